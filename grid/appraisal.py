@@ -1,0 +1,82 @@
+"""What an operating point is worth, and how it stands against each limit."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from grid.network import Grid, amperes_per_unit
+from grid.power_flow import OperatingPoint, Reals
+
+VOLTAGE_TOLERANCE_PU = 1e-4
+RATING_TOLERANCE = 1e-3
+
+
+class Limit(NamedTuple):
+    """One limit and the value that it bounds, in the unit that `limit` names."""
+
+    element: str
+    limit: str
+    bound: float
+    value: float
+    excess: float  # in tolerances: above 1 it is violated, between -1 and 1 it binds
+
+
+def welfare_terms(grid: Grid, point: OperatingPoint) -> list[float]:
+    """The summands of the total welfare that depend on the point."""
+    devices = [*grid.devices, *grid.supplies.values()]
+    setpoints = [*point.controls.setpoints.tolist(), *point.supplied(grid).tolist()]
+    terms = [term for device, s in zip(devices, setpoints, strict=True) for term in device.welfare.terms(s)]
+    return [*terms, -grid.loss_cost * point.losses]
+
+
+def welfare(grid: Grid, point: OperatingPoint) -> float:
+    constant = sum(device.welfare.constant for device in (*grid.devices, *grid.supplies.values()))
+    return constant + math.fsum(welfare_terms(grid, point))
+
+
+def loadings(grid: Grid, point: OperatingPoint) -> Reals:
+    """For each line, the largest share of a rating that it uses; 0 if it has none."""
+    by_current = point.currents(grid).max(axis=1) / [line.max_current for line in grid.lines]
+    return np.asarray(np.maximum(by_current, np.abs(point.flows).max(axis=1) / [line.max_power for line in grid.lines]))
+
+
+def reached_limits(grid: Grid, point: OperatingPoint) -> list[Limit]:
+    """The network's limits that bind or are violated, worst first."""
+    limits = (*_voltage_limits(grid, point), *_ratings(grid, point), *_substation_limits(grid, point))
+    return sorted((limit for limit in limits if limit.excess > -1), key=lambda limit: -limit.excess)
+
+
+def violations(grid: Grid, point: OperatingPoint) -> list[Limit]:
+    return [limit for limit in reached_limits(grid, point) if limit.excess > 1]
+
+
+def _voltage_limits(grid: Grid, point: OperatingPoint) -> Iterator[Limit]:
+    for bus, vm in zip(grid.buses, point.vm.tolist(), strict=True):
+        low, high = bus.vm_range
+        if low < high or not bus.supply:
+            yield Limit(f"bus:{bus.id}", "vm_min_pu", low, vm, (low - vm) / VOLTAGE_TOLERANCE_PU)
+            yield Limit(f"bus:{bus.id}", "vm_max_pu", high, vm, (vm - high) / VOLTAGE_TOLERANCE_PU)
+
+
+def _ratings(grid: Grid, point: OperatingPoint) -> Iterator[Limit]:
+    currents, powers = point.currents(grid).tolist(), np.abs(point.flows).max(axis=1).tolist()
+    for line, ends, current, power in zip(grid.lines, grid.ends, currents, powers, strict=True):
+        amperes = amperes_per_unit(grid.buses[ends[current[1] > current[0]]].kv)
+        for name, bound, value in (
+            ("max_i_a", line.max_current * amperes, max(current) * amperes),
+            ("max_s_mva", line.max_power, power),
+        ):
+            if bound < math.inf:
+                yield Limit(f"line:{line.id}", name, bound, value, (value / bound - 1) / RATING_TOLERANCE)
+
+
+def _substation_limits(grid: Grid, point: OperatingPoint) -> Iterator[Limit]:
+    for (k, supply), power in zip(grid.supplies.items(), point.supplied(grid).tolist(), strict=True):
+        for name, bounds, value in (("p_mw", supply.p_range, power.real), ("q_mvar", supply.q_range, power.imag)):
+            for side, bound in zip((-1, 1), bounds, strict=True):
+                if math.isfinite(bound):
+                    # A bound at or near 0, such as "no export", is no rating to take a share of.
+                    tolerance = RATING_TOLERANCE * max(abs(bound), 0.1 * supply.size)
+                    yield Limit(f"bus:{grid.buses[k].id}", name, bound, value, side * (value - bound) / tolerance)

@@ -1,0 +1,120 @@
+"""A controllable device: what it can do (eq. 13) and what that is worth (eq. 12)."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+
+Range = tuple[float, float]
+UNLIMITED: Range = (-math.inf, math.inf)
+
+
+def clip(value: float, low: float, high: float) -> float:
+    return low if value < low else high if value > high else value
+
+
+@dataclass(frozen=True, slots=True)
+class Welfare:
+    """A concave function of a set-point P + jQ: smooth terms, plus a polyline through `points`."""
+
+    constant: float = 0.0
+    linear: float = 0.0
+    log_weight: float = 0.0
+    log_p0: float = 1.0
+    target: float = 0.0
+    target_weight: float = 0.0
+    converter_loss: float = 0.0
+    q_linear: float = 0.0
+    q_weight: float = 0.0
+    points: tuple[tuple[float, float], ...] = ()
+
+    def segments(self) -> list[tuple[float, float]]:
+        """The (slope, intercept) of each piece of the polyline. Being concave, it is the least of them."""
+        slopes = [(b[1] - a[1]) / (b[0] - a[0]) for a, b in pairwise(self.points)]
+        return [(slope, value - slope * p) for slope, (p, value) in zip(slopes, self.points, strict=False)]
+
+    def terms(self, setpoint: complex) -> tuple[float, ...]:
+        """The summands of the welfare, but for the constant."""
+        p, q = setpoint.real, setpoint.imag
+        return (
+            self.linear * p + self.q_linear * q,
+            self.log_weight * math.log1p(p / self.log_p0) if self.log_weight else 0.0,
+            -self.target_weight * (p - self.target) ** 2,
+            -self.converter_loss * (p * p + q * q) - self.q_weight * q * q,
+            min(slope * p + intercept for slope, intercept in self.segments()) if self.points else 0.0,
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class Device:
+    """Its set-points are a box, which for a PV inverter is cut by the circle `s_max` and by |Q| <= `q_per_p` P."""
+
+    id: str
+    sign: int  # +1 if it consumes its set-point, -1 if it injects it
+    p_range: Range
+    q_range: Range
+    welfare: Welfare
+    size: float  # a positive, finite measure of its set-points, for scaling only
+    s_max: float = math.inf
+    q_per_p: float = math.inf
+
+    @property
+    def is_fixed(self) -> bool:
+        return self.p_range[0] == self.p_range[1] and self.q_range[0] == self.q_range[1]
+
+    def centre(self) -> complex:
+        """A set-point well inside its limits."""
+
+        def middle(low: float, high: float) -> float:
+            nearest = clip(0.0, low, high)
+            return (max(low, nearest - self.size) + min(high, nearest + self.size)) / 2
+
+        return complex(middle(*self.p_range), middle(*self.q_range))
+
+    def marginal(self, p: float, q: float) -> tuple[float, float, float, float]:
+        """The slopes of the smooth welfare in P and Q, then its downward curvatures in P and Q."""
+        w = self.welfare
+        bend_p, bend_q = 2 * (w.converter_loss + w.target_weight), 2 * (w.converter_loss + w.q_weight)
+        slope_p = w.linear + 2 * w.target_weight * w.target - bend_p * p
+        if w.log_weight:
+            # An iterate may land below the range, where the logarithm goes on as a parabola.
+            low = self.p_range[0]
+            at, under = (w.log_p0 + p, 0.0) if p > low else (w.log_p0 + low, p - low)
+            bend = w.log_weight / (at * at)
+            slope_p += bend * (at - under)
+            bend_p += bend
+        return slope_p, w.q_linear - bend_q * q, bend_p, bend_q
+
+    def project(self, wish: complex) -> complex:
+        """The set-point within its limits that is nearest to `wish`."""
+        p, q = wish.real, wish.imag
+        if self.s_max == math.inf:
+            return complex(clip(p, *self.p_range), clip(q, *self.q_range))
+        if self.q_per_p == math.inf:
+            p = max(p, 0.0)
+        elif abs(q) > self.q_per_p * p:
+            p = max(p + self.q_per_p * abs(q), 0.0) / (1 + self.q_per_p**2)
+            q = math.copysign(self.q_per_p * p, q)
+        nearest = complex(p, q)
+        if abs(nearest) > self.s_max:
+            nearest *= self.s_max / abs(nearest)
+        return nearest if nearest.real <= self.p_range[1] else self._at_power(self.p_range[1], wish.imag)
+
+    def best_response(self, setpoint: complex, price: complex, stiffness: float) -> complex:
+        """One projected step from `setpoint` up the welfare less the cost at `price`, held back by `stiffness`."""
+        slope_p, slope_q, bend_p, bend_q = self.marginal(setpoint.real, setpoint.imag)
+        stiffness += bend_p if bend_p > bend_q else bend_q
+        wish = setpoint + (complex(slope_p, slope_q) - self.sign * price) / stiffness
+        if not self.welfare.points:
+            return self.project(wish)
+        kinks = [-math.inf, *(p for p, _ in self.welfare.points[1:-1]), math.inf]
+        for (slope, _), (start, end) in zip(self.welfare.segments(), pairwise(kinks), strict=True):
+            best = self.project(wish + slope / stiffness)
+            if best.real <= end:
+                return best if best.real >= start else self._at_power(start, wish.imag)
+        return wish  # only NaN gets here
+
+    def _at_power(self, p: float, q: float) -> complex:
+        widest = math.sqrt(max(self.s_max**2 - p * p, 0.0))
+        if self.q_per_p < math.inf:
+            widest = min(widest, self.q_per_p * p)
+        return complex(p, clip(clip(q, -widest, widest), *self.q_range))

@@ -1,0 +1,120 @@
+"""Buses and lines, and the radial feeders that they form."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from grid.device import Device, Range
+
+
+def amperes_per_unit(kv: float) -> float:
+    return 1000 / (math.sqrt(3) * kv)
+
+
+@dataclass(frozen=True, slots=True)
+class Bus:
+    id: str
+    kv: float
+    vm_range: Range
+    load: complex = 0j
+    shunt: complex = 0j  # an admittance: it draws conj(shunt) |V|²
+    devices: tuple[Device, ...] = ()
+    supply: Device | None = None  # at a slack: the substation, whose welfare includes the import cost
+    angle: float = 0.0  # of a slack, in radians
+
+
+@dataclass(frozen=True, slots=True)
+class Line:
+    """A line or transformer: an ideal ratio at the `from` end, then a π model with `shunt` at each of its ends."""
+
+    id: str
+    from_bus: str
+    to_bus: str
+    z: complex
+    shunt: complex = 0j
+    ratio_range: Range = (1.0, 1.0)
+    shift: float = 0.0  # radians by which the `to` side lags; on a tree it changes nothing but angles
+    max_current: float = math.inf  # both limits hold at both ends
+    max_power: float = math.inf
+
+    @property
+    def has_tap_changer(self) -> bool:
+        return self.ratio_range[0] < self.ratio_range[1]
+
+    @property
+    def middle_ratio(self) -> float:
+        return (self.ratio_range[0] + self.ratio_range[1]) / 2
+
+
+@dataclass(frozen=True, slots=True)
+class Hop:
+    """A line on the way out from a slack. All three are positions in the grid's lists."""
+
+    near: int
+    line: int
+    far: int
+
+
+@dataclass(frozen=True)
+class Grid:
+    """One or more radial feeders, each with one slack."""
+
+    buses: tuple[Bus, ...]
+    lines: tuple[Line, ...]
+    loss_cost: float = 0.0
+
+    @cached_property
+    def ends(self) -> list[tuple[int, int]]:
+        """For each line, the positions of its `from` and `to` buses."""
+        position = {bus.id: k for k, bus in enumerate(self.buses)}
+        return [(position[line.from_bus], position[line.to_bus]) for line in self.lines]
+
+    @cached_property
+    def devices(self) -> list[Device]:
+        return [device for bus in self.buses for device in bus.devices]
+
+    @cached_property
+    def device_buses(self) -> list[int]:
+        return [k for k, bus in enumerate(self.buses) for _ in bus.devices]
+
+    @cached_property
+    def supplies(self) -> dict[int, Device]:
+        """The substations, by the position of their bus."""
+        return {k: bus.supply for k, bus in enumerate(self.buses) if bus.supply}
+
+    @cached_property
+    def lines_at(self) -> list[list[int]]:
+        touching: list[list[int]] = [[] for _ in self.buses]
+        for line, ends in enumerate(self.ends):
+            for bus in ends:
+                touching[bus].append(line)
+        return touching
+
+    @cached_property
+    def feeders(self) -> dict[int, list[Hop]]:
+        """For each slack, its feeder's lines, every one after the line that leads to it."""
+        return {slack: list(self._walk(slack)) for slack in self.supplies}
+
+    @property
+    def has_choices(self) -> bool:
+        """False if there is nothing to decide, so that the problem is a power flow."""
+        return (
+            any(not device.is_fixed for device in self.devices)
+            or any(line.has_tap_changer for line in self.lines)
+            or any(self.buses[k].vm_range[0] < self.buses[k].vm_range[1] for k in self.supplies)
+        )
+
+    def with_loads_scaled(self, factor: float) -> "Grid":
+        if factor == 1:
+            return self
+        return replace(self, buses=tuple(replace(bus, load=bus.load * factor) for bus in self.buses))
+
+    def _walk(self, slack: int) -> Iterator[Hop]:
+        reached = [(slack, -1)]
+        for near, came_by in reached:
+            for line in self.lines_at[near]:
+                if line != came_by:
+                    far = sum(self.ends[line]) - near
+                    reached.append((far, line))
+                    yield Hop(near, line, far)

@@ -1,0 +1,63 @@
+"""The few feeder-wide scalars that are fixed before a run: the off-line study of the paper's footnote 2.
+
+They come from ratings and costs alone, never from a power flow or a solution.
+"""
+
+from dataclasses import dataclass
+
+from grid.device import Device
+from grid.network import Grid, Hop
+
+
+@dataclass(frozen=True, slots=True)
+class FeederScale:
+    buses: int
+    slack_vm: float  # the middle of its range
+    mean_price: float  # the devices' marginal welfare at half power, weighted by size; at least the costs
+    top_price: float  # the largest of those
+    mean_size: float  # of a device that has a choice, weighted by size
+    total_size: float  # of those devices; of the substation if there are none
+    total_shunt: float
+    path_impedance: float  # from the slack to the farthest bus
+
+
+def scales_by_bus(grid: Grid) -> list[FeederScale]:
+    """For each bus, the scale of the feeder that it belongs to."""
+    scales: dict[int, FeederScale] = {}
+    for slack, hops in grid.feeders.items():
+        scales.update(dict.fromkeys([slack, *(hop.far for hop in hops)], _feeder_scale(grid, slack, hops)))
+    return [scales[k] for k in range(len(grid.buses))]
+
+
+def path_impedance(grid: Grid, slack: int) -> float:
+    paths = {slack: 0j}
+    for hop in grid.feeders[slack]:
+        paths[hop.far] = paths[hop.near] + grid.lines[hop.line].z
+    return max(map(abs, paths.values()))
+
+
+def _feeder_scale(grid: Grid, slack: int, hops: list[Hop]) -> FeederScale:
+    buses, supply = [grid.buses[slack], *(grid.buses[hop.far] for hop in hops)], grid.supplies[slack]
+    devices = [device for bus in buses for device in bus.devices if not device.is_fixed] or [supply]
+    prices, total_size = [_price(device) for device in devices], sum(device.size for device in devices)
+    mean_price = sum(price * device.size for price, device in zip(prices, devices, strict=True)) / total_size
+    top_price = max(*prices, _price(supply), abs(grid.loss_cost)) or 1.0
+    return FeederScale(
+        buses=len(buses),
+        slack_vm=sum(buses[0].vm_range) / 2,
+        # Losses change by about a tenth of a change in power, at the most.
+        mean_price=max(mean_price, _price(supply), 0.1 * abs(grid.loss_cost)) or top_price,
+        top_price=top_price,
+        mean_size=sum(device.size**2 for device in devices) / total_size,
+        total_size=total_size,
+        total_shunt=sum(abs(bus.shunt) for bus in buses),
+        path_impedance=path_impedance(grid, slack),
+    )
+
+
+def _price(device: Device) -> float:
+    """The size of its marginal welfare. The curvature counts too, as the centre may happen to be its optimum."""
+    centre = device.centre()
+    slope_p, slope_q, bend_p, bend_q = device.marginal(centre.real, centre.imag)
+    steepest = max((abs(slope + slope_p) for slope, _ in device.welfare.segments()), default=abs(slope_p))
+    return max(steepest, abs(slope_q), max(bend_p, bend_q) * device.size / 4)

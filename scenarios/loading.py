@@ -1,0 +1,103 @@
+"""From what the user names to a valid scenario: read, override, import, validate."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from scenarios.added_pv import with_pv_added
+from scenarios.cross_checks import cross_problems
+from scenarios.document import Problem, Record, explain
+from scenarios.errors import InputError, suggestion
+from scenarios.overrides import overridden
+from scenarios.schema import Scenario
+from scenarios.sources import SUFFIXES, is_pandapower_net, package_of, with_source_written_out
+from scenarios.text import read_text
+from scenarios.validation import schema_problems
+from scenarios.yaml_format import parse_yaml
+
+SHIPPED = Path(__file__).parent
+
+PolicyCheck = Callable[[dict[str, Any]], Iterable[Problem]]
+
+
+def load(source: Any, overrides: Mapping[str, Any] | None = None, check_policy: PolicyCheck | None = None) -> Scenario:
+    """The scenario in a file, of a shipped name, in a mapping, a pandapower net or another scenario.
+
+    Policies live a layer above, so the caller lends `check_policy`, and its problems are reported with the rest.
+    """
+    problems: list[str] = []
+    document = _document(source, problems)
+    for key, value in (overrides or {}).items():
+        document = _normalised(overridden(document, key, value), Path())
+    if isinstance(network := document.get("network"), dict) and "source" in network:
+        document = with_source_written_out(document)
+    found = list(cross_problems(document))
+    if check_policy and isinstance(document.get("policy"), dict):
+        found += check_policy(document["policy"])
+    try:
+        scenario = Scenario.model_validate(document)
+    except ValidationError as error:
+        found = schema_problems(error, Scenario) + found
+    if problems or found:
+        raise InputError(*problems, *(explain(document, problem) for problem in found))
+    return with_pv_added(scenario)
+
+
+def _document(source: Any, problems: list[str]) -> Record:
+    if isinstance(source, Scenario):
+        return Record(source.as_document(), source.name)
+    if is_pandapower_net(source):
+        return Record({"name": source.name or "pandapower", "network": {"source": source}}, "the pandapower net")
+    if isinstance(source, Mapping):
+        return _normalised(Record(source, "the scenario"), Path())
+    name = os.fspath(source)
+    if package_of(name):
+        return Record({"name": name.partition(":")[2], "network": {"source": name}}, name)
+    path = _find(name)
+    if path.suffix.lower() in SUFFIXES:
+        return Record({"name": path.stem, "network": {"source": str(path)}}, name)
+    document = parse_yaml(read_text(path), str(path), problems)
+    if not isinstance(document, Record):
+        cause = "is empty but for comments" if document is None else "must hold keys and values"
+        raise InputError(f"{path}: the file {cause}; a scenario needs at least the key network")
+    document.setdefault("name", path.stem)
+    return _normalised(document, path.parent)
+
+
+def _find(name: str) -> Path:
+    shipped = {path.stem: path for path in sorted(SHIPPED.glob("*.yaml"))}
+    path = Path(name)
+    if os.path.exists(path) and not (path.is_dir() and name in shipped):  # noqa: PTH110 (Path.exists can raise)
+        return path
+    if name.lower() in shipped:
+        return shipped[name.lower()]
+    raise InputError(f"{name}: there is no such file, nor a shipped scenario of that name; {suggestion(name, shipped)}")
+
+
+def _normalised(document: Record, folder: Path) -> Record:
+    """Without empty sections, with the policy as a mapping, and with the files that it names found from `folder`."""
+    for key in [key for key, value in document.items() if value is None and key in Scenario.model_fields]:
+        if key == "reference":
+            document[key] = "none"
+        else:
+            del document[key]
+    if isinstance(document.get("policy"), str):
+        document["policy"] = {"name": document["policy"]}
+    if isinstance(policy := document.get("policy"), dict) and isinstance(name := policy.get("name"), str):
+        file, colon, class_name = name.rpartition(":")
+        document["policy"] = policy.copy()
+        document["policy"]["name"] = f"{_file(folder, file).absolute()}:{class_name}" if colon else name.lower()
+    if isinstance(network := document.get("network"), dict):
+        network = document["network"] = network.copy()
+        for key in [key for key, value in network.items() if value is None and key.isidentifier()]:
+            del network[key]
+        if isinstance(source := network.get("source"), str | Path) and not package_of(str(source)):
+            network["source"] = str(_file(folder, str(source)))
+    return document
+
+
+def _file(folder: Path, name: str) -> Path:
+    return folder / os.path.expanduser(name.replace("\\", "/"))  # noqa: PTH111 (Path.expanduser can raise)

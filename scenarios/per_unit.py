@@ -1,0 +1,133 @@
+"""From a scenario in the user's units to the per-unit grid."""
+
+import math
+from collections import defaultdict
+from dataclasses import replace
+
+from grid.device import Device, Range, Welfare, clip
+from grid.network import Bus, Grid, Line, amperes_per_unit
+from grid.scale import path_impedance
+from scenarios.device_schema import DeviceSpec, WelfareSpec
+from scenarios.network_schema import BusSpec, LineSpec, SlackSpec, TransformerSpec
+from scenarios.schema import Limits, Scenario
+
+
+def build_grid(scenario: Scenario) -> Grid:
+    """Buses in the scenario's order; its lines, then its transformers."""
+    return _with_sizes(Grid(_buses(scenario), _lines(scenario), scenario.objective.loss_cost))
+
+
+def _buses(scenario: Scenario) -> tuple[Bus, ...]:
+    network = scenario.network
+    load: dict[str, complex] = defaultdict(complex)
+    shunt: dict[str, complex] = defaultdict(complex)
+    devices: dict[str, list[Device]] = defaultdict(list)
+    for item in network.loads:
+        load[item.bus] += complex(item.p_mw, item.q_mvar) * network.load_scale
+    for capacitor in network.capacitors:
+        shunt[capacitor.bus] += complex(capacitor.p_mw, capacitor.q_mvar)
+    for device in scenario.devices:
+        devices[device.bus].append(_device(device))
+    buses = {
+        bus.id: Bus(bus.id, bus.kv, _band(bus, scenario.limits), load[bus.id], shunt[bus.id], tuple(devices[bus.id]))
+        for bus in network.buses
+    }
+    for slack in network.slack:
+        supply, angle = _supply(slack, scenario.objective.import_cost), math.radians(slack.va_deg)
+        buses[slack.bus] = replace(buses[slack.bus], vm_range=slack.vm_pu, supply=supply, angle=angle)
+    return tuple(buses.values())
+
+
+def _band(bus: BusSpec, limits: Limits) -> Range:
+    return limits.vm_min_pu if bus.vm_min_pu is None else bus.vm_min_pu, bus.vm_max_pu or limits.vm_max_pu
+
+
+def _supply(slack: SlackSpec, import_cost: float) -> Device:
+    welfare = replace(_welfare(slack.welfare), linear=slack.welfare.linear - import_cost)
+    return Device(slack.bus, -1, slack.p_mw, slack.q_mvar, welfare, size=0.0)
+
+
+def _device(spec: DeviceSpec) -> Device:
+    welfare = _welfare(spec.welfare)
+    if spec.s_max_mva is None:
+        p_range, q_range = spec.p_mw or (0.0, 0.0), spec.q_mvar or (0.0, 0.0)
+        marks = (*p_range, *q_range, welfare.target if math.inf in map(abs, p_range) else 0.0)
+        size = max(abs(mark) for mark in marks if math.isfinite(mark))
+        return Device(spec.id, 1 if spec.kind == "flexible_load" else -1, p_range, q_range, welfare, size)
+    rating, power_factor = spec.s_max_mva, spec.min_power_factor or 0.0
+    p_max = rating if spec.p_max_mw is None else min(spec.p_max_mw, rating)
+    if p_max == 0 or power_factor == 1:  # the region is a line or a point, and solvers need to see that
+        q_max = 0.0 if power_factor else rating
+        return Device(spec.id, -1, (0.0, p_max), (0.0 - q_max, q_max), welfare, max(p_max, q_max))
+    q_per_p = math.tan(math.acos(power_factor)) if power_factor else math.inf
+    size = min(rating, p_max / power_factor) if power_factor else rating
+    return Device(spec.id, -1, (0.0, p_max), (-rating, rating), welfare, size, rating, q_per_p)
+
+
+def _welfare(spec: WelfareSpec) -> Welfare:
+    return Welfare(**{key.removesuffix("_mw"): value for key, value in vars(spec).items()})
+
+
+def _lines(scenario: Scenario) -> tuple[Line, ...]:
+    network = scenario.network
+    kv = {bus.id: bus.kv for bus in network.buses}
+    lines = [_line(spec, kv[spec.from_bus], network.frequency_hz) for spec in network.lines]
+    lines += map(_transformer, network.transformers)
+    position = {frozenset((line.from_bus, line.to_bus)): k for k, line in enumerate(lines)}
+    for limit in scenario.limits.lines:
+        k = position[frozenset((limit.from_bus, limit.to_bus))]
+        max_current = (limit.max_i_a or math.inf) / amperes_per_unit(kv[limit.from_bus])
+        lines[k] = replace(lines[k], max_current=max_current, max_power=limit.max_s_mva or math.inf)
+    return tuple(lines)
+
+
+def _line(spec: LineSpec, kv: float, frequency_hz: float) -> Line:
+    siemens_per_km = complex(spec.g_us_per_km * 1e-6, math.tau * frequency_hz * spec.c_nf_per_km * 1e-9)
+    return Line(
+        spec.id,
+        spec.from_bus,
+        spec.to_bus,
+        z=complex(spec.r_ohm_per_km, spec.x_ohm_per_km) * spec.length_km / kv**2,
+        shunt=siemens_per_km * spec.length_km * kv**2 / 2,
+        max_current=spec.max_i_a / amperes_per_unit(kv),
+        max_power=spec.max_s_mva,
+    )
+
+
+def _transformer(spec: TransformerSpec) -> Line:
+    return Line(
+        spec.id,
+        spec.from_bus,
+        spec.to_bus,
+        z=complex(spec.r_pu, spec.x_pu) / spec.sn_mva,
+        shunt=complex(spec.g_pu, spec.b_pu) * spec.sn_mva / 2,
+        ratio_range=spec.ratio,
+        shift=math.radians(spec.shift_deg),
+        max_current=spec.max_loading * spec.sn_mva,
+        max_power=spec.max_s_mva,
+    )
+
+
+def _with_sizes(grid: Grid) -> Grid:
+    """Give a size in the feeder's scale to substations, and to devices whose limits are absent or placeholders."""
+    buses = list(grid.buses)
+    for slack, hops in grid.feeders.items():
+        members = [slack, *(hop.far for hop in hops)]
+        load, impedance = sum(abs(buses[k].load) for k in members), path_impedance(grid, slack)
+        reach = 0.2 / impedance if impedance else math.inf  # what moves the farthest voltage by a fifth
+        typical = load or (reach / 10 if impedance else 1.0)
+        for k in members:
+            devices = tuple(_sized(device, typical, max(3 * load, reach)) for device in buses[k].devices)
+            if devices != buses[k].devices:
+                buses[k] = replace(buses[k], devices=devices)
+        injected = sum(device.size for k in members for device in buses[k].devices)
+        buses[slack] = replace(buses[slack], supply=replace(grid.supplies[slack], size=max(load, injected) or typical))
+    return replace(grid, buses=tuple(buses))
+
+
+def _sized(device: Device, typical: float, largest: float) -> Device:
+    if math.inf in map(abs, device.p_range + device.q_range):
+        size = clip(device.size, typical, largest)
+    else:
+        size = min(device.size, largest) or 1e-6 * typical
+    return device if size == device.size else replace(device, size=size)
