@@ -1,0 +1,54 @@
+"""From a pandapower net to the parts of a scenario."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+from scenarios.errors import InputError, listing
+from scenarios.imported import Imported
+from scenarios.pandapower.branches import add_branches
+from scenarios.pandapower.buses import add_buses, add_slacks, voltage_bands
+from scenarios.pandapower.circuit import Branch, build_circuit
+from scenarios.pandapower.costs import Costs
+from scenarios.pandapower.injections import add_devices, add_loads
+from scenarios.pandapower.reading import Reading, choose_reading
+from scenarios.pandapower.tables import checked_copy, note, number, rows
+
+
+def translate(original: Any, use_opf_data: bool) -> Imported:
+    imported = Imported({key: [] for key in ("slack", "buses", "lines", "transformers", "capacitors", "loads")})
+    net = checked_copy(original, imported.notes)
+    imported.network["frequency_hz"] = net.f_hz
+    _check_taps(net, imported.notes)
+    reading = choose_reading(net, use_opf_data, original.get("user_pf_options"), imported.notes)
+    circuit = build_circuit(net, reading.options, imported.notes)
+    cost_rows = [*rows(net, "poly_cost"), *rows(net, "pwl_cost")] if use_opf_data else []
+    costs = Costs(cost_rows, price_if_none=1.0 if reading.is_opf else 0.0)
+    bands = voltage_bands(circuit, reading, imported.notes)
+    add_buses(imported, circuit, bands)
+    add_slacks(imported, circuit, reading, costs, bands)
+    add_branches(imported, circuit, [_with_rating_in_force(branch, reading) for branch in circuit.branches])
+    add_loads(imported, circuit, reading)
+    add_devices(imported, circuit, reading, costs)
+    costs.add_notes(imported.notes)
+    return imported
+
+
+def _with_rating_in_force(branch: Branch, reading: Reading) -> Branch:
+    """An impedance's sn_mva is only the base of its values, but runopp makes it a rating."""
+    in_force = reading.is_opf if branch.table == "impedance" else reading.has_limits
+    return branch if in_force else replace(branch, max_current=math.inf)
+
+
+def _check_taps(net: Any, notes: list[str]) -> None:
+    transformers = [row for table in ("trafo", "trafo3w") for row in rows(net, table) if row["in_service"]]
+    if curved := [row["id"] for row in transformers if row.get("tap_dependent_impedance")]:
+        raise InputError(f"{listing(curved)}: tap_dependent_impedance cannot be read; use a tap_dependency_table")
+    ignored = [
+        row["id"]
+        for row in transformers
+        if abs(number(row, "tap_pos", math.nan) - number(row, "tap_neutral", math.nan)) > 0
+        and not isinstance(row.get("tap_changer_type", ""), str)
+        and row.get("tap_dependency_table") is not True
+    ]
+    note(notes, ignored, "it has no tap_changer_type, so its tap_pos has no effect, as in pandapower")
