@@ -23,8 +23,8 @@ def parallel_groups(branches: list[Element]) -> list[list[Element]]:
 
 
 def outline(group: list[Element]) -> Record:
-    first, name = group[0], "+".join(branch.id for branch in group[:8]) + ("+..." if len(group) > 8 else "")
-    return first.record(id=name, **{"from": first.bus("F_BUS"), "to": first.bus("T_BUS")})
+    first = group[0]
+    return first.record(id=first.id, **{"from": first.bus("F_BUS"), "to": first.bus("T_BUS")})
 
 
 def lines_and_transformers(
@@ -59,7 +59,7 @@ def _shared(group: list[Element], z: complex, ratings: list[float], notes: list[
     tightest = min(totals)
     caveat = "; their own flows and ratings are approximate, as charging divides differently"
     is_charged = any(part["BR_B"] for part in group)
-    note(notes, group, f"parallel, so merged into one{caveat if is_charged else ''}")
+    note(notes, group, f"parallel, so merged into the first{caveat if is_charged else ''}")
     parts = [
         {"id": part.id, "current_share": share, "loading_share": tightest / total if total < math.inf else 0.0}
         for part, share, total in zip(group, shares, totals, strict=True)

@@ -92,13 +92,14 @@ class _Interpreter:
                 variable.row_lines = [row.line for row in expression.rows]
             self._store(target.name, variable)
             return
-        old = self.variables.get(target.name) or Variable(np.zeros((0, 0)), line)
+        assigned = self._matrix(expression)
+        old = self.variables.get(target.name) or Variable(np.zeros((0, 0), assigned.dtype), line)
         matrix = _as_matrix(old.value)
         indices = self._indices(matrix, target.arguments)
         if expression == Table((), is_cell_array=False):
             new = Variable(matrices.without_part(matrix, indices), line)
         else:
-            new = Variable(matrices.with_part(matrix, indices, self._matrix(expression)), line, old.row_lines)
+            new = Variable(matrices.with_part(matrix, indices, assigned), line, old.row_lines)
         lengths = matrix.shape if len(indices) == 2 else (matrix.size,)
         self._charge(int(np.prod([n if i is None else i.size for i, n in zip(indices, lengths, strict=True)])))
         self._charge(0 if new.value is matrix else _as_matrix(new.value).size)

@@ -94,7 +94,7 @@ def part(matrix: Matrix, indices: Sequence[Index]) -> Matrix:
 
 
 def with_part(matrix: Matrix, indices: Sequence[Index], value: Matrix) -> Matrix:
-    """`matrix(indices) = value`, in place unless the matrix has to grow."""
+    """`matrix(indices) = value`, in place unless the matrix has to grow. A logical matrix stays logical."""
     if len(indices) == 2:
         lengths = matrix.shape if matrix.shape != (0, 0) else value.shape
         rows, columns = (_positions(index, length) for index, length in zip(indices, lengths, strict=True))
@@ -117,7 +117,6 @@ def with_part(matrix: Matrix, indices: Sequence[Index], value: Matrix) -> Matrix
     if needed != matrix.shape:
         require_size(*needed)
         matrix = np.pad(matrix, [(0, new - old) for new, old in zip(needed, matrix.shape, strict=True)])
-    matrix = matrix if value.dtype == bool else matrix.astype(float, copy=False)
     matrix[rows, columns] = value.item() if value.size == 1 else value.reshape(shape, order="F")
     return matrix
 
