@@ -42,16 +42,21 @@ def with_source_written_out(document: Record) -> Record:
     imported = _read(spec.source, use_opf_data=spec.opf_data == "use")
     network = Record(imported.network, spec.source if isinstance(spec.source, str) else "the pandapower net")
     _drop_overridden(network, document)
+    joined_to = {other["id"]: bus["id"] for bus in network["buses"] for other in bus.get("joined", ())}
+    own_slacks = _followed(as_list(own.get("slack")), joined_to, "bus")
     for key in ("load_scale", "slack"):
         if own.get(key) is not None:
-            network[key] = own[key] if key == "load_scale" else _slacks(network["slack"], as_list(own[key]))
+            network[key] = own[key] if key == "load_scale" else _slacks(network["slack"], own_slacks)
             network.key_lines[key] = own.place(key) if isinstance(own, Record) else document.place("network")
     merged = document.copy()
     merged["network"] = network
     for key, added in (("devices", imported.devices), ("notes", imported.notes)):
         given = document.get(key) or []
         merged[key] = [*given, *added] if isinstance(given, list | tuple) else given
-    _follow_switches(merged)
+    merged["devices"] = _followed(merged["devices"], joined_to, "bus")
+    if isinstance(limits := document.get("limits"), dict) and "lines" in limits:
+        merged["limits"] = limits.copy()
+        merged["limits"]["lines"] = _followed(limits["lines"], joined_to, "from", "to")
     return merged
 
 
@@ -104,20 +109,12 @@ def _slacks(imported: list[dict[str, Any]], own: Any) -> Any:
     return list(changed.values())
 
 
-def _follow_switches(document: Record) -> None:
-    """Let the scenario's devices and limits name a bus that a closed switch has made one with another."""
-    same = {other["id"]: bus["id"] for bus in document["network"]["buses"] for other in bus.get("joined", ())}
-
-    def followed(items: Any, *keys: str) -> Any:
-        if not isinstance(items, list | tuple):
-            return items
-        items = [item.copy() if isinstance(item, dict) else item for item in items]
-        for item in items:
-            if isinstance(item, dict):
-                item.update({key: same[str(item[key])] for key in keys if str(item.get(key)) in same})
+def _followed(items: Any, joined_to: dict[str, str], *keys: str) -> Any:
+    """Let the scenario's own items name a bus that a closed switch has made one with another."""
+    if not isinstance(items, list | tuple):
         return items
-
-    document["devices"] = followed(document["devices"], "bus")
-    if isinstance(limits := document.get("limits"), dict) and "lines" in limits:
-        document["limits"] = limits.copy()
-        document["limits"]["lines"] = followed(limits["lines"], "from", "to")
+    items = [item.copy() if isinstance(item, dict) else item for item in items]
+    for item in items:
+        if isinstance(item, dict):
+            item.update({key: joined_to[str(item[key])] for key in keys if str(item.get(key)) in joined_to})
+    return items

@@ -142,7 +142,7 @@ def _branch(table: str, row: Row, ends: tuple[int, int], values: list[float], ba
     if values[idx_brch.BR_R_ASYM] or values[idx_brch.BR_X_ASYM]:
         raise InputError(f"{row['id']}: cannot be modelled, as its impedance differs with the direction")
     if not cmath.isfinite(z + first + second) or not 0 < ratio < math.inf:
-        raise InputError(f"{row['id']}: its data give no impedance or ratio; check its taps, and that vkr <= vk")
+        raise InputError(f"{row['id']}: its data give no impedance or ratio; check its taps")
     if table == "trafo3w" and z.real < 0:
         raise InputError(f"{row['id']}: cannot be modelled, as its three vkr give this winding a negative resistance")
     if rating < 0:

@@ -14,7 +14,7 @@ import pandapower
 import pandas as pd
 
 from scenarios.errors import InputError
-from scenarios.pandapower.tables import TABLES_READ, blaming_the_net
+from scenarios.pandapower.tables import TABLES_READ, blaming_the_net, empty_net
 
 MAX_NESTING = 100
 _ALL_BUT_BRACKETS = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[^"\[\]{}]++', re.DOTALL)
@@ -30,7 +30,7 @@ def parse_net(text: str) -> Any:
         raise InputError("this JSON is not a pandapower network, as pandapower.to_json writes one")
     if str(content["version"]).startswith(("0.", "1.")):
         raise InputError("it is from a pandapower older than 2.0; load it in a newer one and save it again")
-    net = pandapower.create_empty_network()
+    net = empty_net()
     net.update({key: _plain(content[key]) for key in _SETTINGS if key in content})
     tables = {key: _table(key, content[key]) for key in TABLES_READ if key in content}
     controllers = tables.pop("controller", net.controller)  # the conversion would look into their objects

@@ -4,6 +4,8 @@ Its rows are numbered from 0, since pandapower allocates arrays as long as the l
 index in `id`: `7` for a bus, `line3` for a line.
 """
 
+import copy
+import functools
 import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -55,6 +57,12 @@ _UNMODELLED = {
 _CHARACTERISTICS = ("trafo_characteristic_table", "shunt_characteristic_table")
 TABLES_READ = (*_REQUIRED_NUMBERS, *_UNMODELLED, *_CHARACTERISTICS, "controller")
 
+_pristine_net = functools.cache(pandapower.create_empty_network)
+
+
+def empty_net() -> Any:
+    return copy.deepcopy(_pristine_net())  # many times quicker than creating one
+
 
 @contextmanager
 def blaming_the_net() -> Iterator[None]:
@@ -66,7 +74,7 @@ def blaming_the_net() -> Iterator[None]:
 
 
 def rows(net: Any, table: str) -> list[Row]:
-    return list(net[table].to_dict("records"))
+    return net[table].to_dict("records") if len(net[table]) else []
 
 
 def identity(row: Row) -> Row:
@@ -85,7 +93,7 @@ def note(notes: list[str], ids: Iterable[str], what: str) -> None:
 
 
 def checked_copy(original: Any, notes: list[str]) -> Any:
-    net = pandapower.create_empty_network()
+    net = empty_net()
     problems = [
         f"{listing(ids)}: cannot be modelled, being {kind}; take it out of service or replace it"
         for table, kind in _UNMODELLED.items()

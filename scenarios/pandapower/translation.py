@@ -19,7 +19,7 @@ def translate(original: Any, use_opf_data: bool) -> Imported:
     imported = Imported({key: [] for key in ("slack", "buses", "lines", "transformers", "capacitors", "loads")})
     net = checked_copy(original, imported.notes)
     imported.network["frequency_hz"] = net.f_hz
-    _check_taps(net, imported.notes)
+    _check_transformers(net, imported.notes)
     reading = choose_reading(net, use_opf_data, original.get("user_pf_options"), imported.notes)
     circuit = build_circuit(net, reading.options, imported.notes)
     cost_rows = [*rows(net, "poly_cost"), *rows(net, "pwl_cost")] if use_opf_data else []
@@ -40,8 +40,12 @@ def _with_rating_in_force(branch: Branch, reading: Reading) -> Branch:
     return branch if in_force else replace(branch, max_current=math.inf)
 
 
-def _check_taps(net: Any, notes: list[str]) -> None:
+def _check_transformers(net: Any, notes: list[str]) -> None:
     transformers = [row for table in ("trafo", "trafo3w") for row in rows(net, table) if row["in_service"]]
+    for row in transformers:
+        for vk in ("vk_percent", "vk_hv_percent", "vk_mv_percent", "vk_lv_percent"):
+            if vk in row and not 0 <= row[vkr := vk.replace("vk", "vkr")] <= abs(row[vk]) > 0:
+                raise InputError(f"{row['id']}: {vkr} must be from 0 to {vk}, which must not be 0")
     if curved := [row["id"] for row in transformers if row.get("tap_dependent_impedance")]:
         raise InputError(f"{listing(curved)}: tap_dependent_impedance cannot be read; use a tap_dependency_table")
     ignored = [
