@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from grid.device import Device
 from grid.network import Grid, amperes_per_unit
 from grid.power_flow import OperatingPoint, Reals
 
@@ -43,13 +44,23 @@ def loadings(grid: Grid, point: OperatingPoint) -> Reals:
 
 
 def reached_limits(grid: Grid, point: OperatingPoint) -> list[Limit]:
-    """The network's limits that bind or are violated, worst first."""
-    limits = (*_voltage_limits(grid, point), *_ratings(grid, point), *_substation_limits(grid, point))
+    """The network's limits that bind or are violated, and the devices' that are violated, worst first."""
+    limits = (
+        *_voltage_limits(grid, point),
+        *_ratings(grid, point),
+        *_substation_limits(grid, point),
+        *_capabilities(grid, point),
+    )
     return sorted((limit for limit in limits if limit.excess > -1), key=lambda limit: -limit.excess)
 
 
 def violations(grid: Grid, point: OperatingPoint) -> list[Limit]:
     return [limit for limit in reached_limits(grid, point) if limit.excess > 1]
+
+
+def supply_tolerance(supply: Device, bound: float) -> float:
+    """A bound at or near 0, such as "no export", is no rating to take a share of, so the feeder's size stands in."""
+    return RATING_TOLERANCE * max(abs(bound), 0.1 * supply.size)
 
 
 def _voltage_limits(grid: Grid, point: OperatingPoint) -> Iterator[Limit]:
@@ -77,6 +88,12 @@ def _substation_limits(grid: Grid, point: OperatingPoint) -> Iterator[Limit]:
         for name, bounds, value in (("p_mw", supply.p_range, power.real), ("q_mvar", supply.q_range, power.imag)):
             for side, bound in zip((-1, 1), bounds, strict=True):
                 if math.isfinite(bound):
-                    # A bound at or near 0, such as "no export", is no rating to take a share of.
-                    tolerance = RATING_TOLERANCE * max(abs(bound), 0.1 * supply.size)
+                    tolerance = supply_tolerance(supply, bound)
                     yield Limit(f"bus:{grid.buses[k].id}", name, bound, value, side * (value - bound) / tolerance)
+
+
+def _capabilities(grid: Grid, point: OperatingPoint) -> Iterator[Limit]:
+    for device, setpoint in zip(grid.devices, point.controls.setpoints.tolist(), strict=True):
+        outside = abs(setpoint - device.project(setpoint))
+        if (excess := outside / (RATING_TOLERANCE * device.size)) > 1:
+            yield Limit(f"device:{device.id}", "outside_capability_mva", 0.0, outside, excess)

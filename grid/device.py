@@ -37,7 +37,7 @@ class Welfare:
         p, q = setpoint.real, setpoint.imag
         return (
             self.linear * p + self.q_linear * q,
-            self.log_weight * math.log1p(p / self.log_p0) if self.log_weight else 0.0,
+            self.log_weight * math.log(max(1 + p / self.log_p0, 1e-300)) if self.log_weight else 0.0,
             -self.target_weight * (p - self.target) ** 2,
             -self.converter_loss * (p * p + q * q) - self.q_weight * q * q,
             min(slope * p + intercept for slope, intercept in self.segments()) if self.points else 0.0,

@@ -19,6 +19,7 @@ class FeederScale:
     total_size: float  # of those devices; of the substation if there are none
     total_shunt: float
     path_impedance: float  # from the slack to the farthest bus
+    least_impedance: float  # of any one line
 
 
 def scales_by_bus(grid: Grid) -> list[FeederScale]:
@@ -52,6 +53,7 @@ def _feeder_scale(grid: Grid, slack: int, hops: list[Hop]) -> FeederScale:
         total_size=total_size,
         total_shunt=sum(abs(bus.shunt) for bus in buses),
         path_impedance=path_impedance(grid, slack),
+        least_impedance=min((abs(grid.lines[hop.line].z) for hop in hops), default=0.0),
     )
 
 

@@ -154,9 +154,9 @@ def _topology(buses: list[Item], branches: list[Item], slacks: list[Item], names
     for count, k in enumerate(closers):
         loop = ""
         if count < _MOST_EXPLAINED:
-            first, second = (way_up(end) for end in _ends(branches[k][1]))
-            common = set(first) & set(second)
-            loop = " of the lines " + names([j for j in (*first[::-1], k, *second) if j not in common])
+            out, back = (way_up(end) for end in _ends(branches[k][1]))
+            common = set(out) & set(back)
+            loop = " of the lines " + names([j for j in (*out[::-1], k, *back) if j not in common])
         yield Problem(branches[k][0], f"closes a loop{loop}; the network must be radial, not meshed, so open one")
 
 

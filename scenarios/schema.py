@@ -1,5 +1,6 @@
 """A scenario: the network, the problem on it, and how the agents run. docs/scenario.md describes every key."""
 
+import math
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
@@ -102,6 +103,10 @@ class Event(Spec):
             raise ValueError("needs exactly one of crash, cut and scale_loads")
         return self
 
+    @property
+    def end_s(self) -> float:
+        return self.at_s + (self.for_s or math.inf)
+
 
 def _whole_number(value: Any) -> Any:
     """Let a count be written 2e6."""
@@ -143,6 +148,13 @@ class Scenario(Spec):
         if version != FORMAT:
             raise ValueError(f"this version of async-opf reads format {FORMAT}, not {version}")
         return version
+
+    def load_factor(self, time_s: float) -> float:
+        """What the events up to and at `time_s` have multiplied the loads by."""
+        active = (
+            event for event in self.events if event.at_s <= time_s and not (event.for_s and time_s >= event.end_s)
+        )
+        return math.prod(event.scale_loads for event in active if event.scale_loads is not None)
 
     def as_document(self) -> dict[str, Any]:
         """Plain data that loads as this scenario, even if a later version has other defaults for a run."""

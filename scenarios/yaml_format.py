@@ -78,8 +78,8 @@ class _Builder:
 
     def mapping(self, start: Any, depth: int) -> Record:
         record = Record({}, self.origin, start.start_mark.line + 1)
-        while type(event := self.next_event()) is not yaml.MappingEndEvent:
-            if type(event) is not yaml.ScalarEvent:
+        while (kind := type(event := self.next_event())) is not yaml.MappingEndEvent:
+            if kind is not yaml.ScalarEvent:
                 raise self.refusal(event, "a key must be plain text")
             key, line, value = event.value.lower(), event.start_mark.line + 1, self.value(self.next_event(), depth)
             if key in record and not key[:1].isdigit():  # the schema explains those: they follow a decimal comma

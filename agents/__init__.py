@@ -1,0 +1,18 @@
+"""The agents. What this module exports is the interface for writing a policy; see docs/policies.md."""
+
+from agents.policy import BusPolicy, BusState, BusView, LinePolicy, LineState, LineView, Options, Policy
+from messaging.message import Address, Message, Send
+
+__all__ = [
+    "Address",
+    "BusPolicy",
+    "BusState",
+    "BusView",
+    "LinePolicy",
+    "LineState",
+    "LineView",
+    "Message",
+    "Options",
+    "Policy",
+    "Send",
+]

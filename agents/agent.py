@@ -1,0 +1,121 @@
+"""An agent: a policy and a mailbox. A runtime adds the clocks and the transport."""
+
+import inspect
+import sysconfig
+import traceback
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from random import Random
+from types import GeneratorType
+from typing import Any
+
+from pydantic import ValidationError
+
+from agents.policy import AgentPolicy, BusPolicy, BusState, BusView, LineState, Options, Policy, State, View
+from messaging.faults import Faults, Span
+from messaging.mailbox import Deliver, Mailbox, Traffic
+from scenarios.errors import InputError
+
+_NOT_THE_USERS = (
+    *(sysconfig.get_path(name) for name in ("stdlib", "purelib")),
+    *(str(Path(__file__).parents[1] / package) + "/" for package in ("agents", "grid", "messaging")),
+    "<",
+)
+
+
+class PolicyError(InputError):
+    """A policy raised, sent what cannot be delivered, or produced NaN."""
+
+
+class Agent:
+    __slots__ = ("_held", "_kind", "_options", "is_down", "mailbox", "policy", "view")
+
+    def __init__(self, view: View, policy: type[Policy], options: Options, mailbox: Mailbox) -> None:
+        self.view, self._options, self.mailbox = view, options, mailbox
+        self._kind: type[AgentPolicy] = policy.bus if isinstance(view, BusView) else policy.line
+        self._start(now=0.0)
+
+    def tick(self, now: float, is_fast: bool) -> None:
+        if self.is_down:
+            return
+        policy, mailbox, sends = self.policy, self.mailbox, None
+        act = policy.on_fast_tick if is_fast else policy.on_slow_tick
+        try:
+            if mailbox.waiting:
+                mailbox.read(now, policy.on_message)
+            if sends := act():
+                mailbox.send(now, sends)
+        except Exception as error:
+            raise self._blame(error, now, sends if isinstance(sends, GeneratorType) else act) from error
+
+    def state(self, now: float) -> State:
+        if self.is_down:
+            return self._held
+        try:
+            state = self.policy.state()
+            if isinstance(self.view, BusView):
+                if not isinstance(state, BusState) or len(state.setpoints) != len(self.view.bus.devices):
+                    raise TypeError("state() must return a BusState with a set-point for each of view.bus.devices")
+            elif not isinstance(state, LineState):
+                raise TypeError("state() must return a LineState")
+        except Exception as error:
+            raise self._blame(error, now, self.policy.state) from error
+        return state
+
+    def follow_downtimes(self, now: float, downtimes: list[Span]) -> None:
+        """Crash or restart, if it is time to. While it is down, its devices keep their last set-points."""
+        if any(start <= now < end for start, end in downtimes):
+            self._held: State = replace(self.state(now), done=False)
+            self.is_down = True
+            self.policy.wants_fast_tick, self.policy.slow_pace = False, 0.0
+            self.mailbox.waiting.clear()
+        elif self.is_down:
+            self.view = replace(self.view, restarts=self.view.restarts + 1)
+            self._start(now)
+
+    def change_load(self, now: float, load: complex) -> None:
+        if isinstance(self.view, BusView) and isinstance(self.policy, BusPolicy) and load != self.view.bus.load:
+            self.view = self.policy.view = replace(self.view, bus=replace(self.view.bus, load=load))
+            try:
+                if not self.is_down:
+                    self.policy.on_load_change()
+            except Exception as error:
+                raise self._blame(error, now, self.policy.on_load_change) from error
+
+    def _start(self, now: float) -> None:
+        self.is_down = False
+        self.mailbox.reset(self.view.restarts)
+        try:
+            self.policy = self._kind(self.view, self._options)
+        except Exception as error:
+            raise self._blame(error, now, self._kind.__init__) from error
+
+    def _blame(self, error: Exception, now: float, running: Any) -> PolicyError:
+        return PolicyError(f"{users_line(error, running)}: {self.view.address} at {now:.3f} s: {describe(error)}")
+
+
+def mailbox_for(view: View, faults: Faults, random: Random, deliver: Deliver, traffic: Traffic) -> Mailbox:
+    links = {neighbour: faults.link(view.address, neighbour, random) for neighbour in view.neighbours}
+    return Mailbox(view.address, links, deliver, traffic)
+
+
+def users_line(error: BaseException, running: "Callable[..., Any] | GeneratorType[Any, Any, Any]") -> str:
+    """The innermost line of the user's own code that led to `error`; failing that, where `running` stands."""
+    for frame in reversed(traceback.extract_tb(error.__traceback__)):
+        if not frame.filename.startswith(_NOT_THE_USERS):
+            return f"{frame.filename}:{frame.lineno}: in {frame.name}"
+    if isinstance(running, GeneratorType):
+        code = running.gi_code
+        line = running.gi_frame.f_lineno if running.gi_frame else code.co_firstlineno
+    else:
+        code = inspect.unwrap(running).__code__
+        line = code.co_firstlineno
+    return f"{code.co_filename}:{line}: in {code.co_name}"
+
+
+def describe(error: BaseException) -> str:
+    if isinstance(error, ValidationError):
+        causes = (f"{'.'.join(map(str, e['loc']))}: {e['msg']} (got {e['input']!s:.60})" for e in error.errors())
+        return f"invalid {error.title}: {'; '.join(cause.removeprefix(': ') for cause in causes)}"
+    return f"{type(error).__name__}: {error}"

@@ -1,0 +1,89 @@
+"""A bus: its devices' set-points, its voltage, and the multiplier of its power balance (eq. 7)."""
+
+from collections.abc import Iterable
+
+from agents import Address, BusPolicy, BusState, BusView, Send
+from agents.policies.primal.gains import AT_BOUND, TICKS_AT_BOUND, Gains, PrimalOptions, projected
+from agents.policies.primal.messages import Flow, Target
+
+
+class PrimalBus(BusPolicy):
+    def __init__(self, view: BusView, options: PrimalOptions) -> None:
+        super().__init__(view, options)
+        self.gains = Gains.of(view.scale, options)
+        self.devices = view.bus.devices + ((view.bus.supply,) if view.bus.supply else ())
+        self.setpoints = [device.project(0j) for device in self.devices]
+        self.vm, self.angle = view.start_vm, view.start_angle
+        self.heard = dict.fromkeys(view.neighbours, Flow(p=0, q=0, vm=self.vm, angle=self.angle))
+        self.dual = 0j
+        self.ticks_at_bound = 0
+
+    def on_message(self, sender: Address, message: Flow) -> None:
+        self.heard[sender] = message
+
+    def on_fast_tick(self) -> Iterable[Send]:
+        excess = self.optimise()
+        return [
+            (line, Target(p=flow.p - excess.real, q=flow.q - excess.imag, vm=self.vm, angle=self.angle))
+            for line, flow in self.heard.items()
+        ]
+
+    def on_slow_tick(self) -> Iterable[Send]:
+        self.update_multiplier()
+        return ()
+
+    def mismatch(self) -> complex:
+        """Eq. 7: what lines, loads and devices draw here. It must come to 0."""
+        bus, p, q = self.view.bus, 0.0, 0.0
+        for flow in self.heard.values():
+            p += flow.p
+            q += flow.q
+        total = bus.load + complex(p, q)
+        for device, setpoint in zip(self.devices, self.setpoints):  # noqa: B905 (a keyword doubles its cost)
+            total += device.sign * setpoint
+        return total + bus.shunt.conjugate() * self.vm**2 if bus.shunt else total
+
+    def optimise(self) -> complex:
+        """Eq. 22: the voltage, then a step of each set-point. Returns the price that results, over ρ."""
+        self._optimise_voltage()
+        rho, setpoints = self.gains.balance, self.setpoints
+        excess = self.mismatch() + self.dual
+        for k, device in enumerate(self.devices):
+            before = setpoints[k]
+            setpoints[k] = device.best_response(before, rho * excess, rho)
+            excess += device.sign * (setpoints[k] - before)
+        return excess
+
+    def update_multiplier(self) -> None:
+        """Eq. 21."""
+        wanted = self.dual + self.mismatch()
+        self.dual = projected(wanted, self.gains.max_price / self.gains.balance)
+        self.ticks_at_bound = self.ticks_at_bound + 1 if self.dual != wanted else 0
+
+    def state(self) -> BusState:
+        mismatch, rho = self.mismatch(), self.gains.balance
+        price = rho * (mismatch + self.dual)
+        moves = (abs(d.best_response(s, price, rho) - s) for d, s in zip(self.devices, self.setpoints, strict=True))
+        return BusState(
+            vm_pu=self.vm,
+            setpoints=self.setpoints[: len(self.view.bus.devices)],
+            price=price,
+            residual=max([abs(mismatch), *moves]) / self.view.scale.mean_size,
+            gave_up=AT_BOUND if self.ticks_at_bound >= TICKS_AT_BOUND else "",
+        )
+
+    def _optimise_voltage(self) -> None:
+        bus, lines = self.view.bus, len(self.heard) or 1
+        vm = angle = 0.0
+        for flow in self.heard.values():
+            vm += flow.vm
+            angle += flow.angle
+        if bus.shunt:  # a capacitor ties the balance to the voltage: one Gauss-Newton step on both penalties
+            slope, weight = 2 * self.vm * bus.shunt, self.gains.balance / self.gains.voltage
+            pull = vm - lines * self.vm - weight * (slope * (self.mismatch() + self.dual)).real
+            vm = self.vm + pull / (lines + weight * abs(slope) ** 2)
+        else:
+            vm /= lines
+        low, high = bus.vm_range
+        self.vm = low if vm < low else high if vm > high else vm
+        self.angle = 0.0 if bus.supply else angle / lines

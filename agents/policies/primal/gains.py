@@ -1,0 +1,55 @@
+"""The penalties ρ and the bounds λ̄, in the feeder's own scale."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from pydantic import Field, PositiveFloat
+
+from agents import Options
+from grid.scale import FeederScale
+
+VOLTAGE_BAND_PU = 0.2
+
+
+class PrimalOptions(Options):
+    step: Literal["gauss-newton", "gradient"] = "gauss-newton"
+    step_size: PositiveFloat | None = None  # α of eq. 23; by default 1, or for `gradient` what the stiffest line allows
+    rho_balance: PositiveFloat | None = None
+    rho_voltage: PositiveFloat | None = None
+    rho_ampacity: PositiveFloat | None = None
+    multiplier_bound: float = Field(default=1000.0, gt=0)  # λ̄, in multiples of the feeder's highest price
+
+
+@dataclass(frozen=True, slots=True)
+class Gains:
+    balance: float
+    voltage: float
+    ampacity: float
+    max_price: float  # λ̄ for a power or a current
+    mva_per_volt: float  # the power that counts as much as 1 pu of voltage
+
+    @classmethod
+    def of(cls, scale: FeederScale, options: PrimalOptions) -> "Gains":
+        # A mismatch of one device's size then moves the price by about the price level.
+        balance = options.rho_balance or 1.5 * scale.mean_price / scale.mean_size
+        by_impedance = 1 / scale.path_impedance if scale.path_impedance else math.inf
+        mva_per_volt = min(by_impedance, (scale.total_size + scale.total_shunt) / VOLTAGE_BAND_PU)
+        return cls(
+            balance=balance,
+            voltage=options.rho_voltage or balance * mva_per_volt**2,
+            ampacity=options.rho_ampacity or 2 * balance,
+            max_price=options.multiplier_bound * scale.top_price,
+            mva_per_volt=mva_per_volt,
+        )
+
+
+def projected(dual: complex, bound: float) -> complex:
+    """The projection on [-λ̄, λ̄] in eq. 21."""
+    if abs(dual) < bound:
+        return dual
+    return complex(min(max(dual.real, -bound), bound), min(max(dual.imag, -bound), bound))
+
+
+AT_BOUND = "a multiplier stays at its bound, which is a sign that no feasible point exists"
+TICKS_AT_BOUND = 50  # slow ticks in a row

@@ -1,0 +1,119 @@
+"""A line: the coupling variables y, and the multipliers of voltage consistency (eqs. 5, 6) and ampacity (eq. 14)."""
+
+import math
+from collections.abc import Iterable
+
+from agents import Address, LinePolicy, LineState, LineView, Send
+from agents.policies.primal.gains import AT_BOUND, TICKS_AT_BOUND, Gains, PrimalOptions, projected
+from agents.policies.primal.messages import Flow, Target
+from agents.policies.primal.pi_model import Gradient, PiModel
+from agents.policies.primal.steps import GaussNewtonStep, GradientStep
+
+PLAUSIBLE_VM_PU = 0.01, 100.0
+PLAUSIBLE_MVA = 1e12
+
+
+class PrimalLine(LinePolicy):
+    def __init__(self, view: LineView, options: PrimalOptions) -> None:
+        super().__init__(view, options)
+        self.gains = Gains.of(view.scale, options)
+        step = GradientStep if options.step == "gradient" else GaussNewtonStep
+        self.step = step(view, self.gains, options.step_size)
+        self.y = PiModel(view.line, view.start_vm, view.start_angle)
+        self.heard = dict.fromkeys(view.neighbours, Target(p=0, q=0, vm=view.start_vm, angle=view.start_angle))
+        self.voltage_duals, self.ampacity_duals = [0j, 0j], [0.0, 0.0]  # at the `from` end and at the `to` end
+        self.ticks_at_bound = 0
+        self.last_move = view.scale.mean_size
+        self.has_diverged = False
+
+    def on_message(self, sender: Address, message: Target) -> None:
+        self.heard[sender] = message
+
+    def on_fast_tick(self) -> Iterable[Send]:
+        self.descend()
+        return self.flows()
+
+    def on_slow_tick(self) -> Iterable[Send]:
+        self.update_multipliers()
+        return ()
+
+    def flows(self) -> list[Send]:
+        y, (start, end), (dual, dual_to) = self.y, self.view.neighbours, self.voltage_duals
+        power, power_to = y.power_from, y.power_to
+        return [
+            (start, Flow(p=power.real, q=power.imag, vm=y.vm + dual.real, angle=y.angle + dual.imag)),
+            (end, Flow(p=power_to.real, q=power_to.imag, vm=y.vm_to + dual_to.real, angle=y.angle_to + dual_to.imag)),
+        ]
+
+    def descend(self) -> None:
+        """Eq. 23: one step on y, down this line's share of the augmented Lagrangian."""
+        if self.has_diverged:
+            return
+        y, gains, loss_cost = self.y, self.gains, self.view.loss_cost
+        (target, target_to), (dual, dual_to) = self.heard.values(), self.voltage_duals
+        g0, g1, g2, g3, g4 = y.gradient(
+            gains.balance * (y.power_from - complex(target.p, target.q)) + loss_cost,
+            gains.balance * (y.power_to - complex(target_to.p, target_to.q)) + loss_cost,
+            gains.voltage * (y.vm - target.vm + dual.real),
+            gains.voltage * (y.vm_to - target_to.vm + dual_to.real),
+            gains.voltage * (y.angle_to - target_to.angle + dual_to.imag),
+        )
+        gradient = g0, g1 + gains.voltage * (y.angle - target.angle + dual.imag), g2, g3, g4
+        overloads = []
+        for end, overload in enumerate(self._overloads()):
+            # Where this is negative, the slack variable of eq. 14 takes it up.
+            if (pressure := gains.ampacity * (overload + self.ampacity_duals[end])) > 0:
+                overloads.append(slopes := self._overload_gradient(end))
+                gradient = tuple(g + pressure * s for g, s in zip(gradient, slopes, strict=True))  # type: ignore[assignment]
+        vm, angle, power, ratio = y.vm, y.angle, y.power, y.ratio
+        self.step.take(y, gradient, overloads)
+        self.last_move = abs(y.power - power)
+        low, high = PLAUSIBLE_VM_PU
+        if not (low < y.vm < high and low < y.vm_to < high and self.last_move < PLAUSIBLE_MVA):
+            y.move_to(vm, angle, power, ratio)
+            self.has_diverged, self.last_move = True, PLAUSIBLE_MVA
+
+    def update_multipliers(self) -> None:
+        """Eq. 21."""
+        gains = self.gains
+        voltage = [dual + gap for dual, gap in zip(self.voltage_duals, self._voltage_gaps(), strict=True)]
+        ampacity = [max(dual + over, 0.0) for dual, over in zip(self.ampacity_duals, self._overloads(), strict=True)]
+        bound = gains.max_price * gains.mva_per_volt / gains.voltage
+        self.voltage_duals = [projected(dual, bound) for dual in voltage]
+        self.ampacity_duals = [min(dual, gains.max_price / gains.ampacity) for dual in ampacity]
+        is_free = self.voltage_duals == voltage and self.ampacity_duals == ampacity
+        self.ticks_at_bound = 0 if is_free else self.ticks_at_bound + 1
+
+    def state(self) -> LineState:
+        y = self.y
+        voltage = (abs(gap) * self.gains.mva_per_volt for gap in self._voltage_gaps())
+        ampacity = (abs(max(over, -dual)) for over, dual in zip(self._overloads(), self.ampacity_duals, strict=True))
+        at_bound = AT_BOUND if self.ticks_at_bound >= TICKS_AT_BOUND else ""
+        return LineState(
+            power_from=y.power_from,
+            power_to=y.power_to,
+            ratio=y.ratio,
+            residual=max(self.last_move, *voltage, *ampacity) / self.view.scale.mean_size,
+            gave_up="the iterates diverged" if self.has_diverged else at_bound,
+        )
+
+    def _voltage_gaps(self) -> tuple[complex, complex]:
+        y, (bus, bus_to) = self.y, self.heard.values()
+        return complex(y.vm - bus.vm, y.angle - bus.angle), complex(y.vm_to - bus_to.vm, y.angle_to - bus_to.angle)
+
+    def _overloads(self) -> tuple[float, float]:
+        """At each end, by how much the true current, or the apparent power, is above its limit."""
+        y, line = self.y, self.view.line
+        power, power_to = abs(y.power_from), abs(y.power_to)
+        over, over_to = power / y.vm - line.max_current, power_to / y.vm_to - line.max_current
+        if line.max_power == math.inf:
+            return over, over_to
+        return max(over, power - line.max_power), max(over_to, power_to - line.max_power)
+
+    def _overload_gradient(self, end: int) -> Gradient:
+        y, line = self.y, self.view.line
+        power, vm = (y.power_to, y.vm_to) if end else (y.power_from, y.vm)
+        by_power, by_vm = power / (abs(power) or 1), 0.0
+        if abs(power) / vm - line.max_current >= abs(power) - line.max_power:
+            by_power, by_vm = by_power / vm, -abs(power) / vm**2
+        return y.gradient(0, by_power, 0, by_vm, 0) if end else y.gradient(by_power, 0, by_vm, 0, 0)

@@ -1,0 +1,44 @@
+"""The exact π model of one line (eqs. 1-4), and its derivatives.
+
+The paper's variables y are the voltages at both ends. We hold the same point as the voltage at the `from` end and the
+power into the series impedance, which stays well-conditioned as the impedance goes to 0.
+"""
+
+import cmath
+
+from grid.network import Line
+
+Gradient = tuple[float, float, float, float, float]  # with respect to vm, angle, P, Q and the ratio
+
+
+class PiModel:
+    __slots__ = ("_far", "_shunt", "_z", "angle", "angle_to", "power", "power_from", "power_to", "ratio", "vm", "vm_to")
+
+    def __init__(self, line: Line, vm: float, angle: float) -> None:
+        self._z, self._shunt = line.z, line.shunt.conjugate()
+        self.move_to(vm, angle, 0j, line.middle_ratio)
+
+    def move_to(self, vm: float, angle: float, power: complex, ratio: float) -> None:
+        self.vm, self.angle, self.power, self.ratio = vm, angle, power, ratio
+        near = vm / ratio
+        drop = self._z * power.conjugate() / near
+        self._far = near - drop  # with the angle at the `from` end as 0
+        self.vm_to = vm_to = abs(self._far)
+        self.angle_to = angle + cmath.phase(self._far)
+        self.power_from = power + self._shunt * (near * near)
+        self.power_to = power * (drop / near - 1) + self._shunt * (vm_to * vm_to)
+
+    def gradient(self, by_from: complex, by_to: complex, by_vm: float, by_vm_to: float, by_angle_to: float) -> Gradient:
+        """The chain rule: a function's gradient, from its slopes in the powers and voltages at the ends."""
+        near, power, z = self.vm / self.ratio, self.power, self._z
+        to_conjugate = by_to.conjugate()
+        by_loss = 2 * (to_conjugate * z).real / (near * near)
+        by_vm_to += 2 * self.vm_to * (to_conjugate * self._shunt).real
+        by_far = complex(by_vm_to * self.vm_to, -by_angle_to) / self._far
+        by_power = by_from - by_to + by_loss * power - by_far * z / near
+        by_near = (
+            2 * near * (by_from.conjugate() * self._shunt).real
+            - by_loss * (power.real * power.real + power.imag * power.imag) / near
+            + (by_far * (2 - self._far / near)).real
+        ) / self.ratio
+        return by_vm + by_near, by_angle_to, by_power.real, by_power.imag, -by_near * near

@@ -1,0 +1,138 @@
+"""The interface of a policy: a pair of state machines, one for a bus and one for a line.
+
+The rules that a policy keeps:
+- It knows its view and the messages that it is handed, and nothing else.
+- It does no I/O and reads no clock, so one class runs simulated, live, and in a test with neither.
+- It sends only at a tick, and only to its neighbours.
+"""
+
+import cmath
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+from pydantic import BaseModel, ConfigDict
+
+from grid.network import Bus, Line
+from grid.scale import FeederScale
+from messaging.message import Address, Message, Send
+
+
+@dataclass(frozen=True, slots=True)
+class View:
+    """All that an agent knows without being told."""
+
+    address: Address
+    neighbours: tuple[Address, ...]  # of a line: its `from` bus, then its `to` bus
+    scale: FeederScale
+    start_vm: float  # the voltage to start from, for a policy that needs one
+    start_angle: float
+    fast_hz: float
+    slow_hz: float
+    restarts: int  # 0 in its first life, and higher in each later one
+
+
+@dataclass(frozen=True, slots=True)
+class BusView(View):
+    bus: Bus
+
+
+@dataclass(frozen=True, slots=True)
+class LineView(View):
+    line: Line
+    loss_cost: float
+
+
+@dataclass(slots=True, kw_only=True)
+class State:
+    """What the observer reads. No agent ever sees it."""
+
+    residual: float  # how far its own optimality conditions are from holding, as a share; 0 at the optimum
+    done: bool = False  # for a policy that `stops_itself`
+    gave_up: str = ""  # why, if it sees that the run cannot converge
+    rounds: int = 0  # for a policy that counts them
+
+
+@dataclass(slots=True, kw_only=True)
+class BusState(State):
+    vm_pu: float
+    setpoints: Sequence[complex] = ()  # P + jQ for each of `view.bus.devices`
+    price: complex | None = None  # the cost of one more MW of load here, + j that of one more Mvar
+
+    def __post_init__(self) -> None:
+        _require_finite(self, self.residual + self.vm_pu + sum(self.setpoints) + (self.price or 0))
+
+
+@dataclass(slots=True, kw_only=True)
+class LineState(State):
+    power_from: complex  # P + jQ into the line at each end
+    power_to: complex
+    ratio: float | None = None  # of a tap changer
+
+    def __post_init__(self) -> None:
+        _require_finite(self, self.residual + self.power_from + self.power_to + (self.ratio or 0))
+
+
+def _require_finite(state: State, total: complex) -> None:
+    if not cmath.isfinite(total):
+        raise ValueError(f"a state must not hold NaN or infinity: {state}")
+
+
+class Options(BaseModel):
+    """The base of a policy's options, which the scenario gives beside its name."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+class AgentPolicy(ABC):
+    """An agent reads its inbox whenever one of its clocks ticks, and then acts on that tick."""
+
+    # An agent with no work may stop its clocks, and then costs nothing. A message wakes the fast one.
+    wants_fast_tick: bool = True
+    slow_pace: float = 1.0  # the share of its slow ticks, picked at random, at which it wants to act
+
+    def __init__(self, view: Any, options: Any) -> None:
+        self.view, self.options = view, options
+
+    @abstractmethod
+    def on_message(self, sender: Address, message: Any) -> None: ...
+
+    @abstractmethod
+    def on_fast_tick(self) -> Iterable[Send]: ...
+
+    def on_slow_tick(self) -> Iterable[Send]:
+        return ()
+
+    @abstractmethod
+    def state(self) -> State: ...
+
+
+class BusPolicy(AgentPolicy):
+    view: BusView
+
+    def on_load_change(self) -> None:
+        """Called when `view.bus.load` has a new value."""
+
+    @abstractmethod
+    def state(self) -> BusState: ...
+
+
+class LinePolicy(AgentPolicy):
+    view: LineView
+
+    @abstractmethod
+    def state(self) -> LineState: ...
+
+
+class Policy:
+    """What `--policy` names. A subclass sets these attributes and is never instantiated."""
+
+    bus: ClassVar[type[BusPolicy]]
+    line: ClassVar[type[LinePolicy]]
+    messages: ClassVar[tuple[type[Message], ...]]
+    options: ClassVar[type[Options]] = Options
+    stops_itself: ClassVar[bool] = False  # if so, the run ends when all agents are `done`, and not by their residuals
+    max_delay_periods: ClassVar[float] = math.inf  # the user is warned of a mean delay of more fast periods than this
+    advice: ClassVar[str] = ""  # for the user, when a run reaches its limit of messages or time

@@ -1,0 +1,93 @@
+"""From a policy's name in a scenario to its class and options."""
+
+import hashlib
+import importlib
+import inspect
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from pydantic import ValidationError
+
+from agents.agent import describe, users_line
+from agents.policy import BusPolicy, LinePolicy, Options, Policy
+from messaging.message import Message
+from scenarios.document import Problem
+from scenarios.errors import InputError, listing, suggestion
+from scenarios.text import read_text
+from scenarios.validation import schema_problems
+
+BUILT_IN = {
+    "newton": "agents.policies.newton:Newton",
+    "primal": "agents.policies.primal:Primal",
+}
+
+
+def find_policy(name: str) -> type[Policy]:
+    """A built-in policy, or the class that `FILE.py:Class` names. That file is run, as any Python module is."""
+    where, colon, class_name = BUILT_IN.get(name, name).rpartition(":")
+    if not colon:
+        raise InputError(f"there is no policy {name}; {suggestion(name, [*BUILT_IN, 'FILE.py:Class'])}")
+    module = importlib.import_module(where) if name in BUILT_IN else _run_file(Path(where))
+    if not hasattr(module, class_name):
+        policies = [key for key, value in vars(module).items() if _is_a(value, Policy) and value is not Policy]
+        raise InputError(f"{where} defines no {class_name}; {suggestion(class_name, policies)}")
+    return checked(getattr(module, class_name), class_name)
+
+
+def checked(policy: Any, name: str) -> type[Policy]:
+    if not _is_a(policy, Policy):
+        raise InputError(f"{name} is not a policy: it must subclass agents.Policy and set bus, line and messages")
+    for attribute, base in (("bus", BusPolicy), ("line", LinePolicy), ("options", Options)):
+        part: Any = getattr(policy, attribute, None)
+        if not _is_a(part, base):
+            raise InputError(f"{name}.{attribute} must be a subclass of agents.{base.__name__}")
+        if inspect.isabstract(part):
+            raise InputError(f"{name}.{attribute}: {part.__name__} lacks {listing(sorted(part.__abstractmethods__))}")
+    messages = getattr(policy, "messages", None)
+    if not isinstance(messages, tuple | list) or not all(_is_a(kind, Message) for kind in messages):
+        raise InputError(f"{name}.messages must be a tuple of the subclasses of agents.Message that it sends")
+    if len({kind.__name__ for kind in messages}) < len(set(messages)):
+        raise InputError(f"{name}.messages holds two types of one name; traces and live runs tell them apart by name")
+    return policy  # type: ignore[no-any-return]
+
+
+def parse_options(policy: type[Policy], given: dict[str, Any]) -> Options:
+    spelling = {name.lower(): name for name in policy.options.model_fields}  # a scenario's keys are in lower case
+    return policy.options.model_validate({spelling.get(key, key): value for key, value in given.items()})
+
+
+def policy_problems(spec: dict[str, Any]) -> Iterator[Problem]:
+    """What is wrong with a scenario's `policy`, before it is validated."""
+    try:
+        policy = find_policy(str(spec.get("name", "newton")))
+        parse_options(policy, {key: value for key, value in spec.items() if key != "name"})
+    except InputError as error:
+        yield Problem(("policy",), str(error))
+    except ValidationError as error:
+        yield from schema_problems(error, policy.options, ("policy",))
+
+
+def _is_a(value: object, base: type) -> bool:
+    return isinstance(value, type) and issubclass(value, base)
+
+
+def _run_file(path: Path) -> ModuleType:
+    source = read_text(path)
+    # Named by its contents, so that a notebook sees an edit, and an unchanged file runs once.
+    name = f"policy_{hashlib.sha256(f'{path}{source}'.encode()).hexdigest()[:16]}"
+    if name not in sys.modules:
+        module = sys.modules[name] = ModuleType(name)
+        module.__file__ = str(path)
+        if str(path.parent) not in sys.path:
+            sys.path.append(str(path.parent))  # for the modules beside it
+        try:
+            exec(compile(source, path, "exec"), vars(module))
+        except (Exception, SystemExit) as error:
+            del sys.modules[name]
+            if isinstance(error, SyntaxError):
+                raise InputError(f"{error.filename}:{error.lineno}: SyntaxError: {error.msg}") from error
+            raise InputError(f"{users_line(error, _run_file)}: {describe(error)}") from error
+    return sys.modules[name]

@@ -1,0 +1,81 @@
+"""An agent's end of the message bus. It numbers what goes out, and drops what comes in late or twice.
+
+A transport is any `Deliver`: in a simulation it puts the envelope in the recipient's mailbox, and live it publishes it.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from heapq import heappop
+
+from messaging.faults import Link
+from messaging.message import Address, Envelope, Message, Send
+
+Deliver = Callable[[Address, Envelope], None]
+Trace = Callable[[float, Address, Address, Message, bool], None]  # time, sender, recipient, message, whether lost
+
+_NUMBERS_PER_LIFE = 2**40
+
+
+class Undeliverable(Exception):
+    """A message for someone who is no neighbour, or of a type that was not declared."""
+
+
+@dataclass(slots=True)
+class Traffic:
+    """Counts of what was sent, shared by the mailboxes of one process."""
+
+    by_type: dict[type[Message], int]  # its keys are the types that may be sent
+    sent: int = 0
+    lost: int = 0
+    trace: Trace | None = field(default=None, repr=False)
+
+
+class Mailbox:
+    __slots__ = ("_deliver", "_first", "_heard", "_links", "_traffic", "address", "sent", "waiting")
+
+    def __init__(self, address: Address, links: Mapping[Address, Link], deliver: Deliver, traffic: Traffic) -> None:
+        self.address, self._links, self._deliver, self._traffic = address, links, deliver, traffic
+        self.sent = 0
+        self.waiting: list[Envelope] = []  # a heap, by time of arrival
+        self.reset(restarts=0)
+
+    def reset(self, restarts: int) -> None:
+        """Forget all that was heard. A later life has higher numbers, so that neighbours listen to it at once."""
+        self._first = restarts * _NUMBERS_PER_LIFE
+        self._heard: dict[tuple[Address, type], int] = defaultdict(int)
+        self.waiting.clear()
+
+    def read(self, now: float, handle: Callable[[Address, Message], None]) -> None:
+        """Hand over what has arrived, unless a newer message of its type from its sender came first."""
+        waiting, heard = self.waiting, self._heard
+        while waiting and waiting[0][0] <= now:
+            _, number, sender, message = heappop(waiting)
+            key = sender, type(message)
+            if number > heard[key]:
+                heard[key] = number
+                handle(sender, message)
+
+    def send(self, now: float, sends: Iterable[Send]) -> None:
+        traffic = self._traffic
+        for recipient, message in sends:
+            try:
+                link = self._links[recipient]
+                traffic.by_type[type(message)] += 1
+            except KeyError:
+                raise Undeliverable(self._objection(recipient, message)) from None
+            self.sent += 1
+            traffic.sent += 1
+            delays = link.delays(now)
+            for delay in delays:
+                self._deliver(recipient, (now + delay, self._first + self.sent, self.address, message))
+            if not delays:
+                traffic.lost += 1
+            if traffic.trace:
+                traffic.trace(now, self.address, recipient, message, not delays)
+
+    def _objection(self, recipient: Address, message: Message) -> str:
+        if recipient not in self._links:
+            return f"it sent to {recipient!r}, which is not one of its neighbours: {', '.join(self._links)}"
+        declared = ", ".join(kind.__name__ for kind in self._traffic.by_type)
+        return f"it sent a {type(message).__name__}, which is not among the policy's `messages`: {declared}"

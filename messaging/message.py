@@ -1,0 +1,42 @@
+"""What agents send to each other."""
+
+import cmath
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, GetCoreSchemaHandler
+from pydantic_core import CoreSchema, core_schema
+
+Address = str  # "bus:632" or "line:632-671"
+
+
+class Message(BaseModel):
+    """The base of every message: immutable, validated when it is made, and with finite numbers only."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: Any, handler: GetCoreSchemaHandler) -> CoreSchema:
+        schema = handler(source)
+        if any("complex" in repr(field.annotation) for field in cls.model_fields.values()):
+            # allow_inf_nan does not reach complex numbers.
+            return core_schema.no_info_after_validator_function(_with_finite_complex_numbers, schema)
+        return schema
+
+
+Send = tuple[Address, Message]
+
+# When it arrives, its number, who sent it, and the message. A plain tuple, as there are millions.
+Envelope = tuple[float, int, Address, Message]
+
+
+def _with_finite_complex_numbers(message: Message) -> Message:
+    for name, value in vars(message).items():
+        if not _is_finite(value):
+            raise ValueError(f"{name} must be a finite number, not {value}")
+    return message
+
+
+def _is_finite(value: object) -> bool:
+    if isinstance(value, dict | list | tuple):
+        return all(map(_is_finite, value.values() if isinstance(value, dict) else value))
+    return not isinstance(value, complex) or cmath.isfinite(value)
