@@ -1,0 +1,67 @@
+"""When no optimum is found: the point that violates the network's limits least. It is a local result."""
+
+from dataclasses import dataclass
+
+import casadi as ca
+import numpy as np
+
+from grid.appraisal import RATING_TOLERANCE, VOLTAGE_TOLERANCE_PU, supply_tolerance
+from grid.network import Grid
+from grid.power_flow import Controls, OperatingPoint, power_flow
+from reference.circuit import Circuit
+from reference.dispatch import Dispatch, central_controls
+from reference.program import Expression, Program, column, pick
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    point: OperatingPoint | None  # None if no set-points were found at which a power flow exists
+    loadability: float | None = None  # in that case, the share of the fixed loads that the grid could carry
+
+
+def diagnose(grid: Grid) -> Diagnosis:
+    if point := _least_violation(grid, central_controls(grid)):
+        return Diagnosis(point)
+    share, controls = _loadability(grid)
+    if share is not None and share > 1:  # a power flow does exist, and these controls are a better start
+        return Diagnosis(_least_violation(grid, controls) or power_flow(grid, controls))
+    return Diagnosis(power_flow(grid, central_controls(grid)), share)
+
+
+def _least_violation(grid: Grid, start: Controls) -> OperatingPoint | None:
+    """Devices keep their limits. The sum of the others' violations, each in its own tolerance, is minimised."""
+    program = Program()
+    dispatch = Dispatch(program, grid, start.setpoints, free_supply=True)
+    circuit = Circuit(program, grid, dispatch, start)
+
+    def violation(value: Expression, low: np.ndarray, high: np.ndarray, tolerance: float) -> Expression:
+        total = 0
+        for side, bounds in ((-1, low), (1, high)):
+            rows = np.flatnonzero(np.isfinite(bounds))
+            excess = program.variable(np.zeros(len(rows)), low=0)
+            program.require(side * (pick(value, rows) - column(bounds[rows])) - excess, high=0)
+            total += ca.sum1(excess) / tolerance
+        return total
+
+    total = violation(*circuit.voltage_bands(), 2 * VOLTAGE_TOLERANCE_PU)  # squares change twice as fast
+    for squared_loading, ratings in circuit.lines.loadings():
+        loading = ca.sqrt(squared_loading + 1) * 2**0.5  # has slope 1 at the limit, where it is 2, and is smooth at 0
+        total += violation(loading, np.full(len(ratings), -np.inf), np.full(len(ratings), 2.0), RATING_TOLERANCE)
+    for k, supply in enumerate(grid.supplies.values()):
+        for power, (low, high) in ((dispatch.supplied.re, supply.p_range), (dispatch.supplied.im, supply.q_range)):
+            tolerance = supply_tolerance(supply, min(abs(low), abs(high))) / supply.size
+            bounds = np.array([[low], [high]]) / supply.size
+            total += violation(power[k] / supply.size, bounds[0], bounds[1], tolerance)
+    program.minimise(total * RATING_TOLERANCE)
+    return power_flow(grid, circuit.point().controls) if program.solve() else None
+
+
+def _loadability(grid: Grid) -> tuple[float | None, Controls]:
+    """The nose of the P-V curve: the largest multiple of the loads with a power flow, whatever the network's limits."""
+    program, start = Program(), central_controls(grid)
+    factor = program.variable([0.0], low=0, high=2)
+    dispatch = Dispatch(program, grid, start.setpoints, free_supply=True)
+    circuit = Circuit(program, grid, dispatch, start, load_factor=factor)
+    program.minimise(-factor)
+    solved = program.solve()
+    return float(program.value(factor)[0]) if solved else None, circuit.point().controls

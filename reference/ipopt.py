@@ -1,0 +1,30 @@
+"""The whole problem (eqs. 8-11) in one solve."""
+
+import numpy as np
+
+from grid.network import Grid
+from grid.power_flow import Controls
+from reference.circuit import Circuit
+from reference.dispatch import Dispatch, central_controls
+from reference.program import Program
+from reference.solution import Solution
+
+
+def solve(grid: Grid, start_voltage: complex | None = None) -> Solution:
+    solution = solve_from(grid, central_controls(grid))
+    return solution if solution.solved else solve_from(grid, central_controls(grid), mu_strategy="adaptive")
+
+
+def solve_from(grid: Grid, start: Controls, reach: float = np.inf, **ipopt_options: str) -> Solution:
+    """With `reach`, the best point near `start`: each control may move by that share of its size."""
+    program = Program()
+    dispatch = Dispatch(program, grid, start.setpoints, reach)
+    circuit = Circuit(program, grid, dispatch, start, reach)
+    program.require(*circuit.voltage_bands())
+    for squared_loading, _ in circuit.lines.loadings():
+        program.require(squared_loading, high=1)
+    cost = grid.loss_cost * circuit.lines.losses - dispatch.welfare()
+    program.minimise(cost / dispatch.welfare_unit, **ipopt_options)
+    solved = program.solve()
+    prices = circuit.prices(dispatch.welfare_unit)
+    return Solution(solved, f"IPOPT: {program.status}", program.iterations, [circuit.point()], prices)
