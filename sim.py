@@ -1,0 +1,135 @@
+"""The command line of async-opf: arguments in, one call into study/, an exit code out."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from study.result import Run
+
+# Each command imports what it needs, so that --help and check start at once.
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    help="Asynchronous multi-agent optimal power flow on radial grids. With no command, `run` is meant: try `ieee13`.",
+    epilog="Exit 0: converged. Exit 1: infeasible, not converged, or disagrees with the reference. Exit 2: bad input.",
+)
+
+Source = Annotated[
+    str,
+    typer.Argument(
+        metavar="SCENARIO", help="A YAML, MATPOWER .m or pandapower .json file, or a shipped scenario's name."
+    ),
+]
+Sets = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a key, as in links.loss=0.1. Repeatable."),
+]
+PolicyName = Annotated[str | None, typer.Option("--policy", metavar="P", help="A built-in policy, or FILE.py:Class.")]
+Seed = Annotated[int | None, typer.Option(help="Fixes the clocks and the faults.")]
+Trace = Annotated[bool, typer.Option("--trace", help="Write every message to messages.jsonl.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Where the files go. Default: a new folder under runs/.")]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Do not draw report.html.")]
+
+
+@app.command()
+def run(
+    scenario: Source,
+    policy: PolicyName = None,
+    seed: Seed = None,
+    trace: Trace = False,
+    sets: Sets = None,
+    out: Out = None,
+    no_report: NoReport = False,
+) -> None:
+    """Simulate the agents, and validate where they end."""
+    import study
+    from study.folder import prepare_folder
+    from study.terminal import progress_line
+
+    with progress_line() as show:
+        loaded = study.load(scenario, _overrides(sets, policy, seed))
+        folder = prepare_folder(out, loaded.name)
+        finished = study.run(loaded, out=folder, trace=trace, report=not no_report, progress=show)
+    _conclude(finished, folder)
+
+
+@app.command()
+def solve(
+    scenario: Source,
+    solver: Annotated[str, typer.Option(help="ipopt, multipliers (Algorithm 1) or socp (the relaxation).")] = "ipopt",
+    sets: Sets = None,
+    out: Out = None,
+    no_report: NoReport = False,
+) -> None:
+    """Solve centrally."""
+    import study
+    from study.folder import prepare_folder
+    from study.terminal import progress_line
+
+    with progress_line() as show:
+        loaded = study.load(scenario, _overrides(sets))
+        folder = prepare_folder(out, loaded.name)
+        finished = study.solve(loaded, solver.lower(), out=folder, report=not no_report, progress=show)
+    _conclude(finished, folder)
+
+
+@app.command()
+def check(
+    scenario: Source,
+    policy: PolicyName = None,
+    sets: Sets = None,
+    write: Annotated[Path | None, typer.Option(metavar="FILE", help="Write it out as a new scenario to edit.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write it to scenario.yaml in this folder.")] = None,
+    no_report: Annotated[bool, typer.Option("--no-report", hidden=True)] = False,
+) -> None:
+    """Read and check the input, and print what was understood."""
+    import study
+    from study.overview import overview, write_out
+    from study.terminal import say
+
+    loaded = study.load(scenario, _overrides(sets, policy))
+    say("\n".join([*overview(loaded), *write_out(loaded, write, out)]))
+
+
+def _overrides(sets: list[str] | None, policy: str | None = None, seed: int | None = None) -> dict[str, Any]:
+    from scenarios.overrides import parse_assignment
+
+    overrides: dict[str, Any] = {key: value for key, value in (("policy", policy), ("seed", seed)) if value is not None}
+    for key, value in map(parse_assignment, sets or ()):
+        overrides.pop(key, None)  # they apply in order, so a repeated one moves to the end
+        overrides[key] = value
+    return overrides
+
+
+def _conclude(finished: "Run", folder: Path) -> None:
+    from study.terminal import print_run
+
+    print_run(finished, folder)
+    raise typer.Exit(finished.result.status != "converged")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    from scenarios.errors import InputError
+
+    arguments = sys.argv[1:] if arguments is None else arguments
+    commands = [info.name or info.callback.__name__ for info in app.registered_commands if info.callback]
+    if arguments and arguments[0] not in (*commands, "-h", "--help"):
+        arguments = ["run", *arguments]
+    try:
+        app(arguments)
+    except InputError as error:
+        from study.terminal import say
+
+        say("\n".join(f"error: {line}" for line in str(error).splitlines()), "red", to_stderr=True)
+        sys.exit(2)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,187 @@
+"""A run from start to finish: scenario, grid, agents or solver, verdict, files."""
+
+import cmath
+import math
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+
+from agents.plan import Plan
+from agents.policy import BusState, Policy
+from agents.registry import checked, find_policy, parse_options
+from grid.network import Grid
+from reference.solution import SOLVERS, Solution, solve_with
+from scenarios.errors import InputError, suggestion
+from scenarios.per_unit import build_grid
+from scenarios.schema import Scenario
+from study.folder import prepare_folder, save_run
+from study.journal import Journal, Progress, open_journal
+from study.notes import notes_after, notes_before
+from study.recovery import recoveries
+from study.result import Messages, Result, Row, Run
+from study.simulated import INTERRUPTED, Outcome, simulate
+from study.tables import RowMaker, result_fields
+from study.verdict import judge
+from study.watch import Ending, Sample, Watch
+
+MOST_ROWS = 500
+
+Folder = str | os.PathLike[str] | None
+Runtime = Callable[[Watch, Journal], Outcome]
+
+
+def run(
+    scenario: Scenario,
+    *,
+    policy: type[Policy] | None = None,
+    out: Folder = None,
+    trace: bool = False,
+    report: bool = True,
+    progress: Progress | None = None,
+) -> Run:
+    """Simulate the agents and validate where they end. With `out`, the run's files are written there.
+
+    `policy` is a class to use in place of the one that the scenario names. `progress` is called with a line of text.
+    """
+    with recording(scenario, out, trace, report, progress) as (journal, keep):
+        return keep(run_agents(make_plan(scenario, policy), simulate, journal))
+
+
+def solve(
+    scenario: Scenario,
+    solver: str = "ipopt",
+    *,
+    out: Folder = None,
+    report: bool = True,
+    progress: Progress | None = None,
+) -> Run:
+    """Solve centrally, for the loads after the scenario's last event."""
+    if solver not in SOLVERS:
+        raise InputError(f"there is no solver {solver}; {suggestion(solver, SOLVERS)}")
+    with recording(scenario, out, False, report, progress) as (journal, keep):
+        grid = build_grid(scenario).with_loads_scaled(scenario.load_factor(math.inf))
+        journal.show(f"solving with {solver}")
+        solution = solve_with(solver, grid, _start_voltage(scenario))
+        ending = Ending("settled" if solution.solved else "gave up", solution.reason)
+        verdict = judge(grid, solution.iterates[-1], ending, solver, None)
+        fields = result_fields(scenario, grid, verdict, solution.prices.tolist())
+        if solution.relaxation_gap is not None:
+            fields["relaxation_gap"] = solution.relaxation_gap
+        result = Result(
+            **fields,
+            policy=None,
+            time_s=0.0,
+            messages=Messages(sent=0, lost=0),
+            notes=notes_before(scenario, grid),
+            solver=solver,
+            iterations=solution.iterations,
+        )
+        return keep(Run(scenario, result, [], _iteration_rows(grid, solution)))
+
+
+def make_plan(scenario: Scenario, policy: type[Policy] | None = None) -> Plan:
+    if policy:
+        name = getattr(policy, "__name__", repr(policy))
+        scenario = scenario.model_copy(update={"policy": scenario.policy.model_copy(update={"name": name})})
+    policy = checked(policy, scenario.policy.name) if policy else find_policy(scenario.policy.name)
+    return Plan(scenario, build_grid(scenario), policy, parse_options(policy, scenario.policy.options))
+
+
+@contextmanager
+def recording(
+    scenario: Scenario, out: Folder, trace: bool, report: bool, progress: Progress | None
+) -> Iterator[tuple[Journal, Callable[[Run], Run]]]:
+    """A journal for the run, and a function that keeps the finished run in `out`."""
+    if trace and out is None:
+        raise InputError("a trace is a file, so it needs a folder: give `out`")
+    folder = None if out is None else prepare_folder(Path(out), scenario.name)
+    with open_journal(folder, trace, progress) as journal:
+
+        def keep(finished: Run) -> Run:
+            journal.log.info("finished", status=finished.result.status, reason=finished.result.reason)
+            if folder:
+                save_run(finished, folder)
+            if folder and report:
+                from study.report import write_report
+
+                journal.show("drawing the report")
+                write_report([finished], folder / "report.html")
+            return finished
+
+        journal.log.info("started", scenario=scenario.name, buses=len(scenario.network.buses), seed=scenario.seed)
+        yield journal, keep
+
+
+def run_agents(plan: Plan, runtime: Runtime, journal: Journal) -> Run:
+    scenario, watch = plan.scenario, Watch(plan)
+    notes = notes_before(scenario, plan.grid, plan)
+    for note in notes:
+        journal.log.warning("note", text=note)
+    outcome = runtime(watch, journal)
+    ending, last = outcome.ending, watch.samples[-1]
+    journal.log.info("agents stopped", reason=ending.reason, messages=last.messages, time_s=last.time_s)
+
+    # Only now that the agents have stopped is there a reference at all.
+    grid_at = cache(plan.grid.with_loads_scaled)
+    grid, references = grid_at(last.load_factor), {}
+    try:
+        if scenario.reference != "none" and ending != INTERRUPTED:
+            journal.show(f"solving the reference with {scenario.reference}")
+            for factor in {sample.load_factor for sample in watch.samples}:
+                references[factor] = solve_with(scenario.reference, grid_at(factor), _start_voltage(scenario))
+        journal.show("checking the set-points in a power flow")
+        verdict = judge(grid, last.point, ending, scenario.reference, references.get(last.load_factor))
+    except KeyboardInterrupt:
+        ending, references = INTERRUPTED, {}
+        verdict = judge(grid, last.point, ending, scenario.reference, None)
+
+    fields = result_fields(scenario, grid, verdict, [s.price for s in watch.states if isinstance(s, BusState)])
+    if rounds := max(state.rounds for state in watch.states):
+        fields["rounds"] = rounds
+    if scenario.events:
+        fields["recoveries"] = recoveries(watch)
+    if plan.unreachable:
+        fields["unreachable"] = plan.unreachable
+    notes += outcome.notes + notes_after(plan, ending, verdict.status)
+    result = Result(
+        **fields,
+        **outcome.fields,
+        policy=scenario.policy.name,
+        time_s=last.time_s,
+        messages=outcome.messages,
+        notes=notes,
+    )
+    reference = references.get(last.load_factor)
+    return Run(
+        scenario,
+        result,
+        _convergence_rows(watch.samples, grid_at, references),
+        _iteration_rows(grid, reference) if reference else [],
+    )
+
+
+def _start_voltage(scenario: Scenario) -> complex | None:
+    return cmath.rect(scenario.start.vm_pu, math.radians(scenario.start.va_deg)) if scenario.start else None
+
+
+def _row_maker(grid: Grid, solution: Solution | None) -> RowMaker:
+    return RowMaker(grid, solution.iterates[-1] if solution and solution.solved else None)
+
+
+def _convergence_rows(
+    samples: list[Sample], grid_at: Callable[[float], Grid], references: dict[float, Solution]
+) -> list[Row]:
+    """Each row is measured against the reference for the loads of its own time."""
+    makers = {
+        factor: _row_maker(grid_at(factor), references.get(factor)) for factor in {s.load_factor for s in samples}
+    }
+    kept = [*samples[: -1 : math.ceil(len(samples) / MOST_ROWS)], samples[-1]]
+    return [makers[s.load_factor].row(s.messages, s.time_s, s.residual, s.point) for s in kept]
+
+
+def _iteration_rows(grid: Grid, solution: Solution) -> list[Row]:
+    maker, first = _row_maker(grid, solution), solution.iterations + 1 - len(solution.iterates)
+    residuals = dict(enumerate(solution.residuals))
+    return [maker.row(first + k, 0.0, residuals.get(k), point) for k, point in enumerate(solution.iterates)]
