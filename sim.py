@@ -98,6 +98,53 @@ def check(
     say("\n".join([*overview(loaded), *write_out(loaded, write, out)]))
 
 
+@app.command()
+def sweep(
+    scenario: Source,
+    vary: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=A,B,C", help="The values of a key. Repeatable.")
+    ] = None,
+    seeds: Annotated[int, typer.Option(min=1, help="Runs for each combination, from the scenario's seed up.")] = 1,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler of your own.")] = None,
+    policy: PolicyName = None,
+    seed: Seed = None,
+    sets: Sets = None,
+    out: Out = None,
+    no_report: NoReport = False,
+) -> None:
+    """Run every combination, on Dask. With the same --out, a killed sweep resumes."""
+    from study.sweep import run_sweep
+
+    overrides = _overrides(sets, policy, seed)
+    raise typer.Exit(not run_sweep(scenario, overrides, vary or [], seeds, scheduler, out, report=not no_report))
+
+
+@app.command()
+def report(
+    folders: Annotated[list[Path], typer.Argument(metavar="RUN_DIR...", help="The folders of one or more runs.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Default: the run's own, or a new one for several.")
+    ] = None,
+) -> None:
+    """Draw one run, or several side by side."""
+    from study.report import report_folders
+    from study.terminal import say
+
+    say(f"Written to {report_folders(folders, out)}")
+
+
+@app.command()
+def paper(
+    experiments: Annotated[list[str] | None, typer.Argument(metavar="[EXPERIMENT]...", help="Default: all.")] = None,
+    out: Out = None,
+    no_report: NoReport = False,
+) -> None:
+    """Rerun the paper's experiments, and say which of its claims hold."""
+    from study.paper import reproduce
+
+    raise typer.Exit(not reproduce(experiments or [], out, report=not no_report))
+
+
 def _overrides(sets: list[str] | None, policy: str | None = None, seed: int | None = None) -> dict[str, Any]:
     from scenarios.overrides import parse_assignment
 

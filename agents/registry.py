@@ -22,6 +22,8 @@ from scenarios.validation import schema_problems
 BUILT_IN = {
     "newton": "agents.policies.newton:Newton",
     "primal": "agents.policies.primal:Primal",
+    "primal-sync": "agents.policies.primal_sync:PrimalSync",
+    "admm": "agents.policies.admm:Admm",
 }
 
 

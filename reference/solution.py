@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from grid.network import Grid
 from grid.power_flow import OperatingPoint, Phasors
 
-SOLVERS = ("ipopt", "multipliers")
+SOLVERS = ("ipopt", "multipliers", "socp")
 
 
 @dataclass(frozen=True)
