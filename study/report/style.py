@@ -50,9 +50,14 @@ def new_figure(rows: int = 1, columns: int = 1, **subplots_options: Any) -> tupl
         return figure, figure.subplots(rows, columns, **subplots_options)
 
 
+def margins(height_in: float) -> dict[str, float]:
+    """A `gridspec_kw` for short labels. With `layout=None` it draws in half the time that a layout engine takes."""
+    return {"left": 0.9 / WIDTH_IN, "right": 0.985, "top": 1 - 0.3 / height_in, "bottom": 0.5 / height_in}
+
+
 def add_legend(axes: Axes, **options: Any) -> Legend:
     """Like `axes.legend()`, which would leave out a label that starts with an underscore."""
-    artists = (*axes.lines, *axes.collections, *axes.patches, *axes.containers)
+    artists: tuple[Any, ...] = (*axes.lines, *axes.collections, *axes.patches, *axes.containers)
     labelled = [artist for artist in artists if not _UNLABELLED.fullmatch(str(artist.get_label() or ""))]
     legend = axes.legend(labelled, ["?"] * len(labelled), **{"frameon": False, "fontsize": 9} | options)
     for text, artist in zip(legend.get_texts(), labelled, strict=True):
@@ -76,10 +81,16 @@ def to_svg(figure: Figure, prefix: str) -> str:
     with styled(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         _keep_text_plain(figure)
-        figure.savefig(file, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+        figure.savefig(file, format="svg", dpi=150, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     svg = file.getvalue()
     svg = re.sub(r"<style.*?</style>", "", svg[svg.index("<svg") :])  # it would apply to the whole page
-    return re.sub(r"<[^>]*>", lambda tag: re.sub(r'( id="|url\(#|href="#)', rf"\g<1>{prefix}-", tag[0]), svg)
+    return re.sub(r"<[^>]*>", lambda tag: _rewritten(tag[0], prefix), svg)
+
+
+def _rewritten(tag: str, prefix: str) -> str:
+    if tag.startswith("<path"):  # a hundredth of a point is fine enough
+        tag = re.sub(r' d="[^"]*"', lambda data: re.sub(r"(?<=\.\d\d)\d+|\n", "", data[0]), tag)
+    return re.sub(r'( id="|url\(#|href="#)', rf"\g<1>{prefix}-", tag)
 
 
 def _keep_text_plain(figure: Figure) -> None:

@@ -1,0 +1,126 @@
+"""The verdict in figures and tables: what the run cost, and the limits, events and set-points that it ended with."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+from study.report.entries import Entry
+from study.report.page import Section
+from study.result import LimitResult, Result, Run
+
+MOST_ROWS = 200  # of one run, in one table
+
+Rows = Sequence[Sequence[str]]
+
+
+def status_of(result: Result) -> str:
+    return result.status.replace("_", " ")
+
+
+def headline_figures(run: Run) -> list[tuple[str, str]]:
+    return [(label, value) for label, value in _figures(run).items() if value]
+
+
+def comparison(entries: Sequence[Entry]) -> Section:
+    columns = ("messages", "time", "set-point error", "welfare", "losses")
+    rows = [
+        (
+            entry.label,
+            f"{status_of(entry.result)}: {entry.result.reason}",
+            *map(_figures(entry.run).__getitem__, columns),
+        )
+        for entry in entries
+    ]
+    return Section("", table=[("run", "verdict", *columns), *rows])
+
+
+def findings(entries: Sequence[Entry]) -> Iterator[Section]:
+    limit = ("element", "limit", "bound", "value", "off by")
+    event = ("", "event", "at s", "over at s", "messages to recover", "s to recover", "worst violation on the way")
+    yield from _table(entries, "Violated limits", limit, lambda run: list(map(_limit_row, run.result.violations)))
+    yield from _table(entries, "Unreachable agents", ("agent",), lambda run: [(a,) for a in run.result.unreachable])
+    yield from _table(entries, "Binding limits", limit, lambda run: list(map(_limit_row, run.result.binding)))
+    yield from _table(entries, "Events and recovery", event, _event_rows)
+    yield from _table(entries, "Notes", ("note",), lambda run: [(note,) for note in run.result.notes])
+
+
+def setpoints(entry: Entry) -> Iterator[Section]:
+    yield from _table([entry], "Set-points", ("device", "kind", "bus", "P MW", "Q Mvar"), _device_rows)
+    yield from _table([entry], "Tap changers", ("transformer", "lowest", "highest", "ratio"), _tap_rows)
+
+
+def named(identifier: str, name: str | None) -> str:
+    return f"{identifier} ({name})" if name and name != identifier else identifier
+
+
+def _figures(run: Run) -> dict[str, str]:
+    result, reference = run.result, run.result.reference
+    voltages = [bus.vm_pu for bus in result.buses.values()]
+    agents = result.policy is not None
+    return {
+        "policy": f"{result.policy}, seed {result.seed}" if agents else "",
+        "solver": "" if agents else f"{result.solver}, {result.iterations} iterations",
+        "messages": f"{result.messages.sent:,}" if agents else "",
+        "time": f"{result.time_s:,.1f} s" if agents else "",
+        "reference": f"{'agrees' if reference.agrees else 'does not agree'} with {reference.solver}"
+        if reference
+        else "",
+        "set-point error": _number(reference.setpoint_error if reference else None, ".1e"),
+        "relaxation gap": _number(result.relaxation_gap, ".1e"),
+        "welfare": _number(result.welfare, ".6g"),
+        "losses": _number(result.losses_mw, ".4g", " MW"),
+        "voltages": f"{min(voltages):.4f} to {max(voltages):.4f} pu" if voltages else "",
+    }
+
+
+def _table(
+    entries: Sequence[Entry], heading: str, columns: Sequence[str], rows_of: Callable[[Run], Rows]
+) -> Iterator[Section]:
+    """Nothing if there are no rows. With several runs, each row says whose it is."""
+    found = [(entry.key, rows_of(entry.run)) for entry in entries]
+    table = [("run", *columns), *((key, *row) for key, rows in found for row in rows[:MOST_ROWS])]
+    total = sum(len(rows) for _, rows in found)
+    text = f"{len(table) - 1:,} of {total:,} are shown; result.json has them all." * (total >= len(table))
+    if total:
+        yield Section(heading, text, table=table if len(entries) > 1 else [row[1:] for row in table])
+
+
+def _limit_row(limit: LimitResult) -> Sequence[str]:
+    return limit.element, limit.limit, f"{limit.bound:.6g}", f"{limit.value:.6g}", f"{limit.value - limit.bound:+.2g}"
+
+
+def _event_rows(run: Run) -> Rows:
+    rows = []
+    for number, recovery in enumerate(run.result.recoveries, start=1):
+        worst = recovery.worst_violation
+        violation = f"{worst.element} at {worst.value:.4g}, {worst.limit} {worst.bound:.4g}" if worst else "none"
+        rows.append(
+            (
+                str(number),
+                recovery.event,
+                f"{recovery.at_s:g}",
+                _number(recovery.over_s, "g") or "never",
+                _number(recovery.messages, ",") or "not recovered",
+                _number(recovery.time_s, ",.1f"),
+                "no power flow" if recovery.power_flow_failed else violation,
+            )
+        )
+    return rows
+
+
+def _device_rows(run: Run) -> Rows:
+    return [
+        (named(device.id, device.name), device.kind, device.bus, f"{power.p_mw:z.6f}", f"{power.q_mvar:z.6f}")
+        for device in run.scenario.devices
+        if (power := run.result.devices.get(device.id))
+    ]
+
+
+def _tap_rows(run: Run) -> Rows:
+    return [
+        (named(spec.id, spec.name), f"{spec.ratio[0]:g}", f"{spec.ratio[1]:g}", f"{line.ratio:.5f}")
+        for spec in run.scenario.network.transformers
+        if spec.ratio[0] < spec.ratio[1] and (line := run.result.lines.get(spec.id))
+    ]
+
+
+def _number(value: float | None, form: str, unit: str = "") -> str:
+    return "" if value is None else f"{value:{form}}{unit}"
