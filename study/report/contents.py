@@ -7,21 +7,31 @@ from pathlib import Path
 from scenarios.errors import InputError
 from study.folder import open_run, prepare_folder
 from study.report.convergence import convergence
+from study.report.drawing import drawing
 from study.report.entries import entries_for
 from study.report.page import write_page
+from study.report.profile import profiles
 from study.report.style import styled
 from study.report.summary import comparison, findings, headline_figures, setpoints, status_of
+from study.report.traffic import traffic
 from study.result import Run
 
 
 def write_report(runs: Sequence[Run], path: Path, names: Sequence[str] = ()) -> None:
     """One run, or an overlay of several, which go by `names` or else by number."""
     entries = entries_for(runs, names)
+    is_overlay = len(runs) > 1
     with styled():
-        sections = [*findings(entries), *convergence(entries)]
+        sections = [
+            *findings(entries),
+            drawing(entries[0], "The feeder" + f" in {entries[0].key}" * is_overlay),
+            *profiles(entries, is_overlay),
+            *convergence(entries),
+            *traffic(entries, is_overlay),
+        ]
     title = ", ".join(dict.fromkeys(run.result.name for run in runs))
     converged = sum(run.result.status == "converged" for run in runs)
-    if len(runs) == 1:
+    if not is_overlay:
         verdict = f"{status_of(runs[0].result).capitalize()}: {runs[0].result.reason}"
         write_page(
             path, title, verdict, bool(converged), [*sections, *setpoints(entries[0])], headline_figures(runs[0])

@@ -116,7 +116,7 @@ def _chart(entries: Sequence[Entry], series: Series, unit: str, is_log: bool = F
         _label_messages(panels[0], agents, is_overlay)
     if solvers:
         names = dict.fromkeys(_solver_name(entry.run) for entry in solvers)
-        panels[-1].set_title("".join(names) if len(names) == 1 else "Central solvers", loc="left", fontsize=10)
+        panels[-1].set_title("".join(names) if len(names) == 1 else "Central solvers", fontsize=10)
         panels[-1].set_xlabel("iterations" if iterates else "final point")
         panels[-1].xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=(1, 2, 5, 10)))
         if not iterates:
@@ -141,7 +141,7 @@ def _plot(axes: Axes, rows: Sequence[Row], series: Series, colour: str | None, m
 
 def _label_messages(axes: Axes, entries: Sequence[Entry], is_overlay: bool) -> None:
     totals = [max(entry.run.convergence[-1].messages, 1) for entry in entries]
-    axes.set_xlabel("messages")
+    axes.set_xlabel("messages between the agents")
     if max(totals) > WIDE_RATIO * min(totals):
         axes.set_xscale("log", nonpositive="mask")
         axes.minorticks_off()
@@ -149,7 +149,6 @@ def _label_messages(axes: Axes, entries: Sequence[Entry], is_overlay: bool) -> N
         axes.set_xlim(-0.015 * max(totals), 1.015 * max(totals))
         axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=(1, 2, 5, 10)))
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-    axes.set_title("Agents", loc="left", fontsize=10)
     for entry in entries:
         _mark_events(axes, entry.run, entry.colour if is_overlay else None)
 
@@ -173,13 +172,13 @@ def _mark_events(axes: Axes, run: Run, colour: str | None) -> None:
     for first, *others in groups:
         axes.text(
             starts[first],
-            0.98,
+            1.03,
             f"{first + 1}–{others[-1] + 1}" if others else str(first + 1),
             transform=axes.get_xaxis_transform(),
             fontsize=8,
             color="white",
             ha="center",
-            va="top",
+            va="bottom",
             bbox={"boxstyle": "round,pad=0.25", "facecolor": GREY, "linewidth": 0},
         )
 

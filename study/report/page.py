@@ -59,6 +59,7 @@ _TEMPLATES = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
+_TEMPLATES.policies["json.dumps_kwargs"] = {"ensure_ascii": False, "separators": (",", ":")}
 _TEMPLATES.filters["numeric_columns"] = lambda table: [
     k for k in range(1, len(table[0])) if _is_numeric([row[k] for row in table[1:] if k < len(row)])
 ]
