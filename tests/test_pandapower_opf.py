@@ -6,6 +6,7 @@ import pandapower as pp
 import pytest
 
 from grid.appraisal import reached_limits, violations, welfare
+from reference.solution import solve_with
 from scenarios.errors import InputError
 from scenarios.loading import load
 from scenarios.per_unit import build_grid
@@ -85,7 +86,7 @@ def solved_by_runopp(net):
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_runopps_optimum_has_the_same_worth_and_limits_here(case):
+def test_runopps_optimum_is_ours_with_the_same_worth_and_limits(case):
     net = market()
     binding = case(net)
     scenario = load(net)
@@ -96,6 +97,9 @@ def test_runopps_optimum_has_the_same_worth_and_limits_here(case):
     assert all(abs(each.project(setpoints[each.id]) - setpoints[each.id]) < 1e-6 for each in grid.devices)
     assert not violations(grid, point)
     assert binding in {limit.element for limit in reached_limits(grid, point)}
+    optimum = solve_with("ipopt", grid).iterates[-1]
+    assert optimum.controls.setpoints == pytest.approx(point.controls.setpoints, abs=2e-4)
+    assert welfare(grid, optimum) == pytest.approx(-net.res_cost, abs=1e-5)
 
 
 def test_missing_limits_are_runopps_and_joined_buses_keep_the_tightest():
@@ -133,3 +137,10 @@ def test_opf_data_that_cannot_be_modelled_is_refused_unless_it_is_ignored(change
     with pytest.raises(InputError, match=message):
         load(net)
     assert not build_grid(load({"network": {"source": net, "opf_data": "ignore"}})).has_choices
+
+
+def test_the_shipped_study_is_held_back_by_voltages_and_ratings():
+    grid = build_grid(load("solar-simbench"))
+    solution = solve_with("ipopt", grid)
+    assert solution.solved and not violations(grid, solution.iterates[-1])
+    assert {limit.limit for limit in reached_limits(grid, solution.iterates[-1])} == {"vm_max_pu", "max_i_a"}
