@@ -145,6 +145,62 @@ def paper(
     raise typer.Exit(not reproduce(experiments or [], out, report=not no_report))
 
 
+@app.command()
+def live(
+    scenario: Source,
+    policy: PolicyName = None,
+    processes: Annotated[int, typer.Option(metavar="N", help="Workers on this machine.")] = 2,
+    server: Annotated[str | None, typer.Option(metavar="URL", help="A NATS server of your own.")] = None,
+    run: Annotated[str | None, typer.Option(metavar="NAME", help="The name by which other workers join.")] = None,
+    remote: Annotated[
+        list[str] | None, typer.Option(metavar="AGENT", help="Leave it to a `worker`. A pattern will do. Repeatable.")
+    ] = None,
+    wait: Annotated[float, typer.Option(metavar="SECONDS", help="How long a worker may be missing.")] = 60,
+    seed: Seed = None,
+    trace: Trace = False,
+    sets: Sets = None,
+    out: Out = None,
+    no_report: NoReport = False,
+) -> None:
+    """Run the same agents in real processes, over NATS."""
+    import study
+    from study.folder import prepare_folder
+    from study.live.commands import run_live
+    from study.terminal import progress_line
+
+    with progress_line() as show:
+        loaded = study.load(scenario, _overrides(sets, policy, seed))
+        folder = prepare_folder(out, loaded.name)
+        finished = run_live(
+            loaded,
+            processes=processes,
+            server=server,
+            run=run,
+            remote=remote or (),
+            wait_s=wait,
+            out=folder,
+            trace=trace,
+            report=not no_report,
+            progress=show,
+        )
+    _conclude(finished, folder)
+
+
+@app.command()
+def worker(
+    agents: Annotated[list[str], typer.Argument(metavar="AGENT...", help="As bus:632, or a pattern as 'line:6*'.")],
+    server: Annotated[str, typer.Option(metavar="URL", help="The run's NATS server.")],
+    run: Annotated[str, typer.Option(metavar="NAME", help="The run's name, as given to `live`.")],
+    policy: Annotated[str | None, typer.Option(metavar="FILE.py:Class", help="A copy of a custom policy.")] = None,
+    wait: Annotated[float, typer.Option(metavar="SECONDS", help="How long to wait for the run.")] = 60,
+) -> None:
+    """Host some agents of a live run on this machine."""
+    from study.live.commands import run_worker
+    from study.terminal import say
+
+    run_worker(agents, server, run, policy, wait, say)
+
+
 def _overrides(sets: list[str] | None, policy: str | None = None, seed: int | None = None) -> dict[str, Any]:
     from scenarios.overrides import parse_assignment
 
