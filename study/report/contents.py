@@ -1,6 +1,5 @@
 """What a report holds, and in which order."""
 
-import os
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -34,11 +33,11 @@ def write_report(runs: Sequence[Run], path: Path, names: Sequence[str] = ()) -> 
     if not is_overlay:
         verdict = f"{status_of(runs[0].result).capitalize()}: {runs[0].result.reason}"
         write_page(
-            path, title, verdict, bool(converged), [*sections, *setpoints(entries[0])], headline_figures(runs[0])
+            path, title, verdict, bool(converged), [*sections, *setpoints(entries[0])], headline_figures(runs[0].result)
         )
     else:
         verdict = f"{converged} of {len(runs)} runs converged"
-        write_page(path, title, verdict, converged == len(runs), [comparison(entries), *sections])
+        write_page(path, title, verdict, converged == len(runs), [*comparison(entries), *sections])
 
 
 def report_folders(folders: list[Path], out: Path | None) -> Path:
@@ -46,9 +45,8 @@ def report_folders(folders: list[Path], out: Path | None) -> Path:
     runs = [_opened(folder) for folder in folders]
     is_own = out is None and len(folders) == 1
     path = (folders[0] if is_own else prepare_folder(out, "report")) / "report.html"
-    places = [folder.resolve() for folder in folders]
-    shared = os.path.commonpath([place.parent for place in places])
-    write_report(runs, path, [str(place.relative_to(shared)) for place in places])
+    names = [folder.resolve().name for folder in folders]
+    write_report(runs, path, names if len(set(names)) == len(names) else list(map(str, folders)))
     return path
 
 

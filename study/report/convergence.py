@@ -18,6 +18,8 @@ LARGEST_DRAWN = 1e30  # a run that diverges passes what an axis can span
 WIDE_RATIO = 20  # between the longest and the shortest run, beyond which messages go on a log scale
 LABEL_SPACING = 0.04  # of the axis: events closer than this share a label
 
+OWN_VIEW = " The agents' values are their own estimates, not a power flow."
+
 Series = Mapping[str, str]  # fields of a row, and their labels
 
 _DASHES = {"solid": "-", "dashed": "--", "dotted": ":"}
@@ -55,10 +57,11 @@ def convergence(entries: Sequence[Entry]) -> Iterator[Section]:
     )
     for (heading, text, unit, series), is_shown in zip(_QUANTITIES, has_something, strict=True):
         if is_shown:
+            text += OWN_VIEW * any(entry.run.convergence for entry in entries)
             yield _section(entries, heading, text, series, _chart(entries, series, unit))
 
 
-def messages_at(rows: Sequence[Row], time_s: float) -> float:
+def _messages_at(rows: Sequence[Row], time_s: float) -> float:
     return float(np.interp(time_s, _column(rows, "time_s"), _column(rows, "messages")))
 
 
@@ -112,6 +115,10 @@ def _chart(entries: Sequence[Entry], series: Series, unit: str, is_log: bool = F
         _plot(panels[0], entry.run.convergence, series, entry.colour if is_overlay else None, marker="")
     for entry in solvers:
         _plot(panels[-1], entry.run.iterations, series, entry.colour if is_overlay else None, marker="o")
+    if is_log:  # whole decades, so that there are at least two ticks
+        low, high = np.log10(panels[0].get_ylim())
+        if high - low < 3:
+            panels[0].set_ylim(10 ** np.floor(low), 10 ** np.ceil(high))
     if agents:
         _label_messages(panels[0], agents, is_overlay)
     if solvers:
@@ -156,14 +163,14 @@ def _label_messages(axes: Axes, entries: Sequence[Entry], is_overlay: bool) -> N
 def _mark_events(axes: Axes, run: Run, colour: str | None) -> None:
     """A single run's events are numbered as in its table."""
     rows, events = run.convergence, run.result.recoveries
-    starts = [messages_at(rows, event.at_s) for event in events]
+    starts = [_messages_at(rows, event.at_s) for event in events]
     for start in starts:
         axes.axvline(start, color=colour or GREY, linewidth=0.8, linestyle=(0, (3, 2)))
     if colour:
         return
     groups: list[list[int]] = []
     for k, (event, start) in enumerate(zip(events, starts, strict=True)):
-        end = rows[-1].messages if event.over_s is None else messages_at(rows, event.over_s)
+        end = rows[-1].messages if event.over_s is None else _messages_at(rows, event.over_s)
         axes.axvspan(start, end, color=GREY, alpha=0.12, linewidth=0)
         if groups and start - starts[groups[-1][0]] <= LABEL_SPACING * rows[-1].messages:
             groups[-1].append(k)

@@ -2,11 +2,11 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 
 from matplotlib import colormaps
-from matplotlib.colors import Colormap, LinearSegmentedColormap, to_hex
+from matplotlib.colors import Colormap, LinearSegmentedColormap, ListedColormap, to_hex
 
 from study.report.entries import Entry
 from study.report.layout import WIDTH, Layout, lay_out
@@ -17,7 +17,7 @@ SHADES = 64
 LEAST_VOLTAGE_SPAN = 0.01  # so that noise is not painted as a difference
 LABEL_COLUMN_WIDTH, LABEL_ROW_HEIGHT = 46, 34  # the least room for labels
 LETTER_WIDTH = 7.5
-NO_VALUE = "#8fb4cc"
+NO_VALUE = "#78838e"
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,7 @@ class Scale:
         ]
 
 
+VOLTAGE_COLOURS = ListedColormap(colormaps["viridis"](range(236)))  # without the yellow that fades on white
 LOADING = Scale(LinearSegmentedColormap.from_list("loading", ("#c4cad1", "#e6a532", "#a3140b")), 0, 1)
 
 
@@ -55,7 +56,8 @@ def drawing(entry: Entry, heading: str) -> Section:
     voltages = {f"bus:{bus.id}": result.buses[bus.id].vm_pu for bus in grid.buses if result.buses}
     rated = (line.id for line in grid.lines if result.lines and min(line.max_current, line.max_power) < math.inf)
     loadings = {f"line:{line}": result.lines[line].loading for line in rated}
-    scale, texts, limits = _voltage_scale(voltages.values()), tooltips(entry.run), limits_by_place(entry.run)
+    scale, texts = _voltage_scale(voltages.values()), tooltips(entry.run)
+    marked: dict[str, Collection[str]] = {"unreachable": result.unreachable, **limits_by_place(entry.run)}
     has_room = layout.column_width >= LABEL_COLUMN_WIDTH and layout.row_height >= LABEL_ROW_HEIGHT
     transformers = (ends[f"line:{spec.id}"] for spec in entry.run.scenario.network.transformers if has_room)
     markup = render(
@@ -67,7 +69,7 @@ def drawing(entry: Entry, heading: str) -> Section:
         buses=scale.paint(dots, voltages),
         slacks="".join(dots[f"bus:{grid.buses[k].id}"] for k in grid.supplies),
         transformers=[((x + end_x) / 2, end_y) for x, _, end_x, end_y in transformers],
-        marks={kind: (_among(routes, places), _among(dots, places)) for kind, places in limits.items() if places},
+        marks={kind: (_among(routes, places), _among(dots, places)) for kind, places in marked.items() if places},
         labels=_labels(layout, points, voltages) if has_room else [],
         voltage=scale if voltages else None,
         loading=LOADING if loadings else None,
@@ -88,7 +90,7 @@ def drawing(entry: Entry, heading: str) -> Section:
 def _voltage_scale(voltages: Iterable[float]) -> Scale:
     values = list(voltages) or [1.0]
     padding = max(0, LEAST_VOLTAGE_SPAN - (max(values) - min(values))) / 2
-    return Scale(colormaps["viridis"], min(values) - padding, max(values) + padding)
+    return Scale(VOLTAGE_COLOURS, min(values) - padding, max(values) + padding)
 
 
 def _among(shapes: Mapping[str, str], places: Iterable[str]) -> str:

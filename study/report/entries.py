@@ -13,14 +13,14 @@ from scenarios.per_unit import build_grid
 from study.report.style import COLOURS
 from study.result import Result, Run
 
-MOST_DIFFERENCES = 4
+MOST_IN_LABEL = 2  # differences; more are left to the table
 
 
 @dataclass(frozen=True)
 class Entry:
     run: Run
     key: str
-    difference: str
+    differences: dict[str, str]  # its value of each setting that varies; empty where it has none
     colour: str
 
     @property
@@ -29,7 +29,8 @@ class Entry:
 
     @property
     def label(self) -> str:
-        return f"{self.key}: {self.difference}" if self.difference else self.key
+        told = ", ".join(f"{setting} {value}" for setting, value in self.differences.items() if value)
+        return f"{self.key}: {told}" if told and len(self.differences) <= MOST_IN_LABEL else self.key
 
     @cached_property
     def grid(self) -> Grid:
@@ -43,12 +44,10 @@ def entries_for(runs: Sequence[Run], names: Sequence[str] = ()) -> list[Entry]:
     colours: Sequence[str] = COLOURS
     if len(runs) > len(COLOURS):
         colours = [to_hex(colormaps["viridis"](0.9 * k / (len(runs) - 1))) for k in range(len(runs))]
-    entries = []
-    for k, (run, setting) in enumerate(zip(runs, settings, strict=True)):
-        differences = [f"{key} {setting[key]}".strip() for key in varied if key in setting]
-        differences[MOST_DIFFERENCES:] = ["…"] * (len(differences) > MOST_DIFFERENCES)
-        entries.append(Entry(run, names[k] if names else f"run {k + 1}", ", ".join(differences), colours[k]))
-    return entries
+    return [
+        Entry(run, names[k] if names else f"run {k + 1}", {key: settings[k].get(key, "") for key in varied}, colours[k])
+        for k, run in enumerate(runs)
+    ]
 
 
 def legend_of(entries: Sequence[Entry]) -> list[tuple[str, str]]:
@@ -57,7 +56,9 @@ def legend_of(entries: Sequence[Entry]) -> list[tuple[str, str]]:
 
 def _settings(run: Run) -> dict[str, str]:
     scenario, result = run.scenario, run.result
-    settings = {"": result.name} | ({"policy": result.policy} if result.policy else {"solver": str(result.solver)})
+    settings = {"scenario": result.name} | (
+        {"policy": result.policy} if result.policy else {"solver": str(result.solver)}
+    )
     document = scenario.model_dump(exclude={"name", "notes", "network", "devices", "add_pv", "policy"})
     document |= {"policy": scenario.policy.options, "network.load_scale": scenario.network.load_scale}
     return settings | dict(_flattened(document))
@@ -68,6 +69,6 @@ def _flattened(document: dict[str, Any], prefix: str = "") -> Iterator[tuple[str
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{key}.")
         elif isinstance(value, list | tuple):
-            yield prefix + key, f"({len(value)})"
+            yield f"number of {prefix}{key}", str(len(value))
         elif value is not None:
             yield prefix + key, f"{value:.10g}" if isinstance(value, float) else str(value)

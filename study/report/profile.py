@@ -12,13 +12,12 @@ from grid.power_flow import Reals
 from study.report.entries import Entry, legend_of
 from study.report.layout import paths
 from study.report.page import Section
-from study.report.style import COLOURS, WIDTH_IN, margins, new_figure
+from study.report.style import INK, WIDTH_IN, margins, new_figure
 
 HEIGHT_IN = 3.2
 MOST_MARKERS = 150
 MOST_VECTOR_BUSES = 15_000  # in all runs together; more are drawn as pixels, to keep the file small
 MOST_LIMIT_LINES = 8
-LIMIT_COLOUR = COLOURS[3]
 
 
 def profiles(entries: Sequence[Entry], is_overlay: bool) -> Iterator[Section]:
@@ -34,10 +33,18 @@ def profiles(entries: Sequence[Entry], is_overlay: bool) -> Iterator[Section]:
     text = "Each stroke is a line of the feeder." + " Dashed: the voltage limits that are near." * has_limits
     yield Section("Voltage profile", text, figure, legend=legend)
 
-    if any(bus.price_p is not None for entry in entries for bus in entry.result.buses.values()):
+    if any(map(_has_prices, entries)):
         figure, _ = _panels(entries, distances, in_km, {"price_p": "price per MW", "price_q": "price per Mvar"})
         text = "The welfare that one more MW or Mvar of load at a bus would cost."
+        text += " Those of a run that did not converge are only estimates." * any(
+            entry.result.status != "converged" for entry in entries if _has_prices(entry)
+        )
         yield Section("Prices", text, figure, legend=legend)
+
+
+def _has_prices(entry: Entry) -> bool:
+    values = (entry.result.buses[bus.id] for bus in entry.grid.buses if not bus.supply)
+    return any(bus.price_p or bus.price_q for bus in values)
 
 
 def _has_lengths(entry: Entry) -> bool:
@@ -73,7 +80,7 @@ def _panels(
                 np.array([*values, None], dtype=float)[order],
                 "o-" if is_small else "-",
                 color=entry.colour,
-                linewidth=1.4 if is_small else 0.6,
+                linewidth=1.4 if order.count(-1) <= MOST_MARKERS else 0.5,
                 markersize=4,
                 rasterized=total > MOST_VECTOR_BUSES,
             )
@@ -94,5 +101,5 @@ def _draw_limits(axes: Axes, entries: Sequence[Entry], distances: Sequence[Reals
                     reach[limit].append(at)
     commonest = sorted(reach, key=lambda limit: -len(reach[limit]))[:MOST_LIMIT_LINES]
     for limit in commonest:
-        axes.plot([min(reach[limit]), max(reach[limit])], [limit] * 2, "--_", color=LIMIT_COLOUR, linewidth=1.1)
+        axes.plot([min(reach[limit]), max(reach[limit])], [limit] * 2, "--_", color=INK, linewidth=1.1)
     return bool(commonest)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from study.report.entries import Entry
 from study.report.page import Section
-from study.result import LimitResult, Result, Run
+from study.result import Comparison, LimitResult, Result, Run
 
 MOST_ROWS = 200  # of one run, in one table
 
@@ -15,31 +15,27 @@ def status_of(result: Result) -> str:
     return result.status.replace("_", " ")
 
 
-def headline_figures(run: Run) -> list[tuple[str, str]]:
-    return [(label, value) for label, value in _figures(run).items() if value]
+def headline_figures(result: Result) -> list[tuple[str, str]]:
+    return [(label, value) for label, value in _figures(result).items() if value]
 
 
-def comparison(entries: Sequence[Entry]) -> Section:
-    columns = ("messages", "time", "set-point error", "welfare", "losses")
-    rows = [
-        (
-            entry.label,
-            f"{status_of(entry.result)}: {entry.result.reason}",
-            *map(_figures(entry.run).__getitem__, columns),
-        )
-        for entry in entries
-    ]
-    return Section("", table=[("run", "verdict", *columns), *rows])
+def comparison(entries: Sequence[Entry]) -> Iterator[Section]:
+    columns = ("run", "verdict", "messages", "time s", "set-point error", "welfare", "losses MW")
+    yield Section("", table=[columns, *((entry.key, *_outcome(entry.result)) for entry in entries)])
+    rows = [(setting, *(entry.differences[setting] for entry in entries)) for setting in entries[0].differences]
+    if rows:
+        text = "Networks, devices and the details of events are not compared."
+        yield Section("Settings that differ", text, table=[("", *(entry.key for entry in entries)), *rows])
 
 
 def findings(entries: Sequence[Entry]) -> Iterator[Section]:
     limit = ("element", "limit", "bound", "value", "off by")
     event = ("", "event", "at s", "over at s", "messages to recover", "s to recover", "worst violation on the way")
     yield from _table(entries, "Violated limits", limit, lambda run: list(map(_limit_row, run.result.violations)))
-    yield from _table(entries, "Unreachable agents", ("agent",), lambda run: [(a,) for a in run.result.unreachable])
+    yield from _paragraphs(entries, "Unreachable agents", _unreachable)
     yield from _table(entries, "Binding limits", limit, lambda run: list(map(_limit_row, run.result.binding)))
     yield from _table(entries, "Events and recovery", event, _event_rows)
-    yield from _table(entries, "Notes", ("note",), lambda run: [(note,) for note in run.result.notes])
+    yield from _paragraphs(entries, "Notes", lambda result: result.notes)
 
 
 def setpoints(entry: Entry) -> Iterator[Section]:
@@ -51,8 +47,8 @@ def named(identifier: str, name: str | None) -> str:
     return f"{identifier} ({name})" if name and name != identifier else identifier
 
 
-def _figures(run: Run) -> dict[str, str]:
-    result, reference = run.result, run.result.reference
+def _figures(result: Result) -> dict[str, str]:
+    reference = result.reference
     voltages = [bus.vm_pu for bus in result.buses.values()]
     agents = result.policy is not None
     return {
@@ -60,15 +56,40 @@ def _figures(run: Run) -> dict[str, str]:
         "solver": "" if agents else f"{result.solver}, {result.iterations} iterations",
         "messages": f"{result.messages.sent:,}" if agents else "",
         "time": f"{result.time_s:,.1f} s" if agents else "",
-        "reference": f"{'agrees' if reference.agrees else 'does not agree'} with {reference.solver}"
-        if reference
-        else "",
+        "reference": _agreement(reference) if reference else "",
         "set-point error": _number(reference.setpoint_error if reference else None, ".1e"),
         "relaxation gap": _number(result.relaxation_gap, ".1e"),
         "welfare": _number(result.welfare, ".6g"),
         "losses": _number(result.losses_mw, ".4g", " MW"),
         "voltages": f"{min(voltages):.4f} to {max(voltages):.4f} pu" if voltages else "",
     }
+
+
+def _agreement(reference: Comparison) -> str:
+    if reference.welfare is None:
+        return f"{reference.solver}: no optimum"
+    return f"{'agrees with' if reference.agrees else 'differs from'} {reference.solver}"
+
+
+def _outcome(result: Result) -> Sequence[str]:
+    return (
+        f"{status_of(result)}: {result.reason}",
+        *((f"{result.messages.sent:,}", f"{result.time_s:,.1f}") if result.policy else ("", "")),
+        _number(result.reference.setpoint_error if result.reference else None, ".1e"),
+        _number(result.welfare, ".6g"),
+        _number(result.losses_mw, ".4g"),
+    )
+
+
+def _unreachable(result: Result) -> Sequence[str]:
+    more = len(result.unreachable) - MOST_ROWS
+    text = ", ".join(result.unreachable[:MOST_ROWS]) + f" and {more:,} more in result.json" * (more > 0)
+    return [text] if text else []
+
+
+def _paragraphs(entries: Sequence[Entry], heading: str, of: Callable[[Result], Sequence[str]]) -> Iterator[Section]:
+    if lines := [f"{entry.key}: " * (len(entries) > 1) + line for entry in entries for line in of(entry.result)]:
+        yield Section(heading, "\n".join(lines))
 
 
 def _table(
@@ -84,7 +105,7 @@ def _table(
 
 
 def _limit_row(limit: LimitResult) -> Sequence[str]:
-    return limit.element, limit.limit, f"{limit.bound:.6g}", f"{limit.value:.6g}", f"{limit.value - limit.bound:+.2g}"
+    return limit.element, limit.limit, f"{limit.bound:.6g}", f"{limit.value:.6g}", f"{limit.value - limit.bound:+.4g}"
 
 
 def _event_rows(run: Run) -> Rows:

@@ -17,8 +17,8 @@ def tooltips(run: Run) -> dict[str, str]:
     texts = {f"bus:{bus.id}": list(_bus(run, bus)) for bus in network.buses}
     texts |= {f"line:{line.id}": list(_line(run, line)) for line in network.branches}
     for kind, limits in limits_by_place(run).items():
-        for place, descriptions in limits.items():
-            texts[place] += (f"{kind}: {description}" for description in descriptions)
+        for address in texts.keys() & limits:
+            texts[address] += (f"{kind}: {description}" for description in limits[address])
     for address in texts.keys() & result.unreachable:
         texts[address].append("unreachable")
     for address in texts.keys() & result.messages.by_agent:

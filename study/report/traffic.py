@@ -27,7 +27,7 @@ def _totals(entry: Entry) -> str:
     messages, rounds = entry.result.messages, entry.result.rounds
     return (
         f"{messages.sent:,} sent"
-        + f" in {rounds} rounds" * bool(rounds)
+        + f" in {rounds} round{'s' * (rounds != 1)}" * bool(rounds)
         + f", {messages.lost:,} lost ({messages.lost / messages.sent:.1%})"
         + f", {messages.rejected:,} rejected" * bool(messages.rejected)
         + "."
