@@ -29,7 +29,7 @@ class NewtonBus(WaveAgent, BusPolicy):
     def on_fast_tick(self) -> Iterable[Send]:
         if self.is_outdated and (supply := self.view.bus.supply):
             scale, centre = self.view.scale, supply.centre()
-            self.schedule = Schedule(scale.top_price)
+            self.schedule = Schedule()
             slope_p, slope_q, _, _ = supply.marginal(centre.real, centre.imag)
             epoch = max(self.epoch + 1, self.view.restarts * EPOCHS_PER_LIFE)
             self.follow(epoch, 0, (scale.slack_vm**2, -slope_p, -slope_q), self.schedule.barrier, "")
@@ -115,7 +115,7 @@ class NewtonLine(WaveAgent, LinePolicy):
 
 def _weight(scale: FeederScale) -> float:
     """The barrier of a bus or a line weighs as much as that of the devices at an average bus."""
-    return scale.total_size / scale.buses
+    return scale.top_price * scale.total_size / scale.buses
 
 
 def _residual(progress: Progress) -> float:

@@ -11,6 +11,7 @@ Curve = tuple[float, float, float, float, float, float, float, float, float]
 
 KEEP = 0.1  # a slack or a dual keeps at least this share of its value in one step
 LEAST_FIRST_SLACK = 0.1
+ROOM = 0.01  # each limit is widened by this times μ, so that one that can only just be met still has an inside
 VOLTAGE_UNIT = 0.2  # limits on |V|² are divided by this, so that they are of order 1 as the others are
 
 
@@ -21,11 +22,14 @@ class Progress:
     move: float = 0.0  # the largest change of a set-point, as a share of its device's size, or of a |V|²
     mended: bool = False  # whether a slack or a dual had to be held back
     excess: float = 0.0  # the largest violation of a limit
-    strain: float = 0.0  # the largest dual, as a price
+    strain: float = 0.0  # the largest dual, in multiples of the price level
 
 
 class Limit:
-    """One inequality c <= 0, with its slack s and its dual z. The barrier wants c + s = 0 and s z = μ `weight`."""
+    """One inequality c <= 0, with its slack s and its dual z. The barrier μ wants c + s = 0 and s z = μ `weight`.
+
+    `weight` is a welfare: the price level times the power that the limit stands for.
+    """
 
     __slots__ = ("_target", "_value", "_weight", "dual", "slack")
 
@@ -35,7 +39,8 @@ class Limit:
 
     def linearise(self, value: float, barrier: float, progress: Progress) -> tuple[float, float]:
         """With s and z eliminated, the limit adds force ∇c to the gradient and stiffness ∇c ∇cᵀ to the Hessian."""
-        self._value, self._target = value, barrier * self._weight
+        self._value = value = value - ROOM * barrier
+        self._target = barrier * self._weight
         if not self.slack:
             self.slack = max(-value, LEAST_FIRST_SLACK)
             self.dual = self._target / self.slack

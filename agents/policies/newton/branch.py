@@ -21,7 +21,7 @@ class BranchBlock:
     """With `gains` = 1 / ratio² at each end, the π model sees `gains[0]` u and `gains[1]` w."""
 
     __slots__ = (
-        "_drop_price",
+        "drop_price",
         "_gains",
         "_loss_cost",
         "_ratings",
@@ -40,7 +40,7 @@ class BranchBlock:
     ) -> None:
         self._z, self._shunt, self._gains, self._loss_cost = line.z, line.shunt, gains, loss_cost
         self.near, self.far = terms, (terms[0] * gains[0] / gains[1], terms[1], terms[2])
-        self.p = self.q = self._drop_price = 0.0
+        self.p = self.q = self.drop_price = 0.0
         self._ratings = [
             (Limit(weight), end, bound**-2, is_current)
             for bound, is_current in ((line.max_current, 1.0), (line.max_power, 0.0))
@@ -65,7 +65,7 @@ class BranchBlock:
         for limit, by_u, by_w, by_p, by_q in self._rows:
             limit.step(by_u * du + by_w * dw + by_p * dp + by_q * dq, progress)
         self.near, self.far = terms, (max(w + dw, w / 4), c + dc, d + dd)
-        self.p, self.q, self._drop_price = self.p + dp, self.q + dq, self._drop_price + dn
+        self.p, self.q, self.drop_price = self.p + dp, self.q + dq, self.drop_price + dn
         return self.far
 
     def flows(self) -> tuple[complex, complex]:
@@ -76,7 +76,7 @@ class BranchBlock:
 
     def system(self, below: Curve, barrier: float, progress: Progress) -> Matrix:
         """A row for each variable: the Lagrangian's gradient, then its Hessian. The subtree below is included."""
-        (u, a, b), (w, c, d), p, q, n = self.near, self.far, self.p, self.q, self._drop_price
+        (u, a, b), (w, c, d), p, q, n = self.near, self.far, self.p, self.q, self.drop_price
         r, x, (k_u, k_w), shunt = self._z.real, self._z.imag, self._gains, self._shunt
         zz = r * r + x * x
         # The squared series current i, and its gradient in (w, p, q).

@@ -14,8 +14,9 @@ class DeviceBlock:
     def __init__(self, device: Device, price_level: float) -> None:
         self._device = device
         self.p, self.q = device.centre().real, device.centre().imag
-        self._edges = [(Limit(device.size), *edge) for edge in _straight_limits(device)]
-        self._ring = Limit(device.size) if device.s_max < math.inf else None
+        weight = price_level * device.size
+        self._edges = [(Limit(weight), *edge) for edge in _straight_limits(device)]
+        self._ring = Limit(weight) if device.s_max < math.inf else None
         self._polyline = _Polyline(device, price_level) if device.welfare.points else None
         least = LEAST_CURVATURE * price_level / device.size
         self._flat = [least * (low == -math.inf and high == math.inf) for low, high in (device.p_range, device.q_range)]
@@ -88,7 +89,7 @@ class _Polyline:
 
     def __init__(self, device: Device, price_level: float) -> None:
         self._unit = price_level * device.size
-        self._segments = [(Limit(device.size), slope, base) for slope, base in device.welfare.segments()]
+        self._segments = [(Limit(self._unit), slope, base) for slope, base in device.welfare.segments()]
         lowest = min(slope * device.centre().real + base for _, slope, base in self._segments)
         self._height = lowest - 0.1 * self._unit
 

@@ -9,8 +9,6 @@ from agents.policies.newton.barrier import VOLTAGE_UNIT, Curve, Limit, Progress,
 from agents.policies.newton.device import DeviceBlock
 from grid.network import Bus
 
-LEAST_BAND = 1e-7  # a voltage that must be exact gets this much room, as a barrier needs an inside
-
 
 class NodeBlock:
     __slots__ = ("_band", "_bus", "_limits", "devices", "terms")
@@ -20,8 +18,7 @@ class NodeBlock:
         devices = (*bus.devices, bus.supply) if bus.supply else bus.devices
         self.devices = [DeviceBlock(device, price_level) for device in devices]
         low, high = bus.vm_range
-        room = LEAST_BAND if high - low < LEAST_BAND else 0.0
-        self._band = low * low - room, high * high + room
+        self._band = low * low, high * high
         self._limits = None if bus.supply and low == high else (Limit(weight), Limit(weight))
 
     def bid(self, below: Iterable[Curve], barrier: float, progress: Progress) -> Curve:
