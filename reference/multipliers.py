@@ -25,6 +25,10 @@ MAX_ITERATIONS = 50
 INNER_OPTIONS = {
     "tol": 1e-6,
     "compl_inf_tol": 1e-9,
+    "acceptable_tol": 1e-4,
+    "acceptable_compl_inf_tol": 1e-8,
+    "acceptable_iter": 3,
+    "barrier_tol_factor": 1000.0,
     "nlp_scaling_method": "none",
     "warm_start_init_point": "yes",
     "mu_init": 1e-4,
@@ -41,7 +45,7 @@ def solve(grid: Grid, start_voltage: complex | None = None) -> Solution:
     iterates, residuals = [problem.point()], [float(np.abs(program.value(problem.g)).max())]
     while not solved and len(iterates) <= MAX_ITERATIONS:
         gain = min(FIRST_RHO * RHO_GROWTH ** (len(iterates) - 1), LAST_RHO)
-        is_minimum = program.solve(np.r_[estimate, gain]) or "too small" in program.status  # eq. 20
+        is_minimum = program.solve(np.r_[estimate, gain])  # eq. 20
         g = program.value(problem.g)
         estimate = np.clip(estimate + gain * g, -MULTIPLIER_BOUND, MULTIPLIER_BOUND)  # eq. 21
         iterates.append(problem.point())

@@ -18,6 +18,7 @@ from scenarios.errors import InputError
 MAX_NESTING = 32
 MAX_ALIASED_VALUES = 20_000_000  # what all aliases together may stand for
 
+_TOO_DEEP = f"nested deeper than the limit of {MAX_NESTING} levels"
 _Parser = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 _SPECIAL: dict[str, float | None] = {"": None, "~": None, "null": None, "Null": None, "NULL": None}
 _SPECIAL |= {f"{sign}.{word}": float(f"{sign}inf") for sign in ("", "+", "-") for word in ("inf", "Inf", "INF")}
@@ -29,12 +30,19 @@ _UNPRINTABLE = re.compile("[\x7f-\x9f\u2028\u2029\ufeff\ufffe\uffff]")
 def parse_yaml(text: str, origin: str, problems: list[str]) -> Any:
     """The document in `text`, its keys in lower case. What is wrong but does not stop it is added to `problems`."""
     try:
-        return _Builder(text, origin, problems).document()
+        return _Builder(_with_plain_indents(text), origin, problems).document()
     except yaml.MarkedYAMLError as error:
-        raise InputError(*problems, _syntax_problem(error, text, origin)) from None
+        raise InputError(*problems, _syntax_problem(error, origin)) from None
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, text.find(chr(error.character))) + 1
         raise InputError(f"{origin}:{line}: the control character U+{error.character:04X} is not valid YAML") from None
+
+
+def _with_plain_indents(text: str) -> str:
+    """Editors indent with tabs, and web pages with no-break spaces. YAML allows neither."""
+    if "\t" not in text and "\xa0" not in text:
+        return text
+    return re.sub(r"(?m)^[ \t\xa0]+", lambda indent: indent[0].replace("\xa0", " ").replace("\t", "  "), text)
 
 
 class _Builder:
@@ -65,7 +73,7 @@ class _Builder:
         elif kind is yaml.AliasEvent:
             return self.alias(event)
         elif depth >= MAX_NESTING:
-            raise self.refusal(event, f"nested deeper than the limit of {MAX_NESTING} levels")
+            raise self.refusal(event, _TOO_DEEP)
         elif kind is yaml.MappingStartEvent:
             value = self.mapping(event, depth + 1)
         else:
@@ -110,13 +118,13 @@ class _Builder:
         return InputError(*self.problems, f"{self.origin}:{event.start_mark.line + 1}: {cause}")
 
 
-def _syntax_problem(error: yaml.MarkedYAMLError, text: str, origin: str) -> str:
+def _syntax_problem(error: yaml.MarkedYAMLError, origin: str) -> str:
     line = error.problem_mark.line if error.problem_mark else 0
     cause = f"not valid YAML: {error.problem}"
-    if error.context_mark and error.context_mark.line != line:
+    if "nesting depth" in cause:  # the scanner reads ahead, and may meet its own limit first
+        cause = _TOO_DEEP
+    elif error.context_mark and error.context_mark.line != line:
         cause += f", {error.context} that starts on line {error.context_mark.line + 1}"
-    if re.match(r" *[\t\xa0]", [*text.split("\n"), ""][line]):
-        cause += ". Indent with plain spaces, not tabs or no-break spaces"
     return f"{origin}:{line + 1}: {cause}"
 
 

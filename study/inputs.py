@@ -6,6 +6,7 @@ from typing import Any
 from agents.registry import policy_problems
 from scenarios import loading
 from scenarios.schema import Scenario
+from study.garbage import fewer_collections
 
 
 def load(source: Any, overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -14,4 +15,5 @@ def load(source: Any, overrides: Mapping[str, Any] | None = None) -> Scenario:
     `source` is a path, a shipped scenario's name, `matpower:NAME` and the like, a mapping with a scenario's keys, a
     pandapower net, or another scenario. `overrides` maps dotted keys to values, as `--set` does.
     """
-    return loading.load(source, overrides, policy_problems)
+    with fewer_collections():
+        return loading.load(source, overrides, policy_problems)

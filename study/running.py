@@ -17,6 +17,7 @@ from scenarios.errors import InputError, suggestion
 from scenarios.per_unit import build_grid
 from scenarios.schema import Scenario
 from study.folder import prepare_folder, save_run
+from study.garbage import fewer_collections
 from study.journal import Journal, Progress, open_journal
 from study.notes import notes_after, notes_before
 from study.recovery import recoveries
@@ -97,7 +98,7 @@ def recording(
     if trace and out is None:
         raise InputError("a trace is a file, so it needs a folder: give `out`")
     folder = None if out is None else prepare_folder(Path(out), scenario.name)
-    with open_journal(folder, trace, progress) as journal:
+    with fewer_collections(), open_journal(folder, trace, progress) as journal:
 
         def keep(finished: Run) -> Run:
             journal.log.info("finished", status=finished.result.status, reason=finished.result.reason)

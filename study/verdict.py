@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from grid.appraisal import Limit, reached_limits, violations, welfare, welfare_terms
 from grid.network import Grid
 from grid.power_flow import OperatingPoint, power_flow
+from grid.scale import scales_by_bus
 from reference.solution import Solution
 from study.distance import SETPOINT_TOLERANCE, VOLTAGE_TOLERANCE, Yardstick
 from study.result import Comparison, Status
@@ -111,7 +112,10 @@ def _is_same(grid: Grid, point: OperatingPoint, target: OperatingPoint) -> bool:
 
 
 def _is_as_good(grid: Grid, point: OperatingPoint, target: OperatingPoint) -> bool:
-    size = sum(map(abs, welfare_terms(grid, target)))
+    # Terms such as (P - target)² vanish at their best, so their size has a floor in the feeder's own scale.
+    scales = scales_by_bus(grid)
+    floor = 0.01 * sum(scales[slack].mean_price * scales[slack].total_size for slack in grid.supplies)
+    size = max(sum(map(abs, welfare_terms(grid, target))), floor)
     return abs(welfare(grid, point) - welfare(grid, target)) <= EQUAL_WELFARE * size
 
 

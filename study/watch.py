@@ -48,6 +48,7 @@ class Stage:
     start_s: float
     first_sample: int
     messages: int
+    at_rest_s: float = math.inf  # when the agents first seemed to be
     settled: Sample | None = None
 
 
@@ -129,7 +130,12 @@ class Watch:
         middle = bisect_right(window, middle_s, key=lambda sample: sample.time_s) - 1
         earlier, later = self._spread(window[: middle + 1]), self._spread(window[middle:])
         decay = min(later / earlier, SLOWEST_DECAY) if earlier else SLOWEST_DECAY
-        return "residuals below tolerance" if max(earlier, 2 * later / (1 - decay)) <= tolerance else ""
+        if max(earlier, 2 * later / (1 - decay)) > tolerance:
+            return ""
+        # A quick decay can hide a slow creep behind it, so this must hold again half a window later.
+        stage = self.stages[-1]
+        stage.at_rest_s = min(stage.at_rest_s, window[-1].time_s)
+        return "residuals below tolerance" if stage.at_rest_s <= middle_s else ""
 
     def _is_stuck(self) -> bool:
         window = self._window(PATIENCE_PERIODS)

@@ -68,7 +68,7 @@ class PrimalBus(BusPolicy):
             vm_pu=self.vm,
             setpoints=self.setpoints[: len(self.view.bus.devices)],
             price=price,
-            residual=max([abs(mismatch), *moves]) / self.view.scale.mean_size,
+            residual=max([abs(mismatch), *moves]) / self.gains.power_unit,
             gave_up=AT_BOUND if self.ticks_at_bound >= TICKS_AT_BOUND else "",
         )
 

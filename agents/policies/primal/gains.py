@@ -28,11 +28,13 @@ class Gains:
     ampacity: float
     max_price: float  # λ̄ for a power or a current
     mva_per_volt: float  # the power that counts as much as 1 pu of voltage
+    power_unit: float  # of residuals: a device's size, or less if a high ρ makes every step small
 
     @classmethod
     def of(cls, scale: FeederScale, options: PrimalOptions) -> "Gains":
         # A mismatch of one device's size then moves the price by about the price level.
-        balance = options.rho_balance or 1.5 * scale.mean_price / scale.mean_size
+        natural = 1.5 * scale.mean_price / scale.mean_size
+        balance = options.rho_balance or natural
         by_impedance = 1 / scale.path_impedance if scale.path_impedance else math.inf
         mva_per_volt = min(by_impedance, (scale.total_size + scale.total_shunt) / VOLTAGE_BAND_PU)
         return cls(
@@ -41,6 +43,7 @@ class Gains:
             ampacity=options.rho_ampacity or 2 * balance,
             max_price=options.multiplier_bound * scale.top_price,
             mva_per_volt=mva_per_volt,
+            power_unit=scale.mean_size * min(natural / balance, 1.0),
         )
 
 

@@ -93,7 +93,7 @@ class PrimalLine(LinePolicy):
             power_from=y.power_from,
             power_to=y.power_to,
             ratio=y.ratio,
-            residual=max(self.last_move, *voltage, *ampacity) / self.view.scale.mean_size,
+            residual=max(self.last_move, *voltage, *ampacity) / self.gains.power_unit,
             gave_up="the iterates diverged" if self.has_diverged else at_bound,
         )
 

@@ -1,0 +1,36 @@
+import json
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+import sim
+
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+class Finished:
+    def __init__(self, code, text, folder):
+        self.code, self.text, self.folder = code, text, folder
+
+    @property
+    def result(self):
+        return json.loads((self.folder / "result.json").read_text())
+
+
+@pytest.fixture
+def command(tmp_path, capsys):
+    """Run the command line in this process, into a fresh folder and with no report."""
+
+    def run(*arguments, out=None):
+        folder = Path(out or tmp_path / f"out{len(list(tmp_path.glob('out*')))}")
+        with pytest.raises(SystemExit) as exit_:
+            sim.main([*map(str, arguments), "--out", str(folder), "--no-report"])
+        printed = capsys.readouterr()
+        return Finished(exit_.value.code, printed.out + printed.err, folder)
+
+    return run
