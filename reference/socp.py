@@ -1,0 +1,107 @@
+"""The relaxation of Farivar and Low, as Part I states it in eqs. 12-18. It is convex, so IPOPT finds its optimum.
+
+It is not the OPF, in two ways. Eq. 13 is relaxed to a cone, so a line may lose more than its flow explains; the
+relaxation gap measures that. And the ratings bound the flow in the series impedance, without the shunts' currents.
+"""
+
+import casadi as ca
+import numpy as np
+
+from grid.network import Grid
+from grid.power_flow import Controls, OperatingPoint, Phasors, Reals, line_ends
+from reference.circuit import fixed_demand
+from reference.dispatch import Dispatch, central_controls, throughputs
+from reference.program import Expression, Phasor, Program, column, pick
+from reference.solution import Solution
+
+TIGHT_GAP = 1e-4
+LEAST_VM_PU = 0.01
+IDLE_SHARE = 0.1  # of a line's throughput: the flow below which its losses are too small to take a share of
+
+
+def solve(grid: Grid, start_voltage: complex | None = None) -> Solution:
+    """A convex problem needs no starting point."""
+    program = Program()
+    dispatch = Dispatch(program, grid, central_controls(grid).setpoints)
+    flow = _BranchFlow(program, grid, dispatch)
+    program.minimise((grid.loss_cost * flow.losses - dispatch.welfare()) / dispatch.welfare_unit)
+    solved = program.solve()
+    gap = flow.relaxation_gap() if solved else None
+    if gap is None:
+        reason = f"IPOPT on the relaxation: {program.status}"
+    elif gap <= TIGHT_GAP:
+        reason = "the relaxation is solved, and tight"
+    else:
+        reason = f"the relaxation is solved, with {100 * gap:.3g}% of its losses invented"
+    return Solution(solved, reason, program.iterations, [flow.point()], flow.prices(), relaxation_gap=gap)
+
+
+class _BranchFlow:
+    """The variables are |V|² at each bus, and for each line |I|², the power into its impedance and the |V|² there."""
+
+    def __init__(self, program: Program, grid: Grid, dispatch: Dispatch) -> None:
+        self._program, self._grid, self._dispatch = program, grid, dispatch
+        self._bus_units, self._line_units = throughputs(grid)
+        (start, end), buses, units = line_ends(grid).T, len(grid.buses), self._line_units
+        z, shunt = Phasor.of([line.z for line in grid.lines]), Phasor.of([line.shunt for line in grid.lines])
+
+        bands = np.maximum([bus.vm_range for bus in grid.buses], LEAST_VM_PU).T ** 2
+        self._v = program.variable(np.ones(buses), *bands)  # eq. 15
+        self._v_from, v_to = pick(self._v, start), pick(self._v, end)
+        self._v_near = near = self._behind_ratios()
+        self._sent = sent = program.phasor(np.zeros(len(units)), unit=units)
+        self._current = current = program.variable(units**2, unit=units**2)
+        received = sent - z.scaled(current)
+
+        program.require((sent.squared() / near - current) / column(units**2), high=0)  # eq. 13, relaxed
+        program.require(near + z.squared() * current - 2 * (z.conjugate() * sent).re - v_to, 0, 0)  # eq. 14
+        self._require_ratings(received)
+        self._ends = shunt.conjugate().scaled(near) + sent, shunt.conjugate().scaled(v_to) - received
+        drawn = self._ends[0].total_at(start, buses) + self._ends[1].total_at(end, buses) + dispatch.drawn
+        mismatch = (drawn + fixed_demand(grid, self._v)).scaled(column(1 / self._bus_units))
+        self._balance = program.require(mismatch.re, 0, 0), program.require(mismatch.im, 0, 0)  # eq. 12
+        self.losses = ca.sum1(self._ends[0].re + self._ends[1].re)
+
+    def relaxation_gap(self) -> float:
+        """The share of the series losses, in MVA, that no flow explains. It is 0 if eq. 13 holds."""
+        value, impedance = self._program.value, np.array([abs(line.z) for line in self._grid.lines])
+        current, explained = value(self._current), value(self._sent.squared() / self._v_near)
+        total = max(impedance @ current, impedance @ (IDLE_SHARE * self._line_units) ** 2)
+        return float(impedance @ np.maximum(current - explained, 0) / total) if total else 0.0
+
+    def point(self) -> OperatingPoint:
+        """With magnitudes for voltages, as the relaxation has no angles."""
+        value, grid = self._program.value, self._grid
+        vm, ratios = np.sqrt(value(self._v)), np.sqrt(value(self._v_from / self._v_near))
+        ratios = np.clip(ratios, *self._ratio_ranges())
+        controls = Controls(value(self._dispatch.setpoints), ratios, vm[list(grid.supplies)])
+        return OperatingPoint(controls, vm.astype(complex), np.stack([value(end) for end in self._ends], axis=1))
+
+    def prices(self) -> Phasors:
+        active, reactive = (self._program.multipliers[rows] for rows in self._balance)
+        return np.asarray((active + 1j * reactive) * self._dispatch.welfare_unit / self._bus_units)
+
+    def _ratio_ranges(self) -> Reals:
+        return np.array([line.ratio_range for line in self._grid.lines]).reshape(-1, 2).T
+
+    def _behind_ratios(self) -> Expression:
+        """In squares, a tap changer's range is a pair of linear bounds, so it needs no relaxing."""
+        low, high = self._ratio_ranges() ** 2
+        near = self._program.variable(np.ones(len(low)), low=LEAST_VM_PU**2 / high)
+        taps = np.flatnonzero(low < high)
+        self._program.require(self._v_from - column(low) * near, 0, np.where(low < high, np.inf, 0))
+        self._program.require(pick(self._v_from - column(high) * near, taps), high=0)
+        return near
+
+    def _require_ratings(self, received: Phasor) -> None:
+        """Eq. 16, and its like ahead of a ratio and for apparent power."""
+        amperes, powers = np.array([(k.max_current, k.max_power) for k in self._grid.lines]).reshape(-1, 2).T
+        ahead_of_ratio = np.where(self._ratio_ranges()[0] < 1, amperes, np.inf)
+        for squared, ratings in (
+            (self._current, amperes),
+            (self._sent.squared() / self._v_from, ahead_of_ratio),
+            (self._sent.squared(), powers),
+            (received.squared(), powers),
+        ):
+            rated = np.flatnonzero(ratings < np.inf)
+            self._program.require(pick(squared, rated) / column(ratings[rated] ** 2), high=1)
