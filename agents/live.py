@@ -1,4 +1,4 @@
-"""The live runtime: each agent's two Poisson clocks are asyncio timers, and the transport is the caller's.
+"""The live runtime: each agent's two Poisson clocks run on an asyncio timer, and the transport is the caller's.
 
 As in `simulation`, a clock that has no work is stopped, and its next tick is drawn when there is work again.
 """
@@ -6,8 +6,9 @@ As in `simulation`, a clock that has no work is stopped, and its next tick is dr
 import asyncio
 import math
 from collections import deque
-from collections.abc import Sequence
-from heapq import heappush
+from collections.abc import Callable, Sequence
+from heapq import heappop, heappush
+from itertools import count
 from random import Random
 
 from agents.agent import Agent, PolicyError
@@ -17,68 +18,107 @@ from messaging.message import Address, Envelope
 
 Moment = tuple[float, float]  # a time at which an event begins or ends, and the factor on the loads from then on
 
+LEAST_SLACK_S = 0.002  # the event loop's timers are no finer than this
+SLACK_PERIODS = 0.5  # of the fastest clock
+
+
+class Timetable:
+    """The coming ticks of one process.
+
+    A tick may be a little late. Beyond that the timetable stands still, so that in a process that cannot keep up all
+    clocks slow down alike. Otherwise the slow clocks would gain on the fast ones, and a policy could turn unstable.
+    """
+
+    def __init__(self, fastest_hz: float) -> None:
+        self._loop, self._slack_s = asyncio.get_running_loop(), max(LEAST_SLACK_S, SLACK_PERIODS / fastest_hz)
+        self._ticks: list[tuple[float, int, Callable[[float], None]]] = []  # a heap
+        self._order = count()
+        self._timer: asyncio.TimerHandle | None = None
+        self.overdue_s = 0.0  # for how long it has stood still
+
+    @property
+    def now(self) -> float:
+        return self._loop.time() - self.overdue_s
+
+    def add(self, due: float, tick: Callable[[float], None]) -> None:
+        heappush(self._ticks, (due, next(self._order), tick))
+        if self._ticks[0][0] == due:
+            self._set_timer()
+
+    def _set_timer(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+        self._timer = self._loop.call_at(self._ticks[0][0] + self.overdue_s, self._ring) if self._ticks else None
+
+    def _ring(self) -> None:
+        self.overdue_s += max(self.now - self._ticks[0][0] - self._slack_s, 0.0)
+        now = self.now
+        while self._ticks and self._ticks[0][0] <= now:
+            due, _, tick = heappop(self._ticks)
+            tick(due)
+            if self.now > now + self._slack_s:  # the transport needs its turn
+                break
+        self._set_timer()
+
 
 class Clocks:
-    """The two clocks of one agent."""
+    """The two clocks of one agent. Their times are the timetable's."""
 
-    __slots__ = ("_fast", "_host", "_slow", "_slow_pace", "agent")
+    __slots__ = ("_fast_runs", "_host", "_slow_due", "_slow_pace", "agent")
 
     def __init__(self, agent: Agent, host: "Host") -> None:
         self.agent, self._host = agent, host
-        self._fast: asyncio.TimerHandle | None = None
-        self._slow: asyncio.TimerHandle | None = None
+        self._fast_runs = False
         self._slow_pace = 0.0  # at which the slow clock runs now
+        self._slow_due = math.inf  # a tick at any other time was drawn at an earlier pace, and is void
 
-    def follow_policy(self, since: float) -> None:
-        """Start, stop or change the clocks, as the policy's work asks. `since` is a time of the event loop."""
-        agent = self.agent
-        if not self._fast and (agent.policy.wants_fast_tick or agent.mailbox.waiting):
-            self._fast = self._draw(since, agent.view.fast_hz, is_fast=True)
+    def follow_policy(self, now: float) -> None:
+        """Start, stop or change the clocks, as the policy's work asks."""
+        agent, timetable, draw = self.agent, self._host.timetable, self._host.random.expovariate
+        if not self._fast_runs and (agent.policy.wants_fast_tick or agent.mailbox.waiting):
+            self._fast_runs = True
+            timetable.add(now + draw(agent.view.fast_hz), self._fast_tick)
         if (pace := agent.policy.slow_pace) != self._slow_pace:
-            if self._slow:
-                self._slow.cancel()
-            self._slow_pace = pace
-            self._slow = self._draw(since, agent.view.slow_hz * pace, is_fast=False) if pace > 0 else None
+            self._slow_pace, self._slow_due = pace, math.inf
+            if pace > 0:
+                self._slow_due = now + draw(agent.view.slow_hz * pace)
+                timetable.add(self._slow_due, self._slow_tick)
 
-    def _draw(self, since: float, rate_hz: float, is_fast: bool) -> asyncio.TimerHandle:
-        wait_s = self._host.random.expovariate(rate_hz)
-        return self._host.loop.call_at(since + wait_s, self._tick, since + wait_s, wait_s, is_fast)
+    def _fast_tick(self, due: float) -> None:
+        self._fast_runs = False
+        self._host.tick(self.agent, is_fast=True)
+        self.follow_policy(due)
 
-    def _tick(self, due: float, wait_s: float, is_fast: bool) -> None:
-        host = self._host
-        # A timer always rings a little late. Up to a period of that is made up for, so that the rate stays true.
-        since = max(due, host.loop.time() - 1 / self.agent.view.fast_hz)
-        if is_fast:
-            self._fast = None
-            host.waited_s += wait_s
-            host.overdue_s += since - due
-        else:
-            self._slow, self._slow_pace = None, 0.0
-        if host.is_running and not host.error:
-            try:
-                self.agent.tick(host.now, is_fast)
-            except PolicyError as error:
-                host.error = error
-        self.follow_policy(since)
+    def _slow_tick(self, due: float) -> None:
+        if due == self._slow_due:
+            self._slow_pace = 0.0
+            self._host.tick(self.agent, is_fast=False)
+            self.follow_policy(due)
 
 
 class Host:
     """The agents of one process, on the run's clock. They neither tick nor meet an event until `run` is called."""
 
     def __init__(self, agents: Sequence[Agent], faults: Faults, moments: Sequence[Moment], random: Random) -> None:
-        self.loop, self.random = asyncio.get_running_loop(), random
+        self._loop, self.random = asyncio.get_running_loop(), random
+        self.timetable = Timetable(max(agent.view.fast_hz for agent in agents))
         self.agents, self._faults, self._moments = agents, faults, deque(moments)
         self._clocks = {agent.view.address: Clocks(agent, self) for agent in agents}
         self._loads = [(agent, agent.view.bus.load) for agent in agents if isinstance(agent.view, BusView)]
         self._origin = math.inf  # the loop's time when the run's was 0
+        self._start_s = 0.0  # the run's time when these agents started
         self._next_moment: asyncio.TimerHandle | None = None
         self.is_running = False  # set it to False to hold all agents still
         self.error: PolicyError | None = None  # it stops them for good
-        self.waited_s = self.overdue_s = 0.0  # summed over the fast ticks: as drawn, and lost by being late
 
     @property
     def now(self) -> float:
-        return max(self.loop.time() - self._origin, 0.0)
+        return max(self._loop.time() - self._origin, 0.0)
+
+    @property
+    def pace(self) -> float:
+        """The share of their rate at which the clocks have run."""
+        return 1 - self.timetable.overdue_s / max(self.now - self._start_s, LEAST_SLACK_S)
 
     @property
     def is_idle(self) -> bool:
@@ -87,20 +127,28 @@ class Host:
     def run(self, time_s: float) -> None:
         """Start or go on, having heard that the run's time is `time_s`. News is late, so the latest time wins."""
         is_start = self._origin == math.inf
-        self._origin, self.is_running = min(self._origin, self.loop.time() - time_s), True
+        self._origin, self.is_running = min(self._origin, self._loop.time() - time_s), True
         if is_start:
+            self._start_s = time_s
             while len(self._moments) > 1 and self._moments[1][0] <= time_s:  # of the past, only the last state counts
                 self._moments.popleft()
         self._apply_events()
         if is_start:
             self._follow_policies()
 
+    def tick(self, agent: Agent, is_fast: bool) -> None:
+        if self.is_running and not self.error:
+            try:
+                agent.tick(self.now, is_fast)
+            except PolicyError as error:
+                self.error = error
+
     def receive(self, recipient: Address, envelope: Envelope) -> None:
         clocks = self._clocks[recipient]
         if not clocks.agent.is_down:
             heappush(clocks.agent.mailbox.waiting, envelope)
             if self._origin < math.inf:
-                clocks.follow_policy(self.loop.time())
+                clocks.follow_policy(self.timetable.now)
 
     def states(self) -> tuple[float, list[State]]:
         """The run's time, and the states once every event up to that time has been applied."""
@@ -122,10 +170,10 @@ class Host:
         if self._next_moment:
             self._next_moment.cancel()
         if self._moments:
-            self._next_moment = self.loop.call_at(self._origin + self._moments[0][0], self._apply_events)
+            self._next_moment = self._loop.call_at(self._origin + self._moments[0][0], self._apply_events)
         return now
 
     def _follow_policies(self) -> None:
-        since = self.loop.time()
+        now = self.timetable.now
         for clocks in self._clocks.values():
-            clocks.follow_policy(since)
+            clocks.follow_policy(now)

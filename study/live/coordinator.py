@@ -1,7 +1,8 @@
 """Driving a live run: gather the workers, start them together, and poll them until the observer calls an end.
 
-The coordinator only watches: no message between agents passes through it. The rules that it keeps:
+No message between agents passes through the coordinator. The rules that it keeps:
 - The watch is shown only polls that every agent's worker has answered.
+- While a worker is missing, the others are held still: multipliers that hear nothing for long would run away.
 - A poll is not one instant, so an ending counts only if it is found again while all agents are held still.
 """
 
@@ -51,7 +52,7 @@ class Coordinator:
         self._roster = Roster(plan, setup.remote)
         self._board = Switchboard(plan, journal, bus, self._roster, setup.wait_s)
         self._crew = Crew(children, self._roster, bus.access, self._board.session, plan.scenario.policy.name)
-        self._started_at = 0.0
+        self._started_at = self._held_s = 0.0
 
     async def conduct(self) -> Outcome:
         await self._board.open(self._setup.run)
@@ -65,7 +66,7 @@ class Coordinator:
         roster = self._roster
         messages = roster.messages(self._bus.rejected)
         processes = [member.pid for member in (*roster.former, *roster.members.values())]
-        return Outcome(ending, messages, live_notes(roster, messages), {"processes": processes})
+        return Outcome(ending, messages, live_notes(roster, messages, self._held_s), {"processes": processes})
 
     @property
     def _now(self) -> float:
@@ -87,13 +88,14 @@ class Coordinator:
         self._journal.log.info("agents started")
         try:
             while not self._journal.is_interrupted:
-                snapshot = await self._poll("run")
-                if snapshot and observer.see(snapshot):
+                if not (snapshot := await self._poll("run")):
+                    await self._hold_until_all_answer()
+                elif observer.see(snapshot):
                     held = await self._poll("hold")
                     if held and (ending := observer.see(held, must_look=True)):
                         return ending
                     observer.withdraw()
-                elif snapshot:
+                else:
                     if (pace := slowest_pace(self._roster)) is not None:
                         self._show(f"workers cannot keep up: clocks at {pace:.0%} of their rate")
                     await asyncio.sleep(min(observer.pause_s(self._now), self._setup.wait_s / 4))
@@ -103,13 +105,21 @@ class Coordinator:
             return Ending("stuck", f"{lost}; the values are from {self._watch.samples[-1].time_s:.1f} s")
         return INTERRUPTED
 
+    async def _hold_until_all_answer(self) -> None:
+        since_s = self._now
+        while not (self._journal.is_interrupted or await self._poll("hold")):
+            pass
+        self._journal.log.warning("agents held", from_s=since_s, until_s=self._now)
+        self._held_s += self._now - since_s
+
     async def _poll(self, order: Order) -> Snapshot | None:
         """None unless every worker answers in time. That time grows with how long they have been taking."""
         roster, time_s = self._roster, self._now
         slowest_s = max((member.answer_s for member in roster.members.values()), default=0.0)
         patience_s = min(max(3 * slowest_s, LEAST_PATIENCE_S), self._setup.wait_s / 2)
         number, deadline = self._board.poll(order, time_s), time.monotonic() + patience_s
-        while time.monotonic() < deadline:
+        departures = len(roster.former)
+        while time.monotonic() < deadline and len(roster.former) == departures:
             await self._board.wait_for_news(CHECK_INTERVAL_S)
             if order != "end":
                 self._supervise()

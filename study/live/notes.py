@@ -7,18 +7,20 @@ LEAST_PACE = 0.9  # of the clocks' rate
 
 
 def slowest_pace(roster: Roster) -> float | None:
-    """The share of their rate at which the fast clocks of the slowest worker have run; None if all keep up."""
-    pace = min((c.waited_s / (c.waited_s + c.overdue_s) for c in roster.counts if c.overdue_s), default=1.0)
+    """The share of their rate at which the clocks of the slowest worker have run; None if all keep up."""
+    pace = min(counts.pace for counts in roster.counts)
     return pace if pace < LEAST_PACE else None
 
 
-def live_notes(roster: Roster, messages: Messages) -> list[str]:
+def live_notes(roster: Roster, messages: Messages, held_s: float) -> list[str]:
     notes, counts = [], roster.counts
     if (pace := slowest_pace(roster)) is not None:
         notes.append(
             f"The workers could not keep up with the clocks: in the slowest, they ran at {pace:.0%} of their rate. "
             "Lower clocks.fast_hz and clocks.slow_hz, or use more processes or machines."
         )
+    if round(held_s, 1):
+        notes.append(f"For {held_s:.1f} s of this time the agents were held still, as a worker did not answer.")
     if roster.former:
         notes.append(
             f"Workers replaced: {len(roster.former)}. Their agents started afresh, and what a worker sent after its "

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from agents.policy import State
 from study.journal import Journal
 from study.live.protocol import Counts, Report
-from study.watch import Ending, Watch
+from study.watch import Ending, Stage, Watch
 
 LEAST_PAUSE_S = 0.1  # between polls
 PAUSE_S_PER_AGENT = 1e-4  # so that reporting takes a small share of the workers' time
@@ -41,7 +41,7 @@ class Observer:
         views = watch.plan.views
         self._period_s = 1 / min(min(view.slow_hz, view.fast_hz) for view in views)
         self._pause_s = max(LEAST_PAUSE_S, PAUSE_S_PER_AGENT * len(views))
-        self._first_trusted = 0  # of the watch's samples
+        self._calm = watch.stages[-1]  # the part of the present stage since the last disturbance
         self._most_missing = 0
         self._quiet_since_s = 0.0
         self._was_idle = False
@@ -60,7 +60,7 @@ class Observer:
         for _ in range(len(watch.stages) - 1, min(passed)):
             self._journal.log.info("events applied", time_s=watch.next_event_s)
             watch.pass_event()
-            must_look = True
+            self._calm, must_look = watch.stages[-1], True
         due_messages, due_s = watch.next_look()
         is_news = (is_idle and not self._was_idle) or (
             all(state.done for state in snapshot.states) and not watch.stages[-1].settled
@@ -71,7 +71,7 @@ class Observer:
 
     def withdraw(self) -> None:
         """The last ending was not confirmed."""
-        self._watch.stages[-1].settled = None
+        self._watch.stages[-1].settled = self._calm.settled = None
         self._was_idle = False
 
     def _follow(self, snapshot: Snapshot) -> bool:
@@ -83,7 +83,7 @@ class Observer:
         longest_gap_s = max(3 * self._pause_s, GAP_PERIODS * self._period_s, GAP_SHARE * elapsed_s)
         same_workers = [r.worker for r in snapshot.reports] == [r.worker for r in last.reports]
         if not same_workers or missing > self._most_missing or snapshot.time_s - last.time_s > longest_gap_s:
-            self._first_trusted = len(self._watch.samples)
+            self._calm = Stage(self._calm.start_s, len(self._watch.samples), self._calm.messages)
         self._most_missing = max(missing, self._most_missing)
         all_idle = all(report.is_idle for report in (*last.reports, *snapshot.reports))
         if not (same_workers and all_idle and snapshot.traffic == last.traffic):
@@ -92,10 +92,10 @@ class Observer:
         return published == received or snapshot.time_s - self._quiet_since_s >= QUIET_S
 
     def _look(self, snapshot: Snapshot, is_idle: bool) -> Ending | None:
-        # The watch judges rest only by samples of the present stage, so that is made to start later for this look.
-        stage = self._watch.stages[-1]
-        first, stage.first_sample = stage.first_sample, max(stage.first_sample, self._first_trusted)
+        # The watch judges rest by the present stage alone, so for a look the calm part of it stands in.
+        stages = self._watch.stages
+        whole, stages[-1] = stages[-1], self._calm
         ending = self._watch.look(snapshot.time_s, snapshot.sent, snapshot.states, is_idle)
-        stage.first_sample = first
+        stages[-1], whole.settled = whole, whole.settled or self._calm.settled
         self._journal.sampled(self._watch.samples[-1])
         return ending

@@ -86,8 +86,7 @@ class Counts(Control):
     received: int = 0
     rejected: int = 0
     reconnects: int = 0
-    waited_s: float = 0.0
-    overdue_s: float = 0.0
+    pace: float = 1.0  # the share of their rate at which its clocks have run
 
 
 class Report(Control):

@@ -107,6 +107,8 @@ class Worker:
         assert self._host
         self._bus.send(self._subjects[recipient], self._codec.encode(envelope, self._host.now))
         self._published += 1
+        if not self._bus.is_connected:  # no order to hold could reach it
+            self._host.is_running = False
 
     def _receive(self, view: View, payload: bytes) -> None:
         assert self._host
@@ -151,8 +153,7 @@ class Worker:
             received=self._received,
             rejected=self._bus.rejected,
             reconnects=self._bus.reconnects,
-            waited_s=host.waited_s,
-            overdue_s=host.overdue_s,
+            pace=host.pace,
         )
         return Report(
             worker=self._errand.worker,
