@@ -1,4 +1,4 @@
-"""Lock step without a common clock: buses and lines take turns, and each waits until all its neighbours have had theirs.
+"""Lock step without a common clock: buses and lines take turns, and each waits for all its neighbours.
 
 Buses have the odd turns and lines the even ones, so a round costs four messages a line. On the slow clock, an agent
 repeats its last message to the neighbours that it still waits for. No timing, loss or duplicate changes the iterates.

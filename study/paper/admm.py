@@ -22,7 +22,7 @@ TOLERANCE = 1e-4
 MOST_ITERATIONS = 10_000
 LAST = 500  # iterations that the paper plots of a failure
 NEAR_OPTIMUM = 1e-2  # of the largest set-point: what that tolerance is taken to ensure
-SEARCHED_KM = 0.5, 1, 2, 4, 8, 16, 24, 32, 40, 48, 64
+SEARCHED_KM = 0.5, 1, 2, 4, 8, 16, 32, 48, 64, 80, 96, 128
 
 
 @dataclass
@@ -46,10 +46,10 @@ class Trace:
 
     @property
     def oscillates(self) -> bool:
-        """Whether the objective keeps turning round, in a swing that is no smaller than half-way through."""
-        last, earlier = np.array(self.objective[-LAST:]), self.objective[: len(self.objective) // 2][-LAST:]
+        """Whether the objective keeps turning round, with residuals that have not halved over half of the run."""
+        last, quarters = self.objective[-LAST:], np.array_split(np.maximum(self.primal, self.dual), 4)
         is_turning = np.abs(np.diff(last)).sum() > 4 * np.ptp(last)
-        return not self.has_stopped and bool(is_turning and np.ptp(last) > 0.5 * np.ptp(earlier))
+        return not self.has_stopped and bool(is_turning and np.median(quarters[3]) > 0.5 * np.median(quarters[1]))
 
     def outcome(self) -> str:
         count = f"{len(self.primal):,} iterations"
@@ -114,9 +114,9 @@ def capacitor(show: Progress) -> Findings:
     return Findings(
         "ADMM with a capacitor",
         "The penalty, the tolerance and the limit of iterations are those of Part I, Table V, per unit on 5 MVA. The "
-        "capacitor is part of line 1-2.\nAssumed: lines of 15, 2 and 2 km, on which only the larger capacitor outweighs "
-        "the first line's series susceptance, as in the paper; no binding ampacity; and the objective of Part I, eq. 19, "
-        "with a small converter loss.",
+        "capacitor is part of line 1-2.\nAssumed: lines of 15, 2 and 2 km, on which only the larger capacitor "
+        "outweighs the first line's series susceptance, as in the paper; no binding ampacity; and the objective of "
+        "Part I, eq. 19, with a small converter loss.",
         [
             Claim(
                 "ADMM converges with 239 µF", "Part I, Figs. 7-9", "in 411 iterations", small.outcome(), small.converged
@@ -166,9 +166,10 @@ def tap_changer(show: Progress) -> Findings:
     counts = [Series("iterations", [f"{km:g}" for km in traces], [len(t.primal) for t in traces.values()], "bars")]
     return Findings(
         "ADMM with a tap changer",
-        "The paper reports this failure without data. The settings are those of the capacitor's cases.\nAssumed: a 10 MVA "
-        f"transformer with a ratio of 0.9 to 1.1 in place of line 1-2, and two lines of {shipped_km:g} km. Other lengths, "
-        f"up to {SEARCHED_KM[-1]} km, are searched for a failure wherever the exact problem is feasible.",
+        "The paper reports this failure without data. The settings are those of the capacitor's cases.\nAssumed: a "
+        f"10 MVA transformer with a ratio of 0.9 to 1.1 in place of line 1-2, and two lines of {shipped_km:g} km. "
+        f"Other lengths, up to {SEARCHED_KM[-1]} km, are searched for a failure wherever the exact problem is "
+        "feasible.",
         [
             Claim(
                 "With ω = 1, ADMM fails with a tap changer",

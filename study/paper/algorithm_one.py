@@ -50,8 +50,8 @@ def ampacity(show: Progress) -> Findings:
     heavy = Solved("multipliers", cases.heavy())
     return Findings(
         "Algorithm 1 keeps the ampacity",
-        "These are the cases that the relaxation overloads. A claim holds if Algorithm 1 ends at IPOPT's optimum within "
-        f"{A_FEW_TENS} iterations, and the ampacity binds and holds in an AC power flow.\n{cases.ASSUMED}",
+        "These are the cases that the relaxation overloads. A claim holds if Algorithm 1 ends at IPOPT's optimum "
+        f"within {A_FEW_TENS} iterations, and the ampacity binds and holds in an AC power flow.\n{cases.ASSUMED}",
         [*claims, _keeps_ampacity("under heavy load", "Part II, Fig. 9", [heavy])],
         [
             *charts,
@@ -107,7 +107,8 @@ def capacitor(show: Progress) -> Findings:
 
 
 def starting_points(show: Progress) -> Findings:
-    grid, runs = build_grid(load("fourbus-cable")), []
+    grid = build_grid(load("fourbus-cable"))
+    runs: list[Solved] = []
     starts = list(product(np.linspace(0.9, 1.1, 11).tolist(), np.linspace(-30, 30, 11).tolist()))
     for vm, degrees in starts:
         show(f"starting point {len(runs) + 1} of {len(starts)}")
@@ -133,9 +134,9 @@ def starting_points(show: Progress) -> Findings:
     ]
     return Findings(
         "Algorithm 1 from 121 starting points",
-        "Eleven magnitudes from 0.9 to 1.1 pu, by eleven angles from −30° to 30°. Each iteration solves eq. 20 in full, so "
-        "a start can matter only by leading the first of them to another local optimum.\nAssumed: the scenario "
-        "fourbus-cable, on which the ampacity binds. The growth of ρ is ours, and the counts depend on it.",
+        "Eleven magnitudes from 0.9 to 1.1 pu, by eleven angles from −30° to 30°. Each iteration solves eq. 20 in "
+        "full, so a start can matter only by leading the first of them to another local optimum.\nAssumed: the "
+        "scenario fourbus-cable, on which the ampacity binds. The growth of ρ is ours, and the counts depend on it.",
         [
             Claim(
                 "All starting points lead to one optimum",

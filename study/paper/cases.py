@@ -19,10 +19,11 @@ HEAVY_LENGTH_FACTOR = 5.25
 LEAST_LOADS = {"load2": (0.05, 0.03), "load3": (0.06, 0.027)}  # MW and Mvar: Part I, Table II
 
 ASSUMED = (
-    "Assumed: the nominal lengths are 6, 5 and 4 km, and the paper's 80 A is 46.19 A in three-phase terms. As in Part I, "
-    "the loads have no upper bound. The generator's 2 MW grows in step with the rated voltage, or no ampacity would "
-    f"bind at the higher ones. Under heavy load the lines are {HEAVY_LENGTH_FACTOR} times as long, where the ampacity "
-    "binds and can still be met, and the load's welfare is that of Part II."
+    "Assumed: the nominal lengths are 6, 5 and 4 km. They were chosen for an overload of the paper's size, so a "
+    "match in digits is no evidence. The paper's 80 A is 46.19 A in three-phase terms. As in Part I, the loads have "
+    "no upper bound. The generator's 2 MW grows in step with the rated voltage, or no ampacity would bind at the "
+    f"higher ones. Under heavy load the lines are {HEAVY_LENGTH_FACTOR} times as long, where the ampacity binds and "
+    "can still be met, and the load's welfare is that of Part II."
 )
 
 

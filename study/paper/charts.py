@@ -31,8 +31,8 @@ def write_chart(chart: Chart, folder: Path) -> None:
 def draw(chart: Chart) -> Figure:
     columns = min(chart.columns, len(chart.panels))
     rows = math.ceil(len(chart.panels) / columns)
-    size = WIDTH_IN, ROW_HEIGHT_IN * (rows if columns > 1 else 1.4 * rows)
-    figure, grid = new_figure(rows, columns, squeeze=False, figsize=size)
+    size = WIDTH_IN, ROW_HEIGHT_IN * rows
+    figure, grid = new_figure(rows, columns, squeeze=False, figsize=size, sharey=chart.shares_y)
     with styled():
         for axes, panel in zip(grid.flat, chart.panels, strict=True):
             _draw_panel(axes, panel)
@@ -42,14 +42,20 @@ def draw(chart: Chart) -> Figure:
             figure.legend(handles, texts, loc="outside upper center", ncols=len(texts), frameon=False, fontsize=9)
         else:
             for axes, panel in zip(grid.flat, chart.panels, strict=True):
-                if len(panel.series) > 1:
-                    axes.legend(fontsize=8, edgecolor="none", framealpha=0.85)
+                _add_legend_under_title(axes, panel)
     return figure
+
+
+def _add_legend_under_title(axes: Axes, panel: Panel) -> None:
+    axes.set_title(panel.title, fontsize=10, loc="left", pad=20)
+    if (count := len(panel.series)) > 1:
+        axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=count, fontsize=8, frameon=False, borderaxespad=0)
 
 
 def _draw_panel(axes: Axes, panel: Panel) -> None:
     axes.set_title(panel.title, fontsize=10, loc="left")
-    axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
+    axes.set(xlabel=panel.x_label, ylabel=panel.y_label, ymargin=0.12)
+    axes.tick_params(labelleft=True)
     for k, series in enumerate(panel.series):
         if series.style == "bars":
             width, places = 0.8 / len(panel.series), np.arange(len(series.x))
@@ -57,7 +63,6 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
             axes.bar_label(bars, fmt="%.3g", fontsize=8)
             axes.set_xticks(places, map(str, series.x))
             axes.grid(False, axis="x")
-            axes.margins(y=0.12)
         else:
             axes.plot(series.x, series.y, _STYLES[series.style], label=series.label, color=COLOURS[k], linewidth=1.3)
             if all(isinstance(x, int) for x in series.x):

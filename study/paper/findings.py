@@ -39,6 +39,7 @@ class Chart:
     caption: str
     panels: Sequence[Panel]
     columns: int = 2
+    shares_y: bool = False
 
 
 @dataclass(frozen=True)

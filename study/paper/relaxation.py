@@ -28,7 +28,7 @@ def one_line(show: Progress) -> Findings:
     panels = [
         Panel("Currents", "load (Ω)", "A", currents, log="xy"),
         Panel(
-            "The series current falls short of the source's by",
+            "Shortfall of the series current, against the source's end",
             "load (Ω)",
             "%",
             [Series("shortfall", ohms, short.tolist())],
@@ -89,15 +89,15 @@ def ampacity(show: Progress) -> Findings:
                 f"The relaxation breaks the ampacity, and by more as the {what} grows",
                 "Part I, Fig. 4",
                 paper,
-                f"from {over[0]:.2g}% at {values[0]} to {over[-1]:.3g}% at {values[-1]} {unit}",
+                f"from {over[0]:.2g}% at {values[0]} to {over[-1]:.1f}% at {values[-1]} {unit}",
                 all(map(_is_fair_test, relaxed, exact)) and grows(over) and relaxed[-1].overload > RATING_TOLERANCE,
             )
         )
     claim, chart = _heavy_load()
     return Findings(
         "The relaxation overloads cables",
-        "Its set-points go through an AC power flow. A claim holds only if, in each case, the exact problem is feasible "
-        "with a binding ampacity, and the cone is tight, so that the shunts' currents are the only cause.\n"
+        "Its set-points go through an AC power flow. A claim holds only if, in each case, the exact problem is "
+        "feasible with a binding ampacity, and the cone is tight, so that the shunts' currents are the only cause.\n"
         + cases.ASSUMED,
         [*claims, claim],
         [Chart("part1-fig4", "Part I, Fig. 4. The largest true current, against the ampacity.", panels), chart],
@@ -115,7 +115,7 @@ def _heavy_load() -> tuple[Claim, Chart]:
     for title, case in (("The relaxation", relaxed), ("The exact problem", exact)):
         start, end = end_amperes(grid, case.point).T.tolist()
         bars = (
-            Series("at the slack's end", names, start, "bars"),
+            Series("at the near end", names, start, "bars"),
             Series("in the series impedance", names, series_amperes(grid, case.point).tolist(), "bars"),
             Series("at the far end", names, end, "bars"),
         )
@@ -127,7 +127,8 @@ def _heavy_load() -> tuple[Claim, Chart]:
         f"by {100 * relaxed.overload:.2g}%",
         _is_fair_test(relaxed, exact) and relaxed.overload > RATING_TOLERANCE,
     )
-    return claim, Chart("part1-fig5", "Part I, Fig. 5. Heavy load: only the middle bars are constrained.", panels)
+    caption = "Part I, Fig. 5. Heavy load. The relaxation limits only the middle bars."
+    return claim, Chart("part1-fig5", caption, panels, shares_y=True)
 
 
 def consumption(show: Progress) -> Findings:
@@ -158,9 +159,9 @@ def consumption(show: Progress) -> Findings:
     )
     return Findings(
         "Unbounded loads invent consumption",
-        "The proof that the relaxation is exact needs loads without an upper bound. The claim holds if some load's P and "
-        "some load's Q more than double.\nAssumed, as Part I's Table IV is not at hand: the data of its Table II, with the "
-        f"lower bounds as the real demand, on lines of {factor} times the nominal 6, 5 and 4 km.",
+        "The proof that the relaxation is exact needs loads without an upper bound. The claim holds if some load's P "
+        "and some load's Q more than double.\nAssumed, as Part I's Table IV is not at hand: the data of its Table "
+        f"II, with the lower bounds as the real demand, on lines of {factor} times the nominal 6, 5 and 4 km.",
         [claim],
         [Chart("part1-fig6", "Part I, Fig. 6. The loads soak up generation and charging power.", panels)],
     )

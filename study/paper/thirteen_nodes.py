@@ -20,8 +20,8 @@ POLICIES: dict[str, Any] = {
     LITERAL: {"name": "primal", "step": "gradient"},
 }
 ASSUMED = (
-    "Assumed, in the scenario ieee13: the order of the buses, the slack's voltage, the limits, the welfare, and the switch "
-    "as a line of 30 m. One voltage limit and one ampacity bind."
+    "Assumed, in the scenario ieee13: the order of the buses, the slack's voltage, the limits, the welfare, and the "
+    "switch as a line of 30 m. One voltage limit and one ampacity bind."
 )
 
 
@@ -38,7 +38,7 @@ def asynchronous(show: Progress) -> Findings:
             Panel("Asynchronous agents", "messages", unit, agents),
             Panel("Algorithm 1", "iteration", unit, central),
         )
-        charts.append(Chart(f"part2-fig{figure}", f"Part II, Fig. {figure}. {what}.", panels))
+        charts.append(Chart(f"part2-fig{figure}", f"Part II, Fig. {figure}. {what}.", panels, shares_y=True))
     claim = Claim(
         "The asynchronous agents, with our scaled step, reach the solution of Algorithm 1",
         "Part II, Figs. 13-15",
@@ -72,8 +72,8 @@ def policies(show: Progress) -> Findings:
     literal = runs.pop(LITERAL)
     return Findings(
         "All policies",
-        f"Errors are against Algorithm 1, and every message counts. Each run may send {MOST_MESSAGES:,}. The literal step "
-        f"has the one step size that the stiffest line allows.\n{ASSUMED}",
+        f"Errors are against Algorithm 1, and every message counts. Each run may send {MOST_MESSAGES:,}. The literal "
+        f"step has the one step size that the stiffest line allows.\n{ASSUMED}",
         [
             Claim(
                 "Every policy, at its defaults, reaches the solution of Algorithm 1",

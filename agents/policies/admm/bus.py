@@ -75,7 +75,7 @@ class AdmmBus(LockStep, BusPolicy):
             vm_pu=abs(self._voltage),
             setpoints=self._setpoints[: len(self.view.bus.devices)],
             price=penalties.power * self._dual,
-            residual=worst / self.view.scale.mean_size,
+            residual=worst / penalties.power_unit,
             rounds=self.rounds,
             gave_up=UNBOUNDED if self._is_unbounded() else "",
             primal_residual=_norm(self._power_gaps, 1 / base, self._voltage_gaps, 1),
@@ -118,6 +118,10 @@ class AdmmBus(LockStep, BusPolicy):
             self._voltage_moves = [voltage - self._voltage] * len(ends)
             self._voltage_duals = [a + b for a, b in zip(self._voltage_duals, self._voltage_gaps, strict=True)]
             self._voltage = voltage
+        else:  # a slack with no line to hand its capacitor to, so it steps down that cost itself
+            slope = 2 * self._voltage.real * (self.view.bus.shunt * self._dual).real * self._penalties.power
+            voltage = self._allowed(self._voltage - slope / self._penalties.voltage)
+            self._voltage, self._voltage_moves = voltage, [voltage - self._voltage]
 
     def _allowed(self, voltage: complex) -> complex:
         """The nearest voltage within the limits. A slack's angle is 0."""

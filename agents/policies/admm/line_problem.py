@@ -41,9 +41,9 @@ class LineProblem:
         self._buffer, self.evaluate = _function().buffer()
         inputs = self.x, self.limit_duals, self._wishes, self._voltage_weights, self._impedances, self._constants
         for k, array in enumerate(inputs):
-            self._buffer.set_arg(k, memoryview(array.view(float).ravel()))
+            self._buffer.set_arg(k, array.view(float).ravel().data)
         for k, array in enumerate((self.cost, self.gradient, self.hessian, self.next_duals, self.ends)):
-            self._buffer.set_res(k, memoryview(array.view(float).ravel()))
+            self._buffer.set_res(k, array.view(float).ravel().data)
 
     def set_wish(self, end: int, wish: Wish) -> None:
         self._wishes[end] = wish.voltage, wish.power, wish.capacitor

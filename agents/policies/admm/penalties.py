@@ -1,4 +1,4 @@
-"""The penalty ω. The paper has one for powers and voltages alike, which makes their balance depend on the base power."""
+"""The penalty ω. The paper has one for both powers and voltages, so that their balance depends on the base power."""
 
 from dataclasses import dataclass
 
@@ -22,12 +22,15 @@ class Penalties:
     voltage: float
     mva_per_volt: float  # the power that counts as much as 1 pu of voltage
     max_price: float  # a multiplier beyond this is taken as growing without bound
+    power_unit: float  # of residuals: a device's size, or less if a high ω makes every step small
 
     @classmethod
     def of(cls, scale: FeederScale, options: AdmmOptions) -> "Penalties":
         gains = Gains.of(scale, PrimalOptions())
+        # A mismatch of one device's size then moves the price by half the price level.
+        power = natural_power = 0.5 * scale.mean_price / scale.mean_size
+        voltage = natural_voltage = power * gains.mva_per_volt**2
         if options.omega:
-            power, mva_per_volt = options.omega / options.base_mva, options.base_mva
-        else:  # a mismatch of one device's size then moves the price by half the price level
-            power, mva_per_volt = 0.5 * scale.mean_price / scale.mean_size, gains.mva_per_volt
-        return cls(power, power * mva_per_volt**2, gains.mva_per_volt, gains.max_price)
+            power, voltage = options.omega / options.base_mva, options.omega * options.base_mva
+        power_unit = scale.mean_size * min(natural_power / power, natural_voltage / voltage, 1.0)
+        return cls(power, voltage, gains.mva_per_volt, gains.max_price, power_unit)

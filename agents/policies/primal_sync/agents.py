@@ -1,6 +1,7 @@
 """A bus and a line of `primal`, each driven by turns in place of its clocks."""
 
 from dataclasses import replace
+from typing import cast
 
 from agents import Address, BusPolicy, BusState, BusView, LinePolicy, LineState, LineView, Send
 from agents.policies.lock_step import LockStep, Turn
@@ -34,8 +35,8 @@ class SyncBus(LockStep, BusPolicy):
     def take_turn(self) -> list[Send]:
         if self._loop.ends_at(self.turn):
             self._bus.update_multiplier()  # step 9
-        targets = list(self._bus.on_fast_tick())  # step 4
-        self._loop.measure(self.turn, 0.0, abs(self._bus.mismatch()) / self.view.scale.mean_size)
+        targets = cast(list[tuple[Address, Target]], list(self._bus.on_fast_tick()))  # step 4
+        self._loop.measure(self.turn, 0.0, abs(self._bus.mismatch()) / self._bus.gains.power_unit)
         return [
             (line, BusTurn(turn=self.turn, target=target, lines=len(targets), signal=self._loop.signal(line)))
             for line, target in targets
@@ -66,7 +67,7 @@ class SyncLine(LockStep, LinePolicy):
             self._line.update_multipliers()  # step 9
         self._loop.measure(self.turn, step, self._line.state().residual)
         return [
-            (bus, LineTurn(turn=self.turn, flow=flow, signal=self._loop.signal(bus)))
+            (bus, LineTurn(turn=self.turn, flow=cast(Flow, flow), signal=self._loop.signal(bus)))
             for bus, flow in self._line.flows()
         ]
 
@@ -75,10 +76,10 @@ class SyncLine(LockStep, LinePolicy):
 
     def _descend(self) -> float:
         """Take its share of the step of eq. 23. Returns the whole step's size, on the scale of the residuals."""
-        y, share = self._line.y, self._share
+        y, gains, share = self._line.y, self._line.gains, self._share
         vm, angle, power, ratio = y.vm, y.angle, y.power, y.ratio
         self._line.descend()
         by_vm, by_angle, by_power, by_ratio = y.vm - vm, y.angle - angle, y.power - power, y.ratio - ratio
         y.move_to(vm + share * by_vm, angle + share * by_angle, power + share * by_power, ratio + share * by_ratio)
         volts = max(abs(by_vm), abs(by_angle), abs(by_ratio))
-        return max(abs(by_power), volts * self._line.gains.mva_per_volt) / self.view.scale.mean_size
+        return max(abs(by_power), volts * gains.mva_per_volt) / gains.power_unit
