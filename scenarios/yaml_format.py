@@ -1,7 +1,7 @@
 """Reading and writing YAML.
 
 The reader leaves every scalar but null, .inf and .nan as text, and the schema decides what it is. So the id 007 stays
-"007", and 1e-5 is a number. It builds from the parser's events, which lets it refuse a file as soon as a limit is passed.
+"007", and 1e-5 is a number. It builds from the parser's events, so it can refuse a file as soon as a limit is passed.
 """
 
 import json

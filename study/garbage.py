@@ -9,7 +9,7 @@ NEW_OBJECTS_PER_COLLECTION = 1_000_000
 
 @contextmanager
 def fewer_collections() -> Iterator[None]:
-    """A run holds millions of objects and makes few cycles. It is not switched off, as a user's policy may make more."""
+    """A run holds millions of objects and makes few cycles. It stays on, as a user's policy may make more."""
     thresholds = gc.get_threshold()
     gc.set_threshold(NEW_OBJECTS_PER_COLLECTION)
     try:

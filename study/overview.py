@@ -24,6 +24,7 @@ def overview(scenario: Scenario) -> Iterator[str]:
     ]
     rated = sum(min(line.max_current, line.max_power) < float("inf") for line in grid.lines)
     tap_changers = sum(line.has_tap_changer for line in grid.lines)
+    loaded = sum(bool(bus.load) for bus in grid.buses)
     facts = {
         "buses": f"{len(network.buses):,}" + f", and {joined:,} more behind closed switches" * bool(joined),
         "lines": f"{len(network.lines):,}",
@@ -32,7 +33,7 @@ def overview(scenario: Scenario) -> Iterator[str]:
         "feeders": f"{len(network.slack)}, from bus {', '.join(slack.bus for slack in network.slack[:10])}",
         "depth": f"{max(depth.values()):,} lines from the slack",
         "voltage levels": ", ".join(f"{kv:g} kV ({count:,})" for kv, count in sorted(levels.items(), reverse=True)),
-        "total load": f"{load.real:.6g} MW, {load.imag:.6g} Mvar, at {sum(bool(bus.load) for bus in grid.buses):,} of the buses",
+        "total load": f"{load.real:.6g} MW, {load.imag:.6g} Mvar, at {loaded:,} of the buses",
         "devices": ", ".join(f"{kind} ({count:,})" for kind, count in kinds.items()) or "none",
         "limits": f"{min(b[0] for b in bands):g} to {max(b[1] for b in bands):g} pu; {rated:,} ratings",
         "problem": "an optimal power flow" if grid.has_choices else "a power flow: there is nothing to decide",

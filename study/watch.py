@@ -15,7 +15,7 @@ from agents.plan import Plan
 from agents.policy import BusState, LineState, State
 from grid.device import clip
 from grid.network import Grid
-from grid.power_flow import Controls, OperatingPoint
+from grid.power_flow import Controls, OperatingPoint, Phasors
 from scenarios.errors import listing
 from study.distance import Yardstick
 
@@ -23,6 +23,7 @@ LOOK_GROWTH = 0.02  # of the messages since the last event
 WINDOW_SHARE = 0.25  # of the time since the last event, over which the agents must have been at rest
 LEAST_WINDOW_PERIODS = 20  # of the slowest clock
 SLOWEST_DECAY = 0.99  # over half a window: what is assumed of a movement that does not shrink
+PRICE_WEIGHT = 0.1  # no accuracy is promised for prices; they only have to give a creep away
 PATIENCE_PERIODS = 200  # of the slowest clock, before agents that do not move are called stuck or oscillating
 
 
@@ -33,6 +34,7 @@ class Sample:
     residual: float
     load_factor: float
     point: OperatingPoint  # as the agents see it, with magnitudes for voltages
+    prices: Phasors  # over the price level; 0 where a policy has none
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,7 @@ class Watch:
     def __post_init__(self) -> None:
         self._stop, self._yardstick = self.plan.scenario.stop, Yardstick(self.plan.grid)
         self._period_s = 1 / min(min(view.slow_hz, view.fast_hz) for view in self.plan.views)
+        self._price_levels = np.array([view.scale.mean_price for view in self.plan.views[: len(self.plan.grid.buses)]])
         self._load_factor = 1.0
 
     @property
@@ -86,7 +89,10 @@ class Watch:
         stage, self.states = self.stages[-1], states
         residual = max(state.residual for state in states)
         time_s = max(time_s, stage.start_s)
-        sample = Sample(messages, time_s, residual, self._load_factor, _point(self.plan.grid, states))
+        buses = cast(list[BusState], states[: len(self._price_levels)])
+        point = _point(self.plan.grid, buses, cast(list[LineState], states[len(buses) :]))
+        prices = np.array([bus.price or 0j for bus in buses], dtype=complex) / self._price_levels
+        sample = Sample(messages, time_s, residual, self._load_factor, point, prices)
         self.samples.append(sample)
         settled = self._why_settled(is_idle)
         if settled and not stage.settled:
@@ -128,7 +134,7 @@ class Watch:
         # Small residuals are not enough where information diffuses: extrapolate how far there is still to go.
         middle_s = (window[0].time_s + window[-1].time_s) / 2
         middle = bisect_right(window, middle_s, key=lambda sample: sample.time_s) - 1
-        earlier, later = self._spread(window[: middle + 1]), self._spread(window[middle:])
+        earlier, later = (max(self._spread(half), _drift(half)) for half in (window[: middle + 1], window[middle:]))
         decay = min(later / earlier, SLOWEST_DECAY) if earlier else SLOWEST_DECAY
         if max(earlier, 2 * later / (1 - decay)) > tolerance:
             return ""
@@ -191,8 +197,13 @@ class Watch:
         return max(self._yardstick.distance(sample.point, samples[-1].point) for sample in samples)
 
 
-def _point(grid: Grid, states: list[State]) -> OperatingPoint:
-    buses, lines = cast(list[BusState], states[: len(grid.buses)]), cast(list[LineState], states[len(grid.buses) :])
+def _drift(samples: list[Sample]) -> float:
+    """The change of the multipliers (step 11 of Algorithm 2). Between limits that nearly coincide, only they move."""
+    last = samples[-1].prices
+    return PRICE_WEIGHT * float(np.abs(last - samples[0].prices).max() / np.abs(last).max(initial=1.0))
+
+
+def _point(grid: Grid, buses: list[BusState], lines: list[LineState]) -> OperatingPoint:
     ratios = [clip(s.ratio or line.middle_ratio, *line.ratio_range) for line, s in zip(grid.lines, lines, strict=True)]
     controls = Controls(
         np.array([setpoint for bus in buses for setpoint in bus.setpoints], dtype=complex),

@@ -35,6 +35,13 @@ def test_primal(name):
     assert result.messages.sent <= (150_000 if name == "ieee13" else 1_000_000)
 
 
+def test_primal_tells_which_end_of_a_short_line_binds():
+    pv = {"id": "pv", "bus": "1", "kind": "pv", "s_max_mva": 1, "welfare": {"linear": 1, "converter_loss": 0.05}}
+    overrides = {"network.lines.l1.max_i_a": 40, "network.lines.l1.c_nf_per_km": 20, "network.loads.0.q_mvar": 0.1}
+    result = study.run(study.load(chain(2, load_mw=0.2, devices=[pv], policy="primal"), overrides)).result
+    assert result.status == "converged" and result.reference.setpoint_error < 1e-4 and result.messages.sent < 50_000
+
+
 def test_the_literal_gradient_step_has_the_same_fixed_point():
     pv = {"id": "pv", "bus": "1", "kind": "pv", "s_max_mva": 20, "welfare": {"linear": 1, "converter_loss": 0.02}}
     document = chain(2, ohm=2, devices=[pv], policy={"name": "primal", "step": "gradient"})

@@ -21,7 +21,6 @@ class BranchBlock:
     """With `gains` = 1 / ratio² at each end, the π model sees `gains[0]` u and `gains[1]` w."""
 
     __slots__ = (
-        "drop_price",
         "_gains",
         "_loss_cost",
         "_ratings",
@@ -29,6 +28,7 @@ class BranchBlock:
         "_rows",
         "_shunt",
         "_z",
+        "drop_price",
         "far",
         "near",
         "p",

@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Iterable
+from operator import sub
 
 from agents import Address, LinePolicy, LineState, LineView, Send
 from agents.policies.primal.gains import AT_BOUND, TICKS_AT_BOUND, Gains, PrimalOptions, projected
 from agents.policies.primal.messages import Flow, Target
 from agents.policies.primal.pi_model import Gradient, PiModel
 from agents.policies.primal.steps import GaussNewtonStep, GradientStep
+from grid.device import clip
 
 PLAUSIBLE_VM_PU = 0.01, 100.0
 PLAUSIBLE_MVA = 1e12
+HANDOVER_SHARE = 0.25
 
 
 class PrimalLine(LinePolicy):
@@ -78,6 +81,9 @@ class PrimalLine(LinePolicy):
         gains = self.gains
         voltage = [dual + gap for dual, gap in zip(self.voltage_duals, self._voltage_gaps(), strict=True)]
         ampacity = [max(dual + over, 0.0) for dual, over in zip(self.ampacity_duals, self._overloads(), strict=True)]
+        if ampacity[0] and ampacity[1]:
+            handed = clip(self._handover(), -ampacity[0], ampacity[1])
+            ampacity = [ampacity[0] + handed, ampacity[1] - handed]
         bound = gains.max_price * gains.mva_per_volt / gains.voltage
         self.voltage_duals = [projected(dual, bound) for dual in voltage]
         self.ampacity_duals = [min(dual, gains.max_price / gains.ampacity) for dual in ampacity]
@@ -96,6 +102,17 @@ class PrimalLine(LinePolicy):
             residual=max(self.last_move, *voltage, *ampacity) / self.gains.power_unit,
             gave_up="the iterates diverged" if self.has_diverged else at_bound,
         )
+
+    def _handover(self) -> float:
+        """Ours: how much multiplier to pass from the `to` end's limit to the `from` end's, while both have some.
+
+        On a short line the two limits nearly coincide. Eq. 21 alone would take millions of ticks to tell which one
+        binds, so their difference gets the step that it would have as a constraint of its own, scaled to slope 1.
+        """
+        by_vm, _, by_p, by_q, by_ratio = map(sub, self._overload_gradient(0), self._overload_gradient(1))
+        slope = math.hypot(by_p, by_q, by_vm / self.gains.mva_per_volt, by_ratio / self.gains.mva_per_volt)
+        over, over_to = self._overloads()
+        return HANDOVER_SHARE * (over - over_to) / max(slope**2, 1e-9)
 
     def _voltage_gaps(self) -> tuple[complex, complex]:
         y, (bus, bus_to) = self.y, self.heard.values()
