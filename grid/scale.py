@@ -18,6 +18,7 @@ class FeederScale:
     mean_size: float  # of a device that has a choice, weighted by size
     total_size: float  # of those devices; of the substation if there are none
     total_shunt: float
+    total_load: float  # at the start
     path_impedance: float  # from the slack to the farthest bus
     least_impedance: float  # of any one line
 
@@ -52,6 +53,7 @@ def _feeder_scale(grid: Grid, slack: int, hops: list[Hop]) -> FeederScale:
         mean_size=sum(device.size**2 for device in devices) / total_size,
         total_size=total_size,
         total_shunt=sum(abs(bus.shunt) for bus in buses),
+        total_load=sum(abs(bus.load) for bus in buses),
         path_impedance=path_impedance(grid, slack),
         least_impedance=min((abs(grid.lines[hop.line].z) for hop in hops), default=0.0),
     )

@@ -26,18 +26,16 @@ class LinkQuality:
 class Link:
     """One direction between two neighbours."""
 
-    __slots__ = ("_certain", "_in_burst", "_last_s", "_outages", "_quality", "_random")
+    __slots__ = ("_in_burst", "_last_s", "_outages", "_quality", "_random", "certain_delays")
 
     def __init__(self, quality: LinkQuality, outages: list[Span], random: Random) -> None:
         self._quality, self._outages, self._random = quality, outages, random.random
         self._in_burst, self._last_s = False, -math.inf
         is_certain = not (outages or quality.jitter_s or quality.loss or quality.duplicate)
-        self._certain = (quality.latency_s,) if is_certain else None
+        self.certain_delays = (quality.latency_s,) if is_certain else None  # spares a sound link the dice
 
     def delays(self, now: float) -> tuple[float, ...]:
         """The delay of each copy of a message that arrives: none if it is lost, two if it is duplicated."""
-        if self._certain:
-            return self._certain
         quality = self._quality
         if self._loses(now):
             return ()

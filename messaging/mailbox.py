@@ -66,7 +66,7 @@ class Mailbox:
                 raise Undeliverable(self._objection(recipient, message)) from None
             self.sent += 1
             traffic.sent += 1
-            delays = link.delays(now)
+            delays = link.certain_delays or link.delays(now)
             for delay in delays:
                 self._deliver(recipient, (now + delay, self._first + self.sent, self.address, message))
             if not delays:

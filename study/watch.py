@@ -99,10 +99,10 @@ class Watch:
             stage.settled = sample
         if self.next_event_s == math.inf and (ending := self._natural_end(settled, is_idle)):
             return ending
-        if messages >= self._max_messages():
-            return self._at_limit(f"{messages:,} messages")
+        if messages >= (limit := self._max_messages()):
+            return self._at_limit(f"{limit:,} messages")
         if time_s >= (self._stop.max_time_s or math.inf):
-            return self._at_limit(f"{time_s:g} s")
+            return self._at_limit(f"{self._stop.max_time_s:g} s")
         return None
 
     def _natural_end(self, settled: str, is_idle: bool) -> Ending | None:

@@ -111,7 +111,7 @@ def test_primal_gradient_in_both_sets_of_variables(seed):
 
     expected = slopes(lambda values: weighted_ends(line, *ends(values)), point)
     start, end, ratio = ends(point)
-    gradient = y.gradient(1 + 2j, 3 - 1j, 0.5, 4, -2)
+    gradient = y.gradient(1 + 2j, 3 - 1j, 0.5, 4, 0, -2)
     assert gradient == pytest.approx(expected, abs=1e-6)
 
     before = np.array([start.real, start.imag, end.real, end.imag, ratio])

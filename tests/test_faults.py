@@ -44,6 +44,12 @@ def test_a_load_step_shows_the_violation_on_the_way():
     assert run.result.status == "converged" and run.result.buses["1"].vm_pu == pytest.approx(0.985)
 
 
+def test_primal_survives_a_long_cut_while_far_from_the_optimum():
+    links = [(f"bus:{k + end}", f"line:{k}-{k + 1}") for k in (1, 2, 3) for end in (0, 1)]
+    events = [{"at_s": 2, "cut": link, "for_s": 300} for link in links]
+    assert_matches(study.run(case("fourbus-cable", policy="primal", events=events)).result, "fourbus-cable", LOOSE)
+
+
 def test_a_spell_with_no_feasible_point_is_survived():
     events = [{"at_s": 100, "scale_loads": 40, "for_s": 200}]
     assert_matches(study.run(case("ieee13", policy="newton", events=events)).result, "ieee13", TIGHT)

@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 
 from agents import Address, BusPolicy, BusState, BusView, Send
-from agents.policies.primal.gains import AT_BOUND, TICKS_AT_BOUND, Gains, PrimalOptions, projected
+from agents.policies.primal.gains import Gains, PrimalOptions
 from agents.policies.primal.messages import Flow, Target
+from agents.policies.primal.safeguards import AT_BOUND, TICKS_AT_BOUND, Silence, projected
 
 
 class PrimalBus(BusPolicy):
@@ -16,7 +17,7 @@ class PrimalBus(BusPolicy):
         self.vm, self.angle = view.start_vm, view.start_angle
         self.heard = dict.fromkeys(view.neighbours, Flow(p=0, q=0, vm=self.vm, angle=self.angle))
         self.dual = 0j
-        self.ticks_at_bound = 0
+        self.silence, self.ticks_at_bound = Silence(), 0
 
     def on_message(self, sender: Address, message: Flow) -> None:
         self.heard[sender] = message
@@ -29,7 +30,8 @@ class PrimalBus(BusPolicy):
         ]
 
     def on_slow_tick(self) -> Iterable[Send]:
-        self.update_multiplier()
+        if not self.silence.is_too_long(self.heard):
+            self.update_multiplier()
         return ()
 
     def mismatch(self) -> complex:

@@ -1,4 +1,4 @@
-"""The penalties ρ and the bounds λ̄, in the feeder's own scale."""
+"""The options, and the penalties ρ and bounds λ̄, in the feeder's own scale."""
 
 import math
 from dataclasses import dataclass
@@ -36,7 +36,9 @@ class Gains:
         natural = 1.5 * scale.mean_price / scale.mean_size
         balance = options.rho_balance or natural
         by_impedance = 1 / scale.path_impedance if scale.path_impedance else math.inf
-        mva_per_volt = min(by_impedance, (scale.total_size + scale.total_shunt) / VOLTAGE_BAND_PU)
+        # A load draws the same at any voltage, so only its losses, a tenth at most, need holding.
+        swing = max(scale.total_size + scale.total_shunt, 0.1 * scale.total_load)
+        mva_per_volt = min(by_impedance, swing / VOLTAGE_BAND_PU)
         return cls(
             balance=balance,
             voltage=options.rho_voltage or balance * mva_per_volt**2,
@@ -45,14 +47,3 @@ class Gains:
             mva_per_volt=mva_per_volt,
             power_unit=scale.mean_size * min(natural / balance, 1.0),
         )
-
-
-def projected(dual: complex, bound: float) -> complex:
-    """The projection on [-λ̄, λ̄] in eq. 21."""
-    if abs(dual) < bound:
-        return dual
-    return complex(min(max(dual.real, -bound), bound), min(max(dual.imag, -bound), bound))
-
-
-AT_BOUND = "a multiplier stays at its bound, which is a sign that no feasible point exists"
-TICKS_AT_BOUND = 50  # slow ticks in a row

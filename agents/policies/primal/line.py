@@ -5,10 +5,11 @@ from collections.abc import Iterable
 from operator import sub
 
 from agents import Address, LinePolicy, LineState, LineView, Send
-from agents.policies.primal.gains import AT_BOUND, TICKS_AT_BOUND, Gains, PrimalOptions, projected
+from agents.policies.primal.gains import Gains, PrimalOptions
 from agents.policies.primal.messages import Flow, Target
-from agents.policies.primal.pi_model import Gradient, PiModel
-from agents.policies.primal.steps import GaussNewtonStep, GradientStep
+from agents.policies.primal.pi_model import PiModel
+from agents.policies.primal.safeguards import AT_BOUND, TICKS_AT_BOUND, Silence, projected
+from agents.policies.primal.steps import EndLimit, GaussNewtonStep, GradientStep
 from grid.device import clip
 
 PLAUSIBLE_VM_PU = 0.01, 100.0
@@ -25,7 +26,7 @@ class PrimalLine(LinePolicy):
         self.y = PiModel(view.line, view.start_vm, view.start_angle)
         self.heard = dict.fromkeys(view.neighbours, Target(p=0, q=0, vm=view.start_vm, angle=view.start_angle))
         self.voltage_duals, self.ampacity_duals = [0j, 0j], [0.0, 0.0]  # at the `from` end and at the `to` end
-        self.ticks_at_bound = 0
+        self.silence, self.ticks_at_bound = Silence(), 0
         self.last_move = view.scale.mean_size
         self.has_diverged = False
 
@@ -37,7 +38,8 @@ class PrimalLine(LinePolicy):
         return self.flows()
 
     def on_slow_tick(self) -> Iterable[Send]:
-        self.update_multipliers()
+        if not self.silence.is_too_long(self.heard):
+            self.update_multipliers()
         return ()
 
     def flows(self) -> list[Send]:
@@ -54,22 +56,26 @@ class PrimalLine(LinePolicy):
             return
         y, gains, loss_cost = self.y, self.gains, self.view.loss_cost
         (target, target_to), (dual, dual_to) = self.heard.values(), self.voltage_duals
-        g0, g1, g2, g3, g4 = y.gradient(
+        by_power = [
             gains.balance * (y.power_from - complex(target.p, target.q)) + loss_cost,
             gains.balance * (y.power_to - complex(target_to.p, target_to.q)) + loss_cost,
+        ]
+        by_vm = [
             gains.voltage * (y.vm - target.vm + dual.real),
             gains.voltage * (y.vm_to - target_to.vm + dual_to.real),
-            gains.voltage * (y.angle_to - target_to.angle + dual_to.imag),
-        )
-        gradient = g0, g1 + gains.voltage * (y.angle - target.angle + dual.imag), g2, g3, g4
-        overloads = []
-        for end, overload in enumerate(self._overloads()):
+        ]
+        by_angle = gains.voltage * (y.angle - target.angle + dual.imag)
+        by_angle_to = gains.voltage * (y.angle_to - target_to.angle + dual_to.imag)
+        penalised, overloads = [], self._overloads()
+        for end in (0, 1):
             # Where this is negative, the slack variable of eq. 14 takes it up.
-            if (pressure := gains.ampacity * (overload + self.ampacity_duals[end])) > 0:
-                overloads.append(slopes := self._overload_gradient(end))
-                gradient = tuple(g + pressure * s for g, s in zip(gradient, slopes, strict=True))  # type: ignore[assignment]
+            if (excess := overloads[end] + self.ampacity_duals[end]) > 0:
+                penalised.append(limit := self._limit_at(end, gains.ampacity * excess))
+                by_power[end] += limit.multiplier * limit.by_power
+                by_vm[end] += limit.multiplier * limit.by_vm
+        gradient = y.gradient(by_power[0], by_power[1], by_vm[0], by_vm[1], by_angle, by_angle_to)
         vm, angle, power, ratio = y.vm, y.angle, y.power, y.ratio
-        self.step.take(y, gradient, overloads)
+        self.step.take(y, gradient, penalised)
         self.last_move = abs(y.power - power)
         low, high = PLAUSIBLE_VM_PU
         if not (low < y.vm < high and low < y.vm_to < high and self.last_move < PLAUSIBLE_MVA):
@@ -109,7 +115,7 @@ class PrimalLine(LinePolicy):
         On a short line the two limits nearly coincide. Eq. 21 alone would take millions of ticks to tell which one
         binds, so their difference gets the step that it would have as a constraint of its own, scaled to slope 1.
         """
-        by_vm, _, by_p, by_q, by_ratio = map(sub, self._overload_gradient(0), self._overload_gradient(1))
+        by_vm, _, by_p, by_q, by_ratio = map(sub, *(self._limit_at(end).gradient(self.y) for end in (0, 1)))
         slope = math.hypot(by_p, by_q, by_vm / self.gains.mva_per_volt, by_ratio / self.gains.mva_per_volt)
         over, over_to = self._overloads()
         return HANDOVER_SHARE * (over - over_to) / max(slope**2, 1e-9)
@@ -127,10 +133,10 @@ class PrimalLine(LinePolicy):
             return over, over_to
         return max(over, power - line.max_power), max(over_to, power_to - line.max_power)
 
-    def _overload_gradient(self, end: int) -> Gradient:
+    def _limit_at(self, end: int, multiplier: float = 0.0) -> EndLimit:
         y, line = self.y, self.view.line
         power, vm = (y.power_to, y.vm_to) if end else (y.power_from, y.vm)
-        by_power, by_vm = power / (abs(power) or 1), 0.0
-        if abs(power) / vm - line.max_current >= abs(power) - line.max_power:
-            by_power, by_vm = by_power / vm, -abs(power) / vm**2
-        return y.gradient(0, by_power, 0, by_vm, 0) if end else y.gradient(by_power, 0, by_vm, 0, 0)
+        size = abs(power) or 1.0
+        if size / vm - line.max_current < size - line.max_power:
+            return EndLimit(end, power / size, 0.0, multiplier, multiplier / size)
+        return EndLimit(end, power / (size * vm), -size / (vm * vm), multiplier, multiplier * vm / size)

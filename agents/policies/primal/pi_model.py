@@ -28,7 +28,9 @@ class PiModel:
         self.power_from = power + self._shunt * (near * near)
         self.power_to = power * (drop / near - 1) + self._shunt * (vm_to * vm_to)
 
-    def gradient(self, by_from: complex, by_to: complex, by_vm: float, by_vm_to: float, by_angle_to: float) -> Gradient:
+    def gradient(
+        self, by_from: complex, by_to: complex, by_vm: float, by_vm_to: float, by_angle: float, by_angle_to: float
+    ) -> Gradient:
         """The chain rule: a function's gradient, from its slopes in the powers and voltages at the ends."""
         near, power, z = self.vm / self.ratio, self.power, self._z
         to_conjugate = by_to.conjugate()
@@ -41,4 +43,4 @@ class PiModel:
             - by_loss * (power.real * power.real + power.imag * power.imag) / near
             + (by_far * (2 - self._far / near)).real
         ) / self.ratio
-        return by_vm + by_near, by_angle_to, by_power.real, by_power.imag, -by_near * near
+        return by_vm + by_near, by_angle + by_angle_to, by_power.real, by_power.imag, -by_near * near

@@ -2,6 +2,7 @@
 
 import cmath
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from agents import LineView
 from agents.policies.primal.gains import Gains
@@ -11,24 +12,39 @@ from grid.device import clip
 STALE_SHARE = 0.02  # the Gauss-Newton matrix is kept until the point has moved by this share of its range
 
 
+class EndLimit(NamedTuple):
+    """The ampacity at one end of a line: its slopes in the power and voltage there, and its multiplier as it stands."""
+
+    end: int
+    by_power: complex
+    by_vm: float
+    multiplier: float
+    bend: float  # the multiplier over the limit's radius of curvature
+
+    def gradient(self, y: PiModel) -> Gradient:
+        if self.end:
+            return y.gradient(0, self.by_power, 0, self.by_vm, 0, 0)
+        return y.gradient(self.by_power, 0, self.by_vm, 0, 0, 0)
+
+
 class GaussNewtonStep:
     """Ours: the gradient is scaled by the inverse of the line's own Gauss-Newton matrix."""
 
     def __init__(self, view: LineView, gains: Gains, size: float | None) -> None:
         self._line, self._gains, self._size = view.line, gains, size or 1.0
         self._reach = STALE_SHARE / max(abs(view.line.z), 1 / view.line.max_current, 1 / view.line.max_power, 1e-30)
-        self._made_at: tuple[float, complex, int] | None = None
+        self._made_at: tuple[float, complex, int, float] | None = None
 
-    def take(self, y: PiModel, gradient: Gradient, overloads: Sequence[Gradient]) -> None:
-        """`overloads` are the gradients of the ampacities that are penalised now."""
+    def take(self, y: PiModel, gradient: Gradient, penalised: Sequence[EndLimit]) -> None:
         made = self._made_at
         if (
             made is None
-            or len(overloads) != made[2]
+            or len(penalised) != made[2]
+            or (penalised and abs(_bend(penalised) - made[3]) > 0.1 * (made[3] + self._gains.balance))
             or abs(y.power - made[1]) > self._reach
             or abs(y.vm_to - made[0]) > STALE_SHARE
         ):
-            self._factorise(y, overloads)
+            self._factorise(y, penalised)
         g0, g1, g2, g3, _ = gradient
         ratio = y.ratio
         if self._tap_row:  # the tap moves within its range, and the rest makes the best of that
@@ -43,18 +59,27 @@ class GaussNewtonStep:
             ratio,
         )
 
-    def _factorise(self, y: PiModel, overloads: Sequence[Gradient]) -> None:
+    def _factorise(self, y: PiModel, penalised: Sequence[EndLimit]) -> None:
         import numpy as np
 
-        powers = [y.gradient(start, end, 0, 0, 0) for start, end in ((1, 0), (1j, 0), (0, 1), (0, 1j))]
-        voltages = [(1, 0, 0, 0, 0), (0, 1, 0, 0, 0), y.gradient(0, 0, 0, 1, 0), y.gradient(0, 0, 0, 0, 1)]
-        jacobian, gains = np.array([*powers, *voltages, *overloads]), self._gains
-        weights = np.array([gains.balance] * 4 + [gains.voltage] * 4 + [gains.ampacity] * len(overloads))
+        powers = [y.gradient(start, end, 0, 0, 0, 0) for start, end in ((1, 0), (1j, 0), (0, 1), (0, 1j))]
+        voltages = [(1, 0, 0, 0, 0), (0, 1, 0, 0, 0), y.gradient(0, 0, 0, 1, 0, 0), y.gradient(0, 0, 0, 0, 0, 1)]
+        rows, weights = [*powers, *voltages], [self._gains.balance] * 4 + [self._gains.voltage] * 4
+        for limit in penalised:
+            # A tight limit is a small circle. Without its curvature, the step along it would overshoot.
+            along = limit._replace(by_power=1j * limit.by_power, by_vm=0.0)
+            rows += limit.gradient(y), along.gradient(y)
+            weights += self._gains.ampacity, limit.bend
+        jacobian = np.array(rows)
         matrix = jacobian.T * weights @ jacobian / self._size
         self._inverse: list[float] = np.linalg.inv(matrix[:4, :4]).ravel().tolist()
         self._tap_row: list[float] = np.linalg.inv(matrix)[4].tolist() if self._line.has_tap_changer else []
         self._tap_column: list[float] = matrix[:4, 4].tolist()
-        self._made_at = y.vm_to, y.power, len(overloads)
+        self._made_at = y.vm_to, y.power, len(penalised), _bend(penalised)
+
+
+def _bend(limits: Sequence[EndLimit]) -> float:
+    return sum([limit.bend for limit in limits])
 
 
 class GradientStep:
@@ -67,7 +92,7 @@ class GradientStep:
         stiffest = 2 * (2 * gains.balance + gains.ampacity) / view.scale.least_impedance**2 + gains.voltage
         self._size = size or 1 / stiffest
 
-    def take(self, y: PiModel, gradient: Gradient, overloads: Sequence[Gradient]) -> None:
+    def take(self, y: PiModel, gradient: Gradient, penalised: Sequence[EndLimit]) -> None:
         by_vm, by_angle, by_p, by_q, by_ratio = gradient
         z, start, end = self._line.z, cmath.rect(y.vm, y.angle), cmath.rect(y.vm_to, y.angle_to)
         near, by_product = start / y.ratio, (complex(by_p, by_q) / z).conjugate()
