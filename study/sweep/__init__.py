@@ -58,7 +58,8 @@ def _run_the_rest(design: Design, ledger: Ledger, scheduler: str | None) -> bool
 
     trials, total = ledger.still_to_run(), len({trial.identity for trial in design.trials})
     saved = total - len(trials)
-    say(f"{design.name}: {len(design.trials):,} runs" + f", of which {saved:,} are done already" * bool(saved), "bold")
+    runs = f"{len(design.trials):,} run" + "s" * (len(design.trials) > 1)
+    say(f"{design.name}: {runs}" + f", {saved:,} done already" * bool(saved), "bold")
     if not trials:
         return True
     console = Console(stderr=True)

@@ -15,7 +15,7 @@ from distributed import Client, LocalCluster
 
 from scenarios.errors import InputError
 
-CONNECT_TIMEOUT_S = 5
+CONNECT_TIMEOUT_S = 10
 GRACE_S = 1  # for a local worker to end by itself
 LOOPBACK = "127.0.0.1"
 
@@ -24,7 +24,9 @@ _LOCAL_SETTINGS: dict[str, object] = {
     "distributed.scheduler.worker-ttl": None,  # a long solve keeps a worker from answering
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
-    "distributed.worker.profile.enabled": False,
+    "distributed.worker.profile.enabled": False,  # this and the rest feed the dashboard, at the runs' expense
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "10s",
 }
 
 
@@ -43,11 +45,22 @@ def connected(scheduler: str | None, runs: int) -> Iterator[Client]:
         yield client
 
 
+class _TidyClient(Client):
+    """A `Client` that fails to start is left to the garbage collector, where closing it can deadlock the next one."""
+
+    def start(self, **options: object) -> None:
+        try:
+            super().start(**options)  # type: ignore[no-untyped-call]
+        except Exception:
+            self.close()  # type: ignore[no-untyped-call]
+            raise
+
+
 def _client_of(address: str) -> Client:
     try:
         if not address:  # Dask would start a cluster of its own
             raise ValueError("the address is empty")
-        return Client(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)
+        return _TidyClient(address, timeout=CONNECT_TIMEOUT_S, set_as_default=False)  # type: ignore[no-untyped-call]
     except Exception as error:  # Dask raises many kinds, by what is wrong with the address or with what answers there
         raise InputError(
             f"--scheduler {address}: cannot reach a Dask scheduler there ({str(error) or 'no answer'}). "

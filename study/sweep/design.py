@@ -71,7 +71,7 @@ def make_design(
         names.add(scenario.name)
         for seed in range(scenario.seed, scenario.seed + seeds):
             trials[labels, seed] = Trial(labels, seed, parcel)
-    return Design(names.pop() if len(names) == 1 else "sweep", keys, list(trials.values()))
+    return Design(names.pop() if len(names) == 1 else "several scenarios", keys, list(trials.values()))
 
 
 class _Loader:

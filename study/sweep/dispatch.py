@@ -1,6 +1,7 @@
 """Handing the runs to the workers, and getting an outcome for each, whatever becomes of its worker."""
 
 import json
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -15,7 +16,7 @@ from study.sweep.design import Trial
 from study.sweep.task import Outcome, code_version
 from study.terminal import say
 
-POLL_S = 0.02
+POLL_S = 0.25  # at the longest
 CENSUS_S = 1.0  # between two counts of the workers
 PATIENCE_S = 5.0
 RUNS_PER_THREAD = 2  # handed out at once: one at work and one ready
@@ -26,7 +27,7 @@ Finished = list[tuple[Trial, Outcome]]
 
 
 def dispatch(client: Client, trials: Sequence[Trial]) -> Iterator[Finished]:
-    """What has finished, many times a second, and so mostly nothing."""
+    """What has finished, several times a second, and so mostly nothing."""
     suspects = []
     try:
         for finished in _poll(client, trials):
@@ -42,15 +43,19 @@ def dispatch(client: Client, trials: Sequence[Trial]) -> Iterator[Finished]:
 def _poll(client: Client, trials: Sequence[Trial]) -> Iterator[Finished]:
     waiting, entry, census = deque(trials), _entry_point(), _Census(client)
     running: dict[Future[str], Trial] = {}
+    news = threading.Event()
     while waiting or running:
         room = RUNS_PER_THREAD * max(census.threads(), 1) - len(running)
         for trial in (waiting.popleft() for _ in range(min(room, len(waiting)))):
-            running[client.submit(entry, code_version(), trial.parcel.content, trial.seed, pure=False)] = trial
-        time.sleep(POLL_S)
-        finished, done = [], (future for future in list(running) if future.done())
+            future = client.submit(entry, code_version(), trial.parcel.content, trial.seed, pure=False)
+            future.add_done_callback(lambda _: news.set())
+            running[future] = trial
+        news.wait(POLL_S)
+        news.clear()
+        finished = []
         try:
-            for future in done:
-                if outcome := _outcome(future):
+            for future in list(running):
+                if future.done() and (outcome := _outcome(future)):
                     finished.append((running.pop(future), outcome))
         except (InputError, CancelledError):
             yield finished  # these are sound, whatever went wrong with the next
@@ -67,7 +72,9 @@ def _outcome(future: "Future[str]") -> Outcome | None:
     except (TimeoutError, KilledWorker):  # the answer was lost with its worker, and Dask runs it again
         return None
     if "unfit" in answer:
-        raise InputError(f"{answer['unfit']}. Install this same async-opf on every worker, and restart them")
+        is_local = future.client.cluster
+        advice = "It was edited during the sweep" if is_local else "Install this one on every worker, and restart them"
+        raise InputError(f"{answer['unfit']}. {advice}")
     return Outcome.model_validate(answer)
 
 

@@ -62,7 +62,7 @@ def _against(design: Design, rows: Rows, key: str) -> Section:
     for trial, outcome in rows:
         name = describe_values({other: label(other)(trial) for other in apart})
         lines.setdefault(name, {}).setdefault(label(key)(trial), []).append(outcome)
-    text = f"{summary.CONVERGED_ONLY} A mark is the median, a thick bar the middle half, and a thin one the range."
+    text = f"{summary.CONVERGED_ONLY} A thick bar spans their quartiles, and a thin one their range."
     if pooled:
         text += f" Each mark pools all values of {', '.join(pooled)}."
     legend = list(zip(lines, COLOURS, strict=False)) if apart else []
@@ -95,6 +95,8 @@ def draw(key: str, labels: list[str], lines: list[Series]) -> Figure:
     for axes in figure.axes:
         axes.set_xlabel(key)
         (_scale_numbers if is_numeric else _name_categories)(axes, places)
+    if any(name.get_rotation() for name in success.get_xticklabels()):
+        figure.set_figheight(1.5 * figure.get_figheight())
     return figure
 
 

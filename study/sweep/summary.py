@@ -10,7 +10,7 @@ from study.sweep.design import Design, Trial
 from study.sweep.ledger import Rows
 from study.sweep.task import Outcome
 
-CONVERGED_ONLY = "Messages and simulated time are those of the runs that converged."
+CONVERGED_ONLY = "Messages and simulated time are medians over the runs that converged."
 
 Key = TypeVar("Key")
 
@@ -54,19 +54,17 @@ def verdict(design: Design, rows: Rows) -> str:
 
 def combinations_table(design: Design, rows: Rows) -> list[Sequence[str]]:
     """The first row is the heading."""
-    table: list[Sequence[str]] = [
-        (*design.keys, "runs", "converged", "median messages", "quartiles", "range", "median time s")
-    ]
+    table: list[Sequence[str]] = [(*design.keys, "converged", "messages", "quartiles", "range", "time s")]
     for labels, outcomes in grouped(rows, lambda trial: trial.labels).items():
         messages, time_s, cost = spread(outcomes, "messages"), spread(outcomes, "time_s"), ("", "", "", "")
         if messages and time_s:
             cost = (
                 f"{messages.median:,.0f}",
-                f"{messages.lower_quartile:,.0f} - {messages.upper_quartile:,.0f}",
-                f"{messages.least:,.0f} - {messages.most:,.0f}",
+                f"{messages.lower_quartile:,.0f}-{messages.upper_quartile:,.0f}",
+                f"{messages.least:,.0f}-{messages.most:,.0f}",
                 f"{time_s.median:,.1f}",
             )
-        table.append((*labels, f"{len(outcomes):,}", _share(count_converged(outcomes), len(outcomes)), *cost))
+        table.append((*labels, f"{_share(count_converged(outcomes), len(outcomes))} of {len(outcomes):,}", *cost))
     return table
 
 
