@@ -1,7 +1,6 @@
 """Reaching a NATS server: its URL, credentials and TLS. No text that leaves this module holds a secret."""
 
 import asyncio
-import importlib.util
 import re
 import ssl
 from collections.abc import Awaitable, Callable, Mapping
@@ -119,8 +118,6 @@ def _keys(settings: Mapping[str, str], name: str, *patterns: str) -> list[str]:
     found = [match[1] for pattern in patterns if (match := re.search(rf"^\s*({pattern})\s*$", text, re.MULTILINE))]
     if len(found) < len(patterns):
         raise ServerError(f"the file that NATS_{name} names lacks a user's {'JWT or ' * (name == 'CREDS')}NKey seed")
-    if not importlib.util.find_spec("nkeys"):
-        raise ServerError(f"NATS_{name} needs the package nkeys: run pip install 'nats-py[nkeys]'")
     return found
 
 

@@ -112,13 +112,18 @@ class Watch:
         if self.plan.unreachable:
             if settled or gave_up or is_idle or self._is_stuck():
                 return Ending("stuck", self._who_is_unreachable())
-        elif gave_up:
+        elif gave_up and self._has_taken_in_events(is_idle):
             return Ending("gave up", "{} gave up: {}".format(*gave_up))
         elif settled:
             return Ending("settled", settled)
         elif is_idle or self._is_silent():
             return Ending("stuck", f"the agents fell silent with a residual of {self.samples[-1].residual:.1e}")
         return None
+
+    def _has_taken_in_events(self, is_idle: bool) -> bool:
+        """Until word of the last event has spread, an agent that gives up may be speaking of the loads before it."""
+        waited = not self.plan.policy.stops_itself and bool(self._window(PATIENCE_PERIODS))
+        return len(self.stages) == 1 or is_idle or waited
 
     def _why_settled(self, is_idle: bool) -> str:
         if self.plan.policy.stops_itself:

@@ -50,9 +50,17 @@ def test_primal_survives_a_long_cut_while_far_from_the_optimum():
     assert_matches(study.run(case("fourbus-cable", policy="primal", events=events)).result, "fourbus-cable", LOOSE)
 
 
-def test_a_spell_with_no_feasible_point_is_survived():
-    events = [{"at_s": 100, "scale_loads": 40, "for_s": 200}]
-    assert_matches(study.run(case("ieee13", policy="newton", events=events)).result, "ieee13", TIGHT)
+@pytest.mark.parametrize(("policy", "tolerance"), POLICIES)
+def test_a_spell_with_no_feasible_point_is_survived(policy, tolerance):
+    document = case("ieee13", policy=policy, events=[{"at_s": 100, "scale_loads": 25, "for_s": 100}]).as_document()
+    assert study.solve(study.load(document, {"events": [], "network.load_scale": 25})).result.status == "infeasible"
+    assert_matches(study.run(study.load(document)).result, "ieee13", tolerance)
+
+
+def test_giving_up_on_the_old_loads_does_not_end_the_run():
+    events = [{"at_s": 100, "scale_loads": 0.1}]
+    result = study.run(study.load(chain(6, limits={"vm_min_pu": 0.995}, events=events, reference="none"))).result
+    assert result.status == "converged"
 
 
 @pytest.mark.parametrize("policy", ["newton", "primal"])
