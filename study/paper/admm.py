@@ -22,7 +22,7 @@ TOLERANCE = 1e-4
 MOST_ITERATIONS = 10_000
 LAST = 500  # iterations that the paper plots of a failure
 NEAR_OPTIMUM = 1e-2  # of the largest set-point: what that tolerance is taken to ensure
-SEARCHED_KM = 0.5, 1, 2, 4, 8, 16, 32, 48, 64, 80, 96, 128
+SEARCHED_KM = 0.5, 1, 2, 4, 8, 16, 32, 64, 96, 112, 120, 124, 128, 132, 136  # closer together where feasibility ends
 
 
 @dataclass
@@ -162,7 +162,7 @@ def tap_changer(show: Progress) -> Findings:
     shipped_km = load("fourbus-oltc").network.lines[0].length_km
     shipped, failing = traces[shipped_km], [km for km, found in traces.items() if not found.converged]
     searched = f"{len(traces)} feasible lengths from {min(traces):g} to {max(traces):g} km"
-    fails = f"fails at {', '.join(f'{km:g}' for km in failing)} km" if failing else "fails at none"
+    fails = f"fails at {len(failing)}" + (f": {', '.join(f'{km:g}' for km in failing)} km" if failing else "")
     counts = [Series("iterations", [f"{km:g}" for km in traces], [len(t.primal) for t in traces.values()], "bars")]
     return Findings(
         "ADMM with a tap changer",
@@ -176,7 +176,7 @@ def tap_changer(show: Progress) -> Findings:
                 "Part I, section IV-B",
                 "it fails to converge (no figure)",
                 f"at {shipped_km:g} km it {shipped.outcome()}; of {searched}, it {fails}",
-                bool(failing),
+                not shipped.converged,
             )
         ],
         [

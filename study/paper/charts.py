@@ -60,7 +60,7 @@ def _draw_panel(axes: Axes, panel: Panel) -> None:
         if series.style == "bars":
             width, places = 0.8 / len(panel.series), np.arange(len(series.x))
             bars = axes.bar(places - 0.4 + (k + 0.5) * width, series.y, width, label=series.label, color=COLOURS[k])
-            axes.bar_label(bars, fmt="%.3g", fontsize=8)
+            axes.bar_label(bars, fmt=lambda height: f"{height:,.0f}" if height >= 1000 else f"{height:.3g}", fontsize=8)
             axes.set_xticks(places, map(str, series.x))
             axes.grid(False, axis="x")
         else:
