@@ -20,6 +20,7 @@ from scenarios.errors import listing
 from study.distance import Yardstick
 
 LOOK_GROWTH = 0.02  # of the messages since the last event
+MANY_AGENTS = 1000  # from here on, looks take a noticeable time, and are half as frequent
 WINDOW_SHARE = 0.25  # of the time since the last event, over which the agents must have been at rest
 LEAST_WINDOW_PERIODS = 20  # of the slowest clock
 SLOWEST_DECAY = 0.99  # over half a window: what is assumed of a movement that does not shrink
@@ -65,6 +66,8 @@ class Watch:
         self._stop, self._yardstick = self.plan.scenario.stop, Yardstick(self.plan.grid)
         self._period_s = 1 / min(min(view.slow_hz, view.fast_hz) for view in self.plan.views)
         self._price_levels = np.array([view.scale.mean_price for view in self.plan.views[: len(self.plan.grid.buses)]])
+        agents = len(self.plan.views)
+        self._least_gap = agents if agents < MANY_AGENTS else 2 * agents
         self._load_factor = 1.0
 
     @property
@@ -80,7 +83,7 @@ class Watch:
     def next_look(self) -> tuple[int, float]:
         """Look again at this count of messages or at this time, whichever comes first."""
         stage, last = self.stages[-1], self.samples[-1]
-        messages = last.messages + max(len(self.states), int(LOOK_GROWTH * (last.messages - stage.messages)))
+        messages = last.messages + max(self._least_gap, int(LOOK_GROWTH * (last.messages - stage.messages)))
         time_s = last.time_s + max(LEAST_WINDOW_PERIODS * self._period_s, WINDOW_SHARE * (last.time_s - stage.start_s))
         return min(messages, self._max_messages()), min(time_s, self._stop.max_time_s or math.inf, self.next_event_s)
 

@@ -14,7 +14,7 @@ VOLTAGE_BAND_PU = 0.2
 
 class PrimalOptions(Options):
     step: Literal["gauss-newton", "gradient"] = "gauss-newton"
-    step_size: PositiveFloat | None = None  # α of eq. 23; by default 1, or for `gradient` what the stiffest line allows
+    step_size: PositiveFloat | None = None  # α of eq. 23; each kind of step has its default
     rho_balance: PositiveFloat | None = None
     rho_voltage: PositiveFloat | None = None
     rho_ampacity: PositiveFloat | None = None

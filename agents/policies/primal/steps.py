@@ -9,6 +9,7 @@ from agents.policies.primal.gains import Gains
 from agents.policies.primal.pi_model import Gradient, PiModel
 from grid.device import clip
 
+DAMPING = 0.7  # all lines at a bus answer the same stale mismatch, so full steps overshoot and ring
 STALE_SHARE = 0.02  # the Gauss-Newton matrix is kept until the point has moved by this share of its range
 
 
@@ -31,7 +32,7 @@ class GaussNewtonStep:
     """Ours: the gradient is scaled by the inverse of the line's own Gauss-Newton matrix."""
 
     def __init__(self, view: LineView, gains: Gains, size: float | None) -> None:
-        self._line, self._gains, self._size = view.line, gains, size or 1.0
+        self._line, self._gains, self._size = view.line, gains, size or DAMPING
         self._reach = STALE_SHARE / max(abs(view.line.z), 1 / view.line.max_current, 1 / view.line.max_power, 1e-30)
         self._made_at: tuple[float, complex, int, float] | None = None
 
