@@ -218,10 +218,9 @@ def _conclude(finished: "Run", folder: Path) -> None:
     raise typer.Exit(finished.result.status != "converged")
 
 
-def main(arguments: list[str] | None = None) -> None:
+def execute(arguments: list[str]) -> None:
     from scenarios.errors import InputError
 
-    arguments = sys.argv[1:] if arguments is None else arguments
     commands = [info.name or info.callback.__name__ for info in app.registered_commands if info.callback]
     if arguments and arguments[0] not in (*commands, "-h", "--help"):
         arguments = ["run", *arguments]
@@ -232,6 +231,13 @@ def main(arguments: list[str] | None = None) -> None:
 
         say("\n".join(f"error: {line}" for line in str(error).splitlines()), "red", to_stderr=True)
         sys.exit(2)
+
+
+def main() -> None:
+    from study.garbage import collect_rarely
+
+    collect_rarely()
+    execute(sys.argv[1:])
 
 
 if __name__ == "__main__":

@@ -36,6 +36,10 @@ class Agent:
         self._kind: type[AgentPolicy] = policy.bus if isinstance(view, BusView) else policy.line
         self._start(now=0.0)
 
+    @property
+    def is_idle(self) -> bool:
+        return not (self.policy.wants_fast_tick or self.policy.wants_slow_tick or self.mailbox.waiting)
+
     def tick(self, now: float, is_fast: bool) -> None:
         if self.is_down:
             return
@@ -68,7 +72,7 @@ class Agent:
         if any(start <= now < end for start, end in downtimes):
             self._held: State = replace(self.state(now), done=False)
             self.is_down = True
-            self.policy.wants_fast_tick, self.policy.slow_pace = False, 0.0
+            self.policy.wants_fast_tick = self.policy.wants_slow_tick = False
             self.mailbox.waiting.clear()
         elif self.is_down:
             self.view = replace(self.view, restarts=self.view.restarts + 1)

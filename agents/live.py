@@ -64,25 +64,21 @@ class Timetable:
 class Clocks:
     """The two clocks of one agent. Their times are the timetable's."""
 
-    __slots__ = ("_fast_runs", "_host", "_slow_due", "_slow_pace", "agent")
+    __slots__ = ("_fast_runs", "_host", "_slow_runs", "agent")
 
     def __init__(self, agent: Agent, host: "Host") -> None:
         self.agent, self._host = agent, host
-        self._fast_runs = False
-        self._slow_pace = 0.0  # at which the slow clock runs now
-        self._slow_due = math.inf  # a tick at any other time was drawn at an earlier pace, and is void
+        self._fast_runs = self._slow_runs = False
 
     def follow_policy(self, now: float) -> None:
-        """Start, stop or change the clocks, as the policy's work asks."""
+        """Start each clock that stands still and has work."""
         agent, timetable, draw = self.agent, self._host.timetable, self._host.random.expovariate
         if not self._fast_runs and (agent.policy.wants_fast_tick or agent.mailbox.waiting):
             self._fast_runs = True
             timetable.add(now + draw(agent.view.fast_hz), self._fast_tick)
-        if (pace := agent.policy.slow_pace) != self._slow_pace:
-            self._slow_pace, self._slow_due = pace, math.inf
-            if pace > 0:
-                self._slow_due = now + draw(agent.view.slow_hz * pace)
-                timetable.add(self._slow_due, self._slow_tick)
+        if not self._slow_runs and agent.policy.wants_slow_tick:
+            self._slow_runs = True
+            timetable.add(now + draw(agent.view.slow_hz), self._slow_tick)
 
     def _fast_tick(self, due: float) -> None:
         self._fast_runs = False
@@ -90,10 +86,10 @@ class Clocks:
         self.follow_policy(due)
 
     def _slow_tick(self, due: float) -> None:
-        if due == self._slow_due:
-            self._slow_pace = 0.0
+        self._slow_runs = False
+        if self.agent.policy.wants_slow_tick:
             self._host.tick(self.agent, is_fast=False)
-            self.follow_policy(due)
+        self.follow_policy(due)
 
 
 class Host:
@@ -122,7 +118,7 @@ class Host:
 
     @property
     def is_idle(self) -> bool:
-        return not any(a.policy.wants_fast_tick or a.policy.slow_pace or a.mailbox.waiting for a in self.agents)
+        return all(agent.is_idle for agent in self.agents)
 
     def run(self, time_s: float) -> None:
         """Start or go on, having heard that the run's time is `time_s`. News is late, so the latest time wins."""

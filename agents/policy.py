@@ -91,7 +91,7 @@ class AgentPolicy(ABC):
 
     # An agent with no work may stop its clocks, and then costs nothing. A message wakes the fast one.
     wants_fast_tick: bool = True
-    slow_pace: float = 1.0  # the share of its slow ticks, picked at random, at which it wants to act
+    wants_slow_tick: bool = True
 
     def __init__(self, view: Any, options: Any) -> None:
         self.view, self.options = view, options

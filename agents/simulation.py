@@ -4,12 +4,13 @@ A clock that has no work is stopped. The exponential distribution has no memory,
 there is work again gives the same Poisson process, and an idle agent costs no events.
 """
 
-import math
 from collections.abc import Generator
 from heapq import heappush
+from math import log
 from random import Random
 
 import simpy
+from simpy.events import NORMAL
 
 from agents.agent import Agent, mailbox_for
 from agents.plan import Plan
@@ -20,76 +21,70 @@ from messaging.message import Address, Envelope
 Ticks = Generator[simpy.Event, None, None]
 
 
-class Alarm(simpy.Event):
-    """A timeout that a process can wait for before it is known when it will be due."""
+class Tick(simpy.Event):
+    """A clock's next tick. Unlike a timeout, a process can wait for it before it is known when it will be due."""
 
-    def ring_in(self, delay: float) -> None:
-        self._ok, self._value = True, None
-        self.env.schedule(self, delay=delay)
+    def __init__(self, env: simpy.Environment) -> None:
+        self.env, self.callbacks, self._ok, self._value = env, [], True, None
 
 
 class Clocks:
-    """The two clocks of one agent."""
+    """The two clocks of one agent. A clock that stands still waits for a tick that is not scheduled yet."""
 
-    __slots__ = ("_alarm", "_env", "_random", "_slow", "_slow_pace", "agent", "last_work_s")
+    __slots__ = (
+        "_env",
+        "_fast_s",
+        "_random",
+        "_slow_s",
+        "agent",
+        "inbox",
+        "last_work_s",
+        "stopped_fast",
+        "stopped_slow",
+    )
 
     def __init__(self, agent: Agent, env: simpy.Environment, random: Random) -> None:
-        self.agent, self._env, self._random = agent, env, random.random
-        self._alarm: Alarm | None = None  # set while the fast clock is stopped
-        self._slow: simpy.Process | None = None
-        self._slow_pace = 0.0  # at which the slow clock runs now
+        self.agent, self.inbox, self._env, self._random = agent, agent.mailbox.waiting, env, random.random
+        self._fast_s, self._slow_s = 1 / agent.view.fast_hz, 1 / agent.view.slow_hz
+        self.stopped_fast: Tick | None = None
+        self.stopped_slow: Tick | None = None
         self.last_work_s = 0.0
         env.process(self._fast_clock())
-        self.follow_policy()
-
-    def receive(self, envelope: Envelope) -> None:
-        heappush(self.agent.mailbox.waiting, envelope)
-        if self._alarm:
-            self._start_fast_clock()
+        env.process(self._slow_clock())
 
     def follow_policy(self) -> None:
-        """Start or quicken the clocks, if the policy has new work."""
-        policy = self.agent.policy
-        if self._alarm and policy.wants_fast_tick:
-            self._start_fast_clock()
-        if policy.slow_pace > self._slow_pace:
-            self._slow_pace = policy.slow_pace
-            self._slow = self._env.process(self._slow_clock())
+        """Start each clock that stands still and has work."""
+        if self.stopped_fast and self.agent.policy.wants_fast_tick:
+            self.start_fast(self.stopped_fast)
+        if self.stopped_slow and self.agent.policy.wants_slow_tick:
+            self._env.schedule(self.stopped_slow, NORMAL, -self._slow_s * log(1.0 - self._random()))
+            self.stopped_slow = None
 
-    def _start_fast_clock(self) -> None:
-        assert self._alarm
-        self._alarm.ring_in(self._wait(self.agent.view.fast_hz))
-        self._alarm = None
-
-    def _wait(self, rate_hz: float) -> float:
-        return -math.log(1.0 - self._random()) / rate_hz
+    def start_fast(self, tick: Tick) -> None:
+        self._env.schedule(tick, NORMAL, -self._fast_s * log(1.0 - self._random()))
+        self.stopped_fast = None
 
     def _fast_clock(self) -> Ticks:
-        agent, env, rate_hz = self.agent, self._env, self.agent.view.fast_hz
+        agent, env, inbox = self.agent, self._env, self.inbox
         while True:
-            if agent.policy.wants_fast_tick or agent.mailbox.waiting:
-                yield simpy.Timeout(env, self._wait(rate_hz))
-            else:
-                self._alarm = Alarm(env)
-                yield self._alarm
+            self.stopped_fast = tick = Tick(env)
+            if inbox or agent.policy.wants_fast_tick:
+                self.start_fast(tick)
+            yield tick
             self.last_work_s = now = env.now
             agent.tick(now, True)
-            if agent.policy.slow_pace > self._slow_pace:
+            if self.stopped_slow and agent.policy.wants_slow_tick:
                 self.follow_policy()
 
     def _slow_clock(self) -> Ticks:
         agent, env = self.agent, self._env
-        while pace := self._slow_pace:
-            yield simpy.Timeout(env, self._wait(agent.view.slow_hz * pace))
-            if env.active_process is not self._slow:  # a quicker one has taken over
-                return
-            # If the policy has slowed down since this tick was drawn, thinning makes up for it.
-            if agent.policy.slow_pace >= pace or self._random() * pace < agent.policy.slow_pace:
+        while True:
+            self.stopped_slow = tick = Tick(env)
+            self.follow_policy()
+            yield tick
+            if agent.policy.wants_slow_tick:
                 self.last_work_s = now = env.now
                 agent.tick(now, False)
-            self._slow_pace = agent.policy.slow_pace
-            if self._alarm:
-                self.follow_policy()
 
 
 class Simulation:
@@ -109,8 +104,7 @@ class Simulation:
     @property
     def is_idle(self) -> bool:
         """Whether nothing more will happen, but for events."""
-        agents = (clocks.agent for clocks in self._clocks.values())
-        return not any(a.policy.wants_fast_tick or a.policy.slow_pace or a.mailbox.waiting for a in agents)
+        return all(clocks.agent.is_idle for clocks in self._clocks.values())
 
     @property
     def last_work_s(self) -> float:
@@ -141,4 +135,7 @@ class Simulation:
         return {address: clocks.agent.mailbox.sent for address, clocks in self._clocks.items()}
 
     def _deliver(self, recipient: Address, envelope: Envelope) -> None:
-        self._clocks[recipient].receive(envelope)
+        clocks = self._clocks[recipient]
+        heappush(clocks.inbox, envelope)
+        if clocks.stopped_fast:
+            clocks.start_fast(clocks.stopped_fast)

@@ -29,7 +29,7 @@ def command(tmp_path, capsys):
     def run(*arguments, out=None):
         folder = Path(out or tmp_path / f"out{len(list(tmp_path.glob('out*')))}")
         with pytest.raises(SystemExit) as exit_:
-            sim.main([*map(str, arguments), "--out", str(folder), "--no-report"])
+            sim.execute([*map(str, arguments), "--out", str(folder), "--no-report"])
         printed = capsys.readouterr()
         return Finished(exit_.value.code, printed.out + printed.err, folder)
 

@@ -96,7 +96,7 @@ def test_check_says_what_it_understood_and_writes_it_out(tmp_path, command):
 
 
 def test_check_does_not_import_the_heavy_packages():
-    code = "import sys, sim\ntry: sim.main(['check', 'ieee13'])\nfinally: print('numpy' in sys.modules)"
+    code = "import sys, sim\ntry: sim.execute(['check', 'ieee13'])\nfinally: print('numpy' in sys.modules)"
     done = subprocess.run([sys.executable, "-c", code], cwd=SIM.parent, capture_output=True, text=True, check=True)
     assert done.stdout.endswith("False\n")
 

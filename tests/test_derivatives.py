@@ -49,7 +49,7 @@ def test_newton_branch(seed):
         (rng.uniform(0.9, 1.1), rng.uniform(0.9, 1.1)),
         [rng.uniform(0.5, 1.2) for _ in range(9)],
     )
-    block = BranchBlock(line, (0, 1), gains, tuple(point[:3]), WEIGHT, loss_cost=0.7)
+    block = BranchBlock(line, (True, True), gains, tuple(point[:3]), WEIGHT, loss_cost=0.7)
     block.far, (block.p, block.q, block.drop_price) = tuple(point[3:6]), point[6:]
 
     u, a, b, w, c, d, p, q, n = ca.vertsplit(symbols := ca.SX.sym("x", 9))

@@ -30,7 +30,7 @@ def test_a_policy_keeps_the_contract_with_no_runtime_at_all(name):
         turns, sent = deque(agents.values()), []
         for turn in range(2000):
             agent = turns[0]
-            assert agent.state() == agent.state() and agent.state().residual >= 0 and 0 <= agent.slow_pace <= 1
+            assert agent.state() == agent.state() and agent.state().residual >= 0
             for recipient, message in agent.on_fast_tick() if turn % 11 else agent.on_slow_tick():
                 assert recipient in agent.view.neighbours and type(message) in plan.policy.messages
                 assert type(message).model_validate_json(message.model_dump_json()) == message

@@ -1,7 +1,7 @@
 """Ours: a primal-dual interior-point method whose Newton step is a wave of bids up the tree and a wave of prices down.
 
-docs/newton.md derives it. The arithmetic is in barrier, device, branch and node; the protocol in messages, courier,
-waves and schedule; and agents joins the two.
+docs/newton.md derives it. The arithmetic is in barrier, device, node, branch and line; the protocol in messages, waves,
+subtree, slack and courier; and agents joins the two.
 """
 
 from agents import Policy

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from grid.scale import FeederScale
+
 # What a subtree is told: u = |V|² at its top, and the prices a of P and b of Q there.
 Terms = tuple[float, float, float]
 
@@ -13,20 +15,27 @@ KEEP = 0.1  # a slack or a dual keeps at least this share of its value in one st
 LEAST_FIRST_SLACK = 0.1
 ROOM = 0.01  # each limit is widened by this times μ, so that one that can only just be met still has an inside
 VOLTAGE_UNIT = 0.2  # limits on |V|² are divided by this, so that they are of order 1 as the others are
+AT_REST = 1e-5  # a move
+FEASIBLE = 1e-7  # a limit's value
+MOST_DUAL = 1e9  # in multiples of its weight
+
+
+def limit_weight(scale: FeederScale) -> float:
+    """The barrier of a bus or a line weighs as much as that of the devices at an average bus."""
+    return scale.top_price * scale.total_size / scale.buses
 
 
 @dataclass(slots=True)
 class Progress:
-    """How a step went, for one agent or for a whole subtree."""
+    """How an agent's step went."""
 
     move: float = 0.0  # the largest change of a set-point, as a share of its device's size, or of a |V|²
-    mended: bool = False  # whether a slack or a dual had to be held back
-    excess: float = 0.0  # the largest violation of a limit
-    strain: float = 0.0  # the largest dual, in multiples of the price level
+    is_clean: bool = True  # no slack or dual had to be held back, and no limit is violated
+    is_broken: bool = False  # a dual has run away, as happens when there is no feasible point, or a number has
 
 
 class Limit:
-    """One inequality c <= 0, with its slack s and its dual z. The barrier μ wants c + s = 0 and s z = μ `weight`.
+    """One inequality c <= 0, with its slack s and its dual y. The barrier μ wants c + s = 0 and s y = μ `weight`.
 
     `weight` is a welfare: the price level times the power that the limit stands for.
     """
@@ -38,25 +47,25 @@ class Limit:
         self.slack = self.dual = 0.0
 
     def linearise(self, value: float, barrier: float, progress: Progress) -> tuple[float, float]:
-        """With s and z eliminated, the limit adds force ∇c to the gradient and stiffness ∇c ∇cᵀ to the Hessian."""
+        """With s and y eliminated, the limit adds force ∇c to the gradient and stiffness ∇c ∇cᵀ to the Hessian."""
         self._value = value = value - ROOM * barrier
-        self._target = barrier * self._weight
-        if not self.slack:
-            self.slack = max(-value, LEAST_FIRST_SLACK)
-            self.dual = self._target / self.slack
-        if value > progress.excess:
-            progress.excess = value
-        stiffness = self.dual / self.slack
-        return self._target / self.slack + stiffness * (value + self.slack), stiffness
+        self._target = target = barrier * self._weight
+        if not (slack := self.slack):
+            self.slack = slack = max(-value, LEAST_FIRST_SLACK)
+            self.dual = target / slack
+        if value > FEASIBLE:
+            progress.is_clean = False
+        stiffness = self.dual / slack
+        return target / slack + stiffness * (value + slack), stiffness
 
     def step(self, change: float, progress: Progress) -> None:
         """Follow a step that changes c by `change`, to first order. There is no line search: each mends itself."""
-        slack = -self._value - change
-        dual = (self._target + self.dual * (self.slack - slack)) / self.slack
-        if slack < KEEP * self.slack:
-            slack, progress.mended = KEEP * self.slack, True
-        if dual < KEEP * self.dual:
-            dual, progress.mended = KEEP * self.dual, True
+        old_slack, old_dual, slack = self.slack, self.dual, -self._value - change
+        dual = (self._target + old_dual * (old_slack - slack)) / old_slack
+        if slack < KEEP * old_slack:
+            slack, progress.is_clean = KEEP * old_slack, False
+        if dual < KEEP * old_dual:
+            dual, progress.is_clean = KEEP * old_dual, False
+        elif dual > MOST_DUAL * self._weight:
+            progress.is_broken = True
         self.slack, self.dual = slack, dual
-        if dual > progress.strain * self._weight:
-            progress.strain = dual / self._weight

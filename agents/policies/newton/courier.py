@@ -1,54 +1,55 @@
 """Getting one agent's messages through, hop by hop, whatever the links lose.
 
-For each neighbour only the latest message matters, and it is resent on the slow clock until it is answered or
-acknowledged. As long as no loss has been seen in the feeder, the next wave is the only acknowledgement, and the resend
-waits for several rounds' time. After the first loss, every message is acknowledged at once and resent soon.
+For each neighbour only the latest message matters. As long as no loss has been seen in the feeder, the next wave is the
+only acknowledgement of most, and only the slack's agent keeps time. Once a loss is known, every message is acknowledged
+at once, and resent on the slow clock until it is.
 """
 
 from agents import Address, Send
-from agents.policies.newton.messages import Ack, Numbered
+from agents.policies.newton.messages import Ack, Care, Numbered
 
 TICKS_TO_RESEND = 2  # one slow tick may come at any moment; two seldom come before the acknowledgement
-PATIENT_TICKS_TO_RESEND = 3
-ROUNDS_PER_PATIENT_TICK = 2
 
 
 class Courier:
-    __slots__ = ("_fast_per_slow", "_outgoing", "_owed", "_ticks", "height", "lossy", "unanswered")
+    __slots__ = ("_outgoing", "_owed", "firm_care", "timers", "unanswered", "usual_care")
 
-    def __init__(self, fast_per_slow: float) -> None:
-        self._fast_per_slow = fast_per_slow
+    def __init__(self) -> None:
         self.unanswered: dict[Address, Numbered] = {}
-        self._ticks: dict[Address, int] = {}
+        self.timers: dict[Address, int] = {}  # slow ticks so far, for those of them that are to be acknowledged
+        self.usual_care: Care = "none"
+        self.firm_care: Care = "confirm"  # for a message that no wave may answer, or when no round has been timed yet
         self._outgoing: list[Send] = []
         self._owed: dict[Address, Numbered] = {}
-        self.lossy = False
-        self.height = 1
-
-    @property
-    def slow_pace(self) -> float:
-        if not self.unanswered:
-            return 0.0
-        for message in self.unanswered.values():
-            if self.lossy or message.needs_ack:
-                return 1.0
-        return min(self._fast_per_slow / (2 * self.height * ROUNDS_PER_PATIENT_TICK), 1.0)
 
     def send(self, recipient: Address, message: Numbered) -> None:
-        self.unanswered[recipient], self._ticks[recipient] = message, 0
-        self._owed.pop(recipient, None)
+        self.unanswered[recipient] = message
         self._outgoing.append((recipient, message))
+        if message.care != "none":
+            self.timers[recipient] = 0
+        if self._owed:
+            self._owed.pop(recipient, None)
+
+    def answered(self, neighbour: Address) -> None:
+        self.unanswered.pop(neighbour, None)
+        if self.timers:
+            self.timers.pop(neighbour, None)
 
     def received(self, sender: Address, message: Numbered, is_news: bool) -> None:
-        if message.lossy or (message.resent and is_news):
-            self.lossy = True
-        if message.needs_ack:
-            self._owed[sender] = message
+        """Of a message that is to be acknowledged."""
+        self._owed[sender] = message
+        if message.care == "lossy" or (message.resent and is_news):
+            self.suspect_loss()
 
     def acknowledged(self, sender: Address, ack: Ack) -> None:
         message = self.unanswered.get(sender)
         if message and (type(message).__name__, message.epoch, message.round) == (ack.kind, ack.epoch, ack.round):
-            del self.unanswered[sender]
+            self.answered(sender)
+
+    def suspect_loss(self) -> None:
+        """What is unanswered will be resent, which spreads the word along every path that is held up."""
+        self.usual_care = self.firm_care = "lossy"
+        self.timers = dict.fromkeys(self.unanswered, 0) | self.timers
 
     def flush(self) -> list[Send]:
         """What is to be sent now, with the acknowledgements that no answer has made needless."""
@@ -59,13 +60,7 @@ class Courier:
         return sends
 
     def resend(self) -> list[Send]:
-        sends: list[Send] = []
-        for recipient, message in self.unanswered.items():
-            self._ticks[recipient] += 1
-            if self._ticks[recipient] >= (
-                TICKS_TO_RESEND if self.lossy or message.needs_ack else PATIENT_TICKS_TO_RESEND
-            ):
-                self.unanswered[recipient] = again = message.model_copy(update={"resent": True, "lossy": self.lossy})
-                self._ticks[recipient] = 0
-                sends.append((recipient, again))
-        return sends
+        """Call it at each slow tick."""
+        self.timers = {recipient: (ticks + 1) % TICKS_TO_RESEND for recipient, ticks in self.timers.items()}
+        again = {"resent": True, "care": self.firm_care}
+        return [(to, self.unanswered[to].model_copy(update=again)) for to, ticks in self.timers.items() if not ticks]

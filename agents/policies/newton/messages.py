@@ -5,21 +5,20 @@ from typing import Literal
 from agents import Message
 from agents.policies.newton.barrier import Curve, Terms
 
-Outcome = Literal["", "optimal", "strained", "broken", "endless"]  # empty while the rounds go on
+Outcome = Literal["", "optimal", "broken", "endless"]  # empty while the rounds go on
+
+# How a message is sent: with its answer as the only acknowledgement; to be acknowledged; or likewise, and with word
+# that a message was lost somewhere in the feeder.
+Care = Literal["none", "confirm", "lossy"]
 
 
 class Numbered(Message):
-    """A message that is resent until it is answered or acknowledged."""
+    """A message that must get through."""
 
     epoch: int
     round: int
-    lossy: bool  # whether its sender knows of a message that was lost anywhere in the feeder
+    care: Care
     resent: bool = False
-
-    @property
-    def needs_ack(self) -> bool:
-        """Otherwise the answer, however long it takes, is the only acknowledgement."""
-        return self.lossy or self.resent or not self.round
 
 
 class Quote(Numbered):
@@ -27,23 +26,15 @@ class Quote(Numbered):
 
     terms: Terms
     barrier: float
-    height: int  # of the whole feeder, in agents: a round takes about twice as many fast ticks
-    outcome: Outcome = ""
-
-    @property
-    def needs_ack(self) -> bool:
-        return self.lossy or self.resent or not self.round or bool(self.outcome)
+    outcome: Outcome
 
 
 class Bid(Numbered):
-    """Up: the subtree's answer to the quote of this round, and how its last step went (see `Progress`)."""
+    """Up: the subtree's answer to a quote, and how its last step went (see `Progress`)."""
 
-    curve: Curve | None  # None if the arithmetic broke down
+    curve: Curve | None  # None if a dual has run away, or the arithmetic has broken down
     move: float
-    mended: bool
-    excess: float
-    strain: float
-    height: int
+    is_clean: bool
 
 
 class Hello(Numbered):

@@ -1,62 +1,61 @@
 """The protocol that buses and lines share: quotes go down, bids come up, and any change starts a new epoch.
 
 The rules that it keeps:
-- An agent acts on round 0 of a later epoch, or on the next round of its own. Anything else is only acknowledged.
-- It bids when every child has bid in this round, so no stale number ever enters a step.
+- An agent acts on round 0 of a later epoch, or, once it has bid, on a later round of its own. The rest is only
+  acknowledged.
+- It bids when each child that it quoted has answered, so no stale number ever enters a step.
 - A load change or a restart during an epoch is followed by a later epoch. `Wake` carries that need to the slack. If its
   carrier crashes, the carrier's own `Hello` takes its place, and if the slack crashes, its restart starts an epoch.
 """
 
-import math
-from abc import abstractmethod
-from collections.abc import Iterable
+from math import isfinite
+from typing import Protocol
 
 from agents import Address, Send
-from agents.policies.newton.barrier import Curve, Progress, Terms
+from agents.policies.newton.barrier import Curve, Progress, Terms, limit_weight
 from agents.policies.newton.courier import Courier
 from agents.policies.newton.messages import Ack, Bid, Hello, Numbered, Outcome, Quote, Wake
-from agents.policy import AgentPolicy, Options, View
+from agents.policies.newton.subtree import Subtree
+from agents.policy import View
 
 NO_EPOCH = -1
 
 
-class WaveAgent(AgentPolicy):
-    def __init__(self, view: View, options: Options, is_slack: bool) -> None:
-        super().__init__(view, options)
-        self.courier = Courier(view.fast_hz / view.slow_hz)
+class Share(Protocol):
+    """An agent's share of the Newton system. `begin` and `step` return the terms for its children."""
+
+    def begin(self, terms: Terms, parent: Address | None) -> Terms: ...
+    def step(self, terms: Terms, progress: Progress) -> Terms: ...
+    def bid(self, below: list[Curve], barrier: float, progress: Progress) -> Curve: ...
+
+
+class Waves:
+    __slots__ = (
+        *("_awaited", "_children", "_greeted", "_has_bid", "_must_wake", "_quote", "_share", "_view"),
+        *("barrier", "courier", "epoch", "is_outdated", "outcome", "parent", "progress", "round"),
+    )
+
+    def __init__(self, view: View, share: Share) -> None:
+        self._view, self._share, self.courier = view, share, Courier()
         self.parent: Address | None = None
-        self.children = view.neighbours
         self.epoch, self.round, self.barrier = NO_EPOCH, 0, 0.0
         self.outcome: Outcome = ""
         self.progress = Progress(move=1.0)
-        self.is_outdated = is_slack
+        self.is_outdated = self._must_wake = False
         self._quote: tuple[Address, Quote] | None = None  # heard, and not yet acted on
-        self._bids: dict[Address, Bid] | None = None  # None unless it is waiting to bid
+        self._children: dict[Address, Subtree] = {}
+        self._awaited, self._has_bid = 0, True
         self._greeted: dict[Address, int] = {}
-        self._must_wake = self._is_broken = False
-        if view.restarts and not is_slack:
-            for neighbour in view.neighbours:
-                self.courier.send(neighbour, Hello(epoch=view.restarts, round=0, lossy=False))
-        self.wants_fast_tick, self.slow_pace = is_slack or bool(view.restarts), 0.0
-
-    @abstractmethod
-    def begin(self, terms: Terms) -> Terms:
-        """Start afresh from these terms. Returns those for the children."""
-
-    @abstractmethod
-    def step(self, terms: Terms) -> Terms:
-        """Take the Newton step that these terms imply. Returns those for the children."""
-
-    @abstractmethod
-    def bid(self, below: list[Curve]) -> Curve:
-        """The curve of this agent's subtree, from those of its children."""
 
     @property
     def is_done(self) -> bool:
-        return self.outcome == "optimal" and not (self.is_outdated or self.wants_fast_tick or self.courier.unanswered)
+        return self.outcome == "optimal" and not (self.is_outdated or self._quote or self.courier.unanswered)
 
-    def on_message(self, sender: Address, message: Numbered | Ack) -> None:
-        self.wants_fast_tick = True
+    def greet(self) -> None:
+        for neighbour in self._view.neighbours:
+            self.courier.send(neighbour, Hello(epoch=self._view.restarts, round=0, care="confirm"))
+
+    def hear(self, sender: Address, message: Numbered | Ack) -> None:
         if type(message) is Bid:
             is_news = self._hear_bid(sender, message)
         elif type(message) is Quote:
@@ -66,100 +65,93 @@ class WaveAgent(AgentPolicy):
             return
         else:
             is_news = self._hear_of_change(sender, message)
-        self.courier.received(sender, message, is_news)
+        if message.care != "none":
+            self.courier.received(sender, message, is_news)
 
-    def on_fast_tick(self) -> Iterable[Send]:
+    def act(self) -> list[Send]:
+        """At a fast tick: do all that can be done with what has been heard."""
         courier = self.courier
         # A restarted agent must be sure that its parent knows of it, before a bid takes the place of its hello.
-        if self._quote and type(courier.unanswered.get(self._quote[0])) is not Hello:
+        if self._quote and not (courier.timers and type(courier.unanswered.get(self._quote[0])) is Hello):
             (self.parent, quote), self._quote = self._quote, None
-            courier.unanswered.pop(self.parent, None)
-            courier.height = quote.height
+            courier.answered(self.parent)
             self.follow(quote.epoch, quote.round, quote.terms, quote.barrier, quote.outcome)
         if self._must_wake and self.parent:
             self._must_wake = False
-            courier.send(self.parent, Wake(epoch=self.epoch, round=0, lossy=courier.lossy))
-        if self._bids is not None and len(self._bids) == len(self.children):
-            self._gather([self._bids[child] for child in self.children])
-        self.wants_fast_tick, self.slow_pace = self._bids == {} and not self.children, courier.slow_pace
+            courier.send(self.parent, Wake(epoch=self.epoch, round=0, care=courier.firm_care))
+        while not (self._awaited or self._has_bid):  # the slack may go round more than once
+            self._gather()
         return courier.flush()
 
-    def on_slow_tick(self) -> Iterable[Send]:
-        sends = self.courier.resend()
-        self.slow_pace = self.courier.slow_pace
-        return sends
+    def wait(self) -> list[Send]:
+        """At a slow tick."""
+        return self.courier.resend()
+
+    def wants_slow_tick(self) -> bool:
+        return bool(self.courier.timers)
 
     def outdate(self) -> None:
         """This epoch rests on data that no longer hold."""
         if self.epoch != NO_EPOCH and not self.is_outdated:
-            self.is_outdated = self._must_wake = self.wants_fast_tick = True
-            self._bids = None
+            self.is_outdated = self._must_wake = self._has_bid = True
             if self._quote and self._quote[1].epoch == self.epoch:
                 self._quote = None
 
     def follow(self, epoch: int, number: int, terms: Terms, barrier: float, outcome: Outcome) -> None:
-        """Act on a quote, and pass it on."""
+        """Act on a quote, and pass it on to each subtree that needs it."""
+        may_rest = barrier == self.barrier and not outcome
         self.epoch, self.round, self.barrier, self.outcome = epoch, number, barrier, outcome
-        self.progress, self._bids = Progress(), None if outcome else {}
+        self.progress = progress = Progress()
         if not number:
-            self.children = tuple(neighbour for neighbour in self.view.neighbours if neighbour != self.parent)
-            self.is_outdated = self._must_wake = self._is_broken = False
-            self.progress.move, terms = 1.0, self.begin(terms)
-        elif outcome in ("", "optimal"):
-            below = self.step(terms)
-            self._is_broken = not math.isfinite(sum(below))
-            terms = terms if self._is_broken else below
-        if self.children:
-            courier = self.courier
-            quote = Quote(
-                epoch=epoch,
-                round=number,
-                lossy=courier.lossy,
-                terms=terms,
-                barrier=barrier,
-                height=courier.height,
-                outcome=outcome,
-            )
-            for child in self.children:
-                courier.send(child, quote)
+            self.is_outdated = self._must_wake = False
+            progress.move, terms = 1.0, self._share.begin(terms, self.parent)
+            self._children = {other: Subtree(terms) for other in self._view.neighbours if other != self.parent}
+        elif not outcome or outcome == "optimal":
+            below = self._share.step(terms, progress)
+            if isfinite(below[0] + below[1] + below[2]):
+                terms = below
+            else:
+                progress.is_broken = True
+        self._awaited, self._has_bid, quote = 0, bool(outcome), None
+        for address, child in self._children.items():
+            if may_rest and child.stays_quiet(terms, barrier * limit_weight(self._view.scale)):
+                continue
+            care = self.courier.usual_care if number and not outcome else self.courier.firm_care
+            quote = quote or Quote(epoch=epoch, round=number, care=care, terms=terms, barrier=barrier, outcome=outcome)
+            self.courier.send(address, quote)
+            child.quoted, child.is_awaited = terms, True
+            self._awaited += 1
 
-    def conclude(self, curve: Curve | None, total: Progress, height: int) -> None:
+    def conclude(self, curve: Curve | None, move: float, is_clean: bool) -> None:
         """The subtree's bid is complete: send it up."""
         assert self.parent
-        bid = Bid(
-            epoch=self.epoch,
-            round=self.round,
-            lossy=self.courier.lossy,
-            curve=curve,
-            move=total.move,
-            mended=total.mended,
-            excess=total.excess,
-            strain=total.strain,
-            height=height,
-        )
+        care = self.courier.usual_care if self.round else self.courier.firm_care
+        bid = Bid(epoch=self.epoch, round=self.round, care=care, curve=curve, move=move, is_clean=is_clean)
         self.courier.send(self.parent, bid)
 
-    def _gather(self, bids: list[Bid]) -> None:
-        self._bids = None
-        below = [bid.curve for bid in bids if bid.curve]
+    def _gather(self) -> None:
+        self._has_bid, own, below, move, is_clean = True, self.progress, [], self.progress.move, True
+        for child in self._children.values():
+            if child.curve:
+                below.append(child.curve)
+            else:
+                own.is_broken = True
+            if child.move > move:
+                move = child.move
+            is_clean = is_clean and child.is_clean
         try:
-            curve = None if self._is_broken or len(below) < len(bids) else self.bid(below)
+            curve = None if own.is_broken else self._share.bid(below, self.barrier, own)
         except ArithmeticError:
             curve = None
-        own = self.progress
-        total, height = Progress(own.move, own.mended, own.excess, own.strain), 0
-        for bid in bids:
-            total.move, total.mended = max(total.move, bid.move), total.mended or bid.mended
-            total.excess, total.strain = max(total.excess, bid.excess), max(total.strain, bid.strain)
-            height = max(height, bid.height)
-        if curve is None or not math.isfinite(sum(curve) + total.move + total.excess + total.strain):
-            curve, total = None, Progress()
-        self.conclude(curve, total, height + 1)
+        if curve and isfinite(sum(curve, move)):
+            self.conclude(curve, move, is_clean and own.is_clean)
+        else:
+            self.conclude(None, 0.0, False)
 
     def _hear_quote(self, sender: Address, quote: Quote) -> bool:
         if quote.round:
-            is_next = quote.epoch == self.epoch and quote.round == self.round + 1
-            is_news = is_next and not (self.is_outdated or self._quote) and self._bids is None
+            is_later = quote.epoch == self.epoch and quote.round > self.round
+            is_news = is_later and self._has_bid and not (self.is_outdated or self._quote)
         else:
             is_news = quote.epoch > (self._quote[1].epoch if self._quote else self.epoch)
         if is_news:
@@ -167,10 +159,13 @@ class WaveAgent(AgentPolicy):
         return is_news
 
     def _hear_bid(self, sender: Address, bid: Bid) -> bool:
-        if self._bids is None or bid.round != self.round or bid.epoch != self.epoch or sender in self._bids:
+        child = self._children.get(sender)
+        if not (child and child.is_awaited and bid.round == self.round and bid.epoch == self.epoch):
             return False
-        self._bids[sender] = bid
-        self.courier.unanswered.pop(sender, None)
+        child.is_awaited, child.move, child.is_clean = False, bid.move, bid.is_clean
+        child.curve = child.bid = bid.curve
+        self._awaited -= 1
+        self.courier.answered(sender)
         return True
 
     def _hear_of_change(self, sender: Address, message: Numbered) -> bool:
