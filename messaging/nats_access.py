@@ -89,6 +89,8 @@ def cause(error: Exception) -> str:
     text = str(error).removeprefix("nats: ").strip("'")
     if "authorization" in text.lower():
         return "it refuses these credentials; give them in the URL, or in NATS_USER, NATS_TOKEN, NATS_CREDS and so on"
+    if isinstance(error, ConnectionResetError):  # the server's reason can be lost as it hangs up
+        return "it hung up, most likely because it refuses these credentials or expects TLS"
     if isinstance(error, ssl.SSLCertVerificationError):
         return f"its certificate is not trusted ({error.verify_message}); NATS_CA may name the authority's file"
     if isinstance(error, ConnectionRefusedError):

@@ -16,37 +16,27 @@ from reference.solution import Solution
 # The constraints g are scaled to be of order 1, and the welfare too, so these hold for any feeder.
 FIRST_RHO = 10.0
 RHO_GROWTH = 3.0
-LAST_RHO = 1e7  # past this, eq. 20 cannot be solved in double precision
+LAST_RHO = 1e8  # if the residual does not shrink even then, there is no feasible point
 MULTIPLIER_BOUND = 1e6
 TOLERANCE = 3e-8  # δ of step 5, on the change of the multipliers over ρ
 MAX_ITERATIONS = 50
-
-# Rounding in the gradient grows with ρ, so only complementarity is asked for in full.
-INNER_OPTIONS = {
-    "tol": 1e-6,
-    "compl_inf_tol": 1e-9,
-    "acceptable_tol": 1e-4,
-    "acceptable_compl_inf_tol": 1e-8,
-    "acceptable_iter": 3,
-    "barrier_tol_factor": 1000.0,
-    "nlp_scaling_method": "none",
-    "warm_start_init_point": "yes",
-    "mu_init": 1e-4,
-}
 
 
 def solve(grid: Grid, start_voltage: complex | None = None) -> Solution:
     problem = _Decomposed(grid, start_voltage or 1)
     program, size = problem.program, problem.g.shape[0]
     multipliers, rho = ca.MX.sym("lambda", size), ca.MX.sym("rho")
-    lagrangian = problem.cost + ca.dot(multipliers, problem.g) + rho / 2 * ca.sumsqr(problem.g)  # eq. 19, negated
-    program.minimise(lagrangian, ca.vertcat(multipliers, rho), **INNER_OPTIONS)
+    # With g as a variable of its own, eq. 20 stays well-conditioned however large ρ grows.
+    relaxed = program.variable(np.zeros(size))
+    program.require(problem.g - relaxed, 0, 0)
+    lagrangian = problem.cost + ca.dot(multipliers, relaxed) + rho / 2 * ca.sumsqr(relaxed)  # eq. 19, negated
+    program.minimise(lagrangian, ca.vertcat(multipliers, rho), nlp_scaling_method="none")
     estimate, solved = np.zeros(size), False
     iterates, residuals = [problem.point()], [float(np.abs(program.value(problem.g)).max())]
     while not solved and len(iterates) <= MAX_ITERATIONS:
         gain = min(FIRST_RHO * RHO_GROWTH ** (len(iterates) - 1), LAST_RHO)
         is_minimum = program.solve(np.r_[estimate, gain])  # eq. 20
-        g = program.value(problem.g)
+        g = program.value(relaxed)
         estimate = np.clip(estimate + gain * g, -MULTIPLIER_BOUND, MULTIPLIER_BOUND)  # eq. 21
         iterates.append(problem.point())
         residuals.append(residual := float(np.abs(g).max()))

@@ -112,15 +112,13 @@ class Program:
         if parameters is not None:
             problem["p"] = parameters
         options = _OPTIONS | {f"ipopt.{key}": value for key, value in ipopt_options.items()}
-        self._warm_start: dict[str, Any] = {}
         self._solver = ca.nlpsol("opf", "ipopt", problem, options)
 
     def solve(self, parameters: ArrayLike = ()) -> bool:
         """Start where the last solve ended. Sets `status`, `iterations` and `multipliers`."""
         low, high = np.hstack([bounds for _, bounds in self._constraints])
         bounds = {"lbx": self._low, "ubx": self._high, "lbg": low, "ubg": high}
-        answer = self._solver(x0=self._point, p=column(parameters), **bounds, **self._warm_start)
-        self._warm_start = {"lam_x0": answer["lam_x"], "lam_g0": answer["lam_g"]}
+        answer = self._solver(x0=self._point, p=column(parameters), **bounds)
         stats = self._solver.stats()
         if stats["return_status"] in ("NonIpopt_Exception_Thrown", "User_Requested_Stop"):  # casadi swallows Ctrl-C
             raise KeyboardInterrupt

@@ -4,11 +4,11 @@ Nothing is taken on trust. The set-points go through an AC power flow, and it is
 limits, against the voltages that were claimed, and against the reference.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 
 from grid.appraisal import Limit, reached_limits, violations, welfare, welfare_terms
 from grid.network import Grid
-from grid.power_flow import OperatingPoint, power_flow
+from grid.power_flow import Controls, OperatingPoint, power_flow
 from grid.scale import scales_by_bus
 from reference.solution import Solution
 from study.distance import SETPOINT_TOLERANCE, VOLTAGE_TOLERANCE, Yardstick
@@ -100,7 +100,7 @@ def _against_reference(
     else:
         finding = (
             "this is another local optimum"
-            if _is_local_optimum(grid, point)
+            if _is_local_optimum(grid, point, target)
             else "they had not converged, as a better point lies close by"
         )
         finding += f": its welfare is {welfare(grid, point):.8g}, and the reference's {comparison.welfare:.8g}"
@@ -119,10 +119,15 @@ def _is_as_good(grid: Grid, point: OperatingPoint, target: OperatingPoint) -> bo
     return abs(welfare(grid, point) - welfare(grid, target)) <= EQUAL_WELFARE * size
 
 
-def _is_local_optimum(grid: Grid, point: OperatingPoint) -> bool:
-    """Whether the point that meets the optimality conditions within a small neighbourhood is this one."""
+def _is_local_optimum(grid: Grid, point: OperatingPoint, target: OperatingPoint) -> bool:
+    """Whether a valley parts it from `target`, and it is where the optimality conditions hold in its neighbourhood."""
     from reference.ipopt import solve_from
 
+    ends = zip(astuple(point.controls), astuple(target.controls), strict=True)
+    halfway = power_flow(grid, Controls(*((here + there) / 2 for here, there in ends)))
+    gain = welfare(grid, target) - welfare(grid, point)
+    if halfway and not violations(grid, halfway) and welfare(grid, halfway) - welfare(grid, point) > 0.45 * gain > 0:
+        return False  # the way there rises from the start, however gently
     nearby = solve_from(grid, point.controls, NEIGHBOURHOOD)
     best = nearby.iterates[-1]
     return nearby.solved and (_is_same(grid, point, best) or _is_as_good(grid, point, best))

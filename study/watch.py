@@ -22,8 +22,9 @@ from study.distance import Yardstick
 LOOK_GROWTH = 0.02  # of the messages since the last event
 MANY_AGENTS = 1000  # from here on, looks take a noticeable time, and are half as frequent
 WINDOW_SHARE = 0.25  # of the time since the last event, over which the agents must have been at rest
-LEAST_WINDOW_PERIODS = 20  # of the slowest clock
-SLOWEST_DECAY = 0.99  # over half a window: what is assumed of a movement that does not shrink
+LEAST_WINDOW_PERIODS = 50  # of the slowest clock
+CLEAR_DECAY = 0.6  # from one half of a window to the next; a weaker one may be the chance of the clocks
+SLOWEST_DECAY = 0.99  # what is assumed then
 PRICE_WEIGHT = 0.1  # no accuracy is promised for prices; they only have to give a creep away
 PATIENCE_PERIODS = 200  # of the slowest clock, before agents that do not move are called stuck or oscillating
 
@@ -143,7 +144,7 @@ class Watch:
         middle_s = (window[0].time_s + window[-1].time_s) / 2
         middle = bisect_right(window, middle_s, key=lambda sample: sample.time_s) - 1
         earlier, later = (max(self._spread(half), _drift(half)) for half in (window[: middle + 1], window[middle:]))
-        decay = min(later / earlier, SLOWEST_DECAY) if earlier else SLOWEST_DECAY
+        decay = later / earlier if later < CLEAR_DECAY * earlier else SLOWEST_DECAY
         if max(earlier, 2 * later / (1 - decay)) > tolerance:
             return ""
         # A quick decay can hide a slow creep behind it, so this must hold again half a window later.

@@ -35,9 +35,16 @@ def test_primal(name):
     assert result.messages.sent <= (150_000 if name == "ieee13" else 1_000_000)
 
 
+def test_algorithm_1_follows_a_long_and_nearly_flat_valley():
+    shorter = {f"network__lines__{k}__length_km": km / 4 for k, km in enumerate((6, 5, 4))}
+    unbounded = {f"devices__{k}__p_mw": [0.05, float("inf")] for k in (0, 1)}
+    results = [study.solve(case("fourbus-cable", **shorter, **unbounded), s).result for s in ("ipopt", "multipliers")]
+    assert (results[1].status, results[1].welfare) == ("converged", pytest.approx(results[0].welfare, rel=1e-7))
+
+
 def test_primal_tells_which_end_of_a_short_line_binds():
     pv = {"id": "pv", "bus": "1", "kind": "pv", "s_max_mva": 1, "welfare": {"linear": 1, "converter_loss": 0.05}}
-    overrides = {"network.lines.l1.max_i_a": 40, "network.lines.l1.c_nf_per_km": 20, "network.loads.0.q_mvar": 0.1}
+    overrides = {"network.lines.l1.max_i_a": 40, "network.lines.l1.c_nf_per_km": 300, "network.loads.0.q_mvar": 0.1}
     result = study.run(study.load(chain(2, load_mw=0.2, devices=[pv], policy="primal"), overrides)).result
     assert result.status == "converged" and result.reference.setpoint_error < 1e-4 and result.messages.sent < 50_000
 

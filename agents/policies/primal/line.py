@@ -116,7 +116,8 @@ class PrimalLine(LinePolicy):
         binds, so their difference gets the step that it would have as a constraint of its own, scaled to slope 1.
         """
         by_vm, _, by_p, by_q, by_ratio = map(sub, *(self._limit_at(end).gradient(self.y) for end in (0, 1)))
-        slope = math.hypot(by_p, by_q, by_vm / self.gains.mva_per_volt, by_ratio / self.gains.mva_per_volt)
+        by_voltages = math.hypot(by_vm, by_ratio if self.view.line.has_tap_changer else 0.0)
+        slope = math.hypot(by_p, by_q, by_voltages / self.gains.mva_per_volt)
         over, over_to = self._overloads()
         return HANDOVER_SHARE * (over - over_to) / max(slope**2, 1e-9)
 
