@@ -22,10 +22,9 @@ Ticks = Generator[simpy.Event, None, None]
 
 
 class Tick(simpy.Event):
-    """A clock's next tick. Unlike a timeout, a process can wait for it before it is known when it will be due."""
+    """A clock's tick. Unlike a timeout, it is awaited before it is known when it will be due, and it is used again."""
 
-    def __init__(self, env: simpy.Environment) -> None:
-        self.env, self.callbacks, self._ok, self._value = env, [], True, None
+    _ok, _value = True, None
 
 
 class Clocks:
@@ -65,11 +64,13 @@ class Clocks:
         self.stopped_fast = None
 
     def _fast_clock(self) -> Ticks:
-        agent, env, inbox = self.agent, self._env, self.inbox
+        agent, env, inbox, tick = self.agent, self._env, self.inbox, Tick(self._env)
         while True:
-            self.stopped_fast = tick = Tick(env)
+            tick.callbacks = []
             if inbox or agent.policy.wants_fast_tick:
-                self.start_fast(tick)
+                env.schedule(tick, NORMAL, -self._fast_s * log(1.0 - self._random()))
+            else:
+                self.stopped_fast = tick
             yield tick
             self.last_work_s = now = env.now
             agent.tick(now, True)
@@ -77,9 +78,9 @@ class Clocks:
                 self.follow_policy()
 
     def _slow_clock(self) -> Ticks:
-        agent, env = self.agent, self._env
+        agent, env, tick = self.agent, self._env, Tick(self._env)
         while True:
-            self.stopped_slow = tick = Tick(env)
+            tick.callbacks, self.stopped_slow = [], tick
             self.follow_policy()
             yield tick
             if agent.policy.wants_slow_tick:

@@ -19,8 +19,8 @@ from grid.power_flow import Controls, OperatingPoint, Phasors
 from scenarios.errors import listing
 from study.distance import Yardstick
 
-LOOK_GROWTH = 0.02  # of the messages since the last event
-MANY_AGENTS = 1000  # from here on, looks take a noticeable time, and are half as frequent
+LOOK_GROWTH = 0.03  # of the messages since the last event
+MANY_AGENTS = 1000  # from here on, looks take a noticeable time, and are made rarer
 WINDOW_SHARE = 0.25  # of the time since the last event, over which the agents must have been at rest
 LEAST_WINDOW_PERIODS = 50  # of the slowest clock
 CLEAR_DECAY = 0.6  # from one half of a window to the next; a weaker one may be the chance of the clocks
@@ -68,7 +68,7 @@ class Watch:
         self._period_s = 1 / min(min(view.slow_hz, view.fast_hz) for view in self.plan.views)
         self._price_levels = np.array([view.scale.mean_price for view in self.plan.views[: len(self.plan.grid.buses)]])
         agents = len(self.plan.views)
-        self._least_gap = agents if agents < MANY_AGENTS else 2 * agents
+        self._least_gap = agents * min(1 + agents // MANY_AGENTS, 3)
         self._load_factor = 1.0
 
     @property

@@ -82,7 +82,6 @@ class NodeBlock:
         first = 0 if self._limits else 1
         slope = np.array([[uu, ua, ub], [ua, aa, ab], [ub, ab, bb]])[first:, first:]
         *_, solution, singular = dgesv(slope, [-cost, -p, -q][first:])
-        if singular or not np.isfinite(solution).all():
-            return None
         change, (u, a, b) = [0.0] * first + solution.tolist(), self.terms
-        return max(u + change[0], u / 4), a + change[1], b + change[2]
+        terms = max(u + change[0], u / 4), a + change[1], b + change[2]
+        return None if singular or not cmath.isfinite(sum(terms)) else terms

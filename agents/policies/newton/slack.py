@@ -1,8 +1,8 @@
 """The slack's part: it starts each epoch, turns each bid into the next quote, shrinks the barrier and calls the end."""
 
 from agents import BusView, Send
-from agents.policies.newton.barrier import AT_REST, KEEP, Curve
-from agents.policies.newton.messages import Outcome
+from agents.policies.newton.barrier import AT_REST, KEEP, Curve, Terms
+from agents.policies.newton.messages import Outcome, Quote
 from agents.policies.newton.node import NodeBlock
 from agents.policies.newton.waves import Waves
 from grid.device import clip
@@ -31,7 +31,7 @@ class SlackWaves(Waves):
         if self.is_outdated:
             self._ticks = self._rounds_at_last = 0
             epoch = max(self.epoch + 1, self._view.restarts * EPOCHS_PER_LIFE)
-            self.follow(epoch, 0, self._node.opening_terms(), FIRST_BARRIER, "")
+            self._quote_itself(epoch, 0, self._node.opening_terms(), FIRST_BARRIER, "")
         return super().act()
 
     def wants_slow_tick(self) -> bool:
@@ -57,5 +57,8 @@ class SlackWaves(Waves):
         elif self.round >= MOST_ROUNDS:
             outcome = "endless"
         # The smaller the move, the closer the point is to the central path. A slack cannot follow faster than KEEP.
-        barrier = max(clip(move, KEEP, 1.0) * self.barrier, LAST_BARRIER)
-        self.follow(self.epoch, self.round + 1, terms or self._node.terms, barrier, outcome)
+        barrier = max(clip(move / 2, KEEP, 1.0) * self.barrier, LAST_BARRIER)
+        self._quote_itself(self.epoch, self.round + 1, terms or self._node.terms, barrier, outcome)
+
+    def _quote_itself(self, epoch: int, number: int, terms: Terms, barrier: float, outcome: Outcome) -> None:
+        self.follow(Quote(epoch=epoch, round=number, care="none", terms=terms, barrier=barrier, outcome=outcome))

@@ -75,7 +75,7 @@ class Waves:
         if self._quote and not (courier.timers and type(courier.unanswered.get(self._quote[0])) is Hello):
             (self.parent, quote), self._quote = self._quote, None
             courier.answered(self.parent)
-            self.follow(quote.epoch, quote.round, quote.terms, quote.barrier, quote.outcome)
+            self.follow(quote)
         if self._must_wake and self.parent:
             self._must_wake = False
             courier.send(self.parent, Wake(epoch=self.epoch, round=0, care=courier.firm_care))
@@ -97,8 +97,9 @@ class Waves:
             if self._quote and self._quote[1].epoch == self.epoch:
                 self._quote = None
 
-    def follow(self, epoch: int, number: int, terms: Terms, barrier: float, outcome: Outcome) -> None:
+    def follow(self, quote: Quote) -> None:
         """Act on a quote, and pass it on to each subtree that needs it."""
+        epoch, number, terms, barrier, outcome = quote.epoch, quote.round, quote.terms, quote.barrier, quote.outcome
         may_rest = barrier == self.barrier and not outcome
         self.epoch, self.round, self.barrier, self.outcome = epoch, number, barrier, outcome
         self.progress = progress = Progress()
@@ -112,12 +113,13 @@ class Waves:
                 terms = below
             else:
                 progress.is_broken = True
-        self._awaited, self._has_bid, quote = 0, bool(outcome), None
+        self._awaited, self._has_bid = 0, bool(outcome)
+        care = self.courier.usual_care if number and not outcome else self.courier.firm_care
         for address, child in self._children.items():
             if may_rest and child.stays_quiet(terms, barrier * limit_weight(self._view.scale)):
                 continue
-            care = self.courier.usual_care if number and not outcome else self.courier.firm_care
-            quote = quote or Quote(epoch=epoch, round=number, care=care, terms=terms, barrier=barrier, outcome=outcome)
+            if terms != quote.terms or care != quote.care or quote.resent:  # a bus can mostly pass it on as it is
+                quote = Quote(epoch=epoch, round=number, care=care, terms=terms, barrier=barrier, outcome=outcome)
             self.courier.send(address, quote)
             child.quoted, child.is_awaited = terms, True
             self._awaited += 1
