@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grid.device import Device
+from grid.device import Device, clip
 from grid.network import Grid, amperes_per_unit
 from grid.power_flow import OperatingPoint, Reals
 
@@ -24,17 +24,16 @@ class Limit(NamedTuple):
     excess: float  # in tolerances: above 1 it is violated, between -1 and 1 it binds
 
 
-def welfare_terms(grid: Grid, point: OperatingPoint) -> list[float]:
-    """The summands of the total welfare that depend on the point."""
-    devices = [*grid.devices, *grid.supplies.values()]
+def welfare_terms(grid: Grid, point: OperatingPoint) -> Iterator[tuple[Device, tuple[float, ...]]]:
+    """Each device and substation, with the summands of its welfare that depend on the point."""
     setpoints = [*point.controls.setpoints.tolist(), *point.supplied(grid).tolist()]
-    terms = [term for device, s in zip(devices, setpoints, strict=True) for term in device.welfare.terms(s)]
-    return [*terms, -grid.loss_cost * point.losses]
+    for device, setpoint in zip((*grid.devices, *grid.supplies.values()), setpoints, strict=True):
+        yield device, device.welfare.terms(setpoint)
 
 
 def welfare(grid: Grid, point: OperatingPoint) -> float:
-    constant = sum(device.welfare.constant for device in (*grid.devices, *grid.supplies.values()))
-    return constant + math.fsum(welfare_terms(grid, point))
+    own = math.fsum(sum(terms, device.welfare.constant) for device, terms in welfare_terms(grid, point))
+    return own - grid.loss_cost * point.losses
 
 
 def loadings(grid: Grid, point: OperatingPoint) -> Reals:
@@ -58,9 +57,9 @@ def violations(grid: Grid, point: OperatingPoint) -> list[Limit]:
     return [limit for limit in reached_limits(grid, point) if limit.excess > 1]
 
 
-def supply_tolerance(supply: Device, bound: float) -> float:
-    """A bound at or near 0, such as "no export", is no rating to take a share of, so the feeder's size stands in."""
-    return RATING_TOLERANCE * max(abs(bound), 0.1 * supply.size)
+def supply_tolerance(bound: float, turnover: float) -> float:
+    """A bound near 0, such as "no export", is no rating to take a share of, so the feeder's turnover stands in."""
+    return RATING_TOLERANCE * max(abs(bound), 0.1 * turnover)
 
 
 def _voltage_limits(grid: Grid, point: OperatingPoint) -> Iterator[Limit]:
@@ -84,11 +83,12 @@ def _ratings(grid: Grid, point: OperatingPoint) -> Iterator[Limit]:
 
 
 def _substation_limits(grid: Grid, point: OperatingPoint) -> Iterator[Limit]:
+    turnover = max(sum(abs(bus.load) for bus in grid.buses), float(np.abs(point.controls.setpoints).sum()))
     for (k, supply), power in zip(grid.supplies.items(), point.supplied(grid).tolist(), strict=True):
         for name, bounds, value in (("p_mw", supply.p_range, power.real), ("q_mvar", supply.q_range, power.imag)):
             for side, bound in zip((-1, 1), bounds, strict=True):
                 if math.isfinite(bound):
-                    tolerance = supply_tolerance(supply, bound)
+                    tolerance = supply_tolerance(bound, clip(turnover, 1e-3 * supply.size, supply.size))
                     yield Limit(f"bus:{grid.buses[k].id}", name, bound, value, side * (value - bound) / tolerance)
 
 

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from grid.device import Device
 from grid.network import Grid, Hop
 
+PRICE_SPAN = 100  # costs within this factor of each other need no special care
+
 
 @dataclass(frozen=True, slots=True)
 class FeederScale:
@@ -15,6 +17,7 @@ class FeederScale:
     slack_vm: float  # the middle of its range
     mean_price: float  # the devices' marginal welfare at half power, weighted by size; at least the costs
     top_price: float  # the largest of those
+    fine_price: float  # the same, or less if some costs are so much smaller that they would be lost beside it
     mean_size: float  # of a device that has a choice, weighted by size
     total_size: float  # of those devices; of the substation if there are none
     total_shunt: float
@@ -44,12 +47,14 @@ def _feeder_scale(grid: Grid, slack: int, hops: list[Hop]) -> FeederScale:
     prices, total_size = [_price(device) for device in devices], sum(device.size for device in devices)
     mean_price = sum(price * device.size for price, device in zip(prices, devices, strict=True)) / total_size
     top_price = max(*prices, _price(supply), abs(grid.loss_cost)) or 1.0
+    low_price = min(filter(None, (*prices, _price(supply), abs(grid.loss_cost))), default=top_price)
     return FeederScale(
         buses=len(buses),
         slack_vm=sum(buses[0].vm_range) / 2,
         # Losses change by about a tenth of a change in power, at the most.
         mean_price=max(mean_price, _price(supply), 0.1 * abs(grid.loss_cost)) or top_price,
         top_price=top_price,
+        fine_price=min(top_price, PRICE_SPAN * max(low_price, top_price * 1e-12)),
         mean_size=sum(device.size**2 for device in devices) / total_size,
         total_size=total_size,
         total_shunt=sum(abs(bus.shunt) for bus in buses),

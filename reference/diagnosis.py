@@ -49,7 +49,7 @@ def _least_violation(grid: Grid, start: Controls) -> OperatingPoint | None:
         total += violation(loading, np.full(len(ratings), -np.inf), np.full(len(ratings), 2.0), RATING_TOLERANCE)
     for k, supply in enumerate(grid.supplies.values()):
         for power, (low, high) in ((dispatch.supplied.re, supply.p_range), (dispatch.supplied.im, supply.q_range)):
-            tolerance = supply_tolerance(supply, min(abs(low), abs(high))) / supply.size
+            tolerance = supply_tolerance(min(abs(low), abs(high)), supply.size) / supply.size
             bounds = np.array([[low], [high]]) / supply.size
             total += violation(power[k] / supply.size, bounds[0], bounds[1], tolerance)
     program.minimise(total * RATING_TOLERANCE)

@@ -40,7 +40,7 @@ class Dispatch:
         self.drawn = signed.total_at([*grid.device_buses, *grid.supplies], len(grid.buses))
         scales = scales_by_bus(grid)
         self.price_level = max(scales[slack].top_price for slack in grid.supplies)
-        self.welfare_unit = self.price_level * max(scales[slack].mean_size for slack in grid.supplies)
+        self.welfare_unit = min(scales[slack].fine_price * scales[slack].mean_size for slack in grid.supplies)
         self._devices = devices
         self._require_inverter_limits(devices)
 

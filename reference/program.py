@@ -18,6 +18,7 @@ _OPTIONS = {
     "ipopt.sb": "yes",
     "ipopt.print_level": 0,
     "ipopt.tol": 1e-10,
+    "ipopt.compl_inf_tol": 1e-9,  # this one is not scaled down by IPOPT when a single cost is huge
     "ipopt.acceptable_tol": 1e-7,
     "ipopt.acceptable_constr_viol_tol": 1e-7,
     "ipopt.bound_relax_factor": 1e-10,

@@ -11,6 +11,8 @@ from scenarios.device_schema import DeviceSpec, WelfareSpec
 from scenarios.network_schema import BusSpec, LineSpec, SlackSpec, TransformerSpec
 from scenarios.schema import Limits, Scenario
 
+PLACEHOLDER = 30  # a range so many times wider than all loads and inverters, such as 9999, says nothing of size
+
 
 def build_grid(scenario: Scenario) -> Grid:
     """Buses in the scenario's order; its lines, then its transformers."""
@@ -116,8 +118,11 @@ def _with_sizes(grid: Grid) -> Grid:
         load, impedance = sum(abs(buses[k].load) for k in members), path_impedance(grid, slack)
         reach = 0.2 / impedance if impedance else math.inf  # what moves the farthest voltage by a fifth
         typical = load or (reach / 10 if impedance else 1.0)
+        rated = [device for k in members for device in buses[k].devices if device.size]
+        known = load + sum(d.size for d in rated if d.s_max < math.inf) or min((d.size for d in rated), default=typical)
+        largest = max(3 * load, min(reach, PLACEHOLDER * known))
         for k in members:
-            devices = tuple(_sized(device, typical, max(3 * load, reach)) for device in buses[k].devices)
+            devices = tuple(_sized(device, typical, largest) for device in buses[k].devices)
             if devices != buses[k].devices:
                 buses[k] = replace(buses[k], devices=devices)
         injected = sum(device.size for k in members for device in buses[k].devices)

@@ -6,10 +6,12 @@ limits, against the voltages that were claimed, and against the reference.
 
 from dataclasses import astuple, dataclass, replace
 
+import numpy as np
+
 from grid.appraisal import Limit, reached_limits, violations, welfare, welfare_terms
 from grid.network import Grid
-from grid.power_flow import Controls, OperatingPoint, power_flow
-from grid.scale import scales_by_bus
+from grid.power_flow import Controls, OperatingPoint, Phasors, power_flow
+from grid.scale import PRICE_SPAN, scales_by_bus
 from reference.solution import Solution
 from study.distance import SETPOINT_TOLERANCE, VOLTAGE_TOLERANCE, Yardstick
 from study.result import Comparison, Status
@@ -81,7 +83,9 @@ def _against_reference(
     target = power_flow(grid, reference.iterates[-1].controls) if reference.solved else None
     errors = Yardstick(grid).errors(point, target) if point and target else (None, None)
     is_same = bool(point and target and _is_same(grid, point, target))
-    is_as_good = bool(point and target and not verdict.violations and _is_as_good(grid, point, target))
+    is_as_good = bool(
+        point and target and not verdict.violations and _is_as_good(grid, point, target, reference.prices)
+    )
     comparison = Comparison(
         solver=solver,
         iterations=reference.iterations,
@@ -111,11 +115,18 @@ def _is_same(grid: Grid, point: OperatingPoint, target: OperatingPoint) -> bool:
     return Yardstick(grid).distance(point, target) <= SETPOINT_TOLERANCE
 
 
-def _is_as_good(grid: Grid, point: OperatingPoint, target: OperatingPoint) -> bool:
-    # Terms such as (P - target)² vanish at their best, so their size has a floor in the feeder's own scale.
-    scales = scales_by_bus(grid)
-    floor = 0.01 * sum(scales[slack].mean_price * scales[slack].total_size for slack in grid.supplies)
-    size = max(sum(map(abs, welfare_terms(grid, target))), floor)
+def _is_as_good(grid: Grid, point: OperatingPoint, target: OperatingPoint, prices: Phasors) -> bool:
+    """Whether the welfares match, beside the size of their terms.
+
+    One term at a penalty price would make all others look like nothing, so each counts at an ordinary price at most.
+    And terms such as (P - target)² vanish at their best, so the size has a floor in the feeder's own scale.
+    """
+    by_bus = scales_by_bus(grid)
+    scales = [by_bus[slack] for slack in grid.supplies]
+    ordinary = max(PRICE_SPAN * float(np.abs(prices).max()), *(scale.fine_price for scale in scales))
+    size = sum(min(sum(map(abs, terms)), ordinary * device.size) for device, terms in welfare_terms(grid, target))
+    floor = 0.01 * sum(min(scale.mean_price, scale.fine_price) * scale.total_size for scale in scales)
+    size = max(size + abs(grid.loss_cost * target.losses), floor)
     return abs(welfare(grid, point) - welfare(grid, target)) <= EQUAL_WELFARE * size
 
 
@@ -130,4 +141,4 @@ def _is_local_optimum(grid: Grid, point: OperatingPoint, target: OperatingPoint)
         return False  # the way there rises from the start, however gently
     nearby = solve_from(grid, point.controls, NEIGHBOURHOOD)
     best = nearby.iterates[-1]
-    return nearby.solved and (_is_same(grid, point, best) or _is_as_good(grid, point, best))
+    return nearby.solved and (_is_same(grid, point, best) or _is_as_good(grid, point, best, nearby.prices))

@@ -57,6 +57,13 @@ def test_a_spell_with_no_feasible_point_is_survived(policy, tolerance):
     assert_matches(study.run(study.load(document)).result, "ieee13", tolerance)
 
 
+def test_primal_starts_afresh_after_an_overload_that_made_it_diverge():
+    pv = {"id": "pv", "bus": "2", "kind": "pv", "s_max_mva": 1, "welfare": {"linear": 1, "converter_loss": 0.1}}
+    events = [{"at_s": 100, "scale_loads": 60, "for_s": 900}]
+    result = study.run(study.load(chain(3, devices=[pv], policy="primal", events=events))).result
+    assert result.status == "converged" and result.recoveries[0].power_flow_failed
+
+
 def test_giving_up_on_the_old_loads_does_not_end_the_run():
     events = [{"at_s": 100, "scale_loads": 0.1}]
     result = study.run(study.load(chain(6, limits={"vm_min_pu": 0.995}, events=events, reference="none"))).result

@@ -128,3 +128,32 @@ def test_limits_that_can_only_just_be_met(overrides):
     result = study.run(study.load(chain(3, devices=[generator], reference="none"), overrides)).result
     assert result.status == "converged"
     assert result.devices["g"].p_mw == pytest.approx(0 if "network.loads" in overrides else 1, abs=1e-5)
+
+
+def priced(*devices, ohm=1.0, **overrides):
+    """A load of 1 MW with power at 25 from the substation, and generators at the far end."""
+    specs = [{"id": k, "bus": "2", "kind": "generator", "p_mw": p, "welfare": w} for k, (p, w) in enumerate(devices)]
+    return study.load(chain(3, ohm=ohm, devices=specs, objective={"import_cost": 25}), overrides)
+
+
+WAYS = [study.run, study.solve, lambda scenario: study.solve(scenario, "multipliers")]
+CURVED = [0, 1], {"linear": -20, "target_weight": 20}  # its marginal cost is 25 at 0.125 MW
+
+
+@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize("idle", [([0, 1e9], {"linear": -30}), ([0, 1], {"linear": -1e8})], ids=["rating", "price"])
+def test_a_placeholder_rating_or_a_penalty_price_costs_no_accuracy(way, idle):
+    result = way(priced(idle, CURVED, ohm=0)).result
+    assert result.status == "converged"
+    assert [device.p_mw for device in result.devices.values()] == pytest.approx([0, 0.125], abs=1e-5)
+
+
+def test_primal_is_not_called_converged_when_a_penalty_price_stalls_it():
+    overrides = {"policy": "primal", "reference": "none", "stop.max_messages": 20_000}
+    assert study.run(priced(([0, 1], {"linear": -1e7}), CURVED, **overrides)).result.status == "not_converged"
+
+
+def test_newton_tries_again_with_care_near_the_nose():
+    generator = {"id": "g", "bus": "2", "kind": "generator", "p_mw": [0, 100], "q_mvar": [-100, 100]}
+    result = study.run(study.load(chain(3, devices=[generator | {"welfare": {"linear": 1}}]))).result
+    assert result.status == "converged" and result.devices["g"].p_mw > 50

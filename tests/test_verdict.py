@@ -130,3 +130,13 @@ def test_agents_that_stay_busy_and_never_send_are_stopped():
 
     result = study.run(study.load(chain(2)), policy=Mute).result
     assert (result.status, result.policy, result.messages.sent) == ("not_converged", "Mute", 0)
+
+
+def test_a_placeholder_rating_does_not_widen_the_substations_tolerance():
+    overrides = {"network.slack.p_mw": [0, 0.99], "devices.0.p_mw": [0, 9999], "network.lines.l1.length_km": 1e-6}
+    assert judged(study.load(generators({"linear": -1}), overrides), [0], "none").status == "violates_limits"
+
+
+def test_one_huge_term_does_not_make_a_worse_point_as_good():
+    verdict = judged(generators({"linear": 1e7}, {"target_mw": 0.5, "target_weight": 1}), [1, 0.3])
+    assert verdict.status == "disagrees"

@@ -13,6 +13,7 @@ Curve = tuple[float, float, float, float, float, float, float, float, float]
 
 KEEP = 0.1  # a slack or a dual keeps at least this share of its value in one step
 LEAST_FIRST_SLACK = 0.1
+LEAST_SLACK = 1e-12  # that the barrier asks for; a smaller one would drown in the rounding of c
 ROOM = 0.01  # each limit is widened by this times μ, so that one that can only just be met still has an inside
 VOLTAGE_UNIT = 0.2  # limits on |V|² are divided by this, so that they are of order 1 as the others are
 AT_REST = 1e-5  # a move
@@ -49,7 +50,8 @@ class Limit:
     def linearise(self, value: float, barrier: float, progress: Progress) -> tuple[float, float]:
         """With s and y eliminated, the limit adds force ∇c to the gradient and stiffness ∇c ∇cᵀ to the Hessian."""
         self._value = value = value - ROOM * barrier
-        self._target = target = barrier * self._weight
+        target, least = barrier * self._weight, LEAST_SLACK * self.dual
+        self._target = target = target if target > least else least
         if not (slack := self.slack):
             self.slack = slack = max(-value, LEAST_FIRST_SLACK)
             self.dual = target / slack

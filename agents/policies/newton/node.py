@@ -11,6 +11,8 @@ from agents.policies.newton.device import DeviceBlock
 from grid.network import Bus
 from grid.scale import FeederScale
 
+PRICE_NOISE = 1e-10  # under a weaker barrier, the rounding of the prices would move a device that is indifferent
+
 
 class NodeBlock:
     __slots__ = ("_band", "_bus", "_devices", "_limits", "_scale", "load", "terms")
@@ -45,7 +47,7 @@ class NodeBlock:
             cost += (press - lift) / VOLTAGE_UNIT
             uu += (stiff_low + stiff_high) / (VOLTAGE_UNIT * VOLTAGE_UNIT)
         for device in self._devices:
-            d = device.bid(a, b, barrier, progress)
+            d = device.bid(a, b, max(barrier, PRICE_NOISE * (abs(a) + abs(b)) / self._scale.top_price), progress)
             p, q, aa, ab, bb = p + d[0], q + d[1], aa + d[2], ab + d[3], bb + d[4]
         return cost, p, q, uu, ua, ub, aa, ab, bb
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from agents import Address, BusPolicy, BusState, BusView, Send
 from agents.policies.primal.gains import Gains, PrimalOptions
 from agents.policies.primal.messages import Flow, Target
-from agents.policies.primal.safeguards import AT_BOUND, TICKS_AT_BOUND, Silence, projected
+from agents.policies.primal.safeguards import AT_BOUND, TICKS_AT_BOUND, TICKS_TO_NEXT_ATTEMPT, Silence, projected
 
 
 class PrimalBus(BusPolicy):
@@ -13,6 +13,10 @@ class PrimalBus(BusPolicy):
         super().__init__(view, options)
         self.gains = Gains.of(view.scale, options)
         self.devices = view.bus.devices + ((view.bus.supply,) if view.bus.supply else ())
+        self.start(attempt=0)
+
+    def start(self, attempt: int) -> None:
+        view, self.attempt = self.view, attempt
         self.setpoints = [device.project(0j) for device in self.devices]
         self.vm, self.angle = view.start_vm, view.start_angle
         self.heard = dict.fromkeys(view.neighbours, Flow(p=0, q=0, vm=self.vm, angle=self.angle))
@@ -20,17 +24,23 @@ class PrimalBus(BusPolicy):
         self.silence, self.ticks_at_bound = Silence(), 0
 
     def on_message(self, sender: Address, message: Flow) -> None:
-        self.heard[sender] = message
+        if message.attempt > self.attempt:
+            self.start(message.attempt)
+        if message.attempt == self.attempt:
+            self.heard[sender] = message
 
     def on_fast_tick(self) -> Iterable[Send]:
         excess = self.optimise()
+        p, q, vm, angle, attempt = excess.real, excess.imag, self.vm, self.angle, self.attempt
         return [
-            (line, Target(p=flow.p - excess.real, q=flow.q - excess.imag, vm=self.vm, angle=self.angle))
+            (line, Target(p=flow.p - p, q=flow.q - q, vm=vm, angle=angle, attempt=attempt))
             for line, flow in self.heard.items()
         ]
 
     def on_slow_tick(self) -> Iterable[Send]:
-        if not self.silence.is_too_long(self.heard):
+        if self.ticks_at_bound >= TICKS_TO_NEXT_ATTEMPT:
+            self.start(self.attempt + 1)
+        elif not self.silence.is_too_long(self.heard):
             self.update_multiplier()
         return ()
 

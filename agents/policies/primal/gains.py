@@ -28,7 +28,7 @@ class Gains:
     ampacity: float
     max_price: float  # λ̄ for a power or a current
     mva_per_volt: float  # the power that counts as much as 1 pu of voltage
-    power_unit: float  # of residuals: a device's size, or less if a high ρ makes every step small
+    power_unit: float  # of residuals: a device's size, or less if ρ is high beside some of the costs
 
     @classmethod
     def of(cls, scale: FeederScale, options: PrimalOptions) -> "Gains":
@@ -45,5 +45,5 @@ class Gains:
             ampacity=options.rho_ampacity or 2 * balance,
             max_price=options.multiplier_bound * scale.top_price,
             mva_per_volt=mva_per_volt,
-            power_unit=scale.mean_size * min(natural / balance, 1.0),
+            power_unit=scale.mean_size * min(natural / balance, 1.0) * min(scale.fine_price / scale.mean_price, 1.0),
         )

@@ -8,7 +8,7 @@ from agents import Address, LinePolicy, LineState, LineView, Send
 from agents.policies.primal.gains import Gains, PrimalOptions
 from agents.policies.primal.messages import Flow, Target
 from agents.policies.primal.pi_model import PiModel
-from agents.policies.primal.safeguards import AT_BOUND, TICKS_AT_BOUND, Silence, projected
+from agents.policies.primal.safeguards import AT_BOUND, TICKS_AT_BOUND, TICKS_TO_NEXT_ATTEMPT, Silence, projected
 from agents.policies.primal.steps import EndLimit, GaussNewtonStep, GradientStep
 from grid.device import clip
 
@@ -23,6 +23,10 @@ class PrimalLine(LinePolicy):
         self.gains = Gains.of(view.scale, options)
         step = GradientStep if options.step == "gradient" else GaussNewtonStep
         self.step = step(view, self.gains, options.step_size)
+        self.start(attempt=0)
+
+    def start(self, attempt: int) -> None:
+        view, self.attempt = self.view, attempt
         self.y = PiModel(view.line, view.start_vm, view.start_angle)
         self.heard = dict.fromkeys(view.neighbours, Target(p=0, q=0, vm=view.start_vm, angle=view.start_angle))
         self.voltage_duals, self.ampacity_duals = [0j, 0j], [0.0, 0.0]  # at the `from` end and at the `to` end
@@ -31,23 +35,29 @@ class PrimalLine(LinePolicy):
         self.has_diverged = False
 
     def on_message(self, sender: Address, message: Target) -> None:
-        self.heard[sender] = message
+        if message.attempt > self.attempt:
+            self.start(message.attempt)
+        if message.attempt == self.attempt:
+            self.heard[sender] = message
 
     def on_fast_tick(self) -> Iterable[Send]:
         self.descend()
         return self.flows()
 
     def on_slow_tick(self) -> Iterable[Send]:
-        if not self.silence.is_too_long(self.heard):
+        if self.ticks_at_bound >= TICKS_TO_NEXT_ATTEMPT:
+            self.start(self.attempt + 1)
+        elif not self.silence.is_too_long(self.heard):
             self.update_multipliers()
         return ()
 
     def flows(self) -> list[Send]:
         y, (start, end), (dual, dual_to) = self.y, self.view.neighbours, self.voltage_duals
         power, power_to = y.power_from, y.power_to
+        vm, angle, attempt = y.vm_to + dual_to.real, y.angle_to + dual_to.imag, self.attempt
         return [
-            (start, Flow(p=power.real, q=power.imag, vm=y.vm + dual.real, angle=y.angle + dual.imag)),
-            (end, Flow(p=power_to.real, q=power_to.imag, vm=y.vm_to + dual_to.real, angle=y.angle_to + dual_to.imag)),
+            (start, Flow(p=power.real, q=power.imag, vm=y.vm + dual.real, angle=y.angle + dual.imag, attempt=attempt)),
+            (end, Flow(p=power_to.real, q=power_to.imag, vm=vm, angle=angle, attempt=attempt)),
         ]
 
     def descend(self) -> None:
@@ -94,7 +104,7 @@ class PrimalLine(LinePolicy):
         self.voltage_duals = [projected(dual, bound) for dual in voltage]
         self.ampacity_duals = [min(dual, gains.max_price / gains.ampacity) for dual in ampacity]
         is_free = self.voltage_duals == voltage and self.ampacity_duals == ampacity
-        self.ticks_at_bound = 0 if is_free else self.ticks_at_bound + 1
+        self.ticks_at_bound = 0 if is_free and not self.has_diverged else self.ticks_at_bound + 1
 
     def state(self) -> LineState:
         y = self.y

@@ -1,4 +1,4 @@
-"""The two messages of the primal decomposition."""
+"""The two messages of the primal decomposition. For `attempt`, see `safeguards`."""
 
 from agents import Message
 
@@ -10,6 +10,7 @@ class Flow(Message):
     q: float
     vm: float
     angle: float
+    attempt: int = 0
 
 
 class Target(Message):
@@ -19,3 +20,4 @@ class Target(Message):
     q: float
     vm: float
     angle: float
+    attempt: int = 0

@@ -8,6 +8,10 @@ AT_BOUND = "a multiplier stays at its bound, which is a sign that no feasible po
 TICKS_AT_BOUND = 50  # slow ticks in a row
 MOST_SILENT_TICKS = 3
 
+# If a run goes on after an agent has given up, the loads may have changed. After so many slow ticks in trouble it
+# starts a new attempt, from scratch, and so does each agent that hears of it.
+TICKS_TO_NEXT_ATTEMPT = 2 * TICKS_AT_BOUND
+
 
 def projected(dual: complex, bound: float) -> complex:
     """The projection on [-λ̄, λ̄] in eq. 21."""
