@@ -73,8 +73,8 @@ class Device:
     def marginal(self, p: float, q: float) -> tuple[float, float, float, float]:
         """The slopes of the smooth welfare in P and Q, then its downward curvatures in P and Q."""
         w = self.welfare
-        bend_p, bend_q = 2 * (w.converter_loss + w.target_weight), 2 * (w.converter_loss + w.q_weight)
-        slope_p = w.linear + 2 * w.target_weight * w.target - bend_p * p
+        bend_p, bend_q = 2.0 * (w.converter_loss + w.target_weight), 2.0 * (w.converter_loss + w.q_weight)
+        slope_p = w.linear + 2.0 * w.target_weight * w.target - bend_p * p
         if w.log_weight:
             # An iterate may land below the range, where the logarithm goes on as a parabola.
             low = self.p_range[0]

@@ -6,6 +6,7 @@ Both runtimes ask the same two questions: what becomes of a message on this link
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from random import Random
 
 from messaging.message import Address
@@ -62,7 +63,15 @@ class Faults:
     cuts: Mapping[Pair, list[Span]] = field(default_factory=dict)
     crashes: Mapping[Address, list[Span]] = field(default_factory=dict)
 
+    @cached_property
+    def _sound_link(self) -> Link | None:
+        """With no faults but a fixed delay, a link has no state, and one serves for all."""
+        link = Link(self.quality, [], Random())
+        return link if link.certain_delays and not (self.single_links or self.cuts or self.crashes) else None
+
     def link(self, sender: Address, recipient: Address, random: Random) -> Link:
+        if self._sound_link:
+            return self._sound_link
         pair = frozenset((sender, recipient))
         outages = [*self.cuts.get(pair, ()), *self.crashes.get(recipient, ())]
         return Link(self.single_links.get(pair, self.quality), outages, random)

@@ -30,18 +30,19 @@ class DeviceBlock:
         if self._polyline:
             slope, bend = self._polyline.linearise(p, barrier, progress)
             g_p, h_pp = g_p - slope, h_pp + bend
-        terms = [
-            (*limit.linearise(n_p * p + n_q * q - bound, barrier, progress), n_p, n_q)
-            for limit, n_p, n_q, bound in self._edges
-        ]
+        terms = []
+        for limit, n_p, n_q, bound in self._edges:
+            force, stiffness = limit.linearise(n_p * p + n_q * q - bound, barrier, progress)
+            terms.append((force, stiffness, n_p, n_q))
         if self._ring:
-            unit = 2 / (device.s_max * device.s_max)
-            terms.append((*self._ring.linearise(unit * (p * p + q * q) / 2 - 1, barrier, progress), unit * p, unit * q))
+            unit = 2.0 / (device.s_max * device.s_max)
+            force, stiffness = self._ring.linearise(0.5 * unit * (p * p + q * q) - 1.0, barrier, progress)
+            terms.append((force, stiffness, unit * p, unit * q))
             h_pp, h_qq = h_pp + unit * self._ring.dual, h_qq + unit * self._ring.dual
         determinant = h_pp * h_qq
         for force, stiffness, n_p, n_q in terms:
             # Term by term, since at the end h_pp h_qq - h_pq² would cancel to nothing beside a limit that binds.
-            determinant += stiffness * (n_p * n_p * h_qq - 2 * n_p * n_q * h_pq + n_q * n_q * h_pp)
+            determinant += stiffness * (n_p * n_p * h_qq - 2.0 * n_p * n_q * h_pq + n_q * n_q * h_pp)
             g_p, g_q = g_p + force * n_p, g_q + force * n_q
             h_pp, h_pq, h_qq = h_pp + stiffness * n_p * n_p, h_pq + stiffness * n_p * n_q, h_qq + stiffness * n_q * n_q
         frees_p, frees_q = device.p_range[0] < device.p_range[1], device.q_range[0] < device.q_range[1]
@@ -59,11 +60,12 @@ class DeviceBlock:
         for limit, n_p, n_q, _ in self._edges:
             limit.step(n_p * dp + n_q * dq, progress)
         if self._ring:
-            self._ring.step(2 * (self.p * dp + self.q * dq) / (device.s_max * device.s_max), progress)
+            self._ring.step(2.0 * (self.p * dp + self.q * dq) / (device.s_max * device.s_max), progress)
         if self._polyline:
             self._polyline.step(dp, progress)
         self.p, self.q = self.p + dp, self.q + dq
-        progress.move = max(progress.move, math.hypot(dp, dq) / device.size)
+        if (move := math.hypot(dp, dq) / device.size) > progress.move:
+            progress.move = move
 
 
 def _straight_limits(device: Device) -> list[tuple[float, float, float]]:

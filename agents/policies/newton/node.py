@@ -47,7 +47,8 @@ class NodeBlock:
             cost += (press - lift) / VOLTAGE_UNIT
             uu += (stiff_low + stiff_high) / (VOLTAGE_UNIT * VOLTAGE_UNIT)
         for device in self._devices:
-            d = device.bid(a, b, max(barrier, PRICE_NOISE * (abs(a) + abs(b)) / self._scale.top_price), progress)
+            noise = PRICE_NOISE * (abs(a) + abs(b)) / self._scale.top_price
+            d = device.bid(a, b, barrier if barrier > noise else noise, progress)
             p, q, aa, ab, bb = p + d[0], q + d[1], aa + d[2], ab + d[3], bb + d[4]
         return cost, p, q, uu, ua, ub, aa, ab, bb
 
