@@ -1,0 +1,26 @@
+"""Writing a measured table into its place in docs/performance.md."""
+
+import os
+import platform
+import re
+from pathlib import Path
+
+Table = list[list[str]]
+
+PAGE = Path("docs/performance.md")
+
+
+def publish(name: str, table: Table) -> None:
+    """Replace what stands between `<!-- name -->` and `<!-- end -->`."""
+    rows = [table[0], ["---"] * len(table[0]), *table[1:]]
+    text = "".join(f"| {' | '.join(row)} |\n" for row in rows) + f"\nMeasured on {_machine()}.\n"
+    page = re.sub(rf"(?s)(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", lambda _: text, PAGE.read_text(encoding="utf-8"))
+    PAGE.write_text(page, encoding="utf-8")
+    print(text)
+
+
+def _machine() -> str:
+    info = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    processor = model[1] if model else platform.machine()
+    return f"{os.cpu_count()} cores ({processor}), {platform.system()}, Python {platform.python_version()}"

@@ -1,0 +1,70 @@
+"""What each policy needs to reach a fixed accuracy."""
+
+import time
+from pathlib import Path
+
+import study
+from agents.registry import BUILT_IN
+from benchmarks.feeders import solar_feeder
+from benchmarks.page import Table
+from study.distance import SETPOINT_TOLERANCE, VOLTAGE_TOLERANCE
+from study.report.style import COLOURS, new_figure
+from study.result import Row
+
+SIZES = 13, 30, 100, 1000, 10_000
+LOSSES = 0.0, 0.2
+FIGURE = Path("docs/images/messages.png")
+
+
+def measure() -> Table:
+    rows: Table = [
+        ["policy", "loss", "buses", "messages", "a line", "simulated s", "a line to its stop", "rounds", "wall s"]
+    ]
+    figure, axes = new_figure()
+    for policy, colour in zip(BUILT_IN, COLOURS, strict=False):
+        for loss in LOSSES:
+            reached: dict[int, float] = {}
+            for buses in SIZES:
+                cells, row = _run(policy, loss, buses)
+                rows.append([f"`{policy}`", f"{loss:.0%}", f"{buses:,}", *cells])
+                print(*rows[-1], flush=True)
+                if row is None:
+                    axes.plot(buses, _limit(buses) / (buses - 1), "x", color=colour)
+                    break
+                reached[buses] = row.messages / (buses - 1)
+            label = f"{policy}, {loss:.0%} lost" if loss else policy
+            axes.plot(list(reached), list(reached.values()), "o--" if loss else "o-", color=colour, label=label)
+    axes.set(xscale="log", yscale="log", xlabel="buses", ylabel="messages a line", title="×: not there at the limit")
+    axes.legend(ncols=2)
+    figure.savefig(FIGURE, dpi=110, bbox_inches="tight")
+    return rows
+
+
+def _limit(buses: int) -> int:
+    return max(2_000_000, 500 * buses)
+
+
+def _run(policy: str, loss: float, buses: int) -> tuple[list[str], Row | None]:
+    settings = {"policy": policy, "reference": "ipopt", "links.loss": loss, "stop.max_messages": _limit(buses)}
+    scenario = study.load("ieee13" if buses == 13 else solar_feeder(buses), settings)
+    times = [time.perf_counter()]
+    run = study.run(scenario, progress=lambda text: times.append(time.perf_counter()) if "messages" in text else None)
+    row, lines = _first_that_stays_accurate(run.convergence), buses - 1
+    stop = f"{run.result.messages.sent / lines:,.0f}" if run.result.status == "converged" else "did not stop"
+    cells = (
+        [f"{row.messages:,}", f"{row.messages / lines:,.0f}", f"{row.time_s:,.0f}"]
+        if row
+        else ["**not reached**", "", ""]
+    )
+    return [*cells, stop, f"{run.result.rounds or '':}", f"{times[-1] - times[0]:.2g}"], row
+
+
+def _first_that_stays_accurate(rows: list[Row]) -> Row | None:
+    first = None
+    for row in reversed(rows):
+        if row.setpoint_error is None or row.voltage_error is None:
+            break
+        if row.setpoint_error > SETPOINT_TOLERANCE or row.voltage_error > VOLTAGE_TOLERANCE:
+            break
+        first = row
+    return first
