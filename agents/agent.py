@@ -22,10 +22,11 @@ _NOT_THE_USERS = (
     *(str(Path(__file__).parents[1] / package) + "/" for package in ("agents", "grid", "messaging")),
     "<",
 )
+POLICY_FAULTS = (Exception, SystemExit)  # a policy's sys.exit(0) must not pass for a converged run
 
 
 class PolicyError(InputError):
-    """A policy raised, sent what cannot be delivered, or produced NaN."""
+    """A policy raised, exited, sent what cannot be delivered, or gave a state that is not valid."""
 
 
 class Agent:
@@ -50,7 +51,7 @@ class Agent:
                 mailbox.read(now, policy.on_message)
             if sends := act():
                 mailbox.send(now, sends)
-        except Exception as error:
+        except POLICY_FAULTS as error:
             raise self._blame(error, now, sends if isinstance(sends, GeneratorType) else act) from error
 
     def state(self, now: float) -> State:
@@ -63,7 +64,7 @@ class Agent:
                     raise TypeError("state() must return a BusState with a set-point for each of view.bus.devices")
             elif not isinstance(state, LineState):
                 raise TypeError("state() must return a LineState")
-        except Exception as error:
+        except POLICY_FAULTS as error:
             raise self._blame(error, now, self.policy.state) from error
         return state
 
@@ -84,7 +85,7 @@ class Agent:
             try:
                 if not self.is_down:
                     self.policy.on_load_change()
-            except Exception as error:
+            except POLICY_FAULTS as error:
                 raise self._blame(error, now, self.policy.on_load_change) from error
 
     def _start(self, now: float) -> None:
@@ -92,10 +93,10 @@ class Agent:
         self.mailbox.reset(self.view.restarts)
         try:
             self.policy = self._kind(self.view, self._options)
-        except Exception as error:
+        except POLICY_FAULTS as error:
             raise self._blame(error, now, self._kind.__init__) from error
 
-    def _blame(self, error: Exception, now: float, running: Any) -> PolicyError:
+    def _blame(self, error: BaseException, now: float, running: Any) -> PolicyError:
         return PolicyError(f"{users_line(error, running)}: {self.view.address} at {now:.3f} s: {describe(error)}")
 
 
@@ -122,4 +123,6 @@ def describe(error: BaseException) -> str:
     if isinstance(error, ValidationError):
         causes = (f"{'.'.join(map(str, e['loc']))}: {e['msg']} (got {e['input']!s:.60})" for e in error.errors())
         return f"invalid {error.title}: {'; '.join(cause.removeprefix(': ') for cause in causes)}"
+    if isinstance(error, SystemExit):
+        return f"a policy must not exit, as with sys.exit({error.code!r}); to end a run, set gave_up in its state"
     return f"{type(error).__name__}: {error}"

@@ -6,7 +6,6 @@ The rules that a policy keeps:
 - It sends only at a tick, and only to its neighbours.
 """
 
-import cmath
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
@@ -18,6 +17,8 @@ from pydantic import BaseModel, ConfigDict
 from grid.network import Bus, Line
 from grid.scale import FeederScale
 from messaging.message import Address, Message, Send
+
+_LARGEST = 1e100  # in a state, so that the observer's squares and products stay finite
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,7 +63,8 @@ class BusState(State):
     price: complex | None = None  # the cost of one more MW of load here, + j that of one more Mvar
 
     def __post_init__(self) -> None:
-        _require_finite(self, self.residual + self.vm_pu + sum(self.setpoints) + (self.price or 0))
+        size = sum(map(abs, self.setpoints), abs(self.price or 0))
+        _require_sound(self, "vm_pu", self.vm_pu, size)
 
 
 @dataclass(slots=True, kw_only=True)
@@ -72,12 +74,14 @@ class LineState(State):
     ratio: float | None = None  # of a tap changer
 
     def __post_init__(self) -> None:
-        _require_finite(self, self.residual + self.power_from + self.power_to + (self.ratio or 0))
+        _require_sound(self, "ratio", self.ratio or 0.0, abs(self.power_from) + abs(self.power_to))
 
 
-def _require_finite(state: State, total: complex) -> None:
-    if not cmath.isfinite(total):
-        raise ValueError(f"a state must not hold NaN or infinity: {state}")
+def _require_sound(state: State, name: str, real: float, size_of_the_rest: float) -> None:
+    if isinstance(real + state.residual, complex):
+        raise TypeError(f"{name} and residual must be real numbers, not complex: {state}")
+    if not abs(real) + abs(state.residual) + size_of_the_rest <= _LARGEST:
+        raise ValueError(f"a state must not hold NaN, infinity or numbers beyond {_LARGEST:g}: {state}")
 
 
 class Options(BaseModel):

@@ -11,7 +11,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from agents.agent import describe, users_line
+from agents.agent import POLICY_FAULTS, describe, users_line
 from agents.policy import BusPolicy, LinePolicy, Options, Policy
 from messaging.message import Message
 from scenarios.document import Problem
@@ -30,6 +30,8 @@ BUILT_IN = {
 def find_policy(name: str) -> type[Policy]:
     """A built-in policy, or the class that `FILE.py:Class` names. That file is run, as any Python module is."""
     where, colon, class_name = BUILT_IN.get(name, name).rpartition(":")
+    if name.lower().endswith((".py", ".py:")):
+        raise InputError(f"name the policy's class after its file, as in {name.removesuffix(':')}:MyPolicy")
     if not colon:
         raise InputError(f"there is no policy {name}; {suggestion(name, [*BUILT_IN, 'FILE.py:Class'])}")
     module = importlib.import_module(where) if name in BUILT_IN else _run_file(Path(where))
@@ -48,6 +50,8 @@ def checked(policy: Any, name: str) -> type[Policy]:
             raise InputError(f"{name}.{attribute} must be a subclass of agents.{base.__name__}")
         if inspect.isabstract(part):
             raise InputError(f"{name}.{attribute}: {part.__name__} lacks {listing(sorted(part.__abstractmethods__))}")
+    for part in (policy.bus, policy.line):
+        _require_plain_handlers(part)
     messages = getattr(policy, "messages", None)
     if not isinstance(messages, tuple | list) or not all(_is_a(kind, Message) for kind in messages):
         raise InputError(f"{name}.messages must be a tuple of the subclasses of agents.Message that it sends")
@@ -72,6 +76,17 @@ def policy_problems(spec: dict[str, Any]) -> Iterator[Problem]:
         yield from schema_problems(error, policy.options, ("policy",))
 
 
+def _require_plain_handlers(part: type) -> None:
+    """Nothing iterates over what these return, so the body of a generator would never run."""
+    for name in ("on_message", "on_load_change"):
+        if inspect.isgeneratorfunction(handler := getattr(part, name, None)):
+            code = inspect.unwrap(handler).__code__
+            raise InputError(
+                f"{code.co_filename}:{code.co_firstlineno}: {part.__name__}.{name} must not yield: a policy sends only "
+                "at ticks, so keep what there is to send, and yield it in on_fast_tick or on_slow_tick"
+            )
+
+
 def _is_a(value: object, base: type) -> bool:
     return isinstance(value, type) and issubclass(value, base)
 
@@ -87,7 +102,7 @@ def _run_file(path: Path) -> ModuleType:
             sys.path.append(str(path.parent))  # for the modules beside it
         try:
             exec(compile(source, path, "exec"), vars(module))
-        except (Exception, SystemExit) as error:
+        except POLICY_FAULTS as error:
             del sys.modules[name]
             if isinstance(error, SyntaxError):
                 raise InputError(f"{error.filename}:{error.lineno}: SyntaxError: {error.msg}") from error

@@ -85,6 +85,10 @@ class Mine(Primal):
         ("on_fast_tick", "return [(self.view.neighbours[0], Target(p=float('nan'), q=0, vm=1, angle=0))]", "finite"),
         ("on_fast_tick", "yield self.view.neighbours[0], Other(value=complex('nan'))", "finite"),
         ("state", "return BusState(vm_pu=float('nan'), residual=0)", "NaN"),
+        ("state", "return BusState(vm_pu=1 + 0j, residual=0)", "must be real"),
+        ("state", "return BusState(vm_pu=1, residual=1j)", "must be real"),
+        ("state", "return BusState(vm_pu=1, residual=0, setpoints=[1e200, -1e200])", "beyond 1e+100"),
+        *((method, "raise SystemExit(0)", "must not exit") for method in ("__init__", "on_slow_tick", "state")),
     ],
 )
 def test_a_faulty_policy_is_told_its_agent_time_and_line(tmp_path, command, method, line, cause):
@@ -102,6 +106,7 @@ def test_a_faulty_policy_is_told_its_agent_time_and_line(tmp_path, command, meth
         ("\nclass Mine(:", "mine.py:2: SyntaxError"),
         ("\n\nimport nothing_of_the_kind", "mine.py:3: in <module>: ModuleNotFoundError"),
         ("from agents import *\nclass Mine(Policy):\n bus = BusPolicy", "lacks on_fast_tick, on_message, state"),
+        (FAULTY.format(method="on_message", line="yield"), "mine.py:8: Bus.on_message must not yield"),
     ],
 )
 def test_a_file_that_holds_no_policy_is_refused(tmp_path, command, source, cause):
