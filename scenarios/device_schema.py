@@ -1,11 +1,13 @@
 """Devices and their welfare, in the user's units."""
 
 import math
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, field_validator, model_validator
 
+from scenarios.errors import listing
 from scenarios.fields import Id, NonNegative, Number, Positive, Range, Share, Spec, lowered
 
 Points = tuple[tuple[Number, Number], ...]
@@ -69,3 +71,11 @@ class AddPvSpec(Spec):
     per_load: Positive
     min_power_factor: Share = 0.9
     welfare: WelfareSpec | None = None
+
+
+def welfare_notes(devices: Sequence[DeviceSpec]) -> Iterator[str]:
+    """Which keys were given in vain, since their term has no weight."""
+    for key, weight in (("target_mw", "target_weight"), ("log_p0_mw", "log_weight")):
+        default = WelfareSpec.model_fields[key].default
+        if ids := [d.id for d in devices if getattr(d.welfare, key) != default and not getattr(d.welfare, weight)]:
+            yield f"{key} has no effect without a {weight}, in the welfare of {listing(ids)}."

@@ -37,6 +37,8 @@ def explain(document: Record, problem: Problem) -> str:
     node: Any = document
     for step in problem.path:
         if isinstance(step, int):
+            if node is not None and not isinstance(node, list | tuple):
+                continue  # one value stands for a list, as the only slack or both ends of a range do
             node = node[step] if isinstance(node, list) and step < len(node) else None
             label = node.get("id") if isinstance(node, dict) else None
             name += f"[{label if isinstance(label, str) and label else f'#{step + 1}'}]"

@@ -42,7 +42,7 @@ def load(source: Any, overrides: Mapping[str, Any] | None = None, check_policy: 
     except ValidationError as error:
         found = schema_problems(error, Scenario) + found
     if problems or found:
-        raise InputError(*problems, *(explain(document, problem) for problem in found))
+        raise InputError(*problems, *dict.fromkeys(explain(document, problem) for problem in found))
     return with_pv_added(scenario)
 
 
@@ -89,7 +89,10 @@ def _normalised(document: Record, folder: Path) -> Record:
     if isinstance(policy := document.get("policy"), dict) and isinstance(name := policy.get("name"), str):
         file, colon, class_name = name.rpartition(":")
         document["policy"] = policy.copy()
-        document["policy"]["name"] = f"{_file(folder, file).absolute()}:{class_name}" if colon else name.lower()
+        if colon:
+            document["policy"]["name"] = f"{_file(folder, file).absolute()}:{class_name}"
+        elif not name.endswith(".py"):
+            document["policy"]["name"] = name.lower()
     if isinstance(network := document.get("network"), dict):
         network = document["network"] = network.copy()
         for key in [key for key, value in network.items() if value is None and key.isidentifier()]:

@@ -7,6 +7,10 @@ from scenarios.errors import InputError, suggestion
 from scenarios.yaml_format import parse_yaml
 
 
+class Flag(str):
+    """A key that was given by an option of its own name, as `--seed`, so that errors name that option."""
+
+
 def parse_assignment(text: str) -> tuple[str, Any]:
     """The key and the YAML value of `key.path=value`."""
     key, equals, value = text.partition("=")
@@ -21,7 +25,7 @@ def parse_assignment(text: str) -> tuple[str, Any]:
 
 def overridden(document: Record, key: str, value: Any) -> Record:
     """A copy with `value` at the dotted `key`. An item of a list is named by its id, or its position from 0."""
-    changed: Record = _with(document, key.split("."), value, f"--set {key}")
+    changed: Record = _with(document, key.split("."), value, f"--{key}" if isinstance(key, Flag) else f"--set {key}")
     return changed
 
 
@@ -46,7 +50,7 @@ def _with(node: Any, steps: list[str], value: Any, origin: str) -> Any:
     if node is not None and not isinstance(node, dict):
         raise InputError(f"{origin}: {node} is a single value and has no key {steps[0]}")
     record, key = node.copy() if isinstance(node, Record) else Record(node or {}, origin), steps[0].lower()
-    record[key] = _with(record.get(key), steps[1:], value, origin)
-    if len(steps) == 1:
+    if len(steps) == 1 or record.get(key) is None:
         record.key_lines[key] = origin
+    record[key] = _with(record.get(key), steps[1:], value, origin)
     return record

@@ -26,7 +26,7 @@ def read_text(path: Path) -> str:
     if too_large or len(raw) > MAX_FILE_BYTES:
         raise InputError(f"{path}: the file is larger than the limit of {MAX_FILE_BYTES // 2**20} MB")
     try:
-        text = _decode(raw).lstrip("\ufeff").rstrip("\x1a")
+        text = _decode(raw, path).lstrip("\ufeff").rstrip("\x1a")
     except UnicodeDecodeError as error:
         raise InputError(f"{path}: byte {error.start} is not text in any encoding we know; save it as UTF-8") from None
     if "\0" in text:
@@ -36,7 +36,7 @@ def read_text(path: Path) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decode(raw: bytes) -> str:
+def _decode(raw: bytes, path: Path) -> str:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return raw.decode(encoding)
@@ -44,5 +44,11 @@ def _decode(raw: bytes) -> str:
         return raw.decode("utf-16-be" if raw[0] == 0 else "utf-16-le")
     try:
         return raw.decode("utf-8")
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        if not raw.decode("utf-8", errors="ignore").isascii():  # Windows-1252 would garble these characters
+            line = len(raw[: error.end].splitlines())
+            raise InputError(
+                f"{path}:{line}: the byte 0x{raw[error.start]:02X} is not UTF-8, though other text in the file is; "
+                "retype that character, and save the file as UTF-8"
+            ) from None
         return raw.decode("cp1252")

@@ -8,6 +8,7 @@ from pydantic_core import ErrorDetails
 
 from scenarios.document import KeyPath, Problem
 from scenarios.errors import suggestion
+from scenarios.fields import LARGEST
 
 _COMMA = "a decimal comma is the cause; write numbers with a point, as in 1.03, and no thousands separator"
 _EXPECTED = {"model_type": "a mapping of keys to values", "tuple_type": "a list", "string_type": "text"}
@@ -37,7 +38,9 @@ def _cause(detail: ErrorDetails, model: type[BaseModel]) -> str:
     if kind in _EXPECTED:
         return f"must be {_EXPECTED[kind]}, not {_shown(given)}"
     rule = detail["msg"].replace("Input should be", "must be").split(", unable to")[0]
-    return f"{rule.replace('or equal to 0.000000000000001', '0')}, not {_shown(given)}"
+    if kind == "greater_than_equal" and detail["ctx"]["ge"] == 1 / LARGEST:
+        rule = f"must be at least {1 / LARGEST:g}" if float(given) > 0 else "must be greater than 0"
+    return f"{rule}, not {_shown(given)}"
 
 
 def _shown(value: Any) -> str:

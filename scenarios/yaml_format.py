@@ -24,13 +24,14 @@ _SPECIAL: dict[str, float | None] = {"": None, "~": None, "null": None, "Null": 
 _SPECIAL |= {f"{sign}.{word}": float(f"{sign}inf") for sign in ("", "+", "-") for word in ("inf", "Inf", "INF")}
 _SPECIAL |= {f".{word}": math.nan for word in ("nan", "NaN", "NAN")}
 _WORD = re.compile(r"[A-Za-z_][\w-]*", re.ASCII)
-_UNPRINTABLE = re.compile("[\x7f-\x9f\u2028\u2029\ufeff\ufffe\uffff]")
+_KEY = re.compile(r"(?m)(?:^[ \xa0-]*|[{,][ \xa0]*)\w+:[ \xa0]+")  # with the spaces round it
+_UNPRINTABLE = re.compile("[\x7f-\xa0\u2028\u2029\ufeff\ufffe\uffff]")
 
 
 def parse_yaml(text: str, origin: str, problems: list[str]) -> Any:
     """The document in `text`, its keys in lower case. What is wrong but does not stop it is added to `problems`."""
     try:
-        return _Builder(_with_plain_indents(text), origin, problems).document()
+        return _Builder(_with_plain_spaces(text), origin, problems).document()
     except yaml.MarkedYAMLError as error:
         raise InputError(*problems, _syntax_problem(error, origin)) from None
     except yaml.reader.ReaderError as error:
@@ -38,11 +39,12 @@ def parse_yaml(text: str, origin: str, problems: list[str]) -> Any:
         raise InputError(f"{origin}:{line}: the control character U+{error.character:04X} is not valid YAML") from None
 
 
-def _with_plain_indents(text: str) -> str:
-    """Editors indent with tabs, and web pages with no-break spaces. YAML allows neither."""
+def _with_plain_spaces(text: str) -> str:
+    """Editors indent with tabs, and web pages put no-break spaces there and round keys. YAML allows neither."""
     if "\t" not in text and "\xa0" not in text:
         return text
-    return re.sub(r"(?m)^[ \t\xa0]+", lambda indent: indent[0].replace("\xa0", " ").replace("\t", "  "), text)
+    text = re.sub(r"(?m)^[ \t\xa0]+", lambda indent: indent[0].replace("\xa0", " ").replace("\t", "  "), text)
+    return _KEY.sub(lambda key: key[0].replace("\xa0", " "), text)
 
 
 class _Builder:

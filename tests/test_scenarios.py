@@ -56,6 +56,7 @@ def line_of(fragment):
         ((r"(?m)^  ", "    "), "utf-8"),
         ((r"(?m)^  ", "\xa0\xa0"), "utf-8"),
         ((r"(?m)^  ", "\t"), "utf-8"),
+        ((": ", ":\xa0"), "utf-8"),
     ],
 )
 def test_a_file_as_people_save_it_reads_the_same(tmp_path, change, encoding):
@@ -159,8 +160,26 @@ def test_overrides_reach_list_items_by_id_and_by_position():
     assert (scenario.network.slack[0].vm_pu, scenario.policy.options) == ((1, 1), {"step": "gradient"})
 
 
-def test_a_bad_override_is_blamed_on_the_option():
-    assert problems("ieee13", {"links.loss": 2})[0].startswith("--set links.loss: ")
+@pytest.mark.parametrize(
+    ("assignment", "cause"),
+    [
+        ("links.loss=2", "less than or equal to 1"),
+        ("link.loss=0.3", "did you mean links"),
+        ("seed.x=1", "not a mapping"),
+        ("events.0.at_s=1", "must be a list"),
+        ("network.slack.vm_pu=0", "network.slack.vm_pu: must be greater than 0"),
+        ("network.lines.l1.max_i_a=1e-300", "must be at least 1e-15"),
+    ],
+)
+def test_a_bad_override_is_blamed_on_the_option(assignment, cause):
+    key, value = parse_assignment(assignment)
+    (found,) = problems(parse_yaml(format_yaml(chain(3)), "file", []), {key: value})
+    assert found.startswith(f"--set {key}: ") and cause in found
+
+
+def test_a_stray_byte_in_utf_8_is_refused_with_its_line(tmp_path):
+    (path := tmp_path / "a.yaml").write_bytes("name: Zürich\r\n\r\n".encode() + b"# 20 \xb0C\r\n")
+    assert "a.yaml:3: the byte 0xB0" in problems(path)[0]
 
 
 def test_an_override_leaves_the_other_users_of_an_alias_alone(tmp_path):
