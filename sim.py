@@ -1,13 +1,16 @@
 """The command line of async-opf: arguments in, one call into study/, an exit code out."""
 
+import difflib
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
 if TYPE_CHECKING:
     from study.result import Run
+
+CTRL_C = 130  # the exit code that typer gives it
 
 # Each command imports what it needs, so that --help and check start at once.
 
@@ -57,7 +60,7 @@ def run(
         loaded = study.load(scenario, _overrides(sets, policy, seed))
         folder = prepare_folder(out, loaded.name)
         finished = study.run(loaded, out=folder, trace=trace, report=not no_report, progress=show)
-    _conclude(finished, folder)
+    _conclude(finished, folder, trace=trace, report=not no_report)
 
 
 @app.command()
@@ -77,7 +80,7 @@ def solve(
         loaded = study.load(scenario, _overrides(sets))
         folder = prepare_folder(out, loaded.name)
         finished = study.solve(loaded, solver.lower(), out=folder, report=not no_report, progress=show)
-    _conclude(finished, folder)
+    _conclude(finished, folder, trace=False, report=not no_report)
 
 
 @app.command()
@@ -91,11 +94,13 @@ def check(
 ) -> None:
     """Read and check the input, and print what was understood."""
     import study
+    from scenarios.device_schema import welfare_notes
     from study.overview import overview, write_out
     from study.terminal import say
 
     loaded = study.load(scenario, _overrides(sets, policy))
-    say("\n".join([*overview(loaded), *write_out(loaded, write, out)]))
+    notes = (f"Note: {note}" for note in welfare_notes(loaded.devices))
+    say("\n".join([*overview(loaded), *notes, *write_out(loaded, write, out)]))
 
 
 @app.command()
@@ -183,7 +188,7 @@ def live(
             report=not no_report,
             progress=show,
         )
-    _conclude(finished, folder)
+    _conclude(finished, folder, trace=trace, report=not no_report)
 
 
 @app.command()
@@ -202,35 +207,56 @@ def worker(
 
 
 def _overrides(sets: list[str] | None, policy: str | None = None, seed: int | None = None) -> dict[str, Any]:
-    from scenarios.overrides import parse_assignment
+    from scenarios.overrides import Flag, parse_assignment
 
-    overrides: dict[str, Any] = {key: value for key, value in (("policy", policy), ("seed", seed)) if value is not None}
+    flags = {"policy": policy, "seed": seed}
+    overrides: dict[str, Any] = {Flag(key): value for key, value in flags.items() if value is not None}
     for key, value in map(parse_assignment, sets or ()):
         overrides.pop(key, None)  # they apply in order, so a repeated one moves to the end
         overrides[key] = value
     return overrides
 
 
-def _conclude(finished: "Run", folder: Path) -> None:
-    from study.terminal import print_run
+def _conclude(finished: "Run", folder: Path, trace: bool, report: bool) -> None:
+    from study.folder import left_over
+    from study.terminal import print_run, say
 
     print_run(finished, folder)
+    for name in left_over(folder, trace, report):
+        say(f"Note: {folder / name} is left from an earlier run, and does not describe this one.", "yellow")
     raise typer.Exit(finished.result.status != "converged")
+
+
+def _with_command(arguments: list[str]) -> list[str]:
+    """With `run` in front, unless a command was named, or evidently meant."""
+    from scenarios.errors import InputError, suggestion
+
+    commands = [info.name or info.callback.__name__ for info in app.registered_commands if info.callback]
+    if not arguments or (first := arguments[0]) in (*commands, "-h", "--help"):
+        return arguments
+    if difflib.get_close_matches(first.lower(), commands, cutoff=0.75) and not Path(first).exists() and first.isalpha():
+        raise InputError(f"there is no command or file {first}; {suggestion(first.lower(), commands)}")
+    return ["run", *arguments]
+
+
+def _fail(text: str, code: int) -> NoReturn:
+    from study.terminal import say
+
+    say(text, "red", to_stderr=True)
+    sys.exit(code)
 
 
 def execute(arguments: list[str]) -> None:
     from scenarios.errors import InputError
 
-    commands = [info.name or info.callback.__name__ for info in app.registered_commands if info.callback]
-    if arguments and arguments[0] not in (*commands, "-h", "--help"):
-        arguments = ["run", *arguments]
     try:
-        app(arguments)
+        app(_with_command(arguments))
     except InputError as error:
-        from study.terminal import say
-
-        say("\n".join(f"error: {line}" for line in str(error).splitlines()), "red", to_stderr=True)
-        sys.exit(2)
+        _fail("\n".join(f"error: {line}" for line in str(error).splitlines()), 2)
+    except (KeyboardInterrupt, SystemExit) as stop:
+        if isinstance(stop, SystemExit) and stop.code != CTRL_C:
+            raise
+        _fail("Interrupted by the user, before the command had finished.", 1)
 
 
 def main() -> None:

@@ -88,6 +88,12 @@ def save_run(run: Run, folder: Path) -> None:
         file.write(run.result.model_dump_json(indent=1, exclude_unset=True) + "\n")
 
 
+def left_over(folder: Path, trace: bool, report: bool) -> list[str]:
+    """The files in a finished run's folder that could pass for its own, though it did not write them."""
+    optional = {"report.html": report, "messages.jsonl": trace}
+    return [name for name, is_written in optional.items() if not is_written and (folder / name).exists()]
+
+
 def open_run(folder: str | os.PathLike[str]) -> Run:
     """Read a run's folder back. Its policy is not loaded, so this runs none of the user's code."""
     path = Path(folder, "result.json")

@@ -1,15 +1,17 @@
 """What the command line prints. Users' text is never read as markup, and a pipe gets plain text."""
 
+import os
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from study.result import LimitResult, Recovery, Result, Row, Run
+from study.result import Result, Row, Run
+from study.wording import LIMIT_COLUMNS, RECOVERY_COLUMNS, WARNING, limit_row, number, recovery_row
 
 CONVERGENCE_ROWS = 8
 MOST_ROWS = 15
@@ -17,7 +19,7 @@ _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
 def say(text: str = "", style: str = "", to_stderr: bool = False) -> None:
-    Console(stderr=to_stderr).print(_plain(text), style=style, soft_wrap=True)
+    _print(Console(stderr=to_stderr), _plain(text), style)
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], most: int | None = None) -> None:
@@ -28,7 +30,7 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], most: in
     for row in rows[:most]:
         table.add_row(*map(_plain, row))
     console = Console()
-    (console if console.is_terminal else Console(width=1000)).print(table)
+    _print(console if console.is_terminal else Console(width=1000), table)
     if most and len(rows) > most:
         say(f"... and {len(rows) - most:,} more in result.json")
     say()
@@ -36,13 +38,20 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], most: in
 
 @contextmanager
 def progress_line() -> Iterator[Callable[[str], None]]:
-    """One line that rewrites itself on a terminal, and is gone afterwards."""
+    """One line that rewrites itself on a terminal, and is gone afterwards. Warnings stay, and reach a pipe too."""
     console = Console(stderr=True)
-    if not console.is_terminal:
-        yield lambda text: None
-        return
-    with console.status("starting") as status:
-        yield lambda text: status.update(_plain(text))
+    status = console.status("starting")
+
+    def show(text: str) -> None:
+        if text.startswith(WARNING) and not console.is_terminal:
+            say(text, to_stderr=True)
+        elif text.startswith(WARNING):
+            console.print(_plain(text), style="yellow", soft_wrap=True)
+        elif console.is_terminal:
+            status.update(_plain(text))
+
+    with status if console.is_terminal else nullcontext():
+        yield show
 
 
 def print_run(run: Run, folder: Path) -> None:
@@ -63,13 +72,9 @@ def print_run(run: Run, folder: Path) -> None:
     say()
     for title, limits in (("violated limit", result.violations), ("binding limit", result.binding)):
         if limits:
-            print_table((title, "", "bound", "value", "off by"), map(_limit_row, limits), MOST_ROWS)
+            print_table((title, *LIMIT_COLUMNS), map(limit_row, limits), MOST_ROWS)
     if result.recoveries:
-        print_table(
-            ("event", "at s", "messages to recover", "s", "worst on the way"),
-            map(_recovery_row, result.recoveries),
-            MOST_ROWS,
-        )
+        print_table(RECOVERY_COLUMNS, map(recovery_row, result.recoveries), MOST_ROWS)
     if result.devices:
         rows = ((name, f"{power.p_mw:.6f}", f"{power.q_mvar:.6f}") for name, power in result.devices.items())
         print_table(("device", "P MW", "Q Mvar"), rows, MOST_ROWS)
@@ -121,19 +126,22 @@ def _summary(result: Result) -> Iterator[str]:
         )
 
 
-def _limit_row(limit: LimitResult) -> tuple[str, ...]:
-    return limit.element, limit.limit, f"{limit.bound:.6g}", f"{limit.value:.6g}", f"{limit.value - limit.bound:+.4g}"
-
-
-def _recovery_row(recovery: Recovery) -> tuple[str, ...]:
-    worst = recovery.worst_violation
-    on_the_way = f"{worst.element} {worst.limit} {worst.value:.4g}" if worst else "none"
-    cost = ("never", "") if recovery.messages is None else (f"{recovery.messages:,}", f"{recovery.time_s:.1f}")
-    return recovery.event, f"{recovery.at_s:g}", *cost, "no power flow" if recovery.power_flow_failed else on_the_way
-
-
 def _small(value: float | None) -> str:
-    return "" if value is None else f"{value:.1e}"
+    return number(value, ".1e")
+
+
+def _print(console: Console, content: Text | Table, style: str = "") -> None:
+    """The exit code tells the verdict, so output that cannot be encoded or written must not end the program."""
+    try:
+        with console.capture() as captured:
+            console.print(content, style=style, soft_wrap=isinstance(content, Text))
+        console.file.write(captured.get().encode(console.encoding, "backslashreplace").decode(console.encoding))
+        console.file.flush()
+    except OSError as error:
+        with Path(os.devnull).open("w") as nowhere:  # or else Python's last flush would fail too
+            os.dup2(nowhere.fileno(), console.file.fileno())
+        if not isinstance(error, BrokenPipeError) and not console.stderr:
+            say(f"{WARNING}cannot write to the standard output: {error.strerror}", "yellow", to_stderr=True)
 
 
 def _plain(text: str) -> Text:

@@ -63,6 +63,57 @@ def test_other_files_in_the_folder_are_safe(tmp_path, command):
     assert (tmp_path / "scenario.yaml").read_text() == "# my own"
 
 
+def test_files_left_from_an_earlier_run_are_named(tmp_path, command):
+    assert "earlier run" not in command("fourbus-cable", "--trace", out=tmp_path).text
+    (tmp_path / "report.html").write_text("old")
+    text = command("fourbus-oltc", out=tmp_path).text
+    assert all(f"{tmp_path / name} is left from an earlier run" in text for name in ("report.html", "messages.jsonl"))
+
+
+@pytest.mark.parametrize("stdout", ["ascii", "closed pipe", "/dev/full"])
+def test_the_exit_code_is_the_verdict_whatever_becomes_of_stdout(tmp_path, stdout):
+    if stdout == "/dev/full" and not Path(stdout).exists():
+        pytest.skip("this system has no full device")
+    if stdout == "closed pipe":
+        reader, target = os.pipe()
+        os.close(reader)
+    else:
+        target = os.open(tmp_path / stdout, os.O_WRONLY | os.O_CREAT)
+    arguments = [sys.executable, SIM, "fourbus-cable", "--no-report", "--set", "name=Zürich"]
+    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
+    done = subprocess.run(arguments, cwd=tmp_path, env=environment, stdout=target, stderr=subprocess.PIPE, check=False)
+    os.close(target)
+    assert (done.returncode, len(done.stderr.splitlines())) == (0, stdout == "/dev/full")
+    assert stdout != "ascii" or (tmp_path / stdout).read_text().startswith("Z\\xfcrich")
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        (["policy=primal", "events=[{at_s: 1e9, scale_loads: 2}]"], "stop.max_messages"),
+        (["policy=newton", "events=[{at_s: 1, crash: 'bus:684', for_s: 1e8}]"], "stop.max_messages"),
+        (["policy=primal", "links.latency_s=100"], "delayed"),
+        (["policy=newton", "events=[{at_s: 1e9, scale_loads: 2}]"], None),
+        (["policy=primal", "events=[{at_s: 1e9, scale_loads: 2}]", "stop.max_messages=1000"], None),
+    ],
+)
+def test_warnings_come_before_the_agents_start_and_ctrl_c_exits_1(command, monkeypatch, changes, words):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("study.running.simulate", interrupt)
+    done = command("ieee13", *(f"--set={change}" for change in changes))
+    *warnings, last = done.text.strip().splitlines()
+    assert done.code == 1 and last.startswith("Interrupted by the user")
+    assert [words in warning for warning in warnings] == [True] * bool(words)
+
+
+@pytest.mark.parametrize("name", ["check", "solve"])
+def test_a_welfare_key_without_its_weight_gets_a_note(command, name):
+    done = command(name, "ieee13", "--set", "devices.pv633.welfare={linear: 1, target_mw: 1, log_p0_mw: 2}")
+    assert done.code == 0 and done.text.count("has no effect") == done.text.count("welfare of pv633.") == 2
+
+
 def test_names_stay_text_in_paths_and_on_the_terminal(tmp_path):
     (tmp_path / "s.yaml").write_text(json.dumps(chain(2, name="../[bold]x\x1b[31m")))
     done = subprocess.run(
@@ -77,7 +128,10 @@ def test_names_stay_text_in_paths_and_on_the_terminal(tmp_path):
     [
         (["ieee31"], "did you mean ieee13"),
         (["ieee13", "--set", "links.loss"], "KEY=VALUE"),
-        (["ieee13", "--seed", "-1"], "seed"),
+        (["ieee13", "--seed", "-1"], "error: --seed: "),
+        (["ieee13", "--policy", "newtn"], "error: --policy: "),
+        (["ieee13", "--policy", "Mine.py"], "as in Mine.py:MyPolicy"),
+        (["slove", "ieee13"], "did you mean solve"),
         (["solve", "ieee13", "--solver", "ipop"], "did you mean ipopt"),
     ],
 )

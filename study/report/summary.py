@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 from study.report.entries import Entry
 from study.report.page import Section
-from study.result import Comparison, LimitResult, Result, Run
+from study.result import Comparison, Result, Run
+from study.wording import LIMIT_COLUMNS, RECOVERY_COLUMNS, limit_row, number, recovery_row
 
 MOST_ROWS = 200  # of one run, in one table
 
@@ -29,11 +30,10 @@ def comparison(entries: Sequence[Entry]) -> Iterator[Section]:
 
 
 def findings(entries: Sequence[Entry]) -> Iterator[Section]:
-    limit = ("element", "limit", "bound", "value", "off by")
-    event = ("", "event", "at s", "over at s", "messages to recover", "s to recover", "worst violation on the way")
-    yield from _table(entries, "Violated limits", limit, lambda run: list(map(_limit_row, run.result.violations)))
+    limit, event = ("element", *LIMIT_COLUMNS), ("", *RECOVERY_COLUMNS)
+    yield from _table(entries, "Violated limits", limit, lambda run: list(map(limit_row, run.result.violations)))
     yield from _paragraphs(entries, "Unreachable agents", _unreachable)
-    yield from _table(entries, "Binding limits", limit, lambda run: list(map(_limit_row, run.result.binding)))
+    yield from _table(entries, "Binding limits", limit, lambda run: list(map(limit_row, run.result.binding)))
     yield from _table(entries, "Events and recovery", event, _event_rows)
     yield from _paragraphs(entries, "Notes", lambda result: result.notes)
 
@@ -57,10 +57,10 @@ def _figures(result: Result) -> dict[str, str]:
         "messages": f"{result.messages.sent:,}" if agents else "",
         "time": f"{result.time_s:,.1f} s" if agents else "",
         "reference": _agreement(reference) if reference else "",
-        "set-point error": _number(reference.setpoint_error if reference else None, ".1e"),
-        "relaxation gap": _number(result.relaxation_gap, ".1e"),
-        "welfare": _number(result.welfare, ".6g"),
-        "losses": _number(result.losses_mw, ".4g", " MW"),
+        "set-point error": number(reference.setpoint_error if reference else None, ".1e"),
+        "relaxation gap": number(result.relaxation_gap, ".1e"),
+        "welfare": number(result.welfare, ".6g"),
+        "losses": number(result.losses_mw, ".4g", " MW"),
         "voltages": f"{min(voltages):.4f} to {max(voltages):.4f} pu" if voltages else "",
     }
 
@@ -75,9 +75,9 @@ def _outcome(result: Result) -> Sequence[str]:
     return (
         f"{status_of(result)}: {result.reason}",
         *((f"{result.messages.sent:,}", f"{result.time_s:,.1f}") if result.policy else ("", "")),
-        _number(result.reference.setpoint_error if result.reference else None, ".1e"),
-        _number(result.welfare, ".6g"),
-        _number(result.losses_mw, ".4g"),
+        number(result.reference.setpoint_error if result.reference else None, ".1e"),
+        number(result.welfare, ".6g"),
+        number(result.losses_mw, ".4g"),
     )
 
 
@@ -104,27 +104,8 @@ def _table(
         yield Section(heading, text, table=table if len(entries) > 1 else [row[1:] for row in table])
 
 
-def _limit_row(limit: LimitResult) -> Sequence[str]:
-    return limit.element, limit.limit, f"{limit.bound:.6g}", f"{limit.value:.6g}", f"{limit.value - limit.bound:+.4g}"
-
-
 def _event_rows(run: Run) -> Rows:
-    rows = []
-    for number, recovery in enumerate(run.result.recoveries, start=1):
-        worst = recovery.worst_violation
-        violation = f"{worst.element} at {worst.value:.4g}, {worst.limit} {worst.bound:.4g}" if worst else "none"
-        rows.append(
-            (
-                str(number),
-                recovery.event,
-                f"{recovery.at_s:g}",
-                _number(recovery.over_s, "g") or "never",
-                _number(recovery.messages, ",") or "not recovered",
-                _number(recovery.time_s, ",.1f"),
-                "no power flow" if recovery.power_flow_failed else violation,
-            )
-        )
-    return rows
+    return [(str(k), *recovery_row(recovery)) for k, recovery in enumerate(run.result.recoveries, start=1)]
 
 
 def _device_rows(run: Run) -> Rows:
@@ -141,7 +122,3 @@ def _tap_rows(run: Run) -> Rows:
         for spec in run.scenario.network.transformers
         if spec.ratio[0] < spec.ratio[1] and (line := run.result.lines.get(spec.id))
     ]
-
-
-def _number(value: float | None, form: str, unit: str = "") -> str:
-    return "" if value is None else f"{value:{form}}{unit}"
