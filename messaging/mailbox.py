@@ -18,7 +18,7 @@ _NUMBERS_PER_LIFE = 2**40
 
 
 class Undeliverable(Exception):
-    """A message for someone who is no neighbour, or of a type that was not declared."""
+    """A message for someone who is no neighbour, of a type that was not declared, or sent between ticks."""
 
 
 @dataclass(slots=True)
@@ -46,7 +46,7 @@ class Mailbox:
         self._heard: dict[tuple[Address, type], int] = defaultdict(int)
         self.waiting.clear()
 
-    def read(self, now: float, handle: Callable[[Address, Message], None]) -> None:
+    def read(self, now: float, handle: Callable[[Address, Message], object]) -> None:
         """Hand over what has arrived, unless a newer message of its type from its sender came first."""
         waiting, heard = self.waiting, self._heard
         while waiting and waiting[0][0] <= now:
@@ -54,7 +54,8 @@ class Mailbox:
             key = sender, type(message)
             if number > heard[key]:
                 heard[key] = number
-                handle(sender, message)
+                if handle(sender, message):
+                    raise Undeliverable("on_message returned something, but an agent sends only at a tick")
 
     def send(self, now: float, sends: Iterable[Send]) -> None:
         traffic = self._traffic

@@ -5,7 +5,7 @@ import math
 from agents.policies.newton.barrier import Limit, Progress
 from grid.device import Device
 
-LEAST_CURVATURE = 1e-8  # of the price level over the size, where there is neither a limit nor a curved welfare
+LEAST_CURVATURE = 1e-10  # of the price level over the size, where there is neither a limit nor a curved welfare
 
 
 class DeviceBlock:

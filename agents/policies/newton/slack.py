@@ -8,7 +8,7 @@ from agents.policies.newton.waves import Waves
 from grid.device import clip
 
 FIRST_BARRIER = 0.1
-LAST_BARRIER = 1e-9  # of the feeder's finest price
+LAST_BARRIER = 1e-10  # of the feeder's finest price
 CAUTIOUS_FIRST_BARRIER, CAUTIOUS_SHRINK = 10.0, 0.5
 MOST_ROUNDS = 120
 EPOCHS_PER_LIFE = 2**20
