@@ -16,7 +16,7 @@ import structlog
 from messaging.mailbox import Trace
 from messaging.message import Address, Message
 from study.folder import writing
-from study.watch import Sample
+from study.movement import Sample
 
 Progress = Callable[[str], None]
 

@@ -19,13 +19,14 @@ from scenarios.schema import Scenario
 from study.folder import prepare_folder, save_run
 from study.garbage import fewer_collections
 from study.journal import Journal, Progress, open_journal
+from study.movement import Sample
 from study.notes import notes_after, notes_before, warnings_before
 from study.recovery import recoveries
 from study.result import Messages, Result, Row, Run
 from study.simulated import INTERRUPTED, Outcome, simulate
 from study.tables import RowMaker, result_fields
 from study.verdict import judge
-from study.watch import Ending, Sample, Watch
+from study.watch import Ending, Watch
 from study.wording import WARNING
 
 MOST_ROWS = 500

@@ -6,7 +6,6 @@ It never sees the reference. A look costs a pass over all agents, so looks are a
 import math
 from bisect import bisect_right
 from dataclasses import dataclass, field
-from itertools import pairwise
 from typing import Literal, cast
 
 import numpy as np
@@ -15,28 +14,15 @@ from agents.plan import Plan
 from agents.policy import BusState, LineState, State
 from grid.device import clip
 from grid.network import Grid
-from grid.power_flow import Controls, OperatingPoint, Phasors
+from grid.power_flow import Controls, OperatingPoint
 from scenarios.errors import listing
-from study.distance import Yardstick
+from study.movement import Movement, Sample, middle_s
 
 LOOK_GROWTH = 0.03  # of the messages since the last event
 MANY_AGENTS = 1000  # from here on, looks take a noticeable time, and are made rarer
 WINDOW_SHARE = 0.25  # of the time since the last event, over which the agents must have been at rest
 LEAST_WINDOW_PERIODS = 50  # of the slowest clock
-CLEAR_DECAY = 0.6  # from one half of a window to the next; a weaker one may be the chance of the clocks
-SLOWEST_DECAY = 0.99  # what is assumed then
-PRICE_WEIGHT = 0.1  # no accuracy is promised for prices; they only have to give a creep away
 PATIENCE_PERIODS = 200  # of the slowest clock, before agents that do not move are called stuck or oscillating
-
-
-@dataclass(frozen=True)
-class Sample:
-    messages: int
-    time_s: float
-    residual: float
-    load_factor: float
-    point: OperatingPoint  # as the agents see it, with magnitudes for voltages
-    prices: Phasors  # over the price level; 0 where a policy has none
 
 
 @dataclass(frozen=True)
@@ -64,7 +50,7 @@ class Watch:
     states: list[State] = field(default_factory=list)  # at the last look
 
     def __post_init__(self) -> None:
-        self._stop, self._yardstick = self.plan.scenario.stop, Yardstick(self.plan.grid)
+        self._stop, self._movement = self.plan.scenario.stop, Movement(self.plan.grid)
         self._period_s = 1 / min(min(view.slow_hz, view.fast_hz) for view in self.plan.views)
         self._price_levels = np.array([view.scale.mean_price for view in self.plan.views[: len(self.plan.grid.buses)]])
         agents = len(self.plan.views)
@@ -140,21 +126,16 @@ class Watch:
         window = self._window(LEAST_WINDOW_PERIODS)
         if not window or any(sample.residual > tolerance for sample in window):
             return ""
-        # Small residuals are not enough where information diffuses: extrapolate how far there is still to go.
-        middle_s = (window[0].time_s + window[-1].time_s) / 2
-        middle = bisect_right(window, middle_s, key=lambda sample: sample.time_s) - 1
-        earlier, later = (max(self._spread(half), _drift(half)) for half in (window[: middle + 1], window[middle:]))
-        decay = later / earlier if later < CLEAR_DECAY * earlier else SLOWEST_DECAY
-        if max(earlier, 2 * later / (1 - decay)) > tolerance:
+        if self._movement.to_come(window) > tolerance:
             return ""
         # A quick decay can hide a slow creep behind it, so this must hold again half a window later.
         stage = self.stages[-1]
         stage.at_rest_s = min(stage.at_rest_s, window[-1].time_s)
-        return "residuals below tolerance" if stage.at_rest_s <= middle_s else ""
+        return "residuals below tolerance" if stage.at_rest_s <= middle_s(window) else ""
 
     def _is_stuck(self) -> bool:
         window = self._window(PATIENCE_PERIODS)
-        return bool(window) and self._spread(window) <= self._stop.tolerance
+        return bool(window) and self._movement.spread(window) <= self._stop.tolerance
 
     def _is_silent(self) -> bool:
         """A backstop for agents that stay busy and send nothing. A long feeder may be quiet for long, and rightly."""
@@ -178,13 +159,8 @@ class Watch:
         return Ending("limit", reason)
 
     def _oscillates(self) -> bool:
-        """Whether they have kept going back and forth over the later half of the run, as widely as before."""
         later, half = self._window(PATIENCE_PERIODS), self._window(2 * PATIENCE_PERIODS, 2 * WINDOW_SHARE)
-        if len(half) <= len(later) + 2:
-            return False
-        swing, before = self._spread(later), self._spread(half[: -len(later)])
-        path = sum(self._yardstick.distance(a.point, b.point) for a, b in pairwise(half))
-        return swing > self._stop.tolerance and swing > 0.7 * before and path > 4 * self._spread(half)
+        return self._movement.oscillates(half, len(later), self._stop.tolerance)
 
     def _who_is_unreachable(self) -> str:
         return f"a permanent fault leaves {listing(self.plan.unreachable)} unreachable"
@@ -201,15 +177,6 @@ class Watch:
         start_s = now - max(least_periods * self._period_s, share * (now - stage.start_s))
         first = bisect_right(self.samples, start_s, key=lambda sample: sample.time_s) - 1
         return self.samples[first:] if first >= stage.first_sample else []
-
-    def _spread(self, samples: list[Sample]) -> float:
-        return max(self._yardstick.distance(sample.point, samples[-1].point) for sample in samples)
-
-
-def _drift(samples: list[Sample]) -> float:
-    """The change of the multipliers (step 11 of Algorithm 2). Between limits that nearly coincide, only they move."""
-    last = samples[-1].prices
-    return PRICE_WEIGHT * float(np.abs(last - samples[0].prices).max() / np.abs(last).max(initial=1.0))
 
 
 def _point(grid: Grid, buses: list[BusState], lines: list[LineState]) -> OperatingPoint:

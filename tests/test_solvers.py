@@ -63,6 +63,10 @@ def test_newton_agrees_with_ipopt_on_random_feeders(seed):
     assert result.status in ("converged", "infeasible") or "another local optimum" in result.reason, result.reason
 
 
+def test_newton_keeps_its_footing_on_a_slanted_limit_along_which_a_device_is_indifferent():
+    assert study.run(study.load(mixed_scenario(1178))).result.status == "converged"
+
+
 @pytest.mark.parametrize(("policy", "tolerance"), [("newton", 1e-5), ("primal", 2e-3)])
 def test_prices_are_the_references_multipliers(policy, tolerance):
     found = alone("ieee13", policy).buses

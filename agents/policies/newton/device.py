@@ -39,7 +39,7 @@ class DeviceBlock:
             force, stiffness = self._ring.linearise(0.5 * unit * (p * p + q * q) - 1.0, barrier, progress)
             terms.append((force, stiffness, unit * p, unit * q))
             h_pp, h_qq = h_pp + unit * self._ring.dual, h_qq + unit * self._ring.dual
-        determinant = h_pp * h_qq
+        determinant, own_pp, own_qq = h_pp * h_qq, h_pp, h_qq
         for force, stiffness, n_p, n_q in terms:
             # Term by term, since at the end h_pp h_qq - h_pq² would cancel to nothing beside a limit that binds.
             determinant += stiffness * (n_p * n_p * h_qq - 2.0 * n_p * n_q * h_pq + n_q * n_q * h_pp)
@@ -48,15 +48,21 @@ class DeviceBlock:
         frees_p, frees_q = device.p_range[0] < device.p_range[1], device.q_range[0] < device.q_range[1]
         if frees_p and frees_q:
             pp, pq, qq = h_qq / determinant, -h_pq / determinant, h_pp / determinant
+            self._inverse = own_qq / determinant, own_pp / determinant, determinant, terms
         else:
             pp, pq, qq = 1 / h_pp if frees_p else 0.0, 0.0, 1 / h_qq if frees_q else 0.0
-        self._inverse, self._pull = (pp, pq, qq), (g_p, g_q)
+            self._inverse = pp, qq, 1.0, []
+        self._pull = g_p, g_q
         return device.sign * (p - pp * g_p - pq * g_q), device.sign * (q - pq * g_p - qq * g_q), -pp, -pq, -qq
 
     def step(self, change_a: float, change_b: float, progress: Progress) -> None:
-        device, (pp, pq, qq), (g_p, g_q) = self._device, self._inverse, self._pull
+        device, (pp, qq, determinant, terms), (g_p, g_q) = self._device, self._inverse, self._pull
         g_p, g_q = g_p + device.sign * change_a, g_q + device.sign * change_b
-        dp, dq = -pp * g_p - pq * g_q, -pq * g_p - qq * g_q
+        dp, dq = -pp * g_p, -qq * g_q
+        for _, stiffness, n_p, n_q in terms:
+            # The inverse term by term too: each moves it along a limit, so that rounding cannot push it through one.
+            along = stiffness * (n_q * g_p - n_p * g_q) / determinant
+            dp, dq = dp - along * n_q, dq + along * n_p
         for limit, n_p, n_q, _ in self._edges:
             limit.step(n_p * dp + n_q * dq, progress)
         if self._ring:
