@@ -56,7 +56,7 @@ def _run(policy: str, loss: float, buses: int) -> tuple[list[str], Row | None]:
         if row
         else ["**not reached**", "", ""]
     )
-    return [*cells, stop, f"{run.result.rounds or '':}", f"{times[-1] - times[0]:.2g}"], row
+    return [*cells, stop, f"{run.result.rounds or '':}", f"{float(f'{times[-1] - times[0]:.2g}'):g}"], row
 
 
 def _first_that_stays_accurate(rows: list[Row]) -> Row | None:

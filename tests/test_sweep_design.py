@@ -153,7 +153,7 @@ def test_a_run_inherits_nothing_from_the_one_before_and_finds_its_data(tmp_path)
             del sys.modules[name]
     for _ in range(2):
         answer = json.loads(perform(trial.parcel.content, 1))
-        assert (answer["status"], answer["reason"]) == ("failed", "SystemExit: 1 lives")
+        assert answer["status"] == "failed" and "sys.exit('1 lives')" in answer["reason"]
 
 
 def test_added_values_and_seeds_leave_only_the_new_runs(tmp_path):
