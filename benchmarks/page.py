@@ -14,8 +14,8 @@ def publish(name: str, table: Table) -> None:
     """Replace what stands between `<!-- name -->` and `<!-- end -->`."""
     rows = [table[0], ["---"] * len(table[0]), *table[1:]]
     text = "".join(f"| {' | '.join(row)} |\n" for row in rows) + f"\nMeasured on {_machine()}.\n"
-    page = re.sub(rf"(?s)(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", lambda _: text, PAGE.read_text(encoding="utf-8"))
-    PAGE.write_text(page, encoding="utf-8")
+    before, start, rest = PAGE.read_text(encoding="utf-8").partition(f"<!-- {name} -->\n")
+    PAGE.write_text(before + start + text + rest[rest.index("<!-- end -->") :], encoding="utf-8")
     print(text)
 
 
