@@ -2,6 +2,8 @@
 
 import difflib
 import sys
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
@@ -53,14 +55,8 @@ def run(
 ) -> None:
     """Simulate the agents, and validate where they end."""
     import study
-    from study.folder import prepare_folder
-    from study.terminal import progress_line
 
-    with progress_line() as show:
-        loaded = study.load(scenario, _overrides(sets, policy, seed))
-        folder = prepare_folder(out, loaded.name)
-        finished = study.run(loaded, out=folder, trace=trace, report=not no_report, progress=show)
-    _conclude(finished, folder, trace=trace, report=not no_report)
+    _run_to_exit(partial(study.run, trace=trace), scenario, _overrides(sets, policy, seed), out, trace, no_report)
 
 
 @app.command()
@@ -73,14 +69,8 @@ def solve(
 ) -> None:
     """Solve centrally."""
     import study
-    from study.folder import prepare_folder
-    from study.terminal import progress_line
 
-    with progress_line() as show:
-        loaded = study.load(scenario, _overrides(sets))
-        folder = prepare_folder(out, loaded.name)
-        finished = study.solve(loaded, solver.lower(), out=folder, report=not no_report, progress=show)
-    _conclude(finished, folder, trace=False, report=not no_report)
+    _run_to_exit(partial(study.solve, solver=solver.lower()), scenario, _overrides(sets), out, False, no_report)
 
 
 @app.command()
@@ -168,27 +158,10 @@ def live(
     no_report: NoReport = False,
 ) -> None:
     """Run the same agents in real processes, over NATS."""
-    import study
-    from study.folder import prepare_folder
     from study.live.commands import run_live
-    from study.terminal import progress_line
 
-    with progress_line() as show:
-        loaded = study.load(scenario, _overrides(sets, policy, seed))
-        folder = prepare_folder(out, loaded.name)
-        finished = run_live(
-            loaded,
-            processes=processes,
-            server=server,
-            run=run,
-            remote=remote or (),
-            wait_s=wait,
-            out=folder,
-            trace=trace,
-            report=not no_report,
-            progress=show,
-        )
-    _conclude(finished, folder, trace=trace, report=not no_report)
+    how = partial(run_live, processes=processes, server=server, run=run, remote=remote or (), wait_s=wait, trace=trace)
+    _run_to_exit(how, scenario, _overrides(sets, policy, seed), out, trace, no_report)
 
 
 @app.command()
@@ -217,10 +190,19 @@ def _overrides(sets: list[str] | None, policy: str | None = None, seed: int | No
     return overrides
 
 
-def _conclude(finished: "Run", folder: Path, trace: bool, report: bool) -> None:
-    from study.folder import left_over
-    from study.terminal import print_run, say
+def _run_to_exit(
+    how: Callable[..., "Run"], source: str, overrides: dict[str, Any], out: Path | None, trace: bool, no_report: bool
+) -> NoReturn:
+    """Load the scenario, run it in the given way, print the result, and exit as the verdict says."""
+    import study
+    from study.folder import left_over, prepare_folder
+    from study.terminal import print_run, progress_line, say
 
+    report = not no_report
+    with progress_line() as show:
+        scenario = study.load(source, overrides)
+        folder = prepare_folder(out, scenario.name)
+        finished = how(scenario, out=folder, report=report, progress=show)
     print_run(finished, folder)
     for name in left_over(folder, trace, report):
         say(f"Note: {folder / name} is left from an earlier run, and does not describe this one.", "yellow")
