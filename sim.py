@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 import typer
 
 if TYPE_CHECKING:
-    from study.result import Run
+    from study.store.result import Run
 
 CTRL_C = 130  # the exit code that typer gives it
 
@@ -84,9 +84,9 @@ def check(
 ) -> None:
     """Read and check the input, and print what was understood."""
     import study
-    from scenarios.device_schema import welfare_notes
-    from study.overview import overview, write_out
-    from study.terminal import say
+    from async_opf.cli.overview import overview, write_out
+    from async_opf.terminal import say
+    from scenarios.schema.devices import welfare_notes
 
     loaded = study.load(scenario, _overrides(sets, policy))
     notes = (f"Note: {note}" for note in welfare_notes(loaded.devices))
@@ -108,7 +108,7 @@ def sweep(
     no_report: NoReport = False,
 ) -> None:
     """Run every combination, on Dask. With the same --out, a killed sweep resumes."""
-    from study.sweep import run_sweep
+    from async_opf.sweep import run_sweep
 
     overrides = _overrides(sets, policy, seed)
     raise typer.Exit(not run_sweep(scenario, overrides, vary or [], seeds, scheduler, out, report=not no_report))
@@ -122,8 +122,8 @@ def report(
     ] = None,
 ) -> None:
     """Draw one run, or several side by side."""
-    from study.report import report_folders
-    from study.terminal import say
+    from async_opf.terminal import say
+    from study.report.contents import report_folders
 
     say(f"Written to {report_folders(folders, out)}")
 
@@ -135,7 +135,7 @@ def paper(
     no_report: NoReport = False,
 ) -> None:
     """Rerun the paper's experiments, and say which of its claims hold."""
-    from study.paper import reproduce
+    from async_opf.paper import reproduce
 
     raise typer.Exit(not reproduce(experiments or [], out, report=not no_report))
 
@@ -158,7 +158,7 @@ def live(
     no_report: NoReport = False,
 ) -> None:
     """Run the same agents in real processes, over NATS."""
-    from study.live.commands import run_live
+    from async_opf.live.commands import run_live
 
     how = partial(run_live, processes=processes, server=server, run=run, remote=remote or (), wait_s=wait, trace=trace)
     _run_to_exit(how, scenario, _overrides(sets, policy, seed), out, trace, no_report)
@@ -173,14 +173,14 @@ def worker(
     wait: Annotated[float, typer.Option(metavar="SECONDS", help="How long to wait for the run.")] = 60,
 ) -> None:
     """Host some agents of a live run on this machine."""
-    from study.live.commands import run_worker
-    from study.terminal import say
+    from async_opf.live.commands import run_worker
+    from async_opf.terminal import say
 
     run_worker(agents, server, run, policy, wait, say)
 
 
 def _overrides(sets: list[str] | None, policy: str | None = None, seed: int | None = None) -> dict[str, Any]:
-    from scenarios.overrides import Flag, parse_assignment
+    from scenarios.reading.overrides import Flag, parse_assignment
 
     flags = {"policy": policy, "seed": seed}
     overrides: dict[str, Any] = {Flag(key): value for key, value in flags.items() if value is not None}
@@ -195,8 +195,8 @@ def _run_to_exit(
 ) -> NoReturn:
     """Load the scenario, run it in the given way, print the result, and exit as the verdict says."""
     import study
-    from study.folder import left_over, prepare_folder
-    from study.terminal import print_run, progress_line, say
+    from async_opf.terminal import print_run, progress_line, say
+    from study.store.folder import left_over, prepare_folder
 
     report = not no_report
     with progress_line() as show:
@@ -211,7 +211,7 @@ def _run_to_exit(
 
 def _with_command(arguments: list[str]) -> list[str]:
     """With `run` in front, unless a command was named, or evidently meant."""
-    from scenarios.errors import InputError, suggestion
+    from scenarios.reading.errors import InputError, suggestion
 
     commands = [info.name or info.callback.__name__ for info in app.registered_commands if info.callback]
     if not arguments or (first := arguments[0]) in (*commands, "-h", "--help"):
@@ -222,14 +222,14 @@ def _with_command(arguments: list[str]) -> list[str]:
 
 
 def _fail(text: str, code: int) -> NoReturn:
-    from study.terminal import say
+    from async_opf.terminal import say
 
     say(text, "red", to_stderr=True)
     sys.exit(code)
 
 
 def execute(arguments: list[str]) -> None:
-    from scenarios.errors import InputError
+    from scenarios.reading.errors import InputError
 
     try:
         app(_with_command(arguments))
@@ -242,7 +242,7 @@ def execute(arguments: list[str]) -> None:
 
 
 def main() -> None:
-    from study.garbage import collect_rarely
+    from study.gc_settings import collect_rarely
 
     collect_rarely()
     execute(sys.argv[1:])

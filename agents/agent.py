@@ -15,7 +15,7 @@ from pydantic import ValidationError
 from agents.policy import AgentPolicy, BusPolicy, BusState, BusView, LineState, Options, Policy, State, View
 from messaging.faults import Faults, Span
 from messaging.mailbox import Deliver, Mailbox, Traffic
-from scenarios.errors import InputError
+from scenarios.reading.errors import InputError
 
 _NOT_THE_USERS = (
     *(sysconfig.get_path(name) for name in ("stdlib", "purelib")),

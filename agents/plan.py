@@ -10,7 +10,7 @@ from grid.network import Grid
 from grid.scale import FeederScale, scales_by_bus
 from messaging.faults import Faults, LinkQuality, Pair, Span
 from messaging.message import Address
-from scenarios.schema import Scenario
+from scenarios.schema.scenario import Scenario
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ import simpy
 
 from benchmarks.feeders import solar_feeder
 from benchmarks.page import Table
-from scenarios.yaml_format import format_yaml
+from scenarios.reading.yaml_format import format_yaml
 
 ALONE = "--set", "reference=none", "--no-report"
 

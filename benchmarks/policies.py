@@ -7,9 +7,9 @@ import study
 from agents.registry import BUILT_IN
 from benchmarks.feeders import solar_feeder
 from benchmarks.page import Table
-from study.distance import SETPOINT_TOLERANCE, VOLTAGE_TOLERANCE
+from grid.distance import SETPOINT_TOLERANCE, VOLTAGE_TOLERANCE
 from study.report.style import COLOURS, new_figure
-from study.result import Row
+from study.store.result import Row
 
 SIZES = 13, 30, 100, 1000, 10_000
 LOSSES = 0.0, 0.2

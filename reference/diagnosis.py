@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from grid.appraisal import RATING_TOLERANCE, VOLTAGE_TOLERANCE_PU, supply_tolerance
+from grid.evaluation import RATING_TOLERANCE, VOLTAGE_TOLERANCE_PU, supply_tolerance
 from grid.network import Grid
 from grid.power_flow import Controls, OperatingPoint, power_flow
 from reference.circuit import Circuit

@@ -7,16 +7,16 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from scenarios.added_pv import with_pv_added
-from scenarios.cross_checks import cross_problems
-from scenarios.document import Problem, Record, explain
-from scenarios.errors import InputError, suggestion
-from scenarios.overrides import overridden
-from scenarios.schema import Scenario
+from scenarios.reading.document import Problem, Record, explain
+from scenarios.reading.errors import InputError, suggestion
+from scenarios.reading.overrides import overridden
+from scenarios.reading.text import read_text
+from scenarios.reading.yaml_format import parse_yaml
+from scenarios.schema.added_pv import with_pv_added
+from scenarios.schema.cross_checks import cross_problems
+from scenarios.schema.scenario import Scenario
+from scenarios.schema.validation import schema_problems
 from scenarios.sources import SUFFIXES, is_pandapower_net, package_of, with_source_written_out
-from scenarios.text import read_text
-from scenarios.validation import schema_problems
-from scenarios.yaml_format import parse_yaml
 
 SHIPPED = Path(__file__).parent
 

@@ -7,9 +7,9 @@ from dataclasses import replace
 from grid.device import Device, Range, Welfare, clip
 from grid.network import Bus, Grid, Line, amperes_per_unit
 from grid.scale import path_impedance
-from scenarios.device_schema import DeviceSpec, WelfareSpec
-from scenarios.network_schema import BusSpec, LineSpec, SlackSpec, TransformerSpec
-from scenarios.schema import Limits, Scenario
+from scenarios.schema.devices import DeviceSpec, WelfareSpec
+from scenarios.schema.network import BusSpec, LineSpec, SlackSpec, TransformerSpec
+from scenarios.schema.scenario import Limits, Scenario
 
 PLACEHOLDER = 30  # a range so many times wider than all loads and inverters, such as 9999, says nothing of size
 

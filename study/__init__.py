@@ -1,25 +1,25 @@
-"""A run from start to finish. What this module exports is the Python API; see docs/python.md."""
+"""A run from start to finish. What this module exports is the Python API; see docs/commands.md."""
 
 import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from scenarios.errors import InputError
-    from scenarios.schema import Scenario
-    from study.folder import open_run
+    from scenarios.reading.errors import InputError
+    from scenarios.schema.scenario import Scenario
     from study.inputs import load
-    from study.result import Result, Run
     from study.running import run, solve
+    from study.store.folder import open_run
+    from study.store.result import Result, Run
 
 __all__ = ["InputError", "Result", "Run", "Scenario", "load", "open_run", "run", "solve"]
 
 _HOMES = {
-    "InputError": "scenarios.errors",
-    "Scenario": "scenarios.schema",
-    "open_run": "study.folder",
+    "InputError": "scenarios.reading.errors",
+    "Scenario": "scenarios.schema.scenario",
+    "open_run": "study.store.folder",
     "load": "study.inputs",
-    "Result": "study.result",
-    "Run": "study.result",
+    "Result": "study.store.result",
+    "Run": "study.store.result",
     "run": "study.running",
     "solve": "study.running",
 }

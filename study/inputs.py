@@ -5,8 +5,8 @@ from typing import Any
 
 from agents.registry import policy_problems
 from scenarios import loading
-from scenarios.schema import Scenario
-from study.garbage import fewer_collections
+from scenarios.schema.scenario import Scenario
+from study.gc_settings import fewer_collections
 
 
 def load(source: Any, overrides: Mapping[str, Any] | None = None) -> Scenario:

@@ -13,26 +13,26 @@ from agents.policy import BusState, Policy
 from agents.registry import checked, find_policy, parse_options
 from grid.network import Grid
 from reference.solution import SOLVERS, Solution, solve_with
-from scenarios.errors import InputError, suggestion
 from scenarios.per_unit import build_grid
-from scenarios.schema import Scenario
-from study.folder import prepare_folder, save_run
-from study.garbage import fewer_collections
-from study.journal import Journal, Progress, open_journal
-from study.movement import Sample
-from study.notes import notes_after, notes_before, warnings_before
-from study.recovery import recoveries
-from study.result import Messages, Result, Row, Run
-from study.simulated import INTERRUPTED, Outcome, simulate
-from study.tables import RowMaker, result_fields
-from study.verdict import judge
-from study.watch import Ending, Watch
-from study.wording import WARNING
+from scenarios.reading.errors import InputError, suggestion
+from scenarios.schema.scenario import Scenario
+from study.gc_settings import fewer_collections
+from study.judge.caveats import notes_after, notes_before, warnings_before
+from study.judge.recovery import recoveries
+from study.judge.tables import RowMaker, result_fields
+from study.judge.verdict import judge
+from study.observe.movement import Sample
+from study.observe.observer import Ending, Observer
+from study.observe.simulated import INTERRUPTED, Outcome, simulate
+from study.report.table_rows import WARNING
+from study.store.folder import prepare_folder, save_run
+from study.store.journal import Journal, Progress, open_journal
+from study.store.result import Messages, Result, Row, Run
 
 MOST_ROWS = 500
 
 Folder = str | os.PathLike[str] | None
-Runtime = Callable[[Watch, Journal], Outcome]
+Runtime = Callable[[Observer, Journal], Outcome]
 
 
 def run(
@@ -107,7 +107,7 @@ def recording(
             if folder:
                 save_run(finished, folder)
             if folder and report:
-                from study.report import write_report
+                from study.report.contents import write_report
 
                 journal.show("drawing the report")
                 write_report([finished], folder / "report.html")
@@ -118,15 +118,15 @@ def recording(
 
 
 def run_agents(plan: Plan, runtime: Runtime, journal: Journal) -> Run:
-    scenario, watch = plan.scenario, Watch(plan)
+    scenario, observer = plan.scenario, Observer(plan)
     notes = notes_before(scenario, plan.grid)
     for warning in warnings_before(plan):
         journal.show(WARNING + warning)
         notes.append(warning)
     for note in notes:
         journal.log.warning("note", text=note)
-    outcome = runtime(watch, journal)
-    ending, last = outcome.ending, watch.samples[-1]
+    outcome = runtime(observer, journal)
+    ending, last = outcome.ending, observer.samples[-1]
     journal.log.info("agents stopped", reason=ending.reason, messages=last.messages, time_s=last.time_s)
 
     # Only now that the agents have stopped is there a reference at all.
@@ -135,7 +135,7 @@ def run_agents(plan: Plan, runtime: Runtime, journal: Journal) -> Run:
     try:
         if scenario.reference != "none" and ending != INTERRUPTED:
             journal.show(f"solving the reference with {scenario.reference}")
-            for factor in {sample.load_factor for sample in watch.samples}:
+            for factor in {sample.load_factor for sample in observer.samples}:
                 references[factor] = solve_with(scenario.reference, grid_at(factor), _start_voltage(scenario))
         journal.show("checking the set-points in a power flow")
         verdict = judge(grid, last.point, ending, scenario.reference, references.get(last.load_factor))
@@ -143,11 +143,11 @@ def run_agents(plan: Plan, runtime: Runtime, journal: Journal) -> Run:
         ending, references = INTERRUPTED, {}
         verdict = judge(grid, last.point, ending, scenario.reference, None)
 
-    fields = result_fields(scenario, grid, verdict, [s.price for s in watch.states if isinstance(s, BusState)])
-    if rounds := max(state.rounds for state in watch.states):
+    fields = result_fields(scenario, grid, verdict, [s.price for s in observer.states if isinstance(s, BusState)])
+    if rounds := max(state.rounds for state in observer.states):
         fields["rounds"] = rounds
     if scenario.events:
-        fields["recoveries"] = recoveries(watch)
+        fields["recoveries"] = recoveries(observer)
     if plan.unreachable:
         fields["unreachable"] = plan.unreachable
     notes += outcome.notes + notes_after(plan, ending, verdict.status)
@@ -163,7 +163,7 @@ def run_agents(plan: Plan, runtime: Runtime, journal: Journal) -> Run:
     return Run(
         scenario,
         result,
-        _convergence_rows(watch.samples, grid_at, references),
+        _convergence_rows(observer.samples, grid_at, references),
         _iteration_rows(grid, reference) if reference else [],
     )
 

@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 import study
-from study.live.server import server_program
+from async_opf.live.server import server_program
 
 ROOT = Path(__file__).parents[1]
 QUICK = {"clocks.fast_hz": 200, "clocks.slow_hz": 40}

@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from scenarios.errors import InputError, import_extra, suggestion
-from scenarios.imported import Imported
+from scenarios.importing.imported import Imported
 from scenarios.matpower.case import read_case
 from scenarios.matpower.conversion import convert
-from scenarios.text import read_text
+from scenarios.reading.errors import InputError, import_extra, suggestion
+from scenarios.reading.text import read_text
 
 __all__ = ["read_matpower"]
 

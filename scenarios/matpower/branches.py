@@ -4,10 +4,10 @@ import math
 from collections import defaultdict
 from typing import Any
 
-from scenarios.document import Record
 from scenarios.matpower.case import Element
 from scenarios.matpower.topology import note
-from scenarios.network_schema import NetworkSpec
+from scenarios.reading.document import Record
+from scenarios.schema.network import NetworkSpec
 
 _NO_RATING_MVA = 1e10  # from here on MATPOWER takes a rating as none
 _FREQUENCY_HZ: float = NetworkSpec.model_fields["frequency_hz"].default  # a case has none, and any gives the same b

@@ -7,12 +7,12 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from scenarios.document import Record
-from scenarios.errors import InputError
 from scenarios.matpower import columns
 from scenarios.matpower.interpreter import Variable, run
 from scenarios.matpower.parser import parse
 from scenarios.matpower.tokens import CodeError
+from scenarios.reading.document import Record
+from scenarios.reading.errors import InputError
 
 _VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
 _READ = ("version", "baseMVA", "bus", "gen", "branch", "gencost", "bus_name")

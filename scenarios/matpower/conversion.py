@@ -1,14 +1,14 @@
 """From a case's tables to the scenario's keys and units."""
 
-from scenarios.cross_checks import cross_problems
-from scenarios.document import Record, explain
-from scenarios.errors import InputError
-from scenarios.imported import Imported
+from scenarios.importing.imported import Imported
 from scenarios.matpower.branches import lines_and_transformers, outline, parallel_groups
 from scenarios.matpower.case import Case, Element
 from scenarios.matpower.costs import WITHOUT_COSTS
 from scenarios.matpower.generators import Study, slacks_and_devices, study_of
 from scenarios.matpower.topology import InService, in_service, note
+from scenarios.reading.document import Record, explain
+from scenarios.reading.errors import InputError
+from scenarios.schema.cross_checks import cross_problems
 
 _OPF_EXTENSIONS = ("A", "N", "user_constraints", "userfcn")  # these change MATPOWER's optimum without being asked
 _WIDEST_BAND_PU = (0.1, 10.0)  # a slack's voltage must be positive, and every bus's finite

@@ -4,9 +4,9 @@ import math
 from itertools import pairwise
 from typing import Any
 
-from scenarios.errors import InputError
 from scenarios.matpower.case import Case, Element
 from scenarios.matpower.columns import COST, COST_MODELS
+from scenarios.reading.errors import InputError
 
 WITHOUT_COSTS = "or set network.opf_data to ignore for a power flow"
 

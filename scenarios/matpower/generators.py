@@ -2,11 +2,11 @@
 
 from enum import Enum, auto
 
-from scenarios.document import Record
 from scenarios.matpower.case import Case, Element
 from scenarios.matpower.columns import BUS_TYPES
 from scenarios.matpower.costs import WITHOUT_COSTS, cost_rows, welfare
 from scenarios.matpower.topology import InService, note
+from scenarios.reading.document import Record
 
 
 class Study(Enum):

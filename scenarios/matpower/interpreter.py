@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from scenarios.errors import listing
 from scenarios.matpower import matrices, syntax
 from scenarios.matpower.columns import INDEX_FUNCTIONS
 from scenarios.matpower.functions import FUNCTIONS
 from scenarios.matpower.matrices import Index, Matrix, number, scalar
 from scenarios.matpower.syntax import Block, Expression, Name, Table
 from scenarios.matpower.tokens import CodeError
+from scenarios.reading.errors import listing
 
 MAX_WORK = 100_000_000  # in numbers computed
 WORK_OF_A_STEP = 200

@@ -4,9 +4,9 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from scenarios.errors import InputError, listing
 from scenarios.matpower.case import Case, Element
 from scenarios.matpower.columns import BUS_TYPES
+from scenarios.reading.errors import InputError, listing
 
 
 @dataclass(frozen=True)

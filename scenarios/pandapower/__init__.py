@@ -10,10 +10,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from scenarios.errors import InputError, import_extra
-from scenarios.imported import Imported
+from scenarios.importing.imported import Imported
+from scenarios.reading.errors import InputError, import_extra
+from scenarios.reading.text import read_text
 from scenarios.sources import package_of
-from scenarios.text import read_text
 
 
 def read_pandapower(source: Any, use_opf_data: bool) -> Imported:

@@ -6,10 +6,10 @@ from collections import defaultdict
 from dataclasses import replace
 
 from grid.network import amperes_per_unit
-from scenarios.errors import InputError, listing
-from scenarios.imported import Imported
+from scenarios.importing.imported import Imported
 from scenarios.pandapower.circuit import Branch, Circuit
 from scenarios.pandapower.tables import Row, identity, note
+from scenarios.reading.errors import InputError, listing
 
 
 def add_branches(imported: Imported, circuit: Circuit, branches: list[Branch]) -> None:

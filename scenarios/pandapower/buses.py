@@ -4,14 +4,14 @@ import math
 from collections import defaultdict
 
 from grid.device import Range
-from scenarios.errors import InputError
-from scenarios.fields import UNLIMITED
-from scenarios.imported import Imported
+from scenarios.importing.imported import Imported
 from scenarios.pandapower.circuit import Circuit
 from scenarios.pandapower.costs import Costs
 from scenarios.pandapower.injections import gen_limits, power_limits
 from scenarios.pandapower.reading import Reading
 from scenarios.pandapower.tables import Row, identity, note, number
+from scenarios.reading.errors import InputError
+from scenarios.schema.fields import UNLIMITED
 
 _WIDEST_BAND = (0.0, 2.0)  # what runopp takes where a bus has no limits
 _LOWEST_SLACK_PU = 0.1  # a slack's voltage must stay above 0

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandapower.networks
 
-from scenarios.errors import InputError, suggestion
+from scenarios.reading.errors import InputError, suggestion
 
 
 def catalogued_net(package: str, name: str) -> Any:

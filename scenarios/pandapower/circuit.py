@@ -12,8 +12,8 @@ from pandapower.auxiliary import _init_runpp_options
 from pandapower.pd2ppc import _pd2ppc
 from pandapower.pypower import idx_brch, idx_bus
 
-from scenarios.errors import InputError, listing
 from scenarios.pandapower.tables import Row, blaming_the_net, note, rows
+from scenarios.reading.errors import InputError, listing
 
 INJECTIONS = ("load", "motor", "asymmetric_load", "ward", "sgen", "asymmetric_sgen", "storage", "gen", "ext_grid")
 

@@ -7,8 +7,8 @@ written, but flips the constant and the quadratic term, and mirrors a piecewise-
 import math
 from itertools import pairwise
 
-from scenarios.errors import InputError
 from scenarios.pandapower.tables import Row, note
+from scenarios.reading.errors import InputError
 
 CONSUMERS = ("load", "storage")
 _FLIPPED = "runopp negates cp0, cp2, cq0 and cq2 of a load or storage, and mirrors its pwl_cost"

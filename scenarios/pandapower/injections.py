@@ -6,12 +6,12 @@ from collections.abc import Iterator
 import pandapower
 
 from grid.device import clip
-from scenarios.errors import InputError, listing
-from scenarios.imported import Imported
+from scenarios.importing.imported import Imported
 from scenarios.pandapower.circuit import Circuit
 from scenarios.pandapower.costs import CONSUMERS, Costs
 from scenarios.pandapower.reading import Reading
 from scenarios.pandapower.tables import Row, blaming_the_net, identity, note, number
+from scenarios.reading.errors import InputError, listing
 
 _NO_LIMIT = 1e9  # what pandapower itself puts for none
 _VOLTAGE_DEPENDENCE = [f"const_{kind}_{power}_percent" for kind in "zi" for power in "pq"]

@@ -13,8 +13,8 @@ from typing import Any
 import pandapower
 import pandas as pd
 
-from scenarios.errors import InputError
 from scenarios.pandapower.tables import TABLES_READ, blaming_the_net, empty_net
+from scenarios.reading.errors import InputError
 
 MAX_NESTING = 100
 _ALL_BUT_BRACKETS = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[^"\[\]{}]++', re.DOTALL)

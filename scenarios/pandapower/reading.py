@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from scenarios.errors import InputError, listing
 from scenarios.pandapower.tables import POWER_LIMITS, Row, note, rows
+from scenarios.reading.errors import InputError, listing
 
 _MODEL_OPTIONS = (
     *("calculate_voltage_angles", "consider_line_temperature", "enforce_p_lims", "enforce_q_lims"),

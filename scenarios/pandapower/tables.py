@@ -15,7 +15,7 @@ import numpy as np
 import pandapower
 import pandas as pd
 
-from scenarios.errors import InputError, listing
+from scenarios.reading.errors import InputError, listing
 
 Row = dict[str, Any]
 

@@ -4,8 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from scenarios.errors import InputError, listing
-from scenarios.imported import Imported
+from scenarios.importing.imported import Imported
 from scenarios.pandapower.branches import add_branches
 from scenarios.pandapower.buses import add_buses, add_slacks, voltage_bands
 from scenarios.pandapower.circuit import Branch, build_circuit
@@ -13,6 +12,7 @@ from scenarios.pandapower.costs import Costs
 from scenarios.pandapower.injections import add_devices, add_loads
 from scenarios.pandapower.reading import Reading, choose_reading
 from scenarios.pandapower.tables import checked_copy, note, number, rows
+from scenarios.reading.errors import InputError, listing
 
 
 def translate(original: Any, use_opf_data: bool) -> Imported:

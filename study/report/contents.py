@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from scenarios.errors import InputError
-from study.folder import open_run, prepare_folder
+from scenarios.reading.errors import InputError
 from study.report.convergence import convergence
 from study.report.drawing import drawing
 from study.report.entries import entries_for
@@ -13,7 +12,8 @@ from study.report.profile import profiles
 from study.report.style import styled
 from study.report.summary import comparison, findings, headline_figures, setpoints, status_of
 from study.report.traffic import traffic
-from study.result import Run
+from study.store.folder import open_run, prepare_folder
+from study.store.result import Run
 
 
 def write_report(runs: Sequence[Run], path: Path, names: Sequence[str] = ()) -> None:

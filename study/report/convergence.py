@@ -11,7 +11,7 @@ from grid.power_flow import Reals
 from study.report.entries import Entry, legend_of
 from study.report.page import Section
 from study.report.style import COLOURS, GREY, WIDTH_IN, margins, new_figure
-from study.result import Row, Run
+from study.store.result import Row, Run
 
 HEIGHT_IN = 2.9
 LARGEST_DRAWN = 1e30  # a run that diverges passes what an axis can span

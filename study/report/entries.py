@@ -11,7 +11,7 @@ from matplotlib.colors import to_hex
 from grid.network import Grid
 from scenarios.per_unit import build_grid
 from study.report.style import COLOURS
-from study.result import Result, Run
+from study.store.result import Result, Run
 
 MOST_IN_LABEL = 2  # differences; more are left to the table
 

@@ -7,8 +7,8 @@ from pathlib import Path
 import jinja2
 from matplotlib.figure import Figure
 
-from study.folder import writing
 from study.report.style import printable, to_svg
+from study.store.folder import writing
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 from study.report.entries import Entry
 from study.report.page import Section
-from study.result import Comparison, Result, Run
-from study.wording import LIMIT_COLUMNS, RECOVERY_COLUMNS, limit_row, number, recovery_row
+from study.report.table_rows import LIMIT_COLUMNS, RECOVERY_COLUMNS, limit_row, number, recovery_row
+from study.store.result import Comparison, Result, Run
 
 MOST_ROWS = 200  # of one run, in one table
 

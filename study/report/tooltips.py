@@ -3,10 +3,10 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from scenarios.network_schema import BranchSpec, BusSpec, TransformerSpec
+from scenarios.schema.network import BranchSpec, BusSpec, TransformerSpec
 from study.report.style import printable
 from study.report.summary import named
-from study.result import LineResult, Power, Run
+from study.store.result import LineResult, Power, Run
 
 MOST_LINES = 16
 

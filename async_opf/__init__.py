@@ -1,0 +1,16 @@
+"""async-opf's Python API; see docs/commands.md."""
+
+from typing import TYPE_CHECKING, Any
+
+import study
+
+if TYPE_CHECKING:
+    from study import InputError, Result, Run, Scenario, load, open_run, run, solve
+
+__all__ = ["InputError", "Result", "Run", "Scenario", "load", "open_run", "run", "solve"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'async_opf' has no attribute {name!r}")
+    return getattr(study, name)

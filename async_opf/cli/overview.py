@@ -1,0 +1,54 @@
+"""`check`: what was understood of a scenario."""
+
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+from scenarios.per_unit import build_grid
+from scenarios.reading.errors import InputError
+from scenarios.schema.scenario import Scenario
+from study.store.folder import SCENARIO_HEADER, prepare_folder, write_scenario
+
+
+def overview(scenario: Scenario) -> Iterator[str]:
+    network, grid, links = scenario.network, build_grid(scenario), scenario.links
+    depth = dict.fromkeys(grid.supplies, 0)
+    for hops in grid.feeders.values():
+        for hop in hops:
+            depth[hop.far] = depth[hop.near] + 1
+    load, kinds = sum(bus.load for bus in grid.buses), Counter(device.kind for device in scenario.devices)
+    levels = Counter(bus.kv for bus in network.buses)
+    joined = sum(len(bus.joined) for bus in network.buses)
+    bands = [bus.vm_range for bus in grid.buses if not bus.supply] or [
+        (scenario.limits.vm_min_pu, scenario.limits.vm_max_pu)
+    ]
+    rated = sum(min(line.max_current, line.max_power) < float("inf") for line in grid.lines)
+    tap_changers = sum(line.has_tap_changer for line in grid.lines)
+    loaded = sum(bool(bus.load) for bus in grid.buses)
+    facts = {
+        "buses": f"{len(network.buses):,}" + f", and {joined:,} more behind closed switches" * bool(joined),
+        "lines": f"{len(network.lines):,}",
+        "transformers": f"{len(network.transformers):,}, {tap_changers} with a tap changer",
+        "capacitors": f"{len(network.capacitors):,}",
+        "feeders": f"{len(network.slack)}, from bus {', '.join(slack.bus for slack in network.slack[:10])}",
+        "depth": f"{max(depth.values()):,} lines from the slack",
+        "voltage levels": ", ".join(f"{kv:g} kV ({count:,})" for kv, count in sorted(levels.items(), reverse=True)),
+        "total load": f"{load.real:.6g} MW, {load.imag:.6g} Mvar, at {loaded:,} of the buses",
+        "devices": ", ".join(f"{kind} ({count:,})" for kind, count in kinds.items()) or "none",
+        "limits": f"{min(b[0] for b in bands):g} to {max(b[1] for b in bands):g} pu; {rated:,} ratings",
+        "problem": "an optimal power flow" if grid.has_choices else "a power flow: there is nothing to decide",
+        "policy": f"{scenario.policy.name}, reference {scenario.reference}, seed {scenario.seed}",
+        "links": ", ".join(f"{key} {value:g}" for key, value in links.model_dump(exclude={"overrides"}).items()),
+        "events": f"{len(scenario.events)}",
+    }
+    yield f"{scenario.name} is valid"
+    yield from (f"  {name:<15} {fact}" for name, fact in facts.items())
+    yield from (f"Note: {note}" for note in scenario.notes)
+
+
+def write_out(scenario: Scenario, file: Path | None, folder: Path | None) -> Iterator[str]:
+    if file and file.exists():
+        raise InputError(f"{file} exists already; choose a new name")
+    for path in filter(None, (file, folder and prepare_folder(folder, scenario.name) / "scenario.yaml")):
+        write_scenario(scenario, path, header="" if path == file else SCENARIO_HEADER)
+        yield f"Written to {path}"

@@ -1,0 +1,117 @@
+"""The two commands: `live`, which coordinates a run, and `worker`, which hosts some of its agents."""
+
+import asyncio
+import math
+import os
+import secrets
+import signal
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+
+from agents.plan import Plan
+from async_opf.live.children import Children
+from async_opf.live.coordinator import Coordinator, Setup
+from async_opf.live.roster import select
+from async_opf.live.server import OwnServer
+from async_opf.live.worker import Errand, work
+from messaging.nats_access import Access, ServerError
+from messaging.nats_bus import open_bus
+from scenarios.reading.errors import InputError
+from scenarios.schema.scenario import Scenario
+from study.observe.observer import Observer
+from study.observe.simulated import Outcome
+from study.running import Folder, make_plan, recording, run_agents
+from study.store.journal import Journal, Progress
+from study.store.result import Run
+
+MOST_PROCESSES = 256
+LONGEST_RUN_NAME = 100
+
+
+def run_live(
+    scenario: Scenario,
+    *,
+    processes: int = 2,
+    server: str | None = None,
+    run: str | None = None,
+    remote: Sequence[str] = (),
+    wait_s: float = 60.0,
+    out: Folder = None,
+    trace: bool = False,
+    report: bool = True,
+    progress: Progress | None = None,
+) -> Run:
+    """As `study.run`, with `processes` local workers. The `remote` agents are left to workers started by hand."""
+    with _blaming_the_server():
+        plan = make_plan(scenario)
+        _check(run, wait_s)
+        access = None if server is None else Access.parse(server, os.environ)
+        setup = _share_out(plan, processes, remote, access, run, wait_s)
+    with recording(scenario, out, trace, report, progress) as (journal, keep):
+        return keep(run_agents(plan, partial(_conduct, setup), journal))
+
+
+def run_worker(
+    agents: Sequence[str], server: str, run: str, policy: str | None, wait_s: float, tell: Callable[[str], None]
+) -> None:
+    """Host these agents for the run of this name, until it ends."""
+    _check(run, wait_s)
+    with _blaming_the_server():
+        access, worker = Access.parse(server, os.environ), secrets.token_hex(8)
+        errand = Errand(worker=worker, access=access, run=run, agents=list(agents), policy=policy, wait_s=wait_s)
+        asyncio.run(work(errand, tell))
+
+
+def _check(run: str | None, wait_s: float) -> None:
+    if run is not None and not 0 < len(run) <= LONGEST_RUN_NAME:
+        raise InputError(f"--run must be a name of 1 to {LONGEST_RUN_NAME} characters")
+    if not 1 <= wait_s < math.inf:
+        raise InputError(f"--wait must be a finite number of seconds, 1 or more, not {wait_s:g}")
+
+
+def _share_out(
+    plan: Plan, processes: int, remote: Sequence[str], access: Access | None, run: str | None, wait_s: float
+) -> Setup:
+    if not 0 <= processes <= MOST_PROCESSES:
+        raise InputError(f"--processes must be from 0 to {MOST_PROCESSES}, not {processes}")
+    everyone, elsewhere = range(len(plan.views)), select(plan, remote)
+    elsewhere = elsewhere if processes else list(everyone)
+    if elsewhere and not (access and run):
+        raise InputError("with --remote or --processes 0, other workers must find the run: give --server and --run")
+    # Every message goes through the server, so neighbours gain nothing from sharing a worker.
+    local = sorted(set(everyone) - set(elsewhere))
+    return Setup(access, run, [local[k::processes] for k in range(min(processes, len(local)))], elsewhere, wait_s)
+
+
+def _conduct(setup: Setup, observer: Observer, journal: Journal) -> Outcome:
+    async def connected(access: Access, children: Children, server: OwnServer | None) -> Outcome:
+        async with open_bus(access) as bus:
+            return await Coordinator(setup, observer, journal, bus, children, server).conduct()
+
+    with journal.deferring_ctrl_c(), _sigterm_as_ctrl_c(), _blaming_the_server(), Children() as children:
+        if setup.access:
+            return asyncio.run(connected(setup.access, children, None))
+        server = OwnServer(children)
+        return asyncio.run(connected(server.access, children, server))
+
+
+@contextmanager
+def _blaming_the_server() -> Iterator[None]:
+    try:
+        yield
+    except ServerError as error:
+        raise InputError(str(error)) from None
+
+
+@contextmanager
+def _sigterm_as_ctrl_c() -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, signal.getsignal(signal.SIGINT))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)

@@ -1,0 +1,83 @@
+"""The paper's experiments, and whether its claims hold on our data. docs/paper.md lists what is assumed."""
+
+import json
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
+
+from async_opf.paper import admm, algorithm_one, relaxation, thirteen_nodes
+from async_opf.paper.charts import draw, write_chart
+from async_opf.paper.findings import Claim, Findings
+from async_opf.terminal import progress_line, say
+from scenarios.reading.errors import InputError, suggestion
+from study.report.page import Section, write_page
+from study.store.folder import prepare_folder, writing
+from study.store.journal import Progress
+
+EXPERIMENTS: dict[str, Callable[[Progress], Findings]] = {
+    "one-line": relaxation.one_line,
+    "socp-ampacity": relaxation.ampacity,
+    "socp-consumption": relaxation.consumption,
+    "admm-capacitor": admm.capacitor,
+    "admm-tap-changer": admm.tap_changer,
+    "multipliers-ampacity": algorithm_one.ampacity,
+    "multipliers-capacitor": algorithm_one.capacitor,
+    "starting-points": algorithm_one.starting_points,
+    "asynchronous": thirteen_nodes.asynchronous,
+    "policies": thirteen_nodes.policies,
+}
+
+
+def reproduce(names: list[str], out: Path | None, report: bool) -> bool:
+    """Run those experiments, or all if none is named, and write their files. True if all their claims hold."""
+    chosen = _chosen(names)
+    folder = prepare_folder(out, "paper")
+    found = []
+    for count, name in enumerate(chosen, start=1):
+        say(f"[{count}/{len(chosen)}] {name}", "bold")
+        with progress_line() as show:
+            found.append(findings := EXPERIMENTS[name](show))
+        for chart in findings.charts:
+            write_chart(chart, folder)
+        for claim in findings.claims:
+            _print_claim(claim)
+    claims = [claim for findings in found for claim in findings.claims]
+    with writing(folder / "claims.json") as file:
+        file.write(json.dumps([asdict(claim) for claim in claims], indent=1) + "\n")
+    all_hold = all(claim.holds for claim in claims)
+    verdict = f"{sum(claim.holds for claim in claims)} of {len(claims)} claims hold on our data"
+    if report:
+        write_page(folder / "report.html", "The paper's experiments", verdict, all_hold, _sections(found, claims))
+    say(verdict, "bold green" if all_hold else "bold red")
+    say(f"Files are in {folder}")
+    return all_hold
+
+
+def _chosen(names: list[str]) -> list[str]:
+    names = [name.lower() for name in names]
+    if unknown := [name for name in names if name not in EXPERIMENTS]:
+        raise InputError(*(f"there is no experiment {name}; {suggestion(name, EXPERIMENTS)}" for name in unknown))
+    return list(dict.fromkeys(names or EXPERIMENTS))
+
+
+def _print_claim(claim: Claim) -> None:
+    say(f"  {_outcome(claim)}: {claim.claim} ({claim.where})", "green" if claim.holds else "red")
+    say(f"    paper: {claim.paper}\n    ours:  {claim.ours}\n")
+
+
+def _outcome(claim: Claim) -> str:
+    return "holds" if claim.holds else "NOT REPRODUCED"
+
+
+def _sections(found: list[Findings], claims: list[Claim]) -> list[Section]:
+    preface = (
+        "Christakou, Tomozei, Le Boudec and Paolone: AC OPF in Radial Distribution Networks, Parts I and II. "
+        "Some of its data are not at hand, so a claim is judged by its effect and not by its digits. "
+        "Each experiment says what it assumes. Each figure is also an SVG file and a CSV file beside this page."
+    )
+    rows = [(claim.where, claim.claim, claim.paper, claim.ours, _outcome(claim)) for claim in claims]
+    sections = [Section("Claims", preface, table=[("where", "claim", "the paper", "ours", ""), *rows])]
+    for findings in found:
+        sections.append(Section(findings.title, findings.method))
+        sections += [Section("", f"{chart.caption} ({chart.name}.csv)", draw(chart)) for chart in findings.charts]
+    return sections

@@ -1,0 +1,167 @@
+"""Part I, section III: what the relaxation of Farivar and Low gets wrong."""
+
+import math
+
+import numpy as np
+
+from async_opf.paper import cases
+from async_opf.paper.cases import Solved, ampacity_level, end_amperes, series_amperes
+from async_opf.paper.findings import Chart, Claim, Findings, Panel, Series, grows
+from grid.evaluation import RATING_TOLERANCE
+from reference.socp import TIGHT_GAP
+from scenarios.per_unit import build_grid
+from study.inputs import load
+from study.store.journal import Progress
+
+RATED_KV = 15, 20, 25, 30, 35, 40, 45
+
+
+def one_line(show: Progress) -> Findings:
+    ohms = np.geomspace(100, 10_000, 21).tolist()
+    start, series, end = np.array([_one_line_currents(load_ohm) for load_ohm in ohms]).T
+    short = 100 * (1 - series / start)
+    currents = [
+        Series("at the source's end", ohms, start.tolist()),
+        Series("in the series impedance", ohms, series.tolist()),
+        Series("at the load's end", ohms, end.tolist(), "dashed"),
+    ]
+    panels = [
+        Panel("Currents", "load (Ω)", "A", currents, log="xy"),
+        Panel(
+            "Shortfall of the series current, against the source's end",
+            "load (Ω)",
+            "%",
+            [Series("shortfall", ohms, short.tolist())],
+            log="x",
+        ),
+    ]
+    claim = Claim(
+        "The series current underestimates the true current at one end of a line",
+        "Part I, Fig. 2",
+        "it does, for loads of 100 to 10,000 Ω",
+        f"by {short[0]:.2g}% at 100 Ω and {short[-1]:.0f}% at 10,000 Ω",
+        bool((short > 0).all()),
+    )
+    return Findings(
+        "One line: the series current is not the line's current",
+        "The line of Part I, Table I feeds a resistor. Assumed: 50 Hz, and half the capacitance at each end.",
+        [claim],
+        [Chart("part1-fig2", "Part I, Fig. 2. The lighter the load, the more the charging current counts.", panels)],
+    )
+
+
+def _one_line_currents(load_ohm: float) -> tuple[float, float, float]:
+    kv, line = 15, {"length_km": 1, "r_ohm_per_km": 1, "x_ohm_per_km": math.tau * 50 * 0.003, "c_nf_per_km": 540}
+    network = {
+        "slack": {"bus": "1"},
+        "buses": [{"id": bus, "kv": kv} for bus in "12"],
+        "lines": [{"id": "1-2", "from": "1", "to": "2", **line}],
+        "capacitors": [{"bus": "2", "p_mw": kv**2 / load_ohm, "q_mvar": 0}],
+    }
+    grid = build_grid(load({"network": network, "limits": {"vm_min_pu": 0.5, "vm_max_pu": 1.5}}))
+    point = Solved("ipopt", grid).point
+    start, end = end_amperes(grid, point)[0]
+    return start, series_amperes(grid, point)[0], end
+
+
+def ampacity(show: Progress) -> Findings:
+    claims, panels = [], []
+    for what, unit, values, grids, paper in (
+        (
+            "line length",
+            "× nominal",
+            cases.LENGTH_FACTORS,
+            [cases.cable(factor) for factor in cases.LENGTH_FACTORS],
+            "18.4% at 7.5 × nominal",
+        ),
+        ("rated voltage", "kV", RATED_KV, [cases.cable(kv=kv) for kv in RATED_KV], "25% at 45 kV"),
+    ):
+        show(f"the relaxation and the exact problem, over the {what}")
+        relaxed, exact = ([Solved(solver, grid) for grid in grids] for solver in ("socp", "ipopt"))
+        over = [100 * case.overload for case in relaxed]
+        series = [
+            Series("the relaxation", values, over, "marked"),
+            Series("the exact problem", values, [100 * case.overload for case in exact], "marked"),
+        ]
+        panels.append(Panel(f"Over the {what}", f"{what} ({unit})", "current above the ampacity (%)", series))
+        claims.append(
+            Claim(
+                f"The relaxation breaks the ampacity, and by more as the {what} grows",
+                "Part I, Fig. 4",
+                paper,
+                f"from {over[0]:.2g}% at {values[0]} to {over[-1]:.1f}% at {values[-1]} {unit}",
+                all(map(_is_fair_test, relaxed, exact)) and grows(over) and relaxed[-1].overload > RATING_TOLERANCE,
+            )
+        )
+    claim, chart = _heavy_load()
+    return Findings(
+        "The relaxation overloads cables",
+        "Its set-points go through an AC power flow. A claim holds only if, in each case, the exact problem is "
+        "feasible with a binding ampacity, and the cone is tight, so that the shunts' currents are the only cause.\n"
+        + cases.ASSUMED,
+        [*claims, claim],
+        [Chart("part1-fig4", "Part I, Fig. 4. The largest true current, against the ampacity.", panels), chart],
+    )
+
+
+def _is_fair_test(relaxed: Solved, exact: Solved) -> bool:
+    return exact.ampacity_binds and relaxed.is_solved and (relaxed.solution.relaxation_gap or 0) <= TIGHT_GAP
+
+
+def _heavy_load() -> tuple[Claim, Chart]:
+    grid = cases.heavy()
+    relaxed, exact = Solved("socp", grid), Solved("ipopt", grid)
+    names, panels = [line.id for line in grid.lines], []
+    for title, case in (("The relaxation", relaxed), ("The exact problem", exact)):
+        start, end = end_amperes(grid, case.point).T.tolist()
+        bars = (
+            Series("at the near end", names, start, "bars"),
+            Series("in the series impedance", names, series_amperes(grid, case.point).tolist(), "bars"),
+            Series("at the far end", names, end, "bars"),
+        )
+        panels.append(Panel(title, "line", "current (A)", bars, level=ampacity_level(grid)))
+    claim = Claim(
+        "The relaxation breaks the ampacity under heavy load",
+        "Part I, Fig. 5",
+        "by 39.6%",
+        f"by {100 * relaxed.overload:.2g}%",
+        _is_fair_test(relaxed, exact) and relaxed.overload > RATING_TOLERANCE,
+    )
+    caption = "Part I, Fig. 5. Heavy load. The relaxation limits only the middle bars."
+    return claim, Chart("part1-fig5", caption, panels, shares_y=True)
+
+
+def consumption(show: Progress) -> Findings:
+    factor = cases.LENGTH_FACTORS[1]
+    real, relaxed = Solved("ipopt", cases.cable(factor, most_load=1)), Solved("socp", cases.cable(factor))
+    names = [device.id for device in real.grid.devices]
+    before, after = real.point.controls.setpoints, relaxed.point.controls.setpoints
+    panels = [
+        Panel(
+            title,
+            "device",
+            unit,
+            [
+                Series("the exact problem, with the real demand", names, part(before).tolist(), "bars"),
+                Series("the relaxation, with unbounded loads", names, part(after).tolist(), "bars"),
+            ],
+        )
+        for title, unit, part in (("Active power", "MW", np.real), ("Reactive power", "Mvar", np.imag))
+    ]
+    loads = [names.index(name) for name in cases.LEAST_LOADS]
+    active, reactive = after.real[loads] / before.real[loads], after.imag[loads] / before.imag[loads]
+    claim = Claim(
+        "With no upper bound on loads, the optimum invents many times the real consumption",
+        "Part I, Fig. 6",
+        "P × 23.6 at bus 3; Q × 85.3 at bus 2 and × 92 at bus 3",
+        f"P × {active[1]:.1f} at bus 3; Q × {reactive[0]:.1f} at bus 2 and × {reactive[1]:.1f} at bus 3",
+        _is_fair_test(relaxed, real) and bool(min(active.max(), reactive.max()) > 2),
+    )
+    return Findings(
+        "Unbounded loads invent consumption",
+        "The proof that the relaxation is exact needs loads without an upper bound. The claim holds if some load's P "
+        "and some load's Q more than double.\nAssumed, as Part I's Table IV is not at hand: the data of its Table "
+        f"II, with the lower bounds as the real demand, on lines of {factor} times the nominal 6, 5 and 4 km.",
+        [claim],
+        [Chart("part1-fig6", "Part I, Fig. 6. The loads soak up generation and charging power.", panels)],
+    )

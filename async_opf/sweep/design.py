@@ -1,0 +1,113 @@
+"""The design of a sweep: every combination of the varied values, loaded and checked before anything runs."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any, NamedTuple
+
+from async_opf.sweep.axes import Axis
+from async_opf.sweep.task import Parcel, as_document, pack
+from scenarios.reading.errors import InputError
+from scenarios.schema.scenario import Scenario
+from study.inputs import load
+from study.running import make_plan
+
+MOST_RUNS = 100_000
+
+# These mean the same over a resolved scenario as over its file, so varying them does not read the network again.
+# Others do not: `limits` also drops imported limits, and `add_pv` has become devices.
+_LAID_OVER = (
+    *("name", "policy", "seed", "reference", "start", "clocks", "links", "events", "stop"),
+    *("network.load_scale", "objective.loss_cost"),
+)
+
+Labels = tuple[str, ...]  # one for each of the design's keys
+
+
+class Trial(NamedTuple):
+    """One run of the sweep."""
+
+    labels: Labels
+    seed: int
+    parcel: Parcel
+
+    @property
+    def identity(self) -> tuple[str, int]:
+        return self.parcel.fingerprint, self.seed
+
+
+@dataclass(frozen=True)
+class Design:
+    name: str
+    keys: tuple[str, ...]  # what is varied, but for the seed
+    trials: list[Trial]
+
+    def describe(self, trial: Trial) -> str:
+        return describe_values(dict(zip(self.keys, trial.labels, strict=True)) | {"seed": trial.seed})
+
+
+def describe_values(labels: Mapping[str, object]) -> str:
+    return ", ".join(f"{key}={label}" for key, label in labels.items())
+
+
+def make_design(
+    source: str, overrides: Mapping[str, Any], axes: Sequence[Axis], seeds: int, show: Callable[[str], None]
+) -> Design:
+    combinations = math.prod(len(axis.values) for axis in axes)
+    if combinations * seeds > MOST_RUNS:
+        raise InputError(f"this sweep has {combinations * seeds:,} runs, and the limit is {MOST_RUNS:,}; split it")
+    for axis in axes:
+        if axis.key.lower() in map(str.lower, overrides):
+            raise InputError(f"--vary {axis.key}: this key is also given a single value; keep one of the two")
+    keys = tuple(axis.key for axis in axes if axis.key.lower() != "seed")
+    loader, names = _Loader(source, overrides, axes), set()
+    trials: dict[tuple[Labels, int], Trial] = {}
+    for count, combination in enumerate(product(*(axis.values for axis in axes)), start=1):
+        show(f"checking combination {count:,} of {combinations:,}")
+        chosen = {axis.key: label for axis, label in zip(axes, combination, strict=True)}
+        scenario = loader.scenario(chosen)
+        labels, parcel = tuple(chosen[key] for key in keys), pack(scenario)
+        names.add(scenario.name)
+        for seed in range(scenario.seed, scenario.seed + seeds):
+            trials[labels, seed] = Trial(labels, seed, parcel)
+    return Design(names.pop() if len(names) == 1 else "several scenarios", keys, list(trials.values()))
+
+
+class _Loader:
+    def __init__(self, source: str, overrides: Mapping[str, Any], axes: Sequence[Axis]) -> None:
+        self._source = source
+        # A key is applied before those within it: --vary policy=… must not wipe out --set policy.step=….
+        self._axes = sorted(axes, key=lambda axis: axis.key.count("."))
+        varied = [axis.key for axis in axes]
+        self._after = {key: value for key, value in overrides.items() if _is_within(key, varied)}
+        self._before = {key: value for key, value in overrides.items() if key not in self._after}
+        self._resolved: dict[Labels, Scenario] = {}
+
+    def scenario(self, chosen: Mapping[str, str]) -> Scenario:
+        changes: dict[str, Any] = {}
+        for axis in self._axes:
+            changes[axis.key] = axis.values[chosen[axis.key]]
+            for key in (key for key in self._after if _is_within(key, [axis.key])):
+                changes.pop(key, None)
+                changes[key] = self._after[key]
+        network = tuple(label for key, label in chosen.items() if not _is_within(key, _LAID_OVER))
+        try:
+            if resolved := self._resolved.get(network):
+                laid_over = {key: value for key, value in changes.items() if _is_within(key, _LAID_OVER)}
+                scenario = load(as_document(resolved), laid_over)
+            else:
+                scenario = self._resolved[network] = load(self._source, self._before | changes)
+            make_plan(scenario)
+        except InputError as error:
+            raise InputError(*(self._blame(problem, chosen) for problem in error.problems)) from None
+        return scenario
+
+    def _blame(self, problem: str, chosen: Mapping[str, str]) -> str:
+        if problem.startswith(tuple(f"--set {key}:" for key in chosen)):
+            problem = problem.replace("--set", "--vary", 1)
+        return f"{problem} (with {describe_values(chosen)})" if chosen else problem
+
+
+def _is_within(key: str, sections: Sequence[str]) -> bool:
+    return f"{key.lower()}.".startswith(tuple(f"{section.lower()}." for section in sections))

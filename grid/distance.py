@@ -1,0 +1,26 @@
+"""How far two operating points are apart, in set-points and in voltages."""
+
+import numpy as np
+
+from grid.network import Grid
+from grid.power_flow import OperatingPoint
+
+SETPOINT_TOLERANCE = 1e-3
+VOLTAGE_TOLERANCE = 1e-4
+
+
+class ErrorMeasure:
+    def __init__(self, grid: Grid) -> None:
+        self._least_scale = 1e-3 * max((device.size for device in grid.devices), default=1.0)
+
+    def errors(self, point: OperatingPoint, target: OperatingPoint) -> tuple[float, float]:
+        """The largest |ΔS| of a device over the largest |S| in `target`, and the largest |Δ vm|."""
+        wanted = target.controls.setpoints
+        largest = np.abs(wanted).max(initial=self._least_scale)
+        setpoints = np.abs(point.controls.setpoints - wanted).max(initial=0) / largest
+        return float(setpoints), float(np.abs(point.vm - target.vm).max())
+
+    def distance(self, point: OperatingPoint, target: OperatingPoint) -> float:
+        """Both errors in one number, on the scale of the set-point error."""
+        setpoints, voltages = self.errors(point, target)
+        return max(setpoints, voltages * SETPOINT_TOLERANCE / VOLTAGE_TOLERANCE)

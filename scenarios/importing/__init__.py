@@ -1,0 +1,1 @@
+"""The steps that the readers of other tools' networks share."""

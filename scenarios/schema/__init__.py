@@ -1,0 +1,1 @@
+"""What a valid scenario is. docs/scenario.md describes every key."""

@@ -1,0 +1,164 @@
+"""A scenario: the network, the problem on it, and how the agents run. docs/scenario.md describes every key."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
+
+from scenarios.schema.devices import AddPvSpec, DeviceSpec
+from scenarios.schema.fields import AgentAddress, Id, NonNegative, Number, Positive, Rating, Share, Spec, lowered
+from scenarios.schema.network import NetworkSpec
+
+FORMAT = 1
+
+
+class LineLimit(Spec):
+    from_bus: Id = Field(alias="from")
+    to_bus: Id = Field(alias="to")
+    max_i_a: Rating | None = None
+    max_s_mva: Rating | None = None
+
+    @model_validator(mode="after")
+    def _limits_something(self) -> Self:
+        if self.max_i_a is None and self.max_s_mva is None:
+            raise ValueError("needs max_i_a or max_s_mva")
+        return self
+
+
+class Limits(Spec):
+    vm_min_pu: NonNegative = 0.9
+    vm_max_pu: Positive = 1.1
+    lines: tuple[LineLimit, ...] = ()
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.vm_min_pu > self.vm_max_pu:
+            raise ValueError(f"vm_min_pu ({self.vm_min_pu}) must be at most vm_max_pu ({self.vm_max_pu})")
+        return self
+
+
+class Objective(Spec):
+    loss_cost: Number = 0.0
+    import_cost: Number = 0.0
+
+
+class PolicySpec(Spec):
+    """A built-in name or `FILE.py:Class`. Its other keys are options, which the policy itself declares."""
+
+    model_config = ConfigDict(extra="allow")
+    name: str = "newton"
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return self.model_extra or {}
+
+
+class Start(Spec):
+    """The voltage at which the paper's algorithms start."""
+
+    vm_pu: Positive = 1.0
+    va_deg: Number = 0.0
+
+
+class AgentClocks(Spec):
+    agent: AgentAddress
+    fast_hz: Positive | None = None
+    slow_hz: Positive | None = None
+
+
+class Clocks(Spec):
+    fast_hz: Positive = 10.0
+    slow_hz: Positive = 1.0
+    overrides: tuple[AgentClocks, ...] = ()
+
+
+class SingleLink(Spec):
+    between: tuple[AgentAddress, AgentAddress]
+    latency_s: NonNegative | None = None
+    jitter_s: NonNegative | None = None
+    loss: Share | None = None
+    duplicate: Share | None = None
+    burst_s: NonNegative | None = None
+
+
+class Links(Spec):
+    latency_s: NonNegative = 0.001
+    jitter_s: NonNegative = 0.0
+    loss: Share = 0.0
+    duplicate: Share = 0.0
+    burst_s: NonNegative = 0.0
+    overrides: tuple[SingleLink, ...] = ()
+
+
+class Event(Spec):
+    at_s: NonNegative
+    crash: AgentAddress | None = None
+    cut: tuple[AgentAddress, AgentAddress] | None = None
+    scale_loads: NonNegative | None = None
+    for_s: Positive | None = None
+
+    @model_validator(mode="after")
+    def _does_one_thing(self) -> Self:
+        if sum(action is not None for action in (self.crash, self.cut, self.scale_loads)) != 1:
+            raise ValueError("needs exactly one of crash, cut and scale_loads")
+        return self
+
+    @property
+    def end_s(self) -> float:
+        return self.at_s + (self.for_s or math.inf)
+
+
+def _whole_number(value: Any) -> Any:
+    """Let a count be written 2e6."""
+    try:
+        return float(value) if isinstance(value, str) else value
+    except ValueError:
+        return value
+
+
+class Stop(Spec):
+    max_messages: Annotated[int, BeforeValidator(_whole_number), Field(gt=0)] | None = None
+    max_time_s: Positive | None = None
+    tolerance: Annotated[float, Field(gt=0, le=1e-3)] = 1e-3
+
+
+class Scenario(Spec):
+    """Valid input with the network written out. `scenarios.loading.load` makes one."""
+
+    format: int = FORMAT
+    name: str = "scenario"
+    notes: tuple[str, ...] = ()  # what an import changed or left out
+    network: NetworkSpec
+    limits: Limits = Limits.model_construct()
+    devices: tuple[DeviceSpec, ...] = ()
+    add_pv: AddPvSpec | None = None  # loading turns it into devices
+    objective: Objective = Objective.model_construct()
+    policy: PolicySpec = PolicySpec.model_construct()
+    seed: Annotated[int, Field(ge=0)] = 1
+    reference: Annotated[Literal["ipopt", "multipliers", "none"], BeforeValidator(lowered)] = "ipopt"
+    start: Start | None = None
+    clocks: Clocks = Clocks.model_construct()
+    links: Links = Links.model_construct()
+    events: tuple[Event, ...] = ()
+    stop: Stop = Stop.model_construct()
+
+    @field_validator("format")
+    @classmethod
+    def _known_format(cls, version: int) -> int:
+        if version != FORMAT:
+            raise ValueError(f"this version of async-opf reads format {FORMAT}, not {version}")
+        return version
+
+    def load_factor(self, time_s: float) -> float:
+        """What the events up to and at `time_s` have multiplied the loads by."""
+        active = (
+            event for event in self.events if event.at_s <= time_s and not (event.for_s and time_s >= event.end_s)
+        )
+        return math.prod(event.scale_loads for event in active if event.scale_loads is not None)
+
+    def as_document(self) -> dict[str, Any]:
+        """Plain data that loads as this scenario, even if a later version has other defaults for a run."""
+        elements = {"notes", "network", "devices", "add_pv"}
+        document = self.model_dump(exclude=elements, exclude_none=True)
+        document |= self.model_dump(include=elements, exclude_defaults=True)
+        return {key: document[key] for key in Scenario.model_fields if key in document}

@@ -1,5 +1,0 @@
-"""Live runs: the same agents in real processes, over NATS. See docs/live.md."""
-
-from scenarios.errors import import_extra
-
-import_extra("nats", "live")

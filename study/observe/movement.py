@@ -1,0 +1,60 @@
+"""What a series of samples says of the agents: how far they still have to go, and whether they oscillate."""
+
+from bisect import bisect_right
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from grid.distance import ErrorMeasure
+from grid.network import Grid
+from grid.power_flow import OperatingPoint, Phasors
+
+CLEAR_DECAY = 0.6  # from one half of a window to the next; a weaker one may be the chance of the clocks
+SLOWEST_DECAY = 0.99  # what is assumed then
+PRICE_WEIGHT = 0.1  # no accuracy is promised for prices; they only have to give a creep away
+
+
+@dataclass(frozen=True)
+class Sample:
+    messages: int
+    time_s: float
+    residual: float
+    load_factor: float
+    point: OperatingPoint  # as the agents see it, with magnitudes for voltages
+    prices: Phasors  # over the price level; 0 where a policy has none
+
+
+class Movement:
+    """Distances are on the scale of the set-point error."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._distance = ErrorMeasure(grid).distance
+
+    def spread(self, samples: list[Sample]) -> float:
+        return max(self._distance(sample.point, samples[-1].point) for sample in samples)
+
+    def to_come(self, window: list[Sample]) -> float:
+        """A cautious bound on the way left, from how the movement decays. Small residuals alone prove little."""
+        middle = bisect_right(window, middle_s(window), key=lambda sample: sample.time_s) - 1
+        earlier, later = (max(self.spread(half), _drift(half)) for half in (window[: middle + 1], window[middle:]))
+        decay = later / earlier if later < CLEAR_DECAY * earlier else SLOWEST_DECAY
+        return max(earlier, 2 * later / (1 - decay))
+
+    def oscillates(self, samples: list[Sample], recent: int, tolerance: float) -> bool:
+        """Whether they keep going back and forth, in the last `recent` samples as widely as before."""
+        if not 0 < recent < len(samples) - 2:
+            return False
+        swing, before = self.spread(samples[-recent:]), self.spread(samples[:-recent])
+        path = sum(self._distance(a.point, b.point) for a, b in pairwise(samples))
+        return swing > tolerance and swing > 0.7 * before and path > 4 * self.spread(samples)
+
+
+def middle_s(window: list[Sample]) -> float:
+    return (window[0].time_s + window[-1].time_s) / 2
+
+
+def _drift(samples: list[Sample]) -> float:
+    """The change of the multipliers (step 11 of Algorithm 2). Between limits that nearly coincide, only they move."""
+    last = samples[-1].prices
+    return PRICE_WEIGHT * float(np.abs(last - samples[0].prices).max() / np.abs(last).max(initial=1.0))

@@ -1,0 +1,1 @@
+"""The third step: a run's files."""

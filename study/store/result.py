@@ -1,0 +1,134 @@
+"""What a run gives: the models of result.json and the rows of convergence.csv. docs/output.md describes each field."""
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from pydantic import BaseModel, ConfigDict
+
+from scenarios.schema.scenario import Scenario
+
+FORMAT = 1
+
+Status = Literal["converged", "not_converged", "infeasible", "violates_limits", "disagrees"]
+
+
+class Table(BaseModel):
+    """A field with a default is left out of the file unless it was set."""
+
+    model_config = ConfigDict(frozen=True)
+
+
+class BusResult(Table):
+    vm_pu: float
+    va_deg: float
+    price_p: float | None
+    price_q: float | None
+    name: str | None = None
+
+
+class LineResult(Table):
+    i_from_a: float
+    i_to_a: float
+    loading: float
+    ratio: float
+    name: str | None = None
+
+
+class Power(Table):
+    p_mw: float
+    q_mvar: float
+    name: str | None = None
+
+
+class LimitResult(Table):
+    element: str
+    limit: str
+    bound: float
+    value: float
+
+
+class Messages(Table):
+    sent: int
+    lost: int
+    by_type: dict[str, int] = {}
+    by_agent: dict[str, int] = {}
+    rejected: int = 0  # in a live run: malformed or foreign
+
+
+class Comparison(Table):
+    solver: str
+    iterations: int
+    agrees: bool
+    setpoint_error: float | None
+    voltage_error: float | None
+    welfare: float | None
+
+
+class Recovery(Table):
+    """From the moment that an event was over, until the agents had settled again."""
+
+    event: str
+    at_s: float
+    over_s: float | None  # None for a permanent fault
+    messages: int | None  # None if they did not settle again
+    time_s: float | None
+    worst_violation: LimitResult | None  # that the set-points would have caused, from the start of the event
+    power_flow_failed: bool  # whether at some of those set-points there was none
+
+
+class Result(Table):
+    format: int
+    name: str
+    status: Status
+    reason: str
+    policy: str | None  # None from `solve`
+    seed: int
+    time_s: float
+    welfare: float | None
+    losses_mw: float | None
+    buses: dict[str, BusResult]
+    lines: dict[str, LineResult]
+    devices: dict[str, Power]
+    slacks: dict[str, Power]
+    violations: list[LimitResult]
+    binding: list[LimitResult]
+    messages: Messages
+    reference: Comparison | None
+    notes: list[str]
+    rounds: int | None = None
+    recoveries: list[Recovery] = []
+    unreachable: list[str] = []
+    solver: str | None = None
+    iterations: int | None = None
+    relaxation_gap: float | None = None
+    processes: list[int] = []
+
+
+class Row(NamedTuple):
+    """The agents' own view at one moment; or a central solver's at one iteration, which `messages` then counts."""
+
+    messages: int
+    time_s: float
+    welfare: float
+    residual: float | None
+    setpoint_error: float | None
+    voltage_error: float | None
+    vm_min_pu: float
+    vm_median_pu: float
+    vm_max_pu: float
+    i_min_a: float
+    i_mean_a: float
+    i_max_a: float
+    p_mw: float
+    q_mvar: float
+
+
+@dataclass(frozen=True)
+class Run:
+    scenario: Scenario = field(repr=False)
+    result: Result
+    convergence: list[Row] = field(repr=False)  # empty from `solve`
+    iterations: list[Row] = field(repr=False)  # of the central solver; IPOPT gives only its last
+
+    def __repr__(self) -> str:
+        return f"<Run of {self.result.name}: {self.result.status}, {self.result.reason}>"

@@ -1,0 +1,105 @@
+"""`sim.py paper`, on its quick experiments."""
+
+import csv
+import json
+import math
+from dataclasses import replace
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+from async_opf import paper
+from async_opf.paper import admm, cases, relaxation, thirteen_nodes
+
+
+def quiet(text):
+    pass
+
+
+def claims_in(folder):
+    return json.loads((folder / "claims.json").read_text())
+
+
+def test_experiments_by_name_write_claims_figures_data_and_a_page(tmp_path, capsys):
+    assert paper.reproduce(["One-Line", "socp-consumption", "one-line"], tmp_path, report=True)
+    claims = claims_in(tmp_path)
+    assert [claim["where"] for claim in claims] == ["Part I, Fig. 2", "Part I, Fig. 6"]
+    assert all(set(claim) == {"claim", "where", "paper", "ours", "holds"} for claim in claims)
+    assert "2 of 2 claims hold" in capsys.readouterr().out
+    assert (tmp_path / "report.html").read_text(encoding="utf-8").count("<svg") == 2
+    assert ElementTree.parse(tmp_path / "part1-fig6.svg").getroot().tag == "{http://www.w3.org/2000/svg}svg"
+
+
+def test_the_data_of_fig_2_are_those_of_a_voltage_divider(command):
+    finished = command("paper", "one-line")
+    assert finished.code == 0
+    assert not (finished.folder / "report.html").exists()
+    with (finished.folder / "part1-fig2.csv").open(encoding="utf-8") as file:
+        rows = [row for row in csv.DictReader(file) if row["panel"] == "Currents"]
+    volts, z, shunt = 15_000 / math.sqrt(3), 1 + 0.3j * math.pi, 100j * math.pi * 0.27e-6
+    assert len(rows) == 63
+    for row in rows:
+        ohm = float(row["x"])
+        series = volts / (z + 1 / (shunt + 1 / ohm))
+        expected = {
+            "at the source's end": series + shunt * volts,
+            "in the series impedance": series,
+            "at the load's end": (volts - z * series) / ohm,
+        }
+        assert float(row["y"]) == pytest.approx(abs(expected[row["series"]]))
+
+
+def test_an_unknown_experiment_is_refused_before_anything_runs(command):
+    finished = command("paper", "one-line", "polices")
+    assert finished.code == 2
+    assert all(name in finished.text for name in paper.EXPERIMENTS)
+    assert not finished.folder.exists()
+
+
+@pytest.mark.parametrize("name", ["socp-ampacity", "multipliers-capacitor"])
+def test_claims_hold(name):
+    claims = paper.EXPERIMENTS[name](quiet).claims
+    assert claims
+    assert [claim for claim in claims if not claim.holds] == []
+
+
+def test_a_claim_fails_where_the_effect_is_absent(command, monkeypatch):
+    with_shunts = cases.cable
+
+    def without_shunts(*arguments, **keys):
+        grid = with_shunts(*arguments, **keys)
+        return replace(grid, lines=tuple(replace(line, shunt=0j) for line in grid.lines))
+
+    monkeypatch.setattr(cases, "cable", without_shunts)
+    finished = command("paper", "socp-ampacity")
+    assert finished.code == 1
+    assert [claim["holds"] for claim in claims_in(finished.folder)] == [False, False, True]
+    assert "NOT REPRODUCED" in finished.text
+
+
+def test_an_overload_is_no_evidence_where_the_exact_problem_is_infeasible(monkeypatch):
+    monkeypatch.setattr(cases, "HEAVY_LENGTH_FACTOR", 7.0)
+    assert cases.Solved("socp", cases.heavy()).overload > 0.1
+    assert not relaxation.ampacity(quiet).claims[-1].holds
+
+
+def test_admm_meets_the_papers_stopping_rule_at_the_optimum():
+    found = admm.trace("fourbus-239uf", {"policy": {"name": "admm", **admm.PAPERS_PENALTY}}, quiet)
+    assert found.converged
+    assert not found.oscillates
+    assert found.objective[-1] == pytest.approx(9.361483, rel=1e-3)
+
+
+@pytest.mark.parametrize(("decay", "turn", "oscillates"), [(1, 1, True), (0.999, 1, False), (1, 1e-4, False)])
+def test_neither_a_swing_that_dies_down_nor_a_drift_is_an_oscillation(decay, turn, oscillates):
+    size = decay ** np.arange(4000)
+    found = admm.Trace(0, objective=list(size * np.sin(turn * np.arange(4000))), primal=list(size), dual=list(size))
+    assert found.oscillates == oscillates
+
+
+def test_agents_that_are_cut_short_do_not_confirm_a_claim(monkeypatch):
+    monkeypatch.setattr(thirteen_nodes, "MOST_MESSAGES", 2000)
+    (claim,) = thirteen_nodes.asynchronous(quiet).claims
+    assert not claim.holds
+    assert "has not converged" in claim.ours
