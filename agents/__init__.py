@@ -1,13 +1,26 @@
 """The agents. What this module exports is the interface for writing a policy; see docs/policies.md."""
 
-from agents.policy import BusPolicy, BusState, BusView, LinePolicy, LineState, LineView, Options, Policy
+from agents.policy import (
+    BusMeasurement,
+    BusPolicy,
+    BusState,
+    BusView,
+    LineMeasurement,
+    LinePolicy,
+    LineState,
+    LineView,
+    Options,
+    Policy,
+)
 from messaging.message import Address, Message, Send
 
 __all__ = [
     "Address",
+    "BusMeasurement",
     "BusPolicy",
     "BusState",
     "BusView",
+    "LineMeasurement",
     "LinePolicy",
     "LineState",
     "LineView",

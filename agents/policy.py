@@ -1,7 +1,7 @@
 """The interface of a policy: a pair of state machines, one for a bus and one for a line.
 
 The rules that a policy keeps:
-- It knows its view and the messages that it is handed, and nothing else.
+- It knows its view, its own meters and the messages that it is handed, and nothing else.
 - It does no I/O and reads no clock, so one class runs simulated, live, and in a test with neither.
 - It sends only at a tick, and only to its neighbours.
 """
@@ -10,7 +10,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 from pydantic import BaseModel, ConfigDict
 
@@ -46,6 +46,26 @@ class LineView(View):
     loss_cost: float
 
 
+class BusMeasurement(NamedTuple):
+    """What a bus's meters read when the real grid was last solved."""
+
+    time_s: float
+    voltages: Sequence[float]  # |V|; on an unbalanced feeder, one for each of `view.bus.limited`, over its nominal
+    device_voltages: Sequence[float]  # for each device, the mean |V| across it, over its nominal
+    load: complex
+    available: Sequence[float]  # for each device, the most P that it could give or take now
+    delivered: Sequence[complex]  # and what it makes of its set-point
+
+
+class LineMeasurement(NamedTuple):
+    """The power into a line at each end; on an unbalanced feeder, by the nodes of the bus there."""
+
+    time_s: float
+    power_from: Sequence[complex]
+    power_to: Sequence[complex]
+    loading: float  # the largest share of a rating that it uses
+
+
 @dataclass(slots=True, kw_only=True)
 class State:
     """What the observer reads. No agent ever sees it."""
@@ -61,9 +81,10 @@ class BusState(State):
     vm_pu: float
     setpoints: Sequence[complex] = ()  # P + jQ for each of `view.bus.devices`
     price: complex | None = None  # the cost of one more MW of load here, + j that of one more Mvar
+    voltages: Sequence[complex] = ()  # on an unbalanced feeder, the phasor at each of `view.bus.nodes`
 
     def __post_init__(self) -> None:
-        size = sum(map(abs, self.setpoints), abs(self.price or 0))
+        size = sum(map(abs, (*self.setpoints, *self.voltages)), abs(self.price or 0))
         _require_sound(self, "vm_pu", self.vm_pu, size)
 
 
@@ -72,9 +93,11 @@ class LineState(State):
     power_from: complex  # P + jQ into the line at each end
     power_to: complex
     ratio: float | None = None  # of a tap changer
+    taps: Sequence[float] = ()  # on an unbalanced feeder, the ratio of each of `view.line.taps`
 
     def __post_init__(self) -> None:
-        _require_sound(self, "ratio", self.ratio or 0.0, abs(self.power_from) + abs(self.power_to))
+        ratios = sum(self.taps, self.ratio or 0.0)
+        _require_sound(self, "ratio", ratios, abs(self.power_from) + abs(self.power_to))
 
 
 def _require_sound(state: State, name: str, real: float, size_of_the_rest: float) -> None:
@@ -109,6 +132,9 @@ class AgentPolicy(ABC):
     def on_slow_tick(self) -> Iterable[Send]:
         return ()
 
+    def on_measurement(self, measurement: Any) -> None:  # noqa: B027 (it is optional)
+        """Called when the real grid has been solved, which happens only in a tracked run."""
+
     @abstractmethod
     def state(self) -> State: ...
 
@@ -117,7 +143,7 @@ class BusPolicy(AgentPolicy):
     view: BusView
 
     def on_load_change(self) -> None:
-        """Called when `view.bus.load` has a new value."""
+        """Called when `view.bus` has a new load, or new limits or welfare for a device."""
 
     @abstractmethod
     def state(self) -> BusState: ...
@@ -139,4 +165,5 @@ class Policy:
     options: ClassVar[type[Options]] = Options
     stops_itself: ClassVar[bool] = False  # if so, the run ends when all agents are `done`, and not by their residuals
     max_delay_periods: ClassVar[float] = math.inf  # the user is warned of a mean delay of more fast periods than this
+    unbalanced: ClassVar[bool] = False  # whether it can also run on buses and lines of several conductors
     advice: ClassVar[str] = ""  # for the user, when a run reaches its limit of messages or time
