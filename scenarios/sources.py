@@ -1,7 +1,8 @@
 """`network: {source: ...}`: read another tool's network, and lay the scenario's own keys over it."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from pkgutil import resolve_name
+from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BeforeValidator, ValidationError
 
@@ -12,8 +13,22 @@ from scenarios.schema.fields import Spec, lowered
 from scenarios.schema.network import as_list
 from scenarios.schema.validation import schema_problems
 
-SUFFIXES = (".m", ".json")
-PACKAGES = ("matpower", "pandapower", "simbench")
+
+class Reader(NamedTuple):
+    form: str  # of its sources, as a user is told it
+    function: str  # `(source, use_opf_data) -> Imported`; by name, since a reader is slow to import
+
+
+PACKAGES = {
+    "matpower": Reader("matpower:NAME", "scenarios.matpower:read_matpower"),
+    "pandapower": Reader("pandapower:FUNCTION", "scenarios.pandapower:read_catalogued"),
+    "simbench": Reader("simbench:CODE", "scenarios.pandapower:read_catalogued"),
+}
+SUFFIXES = {
+    ".m": Reader("a MATPOWER .m file", "scenarios.matpower:read_matpower"),
+    ".json": Reader("a pandapower .json file", "scenarios.pandapower:read_file"),
+}
+_NET_IN_MEMORY = Reader("a pandapower net", "scenarios.pandapower:read_net")
 
 
 class SourceSpec(Spec):
@@ -36,10 +51,10 @@ def with_source_written_out(document: Record) -> Record:
     except ValidationError as error:
         problems = schema_problems(error, SourceSpec, ("network",))
         raise InputError(*(explain(document, problem) for problem in problems)) from None
-    if not _is_readable(spec.source):
-        valid = "matpower:NAME, pandapower:FUNCTION, simbench:CODE, a MATPOWER .m file or a pandapower .json file"
-        raise InputError(explain(document, Problem(("network", "source"), f"must be {valid}")))
-    imported = _read(spec.source, use_opf_data=spec.opf_data == "use")
+    if (reader := _reader_of(spec.source)) is None:
+        *forms, last = (each.form for each in (*PACKAGES.values(), *SUFFIXES.values()))
+        raise InputError(explain(document, Problem(("network", "source"), f"must be {', '.join(forms)} or {last}")))
+    imported: Imported = resolve_name(reader.function)(spec.source, spec.opf_data == "use")
     network = Record(imported.network, spec.source if isinstance(spec.source, str) else "the pandapower net")
     _drop_overridden(network, document)
     joined_to = {other["id"]: bus["id"] for bus in network["buses"] for other in bus.get("joined", ())}
@@ -60,24 +75,14 @@ def with_source_written_out(document: Record) -> Record:
     return merged
 
 
-def _is_readable(source: Any) -> bool:
-    if isinstance(source, str):
-        return bool(package_of(source)) or Path(source).suffix.lower() in SUFFIXES
-    return is_pandapower_net(source)
+def _reader_of(source: Any) -> Reader | None:
+    if not isinstance(source, str):
+        return _NET_IN_MEMORY if is_pandapower_net(source) else None
+    return PACKAGES[package] if (package := package_of(source)) else SUFFIXES.get(Path(source).suffix.lower())
 
 
 def is_pandapower_net(value: Any) -> bool:
     return type(value).__name__ == "pandapowerNet"
-
-
-def _read(source: Any, use_opf_data: bool) -> Imported:
-    if isinstance(source, str) and (package_of(source) or Path(source).suffix.lower()) in ("matpower", ".m"):
-        from scenarios.matpower import read_matpower
-
-        return read_matpower(source, use_opf_data)
-    from scenarios.pandapower import read_pandapower
-
-    return read_pandapower(source, use_opf_data)
 
 
 def _drop_overridden(network: Record, document: Record) -> None:

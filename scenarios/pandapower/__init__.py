@@ -13,39 +13,48 @@ from typing import Any
 from scenarios.importing.imported import Imported
 from scenarios.reading.errors import InputError, import_extra
 from scenarios.reading.text import read_text
-from scenarios.sources import package_of
 
 
-def read_pandapower(source: Any, use_opf_data: bool) -> Imported:
-    """`source` is a .json file, `pandapower:FUNCTION`, `simbench:CODE`, or a net, which is left as it is."""
-    is_named = isinstance(source, str)
-    package = package_of(source) if is_named else None
-    text = read_text(Path(source)) if is_named and not package else None
-    with _quietly():
-        try:
-            import_extra(package or "pandapower", package or "pandapower")
-            # These need pandas, which comes with the extra.
-            from scenarios.pandapower.catalogue import catalogued_net
-            from scenarios.pandapower.json_file import parse_net
-            from scenarios.pandapower.translation import translate
+def read_file(path: str, use_opf_data: bool) -> Imported:
+    text = read_text(Path(path))
+    with _using("pandapower", origin=path):
+        from scenarios.pandapower.json_file import parse_net
+        from scenarios.pandapower.translation import translate
 
-            if package:
-                net = catalogued_net(package, source.partition(":")[2])
-            else:
-                net = source if text is None else parse_net(text)
-            return translate(net, use_opf_data)
-        except InputError as error:
-            origin = source if is_named else "the pandapower net"
-            raise InputError(*(f"{origin}: {problem}" for problem in error.problems)) from None
+        return translate(parse_net(text), use_opf_data)
+
+
+def read_catalogued(source: str, use_opf_data: bool) -> Imported:
+    """`pandapower:FUNCTION` or `simbench:CODE`."""
+    package, _, name = source.partition(":")
+    with _using(package.lower(), origin=source):
+        from scenarios.pandapower.catalogue import catalogued_net
+        from scenarios.pandapower.translation import translate
+
+        return translate(catalogued_net(package.lower(), name), use_opf_data)
+
+
+def read_net(net: Any, use_opf_data: bool) -> Imported:
+    """The net is left as it is."""
+    with _using("pandapower", origin="the pandapower net"):
+        from scenarios.pandapower.translation import translate
+
+        return translate(net, use_opf_data)
 
 
 @contextmanager
-def _quietly() -> Iterator[None]:
-    """Keep pandapower's advice, on numba and the like, off the terminal. Its modules set their own log levels."""
+def _using(extra: str, origin: str) -> Iterator[None]:
+    """Import the extra, which this folder's other modules need, and blame every problem on `origin`.
+
+    pandapower's advice, on numba and the like, stays off the terminal. Its modules set their own log levels.
+    """
     before = logging.root.manager.disable
     logging.disable()
     try:
         with warnings.catch_warnings(action="ignore"):
+            import_extra(extra, extra)
             yield
+    except InputError as error:
+        raise InputError(*(f"{origin}: {problem}" for problem in error.problems)) from None
     finally:
         logging.disable(before)
