@@ -42,7 +42,7 @@ class Filter:
 class QuietBus(PrimalBus):
     def __init__(self, view: BusView, options: QuietOptions) -> None:
         super().__init__(view, options)
-        self.filter = Filter(options.threshold, self.gains.mva_per_volt)
+        self.filter = Filter(options.threshold, view.scale.mva_per_volt)
 
     def on_fast_tick(self) -> Iterable[Send]:
         return self.filter.worth_sending(super().on_fast_tick())
@@ -55,7 +55,7 @@ class QuietBus(PrimalBus):
 class QuietLine(PrimalLine):
     def __init__(self, view: LineView, options: QuietOptions) -> None:
         super().__init__(view, options)
-        self.filter = Filter(options.threshold, self.gains.mva_per_volt)
+        self.filter = Filter(options.threshold, view.scale.mva_per_volt)
 
     def on_fast_tick(self) -> Iterable[Send]:
         return self.filter.worth_sending(super().on_fast_tick())

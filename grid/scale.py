@@ -3,12 +3,15 @@
 They come from ratings and costs alone, never from a power flow or a solution.
 """
 
+import math
 from dataclasses import dataclass
 
 from grid.device import Device
 from grid.network import Grid, Hop
 
 PRICE_SPAN = 100  # costs within this factor of each other need no special care
+RUNAWAY_PRICE = 1000.0  # times `top_price`: a multiplier beyond it is taken to grow without bound
+VOLTAGE_BAND_PU = 0.2
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +27,14 @@ class FeederScale:
     total_load: float  # at the start
     path_impedance: float  # from the slack to the farthest bus
     least_impedance: float  # of any one line
+
+    @property
+    def mva_per_volt(self) -> float:
+        """The power that counts as much as 1 pu of voltage."""
+        by_impedance = 1 / self.path_impedance if self.path_impedance else math.inf
+        # A load draws the same at any voltage, so only its losses, a tenth at most, need holding.
+        swing = max(self.total_size + self.total_shunt, 0.1 * self.total_load)
+        return min(by_impedance, swing / VOLTAGE_BAND_PU)
 
 
 def scales_by_bus(grid: Grid) -> list[FeederScale]:

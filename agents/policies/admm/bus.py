@@ -68,9 +68,9 @@ class AdmmBus(LockStep, BusPolicy):
         self._power_gaps = [complex(self.view.scale.mean_size)]
 
     def state(self) -> AdmmBusState:
-        penalties, base = self._penalties, self.options.base_mva
+        penalties, base, mva_per_volt = self._penalties, self.options.base_mva, self.view.scale.mva_per_volt
         powers, voltages = self._power_gaps + self._power_moves, self._voltage_gaps + self._voltage_moves
-        worst = max(*map(abs, powers), abs(sum(self._power_gaps)), penalties.mva_per_volt * max(map(abs, voltages)))
+        worst = max(*map(abs, powers), abs(sum(self._power_gaps)), mva_per_volt * max(map(abs, voltages)))
         return AdmmBusState(
             vm_pu=abs(self._voltage),
             setpoints=self._setpoints[: len(self.view.bus.devices)],
@@ -83,8 +83,8 @@ class AdmmBus(LockStep, BusPolicy):
         )
 
     def _is_unbounded(self) -> bool:
-        penalties = self._penalties
-        by_voltage = penalties.voltage * max(map(abs, self._voltage_duals), default=0) / penalties.mva_per_volt
+        penalties, mva_per_volt = self._penalties, self.view.scale.mva_per_volt
+        by_voltage = penalties.voltage * max(map(abs, self._voltage_duals), default=0) / mva_per_volt
         return max(penalties.power * abs(self._dual), by_voltage) > penalties.max_price
 
     def _best_setpoint(self, device: Device, setpoint: complex, z: complex) -> complex:

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from pydantic import PositiveFloat
 
 from agents import Options
-from agents.policies.primal.gains import Gains, PrimalOptions
-from grid.scale import FeederScale
+from grid.scale import RUNAWAY_PRICE, FeederScale
 
 UNBOUNDED = "a multiplier grows without bound, which is a sign that no feasible point exists"
 
@@ -20,17 +19,15 @@ class AdmmOptions(Options):
 class Penalties:
     power: float
     voltage: float
-    mva_per_volt: float  # the power that counts as much as 1 pu of voltage
     max_price: float  # a multiplier beyond this is taken as growing without bound
     power_unit: float  # of residuals: a device's size, or less if a high ω makes every step small
 
     @classmethod
     def of(cls, scale: FeederScale, options: AdmmOptions) -> "Penalties":
-        gains = Gains.of(scale, PrimalOptions())
         # A mismatch of one device's size then moves the price by half the price level.
         power = natural_power = 0.5 * scale.mean_price / scale.mean_size
-        voltage = natural_voltage = power * gains.mva_per_volt**2
+        voltage = natural_voltage = power * scale.mva_per_volt**2
         if options.omega:
             power, voltage = options.omega / options.base_mva, options.omega * options.base_mva
         power_unit = scale.mean_size * min(natural_power / power, natural_voltage / voltage, 1.0)
-        return cls(power, voltage, gains.mva_per_volt, gains.max_price, power_unit)
+        return cls(power, voltage, RUNAWAY_PRICE * scale.top_price, power_unit)
