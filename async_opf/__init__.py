@@ -7,6 +7,7 @@ import study
 if TYPE_CHECKING:
     from study import InputError, Result, Run, Scenario, load, open_run, run, solve
 
+__version__ = "0.1.0"
 __all__ = ["InputError", "Result", "Run", "Scenario", "load", "open_run", "run", "solve"]
 
 

@@ -1,1 +1,84 @@
-"""The command line, with a file for each command."""
+"""The command line, with a file for each command.
+
+A command imports what it needs when it is called, so that --help and `check` start at once.
+"""
+
+import difflib
+import sys
+from pathlib import Path
+from typing import Annotated, NoReturn
+
+import typer
+
+from async_opf import __version__
+from async_opf.cli import check, live, paper, report, run, solve, sweep, worker
+
+COMMANDS = [run.run, solve.solve, check.check, sweep.sweep, report.report, paper.paper, live.live, worker.worker]
+CTRL_C = 130  # the exit code that typer gives it
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    help="Asynchronous multi-agent optimal power flow on radial grids. With no command, `run` is meant: try `ieee13`.",
+    epilog="Exit 0: converged. Exit 1: infeasible, not converged, or disagrees with the reference. Exit 2: bad input.",
+)
+
+for command in COMMANDS:
+    app.command()(command)
+
+
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        print(f"async-opf {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    from study.gc_settings import collect_rarely
+
+    collect_rarely()
+    execute(sys.argv[1:])
+
+
+def execute(arguments: list[str]) -> None:
+    from scenarios.reading.errors import InputError
+
+    try:
+        app(_with_command(arguments))
+    except InputError as error:
+        _fail("\n".join(f"error: {line}" for line in str(error).splitlines()), 2)
+    except (KeyboardInterrupt, SystemExit) as stop:
+        if isinstance(stop, SystemExit) and stop.code != CTRL_C:
+            raise
+        _fail("Interrupted by the user, before the command had finished.", 1)
+
+
+def _with_command(arguments: list[str]) -> list[str]:
+    """With `run` in front, unless a command was named, or evidently meant."""
+    from scenarios.reading.errors import InputError, suggestion
+
+    commands = [command.__name__ for command in COMMANDS]
+    if not arguments or (first := arguments[0]) in (*commands, "-h", "--help", "--version"):
+        return arguments
+    if difflib.get_close_matches(first.lower(), commands, cutoff=0.75) and not Path(first).exists() and first.isalpha():
+        raise InputError(f"there is no command or file {first}; {suggestion(first.lower(), commands)}")
+    return ["run", *arguments]
+
+
+def _fail(text: str, code: int) -> NoReturn:
+    from async_opf.terminal import say
+
+    say(text, "red", to_stderr=True)
+    sys.exit(code)

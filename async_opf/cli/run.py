@@ -1,0 +1,21 @@
+"""`run`: simulate the agents."""
+
+from functools import partial
+
+from async_opf.cli.one_run import run_to_exit
+from async_opf.cli.options import NoReport, Out, PolicyName, Seed, Sets, Source, Trace, as_overrides
+
+
+def run(
+    scenario: Source,
+    policy: PolicyName = None,
+    seed: Seed = None,
+    trace: Trace = False,
+    sets: Sets = None,
+    out: Out = None,
+    no_report: NoReport = False,
+) -> None:
+    """Simulate the agents, and validate where they end."""
+    import study
+
+    run_to_exit(partial(study.run, trace=trace), scenario, as_overrides(sets, policy, seed), out, trace, no_report)

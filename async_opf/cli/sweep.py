@@ -1,0 +1,27 @@
+"""`sweep`: many runs."""
+
+from typing import Annotated
+
+import typer
+
+from async_opf.cli.options import NoReport, Out, PolicyName, Seed, Sets, Source, as_overrides
+
+
+def sweep(
+    scenario: Source,
+    vary: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=A,B,C", help="The values of a key. Repeatable.")
+    ] = None,
+    seeds: Annotated[int, typer.Option(min=1, help="Runs for each combination, from the scenario's seed up.")] = 1,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler of your own.")] = None,
+    policy: PolicyName = None,
+    seed: Seed = None,
+    sets: Sets = None,
+    out: Out = None,
+    no_report: NoReport = False,
+) -> None:
+    """Run every combination, on Dask. With the same --out, a killed sweep resumes."""
+    from async_opf.sweep import run_sweep
+
+    overrides = as_overrides(sets, policy, seed)
+    raise typer.Exit(not run_sweep(scenario, overrides, vary or [], seeds, scheduler, out, report=not no_report))
