@@ -34,7 +34,7 @@ class Movement:
     def spread(self, samples: list[Sample]) -> float:
         return max(self._distance(sample.point, samples[-1].point) for sample in samples)
 
-    def to_come(self, window: list[Sample]) -> float:
+    def still_to_come(self, window: list[Sample]) -> float:
         """A cautious bound on the way left, from how the movement decays. Small residuals alone prove little."""
         middle = bisect_right(window, middle_s(window), key=lambda sample: sample.time_s) - 1
         earlier, later = (max(self.spread(half), _drift(half)) for half in (window[: middle + 1], window[middle:]))

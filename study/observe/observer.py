@@ -1,10 +1,9 @@
-"""The observer: it samples the agents' states now and then, and decides when the run is over.
+"""The observer: it samples the agents' states now and then, and says why the run is over, by the stopping rules.
 
 It never sees the reference. A look costs a pass over all agents, so looks are at least that many messages apart.
 """
 
 import math
-from bisect import bisect_right
 from dataclasses import dataclass, field
 from typing import Literal, cast
 
@@ -16,13 +15,11 @@ from grid.device import clip
 from grid.network import Grid
 from grid.power_flow import Controls, OperatingPoint
 from scenarios.reading.errors import listing
-from study.observe.movement import Movement, Sample, middle_s
+from study.observe.movement import Sample, middle_s
+from study.observe.stopping import WINDOW_SHARE, History, StoppingRules
 
-LOOK_GROWTH = 0.03  # of the messages since the last event
+LOOK_SPACING = 0.03  # the messages between two looks, as a share of those since the last event
 MANY_AGENTS = 1000  # from here on, looks take a noticeable time, and are made rarer
-WINDOW_SHARE = 0.25  # of the time since the last event, over which the agents must have been at rest
-LEAST_WINDOW_PERIODS = 50  # of the slowest clock
-PATIENCE_PERIODS = 200  # of the slowest clock, before agents that do not move are called stuck or oscillating
 
 
 @dataclass(frozen=True)
@@ -50,8 +47,7 @@ class Observer:
     states: list[State] = field(default_factory=list)  # at the last look
 
     def __post_init__(self) -> None:
-        self._stop, self._movement = self.plan.scenario.stop, Movement(self.plan.grid)
-        self._period_s = 1 / min(min(view.slow_hz, view.fast_hz) for view in self.plan.views)
+        self._stop, self._rules = self.plan.scenario.stop, StoppingRules(self.plan)
         self._price_levels = np.array([view.scale.mean_price for view in self.plan.views[: len(self.plan.grid.buses)]])
         agents = len(self.plan.views)
         self._least_gap = agents * min(1 + agents // MANY_AGENTS, 3)
@@ -70,8 +66,8 @@ class Observer:
     def next_look(self) -> tuple[int, float]:
         """Look again at this count of messages or at this time, whichever comes first."""
         stage, last = self.stages[-1], self.samples[-1]
-        messages = last.messages + max(self._least_gap, int(LOOK_GROWTH * (last.messages - stage.messages)))
-        time_s = last.time_s + max(LEAST_WINDOW_PERIODS * self._period_s, WINDOW_SHARE * (last.time_s - stage.start_s))
+        messages = last.messages + max(self._least_gap, int(LOOK_SPACING * (last.messages - stage.messages)))
+        time_s = last.time_s + max(self._rules.settle_s, WINDOW_SHARE * (last.time_s - stage.start_s))
         return min(messages, self._max_messages()), min(time_s, self._stop.max_time_s or math.inf, self.next_event_s)
 
     def look(self, time_s: float, messages: int, states: list[State], is_idle: bool = False) -> Ending | None:
@@ -100,53 +96,34 @@ class Observer:
             ((v.address, s.gave_up) for v, s in zip(self.plan.views, self.states, strict=True) if s.gave_up), None
         )
         if self.plan.unreachable:
-            if settled or gave_up or is_idle or self._is_stuck():
+            if settled or gave_up or is_idle or self._rules.are_stuck(self._history):
                 return Ending("stuck", self._who_is_unreachable())
         elif gave_up and self._has_taken_in_events(is_idle):
             return Ending("gave up", "{} gave up: {}".format(*gave_up))
         elif settled:
             return Ending("settled", settled)
-        elif is_idle or self._is_silent():
+        elif is_idle or self._rules.are_silent(self._history):
             return Ending("stuck", f"the agents fell silent with a residual of {self.samples[-1].residual:.1e}")
         return None
 
     def _has_taken_in_events(self, is_idle: bool) -> bool:
         """Until word of the last event has spread, an agent that gives up may be speaking of the loads before it."""
-        waited = not self.plan.policy.stops_itself and bool(self._window(PATIENCE_PERIODS))
+        waited = not self.plan.policy.stops_itself and self._rules.have_had_time(self._history)
         return len(self.stages) == 1 or is_idle or waited
 
     def _why_settled(self, is_idle: bool) -> str:
         if self.plan.policy.stops_itself:
             return "the agents found the end themselves" if all(state.done for state in self.states) else ""
-        tolerance = self._stop.tolerance
-        if self.samples[-1].residual > tolerance:
+        if self.samples[-1].residual > self._stop.tolerance:
             return ""
         if is_idle:
             return "the agents fell silent, with residuals below tolerance"
-        window = self._window(LEAST_WINDOW_PERIODS)
-        if not window or any(sample.residual > tolerance for sample in window):
-            return ""
-        if self._movement.to_come(window) > tolerance:
+        if not self._rules.seem_at_rest(self._history):
             return ""
         # A quick decay can hide a slow creep behind it, so this must hold again half a window later.
-        stage = self.stages[-1]
+        stage, window = self.stages[-1], self._history.window(self._rules.settle_s)
         stage.at_rest_s = min(stage.at_rest_s, window[-1].time_s)
         return "residuals below tolerance" if stage.at_rest_s <= middle_s(window) else ""
-
-    def _is_stuck(self) -> bool:
-        window = self._window(PATIENCE_PERIODS)
-        return bool(window) and self._movement.spread(window) <= self._stop.tolerance
-
-    def _is_silent(self) -> bool:
-        """A backstop for agents that stay busy and send nothing. A long feeder may be quiet for long, and rightly."""
-        last = self.samples[-1]
-        since = next(sample for sample in self.samples if sample.messages == last.messages)
-        links = (self.plan.faults.quality, *self.plan.faults.single_links.values())
-        hop_s = self._period_s + max(link.latency_s + link.jitter_s for link in links)
-        return (
-            last.time_s - max(since.time_s, self.stages[-1].start_s)
-            > (PATIENCE_PERIODS + 20 * len(self.states)) * hop_s
-        )
 
     def _at_limit(self, limit: str) -> Ending:
         reason = f"stopped at the limit of {limit}"
@@ -154,13 +131,9 @@ class Observer:
             return Ending("stuck", f"{reason}; {self._who_is_unreachable()}")
         if self.next_event_s < math.inf:
             return Ending("stuck", f"{reason}, before the event at {self.next_event_s:g} s")
-        if self._oscillates():
+        if self._rules.oscillate(self._history):
             return Ending("stuck", f"{reason}; the agents oscillate, and the swing does not die down")
         return Ending("limit", reason)
-
-    def _oscillates(self) -> bool:
-        later, half = self._window(PATIENCE_PERIODS), self._window(2 * PATIENCE_PERIODS, 2 * WINDOW_SHARE)
-        return self._movement.oscillates(half, len(later), self._stop.tolerance)
 
     def _who_is_unreachable(self) -> str:
         return f"a permanent fault leaves {listing(self.plan.unreachable)} unreachable"
@@ -169,14 +142,11 @@ class Observer:
         if self._stop.max_messages:
             return self._stop.max_messages
         since = self.stages[-1].messages if self.next_event_s == math.inf else self.samples[-1].messages
-        return since + max(2_000_000, 3000 * len(self.plan.grid.lines))
+        return since + self._rules.message_budget
 
-    def _window(self, least_periods: float, share: float = WINDOW_SHARE) -> list[Sample]:
-        """The latest samples, which cover that share of the time since the last event. Empty if it is too early."""
-        stage, now = self.stages[-1], self.samples[-1].time_s
-        start_s = now - max(least_periods * self._period_s, share * (now - stage.start_s))
-        first = bisect_right(self.samples, start_s, key=lambda sample: sample.time_s) - 1
-        return self.samples[first:] if first >= stage.first_sample else []
+    @property
+    def _history(self) -> History:
+        return History(self.stages[-1].start_s, self.samples[self.stages[-1].first_sample :])
 
 
 def _point(grid: Grid, buses: list[BusState], lines: list[LineState]) -> OperatingPoint:
