@@ -14,9 +14,10 @@ from scenarios.reading.text import read_text
 from scenarios.reading.yaml_format import parse_yaml
 from scenarios.schema.added_pv import with_pv_added
 from scenarios.schema.cross_checks import cross_problems
+from scenarios.schema.profile_checks import profile_problems
 from scenarios.schema.scenario import Scenario
 from scenarios.schema.validation import schema_problems
-from scenarios.sources import SUFFIXES, is_pandapower_net, package_of, with_source_written_out
+from scenarios.sources import SUFFIXES, is_pandapower_net, names_network_profiles, package_of, with_source_written_out
 
 SHIPPED = Path(__file__).parent
 
@@ -34,6 +35,7 @@ def load(source: Any, overrides: Mapping[str, Any] | None = None, check_policy: 
         document = _normalised(overridden(document, key, value), Path())
     if isinstance(network := document.get("network"), dict) and "source" in network:
         document = with_source_written_out(document)
+    document = _with_profiles_read(document)
     found = list(cross_problems(document))
     if check_policy and isinstance(document.get("policy"), dict):
         found += check_policy(document["policy"])
@@ -41,9 +43,18 @@ def load(source: Any, overrides: Mapping[str, Any] | None = None, check_policy: 
         scenario = Scenario.model_validate(document)
     except ValidationError as error:
         found = schema_problems(error, Scenario) + found
+    else:
+        found += profile_problems(scenario)
     if problems or found:
         raise InputError(*problems, *dict.fromkeys(explain(document, problem) for problem in found))
     return with_pv_added(scenario)
+
+
+def _with_profiles_read(document: Record) -> Record:
+    if names_network_profiles(document):
+        cause = "this network has none of its own, as SimBench's and OpenDSS's load shapes are; name a CSV file"
+        raise InputError(explain(document, Problem(("profiles",), cause)))
+    return document
 
 
 def _document(source: Any, problems: list[str]) -> Record:
@@ -93,6 +104,8 @@ def _normalised(document: Record, folder: Path) -> Record:
             document["policy"]["name"] = f"{_file(folder, file).absolute()}:{class_name}"
         elif not name.endswith(".py"):
             document["policy"]["name"] = name.lower()
+    if isinstance(table := document.get("profiles"), str | Path) and not names_network_profiles(document):
+        document["profiles"] = _file(folder, str(table))
     if isinstance(network := document.get("network"), dict):
         network = document["network"] = network.copy()
         for key in [key for key, value in network.items() if value is None and key.isidentifier()]:

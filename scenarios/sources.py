@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 from pydantic import BeforeValidator, ValidationError
 
 from scenarios.importing.imported import Imported
+from scenarios.importing.in_time import control_pv, drop_profiles
 from scenarios.reading.document import Problem, Record, explain
 from scenarios.reading.errors import InputError
 from scenarios.schema.fields import Spec, lowered
@@ -34,7 +35,9 @@ _NET_IN_MEMORY = Reader("a pandapower net", "scenarios.pandapower:read_net")
 class SourceSpec(Spec):
     source: Any  # a name, a path, or a pandapower net
     opf_data: Annotated[Literal["use", "ignore"], BeforeValidator(lowered)] = "use"
-    load_scale: Any = None  # these two are validated with the network
+    pv: Annotated[Literal["fixed", "controlled"], BeforeValidator(lowered)] = "fixed"
+    load_scale: Any = None  # these are validated with the network
+    load_profile: Any = None
     slack: Any = None
 
 
@@ -59,12 +62,18 @@ def with_source_written_out(document: Record) -> Record:
     _drop_overridden(network, document)
     joined_to = {other["id"]: bus["id"] for bus in network["buses"] for other in bus.get("joined", ())}
     own_slacks = _followed(as_list(own.get("slack")), joined_to, "bus")
-    for key in ("load_scale", "slack"):
+    for key in ("load_scale", "load_profile", "slack"):
         if own.get(key) is not None:
-            network[key] = own[key] if key == "load_scale" else _slacks(network["slack"], own_slacks)
+            network[key] = _slacks(network["slack"], own_slacks) if key == "slack" else own[key]
             network.key_lines[key] = own.place(key) if isinstance(own, Record) else document.place("network")
     merged = document.copy()
     merged["network"] = network
+    if not names_network_profiles(document):
+        drop_profiles(imported)
+    elif imported.profiles:
+        merged["profiles"] = imported.profiles()
+    if spec.pv == "controlled":
+        control_pv(imported)
     for key, added in (("devices", imported.devices), ("notes", imported.notes)):
         given = document.get(key) or []
         merged[key] = [*given, *added] if isinstance(given, list | tuple) else given
@@ -73,6 +82,10 @@ def with_source_written_out(document: Record) -> Record:
         merged["limits"] = limits.copy()
         merged["limits"]["lines"] = _followed(limits["lines"], joined_to, "from", "to")
     return merged
+
+
+def names_network_profiles(document: Record) -> bool:
+    return isinstance(name := document.get("profiles"), str) and lowered(name) == "network"
 
 
 def _reader_of(source: Any) -> Reader | None:

@@ -16,9 +16,7 @@ from grid.network import Bus, Line
 GROUND = -1
 
 Matrix = NDArray[np.complex128]
-Pair = tuple[
-    int, int
-]  # positions in a bus's `nodes`, or GROUND; the voltage across it is the first less the second
+Pair = tuple[int, int]  # positions in a bus's `nodes`, or GROUND; the voltage across it is the first less the second
 
 
 class PhaseLoad(NamedTuple):

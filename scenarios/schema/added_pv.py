@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from scenarios.schema.devices import DeviceSpec, WelfareSpec
+from scenarios.schema.devices import DeviceSpec, fair_welfare
 from scenarios.schema.scenario import Scenario
 
 
@@ -19,13 +19,7 @@ def with_pv_added(scenario: Scenario) -> Scenario:
             while name in taken:
                 name += "+"
             taken.add(name)
-            welfare, power_factor = spec.welfare or _fair_welfare(mva), spec.min_power_factor
-            added.append(
-                DeviceSpec(id=name, bus=bus, kind="pv", s_max_mva=mva, min_power_factor=power_factor, welfare=welfare)
-            )
+            keys = {"min_power_factor": spec.min_power_factor, "profile": spec.profile}
+            welfare = spec.welfare or fair_welfare(mva)
+            added.append(DeviceSpec(id=name, bus=bus, kind="pv", s_max_mva=mva, welfare=welfare, **keys))
     return scenario.model_copy(update={"devices": (*scenario.devices, *added), "add_pv": None})
-
-
-def _fair_welfare(mva: float) -> WelfareSpec:
-    """Eq. 12, scaled so that inverters of any size give up the same share of their rating at the same price."""
-    return WelfareSpec(log_weight=mva, log_p0_mw=mva / 4, converter_loss=0.05 / mva)

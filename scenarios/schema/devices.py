@@ -8,7 +8,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, field_validator, model_validator
 
 from scenarios.reading.errors import listing
-from scenarios.schema.fields import Id, NonNegative, Number, Positive, Range, Share, Spec, lowered
+from scenarios.schema.fields import Id, NonNegative, Number, Positive, ProfileName, Range, Share, Spec, lowered
 
 Points = tuple[tuple[Number, Number], ...]
 
@@ -51,14 +51,16 @@ class DeviceSpec(Spec):
     p_mw: Range | None = None
     q_mvar: Range | None = None
     welfare: WelfareSpec = WelfareSpec.model_construct()
+    profile: ProfileName | None = None  # of a pv, the share that is available; else it multiplies limits and target
+    q_profile: ProfileName | None = None  # for `q_mvar`, in place of `profile`
 
     @model_validator(mode="after")
     def _has_the_keys_of_its_kind(self) -> Self:
-        inverter, box = ("s_max_mva", "p_max_mw", "min_power_factor"), ("p_mw", "q_mvar")
+        inverter, box = ("s_max_mva", "p_max_mw", "min_power_factor"), ("p_mw", "q_mvar", "q_profile")
         own, foreign = (inverter, box) if self.kind == "pv" else (box, inverter)
         for key in foreign:
             if getattr(self, key) is not None:
-                raise ValueError(f"a {self.kind} has no {key}; its limits are {', '.join(own)}")
+                raise ValueError(f"a {self.kind} has no {key}; its keys are {', '.join(own)}")
         if getattr(self, own[0]) is None:
             raise ValueError(f"a {self.kind} needs {own[0]}")
         self.welfare.require_defined_on(self.p_mw or (0, 0))
@@ -71,6 +73,12 @@ class AddPvSpec(Spec):
     per_load: Positive
     min_power_factor: Share = 0.9
     welfare: WelfareSpec | None = None
+    profile: ProfileName | None = None
+
+
+def fair_welfare(mva: float) -> WelfareSpec:
+    """Eq. 12, scaled so that inverters of any size give up the same share of their rating at the same price."""
+    return WelfareSpec(log_weight=mva, log_p0_mw=mva / 4, converter_loss=0.05 / mva)
 
 
 def welfare_notes(devices: Sequence[DeviceSpec]) -> Iterator[str]:

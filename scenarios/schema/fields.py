@@ -40,6 +40,7 @@ def lowered(value: Any) -> Any:
 
 
 Id = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)]
+ProfileName = Annotated[Id, AfterValidator(str.lower)]
 AgentAddress = Annotated[Id, AfterValidator(_address)]
 Number = Annotated[float, Field(allow_inf_nan=False, ge=-LARGEST, le=LARGEST)]
 NonNegative = Annotated[float, Field(allow_inf_nan=False, ge=0, le=LARGEST)]

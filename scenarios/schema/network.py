@@ -6,7 +6,18 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from scenarios.schema.devices import WelfareSpec
-from scenarios.schema.fields import UNLIMITED, Id, NonNegative, Number, Positive, PositiveRange, Range, Rating, Spec
+from scenarios.schema.fields import (
+    UNLIMITED,
+    Id,
+    NonNegative,
+    Number,
+    Positive,
+    PositiveRange,
+    ProfileName,
+    Range,
+    Rating,
+    Spec,
+)
 
 
 class SlackSpec(Spec):
@@ -83,6 +94,8 @@ class LoadSpec(Spec):
     bus: Id
     p_mw: Number
     q_mvar: Number = 0.0
+    profile: ProfileName | None = None
+    q_profile: ProfileName | None = None  # for Q, in place of `profile`
 
 
 class CapacitorSpec(Spec):
@@ -108,6 +121,7 @@ class NetworkSpec(Spec):
     capacitors: tuple[CapacitorSpec, ...] = ()
     loads: tuple[LoadSpec, ...] = ()
     load_scale: NonNegative = 1.0
+    load_profile: ProfileName | None = None  # for loads that name none
 
     @property
     def branches(self) -> tuple[BranchSpec, ...]:

@@ -1,13 +1,27 @@
 """A scenario: the network, the problem on it, and how the agents run. docs/scenario.md describes every key."""
 
 import math
+from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
+from scenarios.reading.document import KeyPath
 from scenarios.schema.devices import AddPvSpec, DeviceSpec
-from scenarios.schema.fields import AgentAddress, Id, NonNegative, Number, Positive, Rating, Share, Spec, lowered
+from scenarios.schema.fields import (
+    AgentAddress,
+    Id,
+    NonNegative,
+    Number,
+    Positive,
+    ProfileName,
+    Rating,
+    Share,
+    Spec,
+    lowered,
+)
 from scenarios.schema.network import NetworkSpec
+from scenarios.schema.timeline import PlantSpec, Profiles, Span, Timeline
 
 FORMAT = 1
 
@@ -40,6 +54,12 @@ class Limits(Spec):
 class Objective(Spec):
     loss_cost: Number = 0.0
     import_cost: Number = 0.0
+    import_cost_profile: ProfileName | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_profile_alone_is_the_price(cls, given: Any) -> Any:
+        return {"import_cost": 1.0} | given if isinstance(given, dict) and given.get("import_cost_profile") else given
 
 
 class PolicySpec(Spec):
@@ -141,6 +161,9 @@ class Scenario(Spec):
     links: Links = Links.model_construct()
     events: tuple[Event, ...] = ()
     stop: Stop = Stop.model_construct()
+    timeline: Timeline = Timeline.model_construct()
+    plant: PlantSpec = PlantSpec.model_construct()
+    profiles: Profiles | None = None  # loading reads the file, or takes the imported network's
 
     @field_validator("format")
     @classmethod
@@ -156,9 +179,37 @@ class Scenario(Spec):
         )
         return math.prod(event.scale_loads for event in active if event.scale_loads is not None)
 
+    @property
+    def span(self) -> Span:
+        return self.timeline.span(self.profiles)
+
+    def profile_uses(self) -> Iterator[tuple[KeyPath, str]]:
+        """Each key that names a profile, and that name."""
+        owners: list[tuple[KeyPath, Spec | None]] = [
+            (("network",), self.network),
+            (("objective",), self.objective),
+            (("add_pv",), self.add_pv),
+            *((("network", "loads", k), load) for k, load in enumerate(self.network.loads)),
+            *((("devices", k), device) for k, device in enumerate(self.devices)),
+        ]
+        for path, owner in owners:
+            for key in ("profile", "q_profile", "load_profile", "import_cost_profile"):
+                if owner and (name := vars(owner).get(key)):
+                    yield (*path, key), name
+
+    def with_profiles_cut(self) -> "Scenario":
+        """The same run, with only the part of the profiles that it uses."""
+        if not self.profiles:
+            return self
+        span, names = self.span, {name for _, name in self.profile_uses()}
+        profiles = self.profiles.cut(names, span.start, span.end_s)
+        return self.model_copy(update={"timeline": Timeline(**vars(span)), "profiles": profiles})
+
     def as_document(self) -> dict[str, Any]:
         """Plain data that loads as this scenario, even if a later version has other defaults for a run."""
         elements = {"notes", "network", "devices", "add_pv"}
+        if self.timeline == Timeline() and self.plant == PlantSpec() and not self.profiles:
+            elements |= {"timeline", "plant"}  # left out, as by a scenario that is not for tracking
         document = self.model_dump(exclude=elements, exclude_none=True)
         document |= self.model_dump(include=elements, exclude_defaults=True)
         return {key: document[key] for key in Scenario.model_fields if key in document}
