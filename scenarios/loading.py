@@ -35,7 +35,10 @@ def load(source: Any, overrides: Mapping[str, Any] | None = None, check_policy: 
         document = _normalised(overridden(document, key, value), Path())
     if isinstance(network := document.get("network"), dict) and "source" in network:
         document = with_source_written_out(document)
-    document = _with_profiles_read(document)
+    if not isinstance(document.get("profiles", {}), dict):
+        from scenarios.profiles.inlining import with_profiles_written_out
+
+        document = with_profiles_written_out(document)
     found = list(cross_problems(document))
     if check_policy and isinstance(document.get("policy"), dict):
         found += check_policy(document["policy"])
@@ -48,13 +51,6 @@ def load(source: Any, overrides: Mapping[str, Any] | None = None, check_policy: 
     if problems or found:
         raise InputError(*problems, *dict.fromkeys(explain(document, problem) for problem in found))
     return with_pv_added(scenario)
-
-
-def _with_profiles_read(document: Record) -> Record:
-    if names_network_profiles(document):
-        cause = "this network has none of its own, as SimBench's and OpenDSS's load shapes are; name a CSV file"
-        raise InputError(explain(document, Problem(("profiles",), cause)))
-    return document
 
 
 def _document(source: Any, problems: list[str]) -> Record:

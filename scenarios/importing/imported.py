@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from scenarios.schema.timeline import Profiles
+if TYPE_CHECKING:
+    from scenarios.profiles.table import Profiles
 
 
 @dataclass
@@ -18,6 +19,6 @@ class Imported:
     devices: list[dict[str, Any]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)  # each names an element that was changed or left out, and how
     # For `profiles: network`. Loads and devices name theirs in `profile` and `q_profile`, which otherwise are dropped.
-    profiles: Callable[[], Profiles] | None = None
+    profiles: Callable[[], "Profiles"] | None = None
     # For `pv: controlled`: the `s_max_mva` and `p_max_mw` of each generator that is a PV plant, by its id.
     inverters: dict[str, dict[str, float]] = field(default_factory=dict)

@@ -39,8 +39,12 @@ def lowered(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
 
+def name_key(name: str) -> str:
+    return " ".join(name.split()).casefold()
+
+
 Id = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)]
-ProfileName = Annotated[Id, AfterValidator(str.lower)]
+ProfileName = Annotated[Id, AfterValidator(name_key)]
 AgentAddress = Annotated[Id, AfterValidator(_address)]
 Number = Annotated[float, Field(allow_inf_nan=False, ge=-LARGEST, le=LARGEST)]
 NonNegative = Annotated[float, Field(allow_inf_nan=False, ge=0, le=LARGEST)]

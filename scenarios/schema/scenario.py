@@ -21,7 +21,7 @@ from scenarios.schema.fields import (
     lowered,
 )
 from scenarios.schema.network import NetworkSpec
-from scenarios.schema.timeline import PlantSpec, Profiles, Span, Timeline
+from scenarios.schema.timeline import PlantSpec, ProfilesSpec, Span, Timeline
 
 FORMAT = 1
 
@@ -163,7 +163,7 @@ class Scenario(Spec):
     stop: Stop = Stop.model_construct()
     timeline: Timeline = Timeline.model_construct()
     plant: PlantSpec = PlantSpec.model_construct()
-    profiles: Profiles | None = None  # loading reads the file, or takes the imported network's
+    profiles: ProfilesSpec | None = None  # loading reads the file, or takes the imported network's
 
     @field_validator("format")
     @classmethod

@@ -35,12 +35,11 @@ def _rising(times: "array[float]") -> "array[float]":
 Column = Annotated[Any, PlainValidator(_as_column), PlainSerializer(lambda column: " ".join(map(repr, column)))]
 
 
-class Profiles(Spec):
+class ProfilesSpec(Spec):
     """Named factors, linear between their rows."""
 
     time_s: Annotated[Column, AfterValidator(_rising)]
     factors: dict[ProfileName, Column]
-    first_date: str | None = None  # of a file with dates: that of `time_s` 0, in ISO 8601
 
     @model_validator(mode="after")
     def _is_a_table(self) -> Self:
@@ -48,6 +47,13 @@ class Profiles(Spec):
             if len(column) != len(self.time_s):
                 raise ValueError(f"{name} has {len(column)} values, for {len(self.time_s)} times")
         return self
+
+    @property
+    def interval_s(self) -> float:
+        """The time between rows: of an irregular table the shortest, so that no row is stepped over."""
+        steps = sorted(after - before for before, after in pairwise(self.time_s)) or [1.0]
+        usual = steps[len(steps) // 2]
+        return float(f"{usual if steps[0] > usual / 2 else steps[0]:.7g}")
 
     def factor(self, name: str | None, time_s: float) -> float:
         """1 for no name."""
@@ -60,7 +66,7 @@ class Profiles(Spec):
         share = (time_s - times[after - 1]) / (times[after] - times[after - 1])
         return float(column[after - 1] + share * (column[after] - column[after - 1]))
 
-    def cut(self, names: set[str], start_s: float, end_s: float) -> "Profiles":
+    def cut(self, names: set[str], start_s: float, end_s: float) -> "ProfilesSpec":
         """No more than it takes to give those factors between those times."""
         rows = slice(max(bisect_right(self.time_s, start_s) - 1, 0), bisect_left(self.time_s, end_s) + 1)
         factors = {name: column[rows] for name, column in self.factors.items() if name in names}
@@ -74,12 +80,12 @@ class Timeline(Spec):
     reference_step_s: Positive | None = None
     warm_up_s: NonNegative = 300.0
 
-    def span(self, profiles: Profiles | None) -> "Span":
+    def span(self, profiles: ProfilesSpec | None) -> "Span":
         """With the defaults filled in: all of the profiles, at their own interval."""
         times = profiles.time_s if profiles else (0.0,)
         start = times[0] if self.start is None else self.start
         for_s = max(times[-1] - start, 0.0) if self.for_s is None else self.for_s
-        step_s = self.step_s or min((float(f"{b - a:.9g}") for a, b in pairwise(times)), default=1.0)
+        step_s = self.step_s or (profiles.interval_s if profiles else 1.0)
         every = self.reference_step_s or step_s * max(round(for_s / step_s / REFERENCE_SOLVES), 1)
         return Span(start=start, for_s=for_s, step_s=step_s, reference_step_s=every, warm_up_s=self.warm_up_s)
 
