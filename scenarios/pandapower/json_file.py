@@ -38,6 +38,8 @@ def parse_net(text: str) -> Any:
     with blaming_the_net():
         pandapower.convert_format(net)
     net.controller = controllers
+    if isinstance(profiles := content.get("profiles"), dict) and profiles:  # SimBench's: long, so read only if used
+        net["profiles"] = lambda: {key: _table(f"profiles.{key}", table) for key, table in profiles.items()}
     return net
 
 

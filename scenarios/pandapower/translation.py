@@ -10,6 +10,7 @@ from scenarios.pandapower.buses import add_buses, add_slacks, voltage_bands
 from scenarios.pandapower.circuit import Branch, build_circuit
 from scenarios.pandapower.costs import Costs
 from scenarios.pandapower.injections import add_devices, add_loads
+from scenarios.pandapower.profiles import add_profiles
 from scenarios.pandapower.reading import Reading, choose_reading
 from scenarios.pandapower.tables import checked_copy, note, number, rows
 from scenarios.reading.errors import InputError, listing
@@ -31,6 +32,7 @@ def translate(original: Any, use_opf_data: bool) -> Imported:
     add_loads(imported, circuit, reading)
     add_devices(imported, circuit, reading, costs)
     costs.add_notes(imported.notes)
+    add_profiles(imported, net, original.get("profiles"))
     return imported
 
 
