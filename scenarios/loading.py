@@ -14,6 +14,7 @@ from scenarios.reading.text import read_text
 from scenarios.reading.yaml_format import parse_yaml
 from scenarios.schema.added_pv import with_pv_added
 from scenarios.schema.cross_checks import cross_problems
+from scenarios.schema.phase_checks import phase_problems
 from scenarios.schema.profile_checks import profile_problems
 from scenarios.schema.scenario import Scenario
 from scenarios.schema.validation import schema_problems
@@ -47,7 +48,7 @@ def load(source: Any, overrides: Mapping[str, Any] | None = None, check_policy: 
     except ValidationError as error:
         found = schema_problems(error, Scenario) + found
     else:
-        found += profile_problems(scenario)
+        found += [*profile_problems(scenario), *([] if found else phase_problems(scenario))]
     if problems or found:
         raise InputError(*problems, *dict.fromkeys(explain(document, problem) for problem in found))
     return with_pv_added(scenario)

@@ -1,25 +1,37 @@
-"""`add_pv`: an inverter at every bus with load."""
+"""`add_pv`: an inverter at every bus with load; on an unbalanced feeder, one on the conductors of each load."""
 
 from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
 
 from scenarios.schema.devices import DeviceSpec, fair_welfare
+from scenarios.schema.network import NetworkSpec
 from scenarios.schema.scenario import Scenario
 
 
 def with_pv_added(scenario: Scenario) -> Scenario:
     if (spec := scenario.add_pv) is None:
         return scenario
-    load_mw: dict[str, float] = defaultdict(float)
-    for load in scenario.network.loads:
-        load_mw[load.bus] += load.p_mw
     taken, added = {device.id for device in scenario.devices}, []
-    for bus, mw in load_mw.items():
+    for site, mw, place in _sites(scenario.network):
         if mw > 0:
-            name, mva = f"pv{bus}", spec.per_load * mw
+            name, mva = f"pv{site}", spec.per_load * mw
             while name in taken:
                 name += "+"
             taken.add(name)
-            keys = {"min_power_factor": spec.min_power_factor, "profile": spec.profile}
+            keys = place | {"min_power_factor": spec.min_power_factor, "profile": spec.profile}
             welfare = spec.welfare or fair_welfare(mva)
-            added.append(DeviceSpec(id=name, bus=bus, kind="pv", s_max_mva=mva, welfare=welfare, **keys))
+            added.append(DeviceSpec(id=name, kind="pv", s_max_mva=mva, welfare=welfare, **keys))
     return scenario.model_copy(update={"devices": (*scenario.devices, *added), "add_pv": None})
+
+
+def _sites(network: NetworkSpec) -> Iterator[tuple[str, float, dict[str, Any]]]:
+    """For each inverter: what it is named after, the load that it is sized on, and the keys that place it."""
+    by_bus: dict[str, float] = defaultdict(float)
+    for load in network.loads:
+        mw = load.p_mw if load.declared_mw is None else load.declared_mw
+        if not network.unbalanced:
+            by_bus[load.bus] += mw
+        elif load.scaled:
+            yield load.id or load.bus, mw, {key: vars(load)[key] for key in ("bus", "phases", "connection", "neutral")}
+    yield from ((bus, mw, {"bus": bus}) for bus, mw in by_bus.items())

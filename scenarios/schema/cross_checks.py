@@ -10,7 +10,7 @@ from typing import Any
 
 from scenarios.reading.document import KeyPath, Problem
 from scenarios.reading.errors import listing, suggestion
-from scenarios.schema.network import as_list
+from scenarios.schema.network import as_list, is_unbalanced
 from scenarios.schema.scenario import Limits
 
 Item = tuple[KeyPath, dict[str, Any]]
@@ -25,10 +25,13 @@ def cross_problems(document: dict[str, Any]) -> Iterator[Problem]:
         return
     lines = _items(document, "network", "lines")
     branches = lines + _items(document, "network", "transformers")
+    elements = _items(document, "network", "elements")
     by_id = {_text(bus.get("id")): bus for _, bus in buses}
-    for group in (buses + _nested(buses, "joined"), branches, _items(document, "devices")):
+    for group in (buses + _nested(buses, "joined"), branches + elements, _items(document, "devices")):
         yield from _repeated_ids(group)
     yield from _unknown_buses(document, branches, by_id)
+    if is_unbalanced(document["network"]):
+        branches = _as_pairs(branches + elements)
     yield from _voltage_levels(lines, by_id)
     yield from _voltage_bands(document, buses)
     yield from _topology(buses, branches, _items(document, "network", "slack"), "slack" in document["network"])
@@ -67,6 +70,20 @@ def _ends(branch: dict[str, Any]) -> tuple[str, str]:
     return _text(branch.get("from")), _text(branch.get("to"))
 
 
+def _as_pairs(branches: list[Item]) -> list[Item]:
+    """On an unbalanced feeder, branches side by side count once, and one of three buses counts as two."""
+    pairs: dict[frozenset[str], Item] = {}
+    for path, branch in branches:
+        ends = [end for _, end in _items(branch, "windings") + _items(branch, "terminals")]
+        named = (_text(end.get("bus")) for end in ends if not isinstance(end.get("nodes"), list) or any(end["nodes"]))
+        first, *others = [*filter(None, _ends(branch)), *filter(None, named)] or [""]
+        for other in dict.fromkeys(others):
+            if other != first or "terminals" not in branch:
+                pair = {"id": branch.get("id"), "from": first, "to": other}
+                pairs.setdefault(frozenset((first, other)), (path, pair))
+    return list(pairs.values())
+
+
 def _repeated_ids(items: list[Item]) -> Iterator[Problem]:
     seen = set()
     for path, item in items:
@@ -78,6 +95,7 @@ def _repeated_ids(items: list[Item]) -> Iterator[Problem]:
 
 def _unknown_buses(document: dict[str, Any], branches: list[Item], buses: dict[str, Any]) -> Iterator[Problem]:
     attached = [item for table in ("slack", "loads", "capacitors") for item in _items(document, "network", table)]
+    attached += _nested(branches, "windings") + _nested(_items(document, "network", "elements"), "terminals")
     references = [(item, "bus") for item in attached + _items(document, "devices")]
     references += [(item, end) for item in branches for end in ("from", "to")]
     unknown = [(path, key, name) for (path, item), key in references if (name := _text(item.get(key))) not in buses]
@@ -162,14 +180,15 @@ def _topology(buses: list[Item], branches: list[Item], slacks: list[Item], names
 
 def _line_limits(document: dict[str, Any], branches: list[Item]) -> Iterator[Problem]:
     limits = _items(document, "limits", "lines")
-    pairs, seen = {frozenset(_ends(branch)) for _, branch in branches} if limits else set(), set()
+    pairs, seen = {frozenset(_ends(branch)) for _, branch in branches} if limits else set(), set[object]()
     for path, limit in limits:
         ends = _ends(limit)
+        limited = frozenset(ends), str(limit.get("phases"))
         if all(ends) and frozenset(ends) not in pairs:
             yield Problem(path, f"no line or transformer joins the buses {ends[0]} and {ends[1]}")
-        elif frozenset(ends) in seen:
+        elif limited in seen:
             yield Problem(path, f"the line between {ends[0]} and {ends[1]} is limited twice; keep one")
-        seen.add(frozenset(ends))
+        seen.add(limited)
 
 
 def _agents(document: dict[str, Any], buses: dict[str, Any], branches: list[Item]) -> Iterator[Problem]:
@@ -180,7 +199,9 @@ def _agents(document: dict[str, Any], buses: dict[str, Any], branches: list[Item
     mentions += [(item, "between") for item in _items(document, "links", "overrides")]
     if not mentions:
         return
-    ends = {f"line:{_text(branch.get('id'))}": [f"bus:{end}" for end in _ends(branch)] for _, branch in branches}
+    ends: dict[str, list[str]] = defaultdict(list)
+    for _, branch in branches:
+        ends[f"line:{_text(branch.get('id'))}"] += [f"bus:{end}" for end in _ends(branch)]
     known = dict.fromkeys([*(f"bus:{bus}" for bus in buses), *ends])
     for (path, item), key in mentions:
         given = item.get(key)

@@ -8,6 +8,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, field_validator, model_validator
 
 from scenarios.reading.errors import listing
+from scenarios.schema.conductors import Connected
 from scenarios.schema.fields import Id, NonNegative, Number, Positive, ProfileName, Range, Share, Spec, lowered
 
 Points = tuple[tuple[Number, Number], ...]
@@ -40,10 +41,8 @@ class WelfareSpec(Spec):
             raise ValueError("with a log_weight, p_mw must stay above -log_p0_mw")
 
 
-class DeviceSpec(Spec):
+class DeviceSpec(Connected):
     id: Id
-    name: str | None = None
-    bus: Id
     kind: Annotated[Literal["pv", "generator", "flexible_load"], BeforeValidator(lowered)]
     s_max_mva: Positive | None = None
     p_max_mw: NonNegative | None = None

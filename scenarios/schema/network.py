@@ -1,10 +1,22 @@
 """The network, written out in the user's units."""
 
 import math
+from collections.abc import Iterator
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from scenarios.schema.conductors import (
+    ALL_PHASES,
+    Connected,
+    ElementSpec,
+    NonNegativeOrMatrix,
+    NumberOrMatrix,
+    Phases,
+    Ratings,
+    Winding,
+    require_sizes,
+)
 from scenarios.schema.devices import WelfareSpec
 from scenarios.schema.fields import (
     UNLIMITED,
@@ -19,6 +31,18 @@ from scenarios.schema.fields import (
     Spec,
 )
 
+_CONNECTED = {"phases", "connection", "neutral", "kv"}
+_PHASE_KEYS = {
+    "slack": {"phases", "kv", "r_ohm", "x_ohm", "r0_ohm", "x0_ohm"},
+    "buses": {"grounding_ohm"},
+    "lines": {"phases", "r0_ohm_per_km", "x0_ohm_per_km", "c0_nf_per_km"},
+    "transformers": {"windings"},
+    "elements": {"terminals"},
+    "capacitors": _CONNECTED,
+    "loads": _CONNECTED | {"model", "scaled"},
+}
+_BY_CONDUCTOR = ("r_ohm_per_km", "x_ohm_per_km", "c_nf_per_km", "g_us_per_km", "max_i_a")
+
 
 class SlackSpec(Spec):
     bus: Id
@@ -27,11 +51,29 @@ class SlackSpec(Spec):
     p_mw: Range = UNLIMITED
     q_mvar: Range = UNLIMITED
     welfare: WelfareSpec = WelfareSpec.model_construct()
+    phases: Phases | None = None  # in the order in which they lag
+    kv: Positive | None = None  # what `vm_pu` is a share of, if not the bus's
+    r_ohm: NumberOrMatrix = 0.0
+    x_ohm: NumberOrMatrix = 0.0
+    r0_ohm: Number | None = None
+    x0_ohm: Number | None = None
+
+    @property
+    def nodes(self) -> tuple[int, ...]:
+        return self.phases or ALL_PHASES
 
     @model_validator(mode="after")
-    def _welfare_is_defined(self) -> Self:
+    def _is_consistent(self) -> Self:
         self.welfare.require_defined_on(self.p_mw)
+        require_sizes(self, len(self.nodes), "r_ohm", "x_ohm")
+        _require_one_form(self, r0_ohm="r_ohm", x0_ohm="x_ohm")
         return self
+
+
+def _require_one_form(spec: Spec, **positive_by_zero: str) -> None:
+    for zero, positive in positive_by_zero.items():
+        if getattr(spec, zero) is not None and isinstance(getattr(spec, positive), tuple):
+            raise ValueError(f"{positive} is a matrix, which leaves no use for {zero}")
 
 
 class JoinedBus(Spec):
@@ -48,6 +90,9 @@ class BusSpec(Spec):
     vm_min_pu: NonNegative | None = None
     vm_max_pu: Positive | None = None
     joined: tuple[JoinedBus, ...] = ()
+    x: Number | None = None
+    y: Number | None = None
+    grounding_ohm: Positive | None = None  # from its neutral to ground
 
 
 class Part(Spec):
@@ -67,14 +112,36 @@ class BranchSpec(Spec):
     max_s_mva: Rating = math.inf
     parts: tuple[Part, ...] = ()
 
+    @property
+    def buses(self) -> tuple[str, ...]:
+        return self.from_bus, self.to_bus
+
 
 class LineSpec(BranchSpec):
     length_km: NonNegative
-    r_ohm_per_km: NonNegative
-    x_ohm_per_km: Number
-    c_nf_per_km: NonNegative = 0.0
-    g_us_per_km: NonNegative = 0.0
-    max_i_a: Rating = math.inf
+    r_ohm_per_km: NonNegativeOrMatrix
+    x_ohm_per_km: NumberOrMatrix
+    c_nf_per_km: NonNegativeOrMatrix = 0.0
+    g_us_per_km: NonNegativeOrMatrix = 0.0
+    max_i_a: Ratings = math.inf
+    phases: Phases | None = None
+    r0_ohm_per_km: NonNegative | None = None
+    x0_ohm_per_km: Number | None = None
+    c0_nf_per_km: NonNegative | None = None
+
+    @model_validator(mode="after")
+    def _fits_its_phases(self) -> Self:
+        if tuple in _forms(vars(self)):
+            require_sizes(self, len(self.nodes), *_BY_CONDUCTOR)
+            _require_one_form(
+                self, r0_ohm_per_km="r_ohm_per_km", x0_ohm_per_km="x_ohm_per_km", c0_nf_per_km="c_nf_per_km"
+            )
+        return self
+
+    @property
+    def nodes(self) -> tuple[int, ...]:
+        size = len(self.r_ohm_per_km) if isinstance(self.r_ohm_per_km, tuple) else 3
+        return self.phases or tuple(range(1, size + 1))
 
 
 class TransformerSpec(BranchSpec):
@@ -86,43 +153,110 @@ class TransformerSpec(BranchSpec):
     ratio: PositiveRange = (1.0, 1.0)
     shift_deg: Number = 0.0
     max_loading: Rating = 1.0
+    windings: Annotated[tuple[Winding, ...], Field(max_length=8)] = ()
+
+    @model_validator(mode="after")
+    def _windings_fit(self) -> Self:
+        if not self.windings:
+            return self
+        if len(self.windings) < 2 or len({winding.coils for winding in self.windings}) > 1:
+            raise ValueError("needs two or more windings, all with the same number of phases")
+        for k, (winding, end) in enumerate(zip(self.windings, (self.from_bus, self.to_bus), strict=False), 1):
+            if winding.bus not in (None, end) or winding.x_pu:
+                raise ValueError(f"winding {k} takes its bus and x_pu from the transformer's from, to and x_pu")
+        for k, winding in enumerate(self.windings[2:], 2):
+            if len(winding.x_pu) != k:
+                raise ValueError(f"winding {k + 1} needs x_pu, a list of its reactances to the {k} before it")
+        if self.windings[0].tap and self.ratio != (1, 1):
+            raise ValueError("its ratio is the tap of its first winding; give one of the two")
+        return self
+
+    @property
+    def coils(self) -> list[Winding]:
+        """Its windings, each with its bus. Without any, it is wye-wye."""
+        first, *others = self.windings or (Winding(), Winding())
+        tap = first.tap or (None if self.ratio == (1, 1) else self.ratio)
+        first = first.model_copy(update={"bus": self.from_bus, "tap": tap})
+        return [first, *(winding.model_copy(update={"bus": winding.bus or self.to_bus}) for winding in others)]
+
+    @property
+    def buses(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys([self.from_bus, self.to_bus, *(w.bus for w in self.windings if w.bus)]))
 
 
-class LoadSpec(Spec):
-    id: Id | None = None
-    name: str | None = None
-    bus: Id
+AnyBranch = LineSpec | TransformerSpec | ElementSpec
+
+
+class LoadSpec(Connected):
     p_mw: Number
     q_mvar: Number = 0.0
     profile: ProfileName | None = None
     q_profile: ProfileName | None = None  # for Q, in place of `profile`
+    kv: Positive | None = None  # at which it draws that power
+    model: Annotated[int, Field(ge=1, le=8)] = 1  # as OpenDSS numbers them
+    cvr: tuple[Number, Number] | None = None  # model 4: the exponents of P and Q
+    zip: tuple[Number, Number, Number, Number, Number, Number] | None = None  # model 8: the shares of P, then of Q
+    scaled: bool = True  # fixed generation is a negative load that is not
+    declared_mw: Number | None = None  # what `add_pv` sizes on, if not `p_mw`
+
+    @model_validator(mode="after")
+    def _has_the_keys_of_its_model(self) -> Self:
+        if (self.model == 8) != bool(self.zip):
+            raise ValueError("model 8 and zip go together: zip is the shares Z, I and P of p_mw, then of q_mvar")
+        if self.cvr and self.model != 4:
+            raise ValueError("cvr is for model 4")
+        return self
 
 
-class CapacitorSpec(Spec):
+class CapacitorSpec(Connected):
     """At 1 pu it injects `q_mvar` and consumes `p_mw`."""
 
-    id: Id | None = None
-    name: str | None = None
-    bus: Id
     q_mvar: Number
     p_mw: Number = 0.0
+    kv: Positive | None = None  # what 1 pu is, if not the bus's
 
 
 def as_list(value: Any) -> Any:
     return [value] if isinstance(value, dict) else value
 
 
+def is_unbalanced(network: dict[str, Any]) -> bool:
+    """Whether a network, not yet validated, says so or speaks of phases anywhere."""
+    if str(network.get("unbalanced")).lower() in ("true", "yes", "on", "1"):
+        return True
+    for table, keys in _PHASE_KEYS.items():
+        rows = as_list(network.get(table))
+        for row in rows if isinstance(rows, list | tuple) else ():
+            if isinstance(row, dict) and not keys.isdisjoint(row):
+                return True
+            if table == "lines" and isinstance(row, dict) and not {list, tuple}.isdisjoint(_forms(row)):
+                return True
+    return False
+
+
+def _forms(line: dict[str, Any]) -> Iterator[type]:
+    return map(type, map(line.get, _BY_CONDUCTOR))
+
+
 class NetworkSpec(Spec):
+    unbalanced: bool = False  # any key that speaks of phases sets it
     frequency_hz: Positive = 50.0
     slack: Annotated[tuple[SlackSpec, ...], BeforeValidator(as_list)]
     buses: tuple[BusSpec, ...]
     lines: tuple[LineSpec, ...] = ()
     transformers: tuple[TransformerSpec, ...] = ()
+    elements: tuple[ElementSpec, ...] = ()
     capacitors: tuple[CapacitorSpec, ...] = ()
     loads: tuple[LoadSpec, ...] = ()
     load_scale: NonNegative = 1.0
     load_profile: ProfileName | None = None  # for loads that name none
 
+    @model_validator(mode="before")
+    @classmethod
+    def _knows_its_kind(cls, given: Any) -> Any:
+        return given | {"unbalanced": True} if isinstance(given, dict) and is_unbalanced(given) else given
+
     @property
-    def branches(self) -> tuple[BranchSpec, ...]:
-        return *self.lines, *self.transformers
+    def branches(self) -> tuple[AnyBranch, ...]:
+        """All that joins buses. Only on an unbalanced feeder are there elements, or branches of three `buses`."""
+        return *self.lines, *self.transformers, *(element for element in self.elements if len(element.buses) > 1)

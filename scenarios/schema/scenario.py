@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from scenarios.reading.document import KeyPath
+from scenarios.schema.conductors import Phases
 from scenarios.schema.devices import AddPvSpec, DeviceSpec
 from scenarios.schema.fields import (
     AgentAddress,
@@ -31,6 +32,7 @@ class LineLimit(Spec):
     to_bus: Id = Field(alias="to")
     max_i_a: Rating | None = None
     max_s_mva: Rating | None = None
+    phases: Phases | None = None  # on an unbalanced feeder, the conductors that it is for; by default all
 
     @model_validator(mode="after")
     def _limits_something(self) -> Self:

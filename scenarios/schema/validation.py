@@ -8,6 +8,7 @@ from pydantic_core import ErrorDetails
 
 from scenarios.reading.document import KeyPath, Problem
 from scenarios.reading.errors import suggestion
+from scenarios.schema.conductors import FORMS
 from scenarios.schema.fields import LARGEST
 
 _COMMA = "a decimal comma is the cause; write numbers with a point, as in 1.03, and no thousands separator"
@@ -16,7 +17,8 @@ _EXPECTED = {"model_type": "a mapping of keys to values", "tuple_type": "a list"
 
 def schema_problems(error: ValidationError, model: type[BaseModel], under: KeyPath = ()) -> list[Problem]:
     """The problems of input that `model` refused, which stands at the path `under`."""
-    problems = {(under + detail["loc"], _cause(detail, model)): None for detail in error.errors(include_url=False)}
+    details = error.errors(include_url=False)
+    problems = {(under + tuple(k for k in d["loc"] if k not in FORMS), _cause(d, model)): None for d in details}
     return [Problem(*problem) for problem in problems]
 
 

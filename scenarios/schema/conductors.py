@@ -1,0 +1,158 @@
+"""How elements lie on the conductors of an unbalanced feeder. docs/unbalanced.md describes every key.
+
+A node is a conductor's number at a bus. Node 0 is ground.
+"""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
+
+from scenarios.schema.fields import Id, NonNegative, Number, Positive, PositiveRange, Rating, Spec, lowered
+
+ALL_PHASES = (1, 2, 3)
+NEUTRAL = 4  # of a line that is written by hand
+MOST_CONDUCTORS = 32
+FORMS = ("(one value)", "(a list)")  # pydantic puts these into an error's path
+
+Rows = tuple[tuple[float, ...], ...]
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _distinct(nodes: tuple[int, ...]) -> tuple[int, ...]:
+    if len(set(nodes)) < len(nodes):
+        raise ValueError(f"names a phase twice: {list(nodes)}")
+    return nodes
+
+
+def _triangle_or_square(rows: Rows) -> Rows:
+    lengths, size = [len(row) for row in rows], len(rows)
+    if not size or lengths not in ([size] * size, list(range(1, size + 1))):
+        raise ValueError(f"must be a square matrix or its lower triangle, not rows of {lengths} values")
+    return rows
+
+
+_by_form = Discriminator(lambda value: FORMS[isinstance(value, list | tuple)])
+_few = Field(min_length=1, max_length=MOST_CONDUCTORS)
+
+Node = Annotated[int, Field(ge=0, le=9999)]
+Phases = Annotated[
+    tuple[Annotated[int, Field(ge=1, le=9999)], ...], _few, BeforeValidator(_as_list), AfterValidator(_distinct)
+]
+Connection = Annotated[Literal["wye", "delta"], BeforeValidator(lowered)]
+Matrix = Annotated[tuple[tuple[Number, ...], ...], AfterValidator(_triangle_or_square)]
+_AsMatrix = Annotated[Matrix, Tag(FORMS[1])]
+NumberOrMatrix = Annotated[Annotated[Number, Tag(FORMS[0])] | _AsMatrix, _by_form]
+NonNegativeOrMatrix = Annotated[Annotated[NonNegative, Tag(FORMS[0])] | _AsMatrix, _by_form]
+Ratings = Annotated[Annotated[Rating, Tag(FORMS[0])] | Annotated[tuple[Rating, ...], Tag(FORMS[1])], _by_form]
+
+
+def require_sizes(spec: Spec, count: int, *keys: str) -> None:
+    """Each of those keys that is a list or a matrix must have an entry for each conductor."""
+    for key in keys:
+        if isinstance(value := getattr(spec, key), tuple) and len(value) != count:
+            raise ValueError(f"{key} is for {len(value)} conductors, but there are {count}")
+
+
+class Connected(Spec):
+    """What lies between the conductors of one bus: from each phase to `neutral`, or in delta between the phases."""
+
+    id: Id | None = None
+    name: str | None = None
+    bus: Id
+    phases: Phases | None = None
+    connection: Connection | None = None
+    neutral: Node | None = None
+
+    @model_validator(mode="after")
+    def _can_be_wired(self) -> Self:
+        if self.phases or self.connection:
+            _require_wiring(self.phases, self.connection, self.neutral)
+        return self
+
+
+def _require_wiring(phases: tuple[int, ...] | None, connection: str | None, neutral: int | None) -> None:
+    if connection == "delta" and neutral is not None:
+        raise ValueError("a delta has no neutral")
+    if connection == "delta" and phases and len(phases) not in (2, 3):
+        raise ValueError(f"a delta lies between two or three phases, not {list(phases)}")
+    if neutral in (phases or ()):
+        raise ValueError(f"node {neutral} cannot be both one of its phases and its neutral")
+
+
+def node_pairs(phases: tuple[int, ...], connection: str | None, neutral: int) -> list[tuple[int, int]]:
+    """The two nodes that each of an element's equal parts lies between."""
+    if connection != "delta":
+        return [(phase, neutral) for phase in phases]
+    return list(zip(phases, (*phases[1:], phases[0]), strict=True))[: 1 if len(phases) == 2 else None]
+
+
+class Winding(Spec):
+    """The first is at a transformer's `from` bus, and the others are at its `to` bus unless they name another."""
+
+    bus: Id | None = None
+    phases: Phases = ALL_PHASES
+    connection: Connection = "wye"
+    neutral: Node | None = None
+    reversed: bool = False  # as is the second half of a centre-tapped winding
+    kv: Positive | None = None
+    tap: PositiveRange | None = None
+    r_pu: NonNegative | None = None
+    x_pu: tuple[Number, ...] = ()  # from the third winding on: to each one before it
+    sn_mva: Positive | None = None  # its own rating; impedances stay on the transformer's
+
+    @model_validator(mode="after")
+    def _can_be_wired(self) -> Self:
+        _require_wiring(self.phases, self.connection, self.neutral)
+        return self
+
+    @property
+    def coils(self) -> int:
+        return len(node_pairs(self.phases, self.connection, 0))
+
+
+class Terminal(Spec):
+    bus: Id
+    nodes: Annotated[tuple[Node, ...], _few]  # of a winding with a tap, the last is the one that it returns through
+    max_i_a: Ratings = math.inf
+    tap: Positive | None = None  # the ratio that the matrix includes
+    tap_range: PositiveRange | None = None  # makes that tap a decision
+
+    @model_validator(mode="after")
+    def _fits_its_nodes(self) -> Self:
+        require_sizes(self, len(self.nodes), "max_i_a")
+        if self.tap_range and len(self.nodes) < 2:
+            raise ValueError("with a tap_range, its nodes must end with the one that the winding returns through")
+        return self
+
+
+class ElementSpec(Spec):
+    """Any linear element, by its admittance matrix in siemens. It has a row for each terminal's each node but 0."""
+
+    id: Id
+    name: str | None = None
+    kind: Annotated[Literal["line", "transformer", "capacitor", "reactor"], BeforeValidator(lowered)] = "line"
+    length_km: NonNegative = 0.0  # for drawings alone
+    terminals: Annotated[tuple[Terminal, ...], _few]
+    g_s: Matrix
+    b_s: Matrix
+
+    @model_validator(mode="after")
+    def _fits_its_terminals(self) -> Self:
+        require_sizes(self, sum(node > 0 for end in self.terminals for node in end.nodes), "g_s", "b_s")
+        return self
+
+    @property
+    def buses(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(end.bus for end in self.terminals if any(end.nodes)))
+
+    @property
+    def from_bus(self) -> str:
+        return self.buses[0]
+
+    @property
+    def to_bus(self) -> str:
+        return self.buses[:2][-1]
