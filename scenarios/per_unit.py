@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from dataclasses import replace
+from typing import cast
 
 from grid.device import Device, Range, Welfare, clip
 from grid.network import Bus, Grid, Line, amperes_per_unit
@@ -84,14 +85,16 @@ def _lines(scenario: Scenario) -> tuple[Line, ...]:
 
 
 def _line(spec: LineSpec, kv: float, frequency_hz: float) -> Line:
-    siemens_per_km = complex(spec.g_us_per_km * 1e-6, math.tau * frequency_hz * spec.c_nf_per_km * 1e-9)
+    numbers = spec.r_ohm_per_km, spec.x_ohm_per_km, spec.g_us_per_km, spec.c_nf_per_km, spec.max_i_a
+    r, x, g_us, c_nf, max_i_a = cast(tuple[float, ...], numbers)  # a matrix makes the network unbalanced
+    siemens_per_km = complex(g_us * 1e-6, math.tau * frequency_hz * c_nf * 1e-9)
     return Line(
         spec.id,
         spec.from_bus,
         spec.to_bus,
-        z=complex(spec.r_ohm_per_km, spec.x_ohm_per_km) * spec.length_km / kv**2,
+        z=complex(r, x) * spec.length_km / kv**2,
         shunt=siemens_per_km * spec.length_km * kv**2 / 2,
-        max_current=spec.max_i_a / amperes_per_unit(kv),
+        max_current=max_i_a / amperes_per_unit(kv),
         max_power=spec.max_s_mva,
     )
 

@@ -19,7 +19,7 @@ def with_pv_added(scenario: Scenario) -> Scenario:
             while name in taken:
                 name += "+"
             taken.add(name)
-            keys = place | {"min_power_factor": spec.min_power_factor, "profile": spec.profile}
+            keys: dict[str, Any] = {**place, "min_power_factor": spec.min_power_factor, "profile": spec.profile}
             welfare = spec.welfare or fair_welfare(mva)
             added.append(DeviceSpec(id=name, kind="pv", s_max_mva=mva, welfare=welfare, **keys))
     return scenario.model_copy(update={"devices": (*scenario.devices, *added), "add_pv": None})

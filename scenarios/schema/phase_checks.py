@@ -80,13 +80,11 @@ def _unfed_branches(network: NetworkSpec, wiring: Wiring) -> Iterator[Problem]:
         if len(element.buses) == 1:
             fed[element.from_bus].update(node for end in element.terminals for node in end.nodes)
     near_of = {branch.id: near for near, branches in wiring.joints for branch in branches}
-    needs = [("lines", k, line, [(near_of[line.id], line.nodes)]) for k, line in enumerate(network.lines)]
-    wound = [
-        ("transformers", k, spec, [(winding.bus, winding.phases) for winding in spec.coils])
-        for k, spec in enumerate(network.transformers)
-    ]
-    for table, k, spec, ends in (*needs, *wound):
-        near = near_of[spec.id]
-        for phase in sorted({node for bus, nodes in ends if bus == near for node in nodes} - fed[near] - {NEUTRAL}):
-            cause = f"is on phase {phase}, but nothing feeds node {near}.{phase}; {_has(fed[near] - {0})}"
-            yield Problem(("network", table, k), cause)
+    for table in ("lines", "transformers"):
+        for k, spec in enumerate(getattr(network, table)):
+            near = near_of[spec.id]
+            ends = [(near, spec.nodes)] if table == "lines" else [(coil.bus, coil.phases) for coil in spec.coils]
+            needed = {node for bus, nodes in ends if bus == near for node in nodes}
+            for phase in sorted(needed - fed[near] - {NEUTRAL}):
+                cause = f"is on phase {phase}, but nothing feeds node {near}.{phase}; {_has(fed[near] - {0})}"
+                yield Problem(("network", table, k), cause)

@@ -42,14 +42,11 @@ class Wiring:
     @cached_property
     def nodes(self) -> dict[str, set[int]]:
         network, nodes = self._network, defaultdict[str, set[int]](set)
+        branches: list[AnyBranch] = [*network.lines, *network.transformers, *network.elements]
         for bus, own in (
             *((slack.bus, slack.nodes) for slack in network.slack),
             *((capacitor.bus, (capacitor.neutral or 0,)) for capacitor in network.capacitors),
-            *(
-                end
-                for spec in (*network.lines, *network.transformers, *network.elements)
-                for end in self.terminals(spec)
-            ),
+            *(end for branch in branches for end in self.terminals(branch)),
         ):
             nodes[bus].update(filter(None, own))
         return nodes
@@ -65,7 +62,7 @@ class Wiring:
         for branch in self._network.branches:
             for bus in branch.buses:
                 touching[bus].append(branch)
-        joints, placed = [], set()
+        joints, placed = [], set[str]()
         for near in (reached := [slack.bus for slack in self._network.slack]):
             onward = [branch for branch in touching[near] if branch.id not in placed]
             placed.update(branch.id for branch in onward)
