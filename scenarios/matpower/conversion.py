@@ -1,7 +1,7 @@
 """From a case's tables to the scenario's keys and units."""
 
 from scenarios.importing.imported import Imported
-from scenarios.matpower.branches import lines_and_transformers, outline, parallel_groups
+from scenarios.matpower.branches import branch_tables, outline, parallel_groups
 from scenarios.matpower.case import Case, Element
 from scenarios.matpower.costs import WITHOUT_COSTS
 from scenarios.matpower.generators import Study, slacks_and_devices, study_of
@@ -33,8 +33,9 @@ def convert(case: Case, use_opf_data: bool) -> Imported:
             loads.append(bus.record(bus=number, p_mw=bus["PD"], q_mvar=bus["QD"]))
         if bus["GS"] or bus["BS"]:
             capacitors.append(bus.record(bus=number, p_mw=bus["GS"], q_mvar=bus["BS"]))
-    branches = lines_and_transformers(groups, kv, case.base_mva, use_opf_data, notes)
-    network = {"slack": slacks, "buses": buses, **branches, "capacitors": capacitors, "loads": loads}
+    tables = branch_tables(groups, kv, case.base_mva, use_opf_data, notes)
+    tables["capacitors"] += capacitors
+    network = {"slack": slacks, "buses": buses, **tables, "loads": loads}
     return Imported(network, list(devices), notes)
 
 

@@ -5,11 +5,12 @@ from collections import defaultdict
 
 from grid.device import Range
 from scenarios.importing.imported import Imported
+from scenarios.importing.notes import note
 from scenarios.pandapower.circuit import Circuit
 from scenarios.pandapower.costs import Costs
 from scenarios.pandapower.injections import gen_limits, power_limits
 from scenarios.pandapower.reading import Reading
-from scenarios.pandapower.tables import Row, identity, note, number
+from scenarios.pandapower.tables import Row, identity, number
 from scenarios.reading.errors import InputError
 from scenarios.schema.fields import UNLIMITED
 
@@ -34,7 +35,7 @@ def voltage_bands(circuit: Circuit, reading: Reading, notes: list[str]) -> dict[
     note(notes, uneven, "the buses joined to it differ in their voltage limits, and the tightest hold")
     note(notes, unlimited, "a missing voltage limit is 0 or 2 pu, as in runopp")
     for branch in circuit.branches:
-        if branch.table == "trafo3w" and branch.row["side"] == "hv":
+        if branch.table == "trafo3w" and branch.row["side"] in ("hv", "iron"):
             bands[branch.ends[1]] = bands[branch.ends[0]]
     gens = circuit.supplied("gen") if reading.dispatches_gens else []
     holding = [row for row in gens if row["id"] not in reading.controllable]

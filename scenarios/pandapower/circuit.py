@@ -12,7 +12,9 @@ from pandapower.auxiliary import _init_runpp_options
 from pandapower.pd2ppc import _pd2ppc
 from pandapower.pypower import idx_brch, idx_bus
 
-from scenarios.pandapower.tables import Row, blaming_the_net, note, rows
+from scenarios.importing.notes import note
+from scenarios.importing.parallel import Pi
+from scenarios.pandapower.tables import Row, blaming_the_net, rows
 from scenarios.reading.errors import InputError, listing
 
 INJECTIONS = ("load", "motor", "asymmetric_load", "ward", "sgen", "asymmetric_sgen", "storage", "gen", "ext_grid")
@@ -29,18 +31,12 @@ class Node:
 
 
 @dataclass(frozen=True)
-class Branch:
-    """In per unit on 1 MVA: an ideal `ratio` and `shift_deg` at the first end, then a π."""
+class Branch(Pi):
+    """Its `ends` are nodes, and its `rating` is a current."""
 
     table: str
     row: Row
-    ends: tuple[int, int]
-    z: complex
-    shunts: tuple[complex, complex]
-    ratio: float
-    shift_deg: float
-    sn_mva: float
-    max_current: float
+    sn_mva: float  # that its impedance is to be stated on
 
 
 @dataclass
@@ -82,6 +78,7 @@ def build_circuit(net: Any, options: dict[str, Any], notes: list[str]) -> Circui
     circuit = Circuit(net, nodes, node_of_bus, list(_branches(net, ppc, lookups["branch"], nodes)))
     _name_inner_nodes(circuit, notes)
     _note_idle_elements(circuit, notes)
+    _move_iron_losses_to_branches(circuit, notes)
     return circuit
 
 
@@ -122,7 +119,9 @@ def _branch_rows(net: Any, table: str, lookup: Any) -> list[Row]:
         ]
     if table == "switch":
         return [row | {"sn_mva": 1.0} for row, kept in zip(own, lookup["closed_switches"], strict=True) if kept]
-    return [row | {"sn_mva": row.get("sn_mva", 1.0) * row.get("parallel", 1.0)} for row in own]
+    if table == "trafo":
+        return [row | {"sn_mva": row["sn_mva"] * row["parallel"]} for row in own]
+    return [row | {"sn_mva": row["parallel"]} for row in own] if table == "line" else own
 
 
 def _branches(net: Any, ppc: Any, lookup: Any, nodes: dict[int, Node]) -> Iterator[Branch]:
@@ -143,12 +142,10 @@ def _branch(table: str, row: Row, ends: tuple[int, int], values: list[float], ba
         raise InputError(f"{row['id']}: cannot be modelled, as its impedance differs with the direction")
     if not cmath.isfinite(z + first + second) or not 0 < ratio < math.inf:
         raise InputError(f"{row['id']}: its data give no impedance or ratio; check its taps")
-    if table == "trafo3w" and z.real < 0:
-        raise InputError(f"{row['id']}: cannot be modelled, as its three vkr give this winding a negative resistance")
     if rating < 0:
         raise InputError(f"{row['id']}: its rating and max_loading_percent must not be negative")
     max_current = rating if 0 < rating < 1e10 else math.inf
-    return Branch(table, row, ends, z, (first, second), ratio, values[idx_brch.SHIFT], row["sn_mva"], max_current)
+    return Branch(ends, z, (first, second), ratio, values[idx_brch.SHIFT], max_current, table, row, row["sn_mva"])
 
 
 def _name_inner_nodes(circuit: Circuit, notes: list[str]) -> None:
@@ -163,6 +160,20 @@ def _name_inner_nodes(circuit: Circuit, notes: list[str]) -> None:
                 node.id = f"{branch.row['id']}-open"
                 open_ended.append(branch.row["id"])
     note(notes, open_ended, "open at one end but still energised; that end is a bus of its own, named ID-open")
+
+
+def _move_iron_losses_to_branches(circuit: Circuit, notes: list[str]) -> None:
+    """A shunt at a star point would be a load. On a stub without impedance it draws the same, and is a loss."""
+    stubs = []
+    for winding in circuit.branches:
+        star = circuit.nodes[winding.ends[1]]
+        if winding.table == "trafo3w" and winding.row["side"] == "hv" and star.shunt:
+            name, end = star.id.replace("-star", "-iron"), -winding.ends[1]  # no other node is negative
+            row, shunts = winding.row | {"id": name, "side": "iron"}, (star.shunt / 2, star.shunt / 2)
+            stubs.append(Branch((winding.ends[1], end), 0j, shunts, 1.0, 0.0, math.inf, "trafo3w", row, winding.sn_mva))
+            circuit.nodes[end], star.shunt = Node(name, star.kv, 0j, []), 0j
+    circuit.branches += stubs
+    note(notes, (stub.row["id"] for stub in stubs), "a branch and bus added to carry the iron losses at the star point")
 
 
 def _note_idle_elements(circuit: Circuit, notes: list[str]) -> None:

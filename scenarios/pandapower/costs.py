@@ -7,7 +7,8 @@ written, but flips the constant and the quadratic term, and mirrors a piecewise-
 import math
 from itertools import pairwise
 
-from scenarios.pandapower.tables import Row, note
+from scenarios.importing.notes import note
+from scenarios.pandapower.tables import Row
 from scenarios.reading.errors import InputError
 
 CONSUMERS = ("load", "storage")

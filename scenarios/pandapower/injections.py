@@ -7,10 +7,11 @@ import pandapower
 
 from grid.device import clip
 from scenarios.importing.imported import Imported
+from scenarios.importing.notes import note
 from scenarios.pandapower.circuit import Circuit
 from scenarios.pandapower.costs import CONSUMERS, Costs
 from scenarios.pandapower.reading import Reading
-from scenarios.pandapower.tables import Row, blaming_the_net, identity, note, number
+from scenarios.pandapower.tables import Row, blaming_the_net, identity, number
 from scenarios.reading.errors import InputError, listing
 
 _NO_LIMIT = 1e9  # what pandapower itself puts for none

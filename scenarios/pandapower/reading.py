@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from scenarios.pandapower.tables import POWER_LIMITS, Row, note, rows
+from scenarios.importing.notes import note
+from scenarios.pandapower.tables import POWER_LIMITS, Row, rows
 from scenarios.reading.errors import InputError, listing
 
 _MODEL_OPTIONS = (

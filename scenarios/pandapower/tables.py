@@ -7,7 +7,7 @@ index in `id`: `7` for a bus, `line3` for a line.
 import copy
 import functools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -15,6 +15,7 @@ import numpy as np
 import pandapower
 import pandas as pd
 
+from scenarios.importing.notes import note
 from scenarios.reading.errors import InputError, listing
 
 Row = dict[str, Any]
@@ -84,12 +85,6 @@ def identity(row: Row) -> Row:
 def number(row: Row, column: str, default: float) -> float:
     value = row.get(column, math.nan)
     return default if math.isnan(value) else float(value)
-
-
-def note(notes: list[str], ids: Iterable[str], what: str) -> None:
-    """One note for all the elements that share a fate, if there are any."""
-    if names := listing(ids):
-        notes.append(f"{names}: {what}")
 
 
 def checked_copy(original: Any, notes: list[str]) -> Any:

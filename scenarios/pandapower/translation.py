@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from scenarios.importing.imported import Imported
+from scenarios.importing.notes import note
 from scenarios.pandapower.branches import add_branches
 from scenarios.pandapower.buses import add_buses, add_slacks, voltage_bands
 from scenarios.pandapower.circuit import Branch, build_circuit
@@ -12,7 +13,7 @@ from scenarios.pandapower.costs import Costs
 from scenarios.pandapower.injections import add_devices, add_loads
 from scenarios.pandapower.profiles import add_profiles
 from scenarios.pandapower.reading import Reading, choose_reading
-from scenarios.pandapower.tables import checked_copy, note, number, rows
+from scenarios.pandapower.tables import checked_copy, number, rows
 from scenarios.reading.errors import InputError, listing
 
 
@@ -39,7 +40,7 @@ def translate(original: Any, use_opf_data: bool) -> Imported:
 def _with_rating_in_force(branch: Branch, reading: Reading) -> Branch:
     """An impedance's sn_mva is only the base of its values, but runopp makes it a rating."""
     in_force = reading.is_opf if branch.table == "impedance" else reading.has_limits
-    return branch if in_force else replace(branch, max_current=math.inf)
+    return branch if in_force else replace(branch, rating=math.inf)
 
 
 def _check_transformers(net: Any, notes: list[str]) -> None:
