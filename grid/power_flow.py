@@ -66,23 +66,47 @@ def demand(grid: Grid, setpoints: Phasors) -> Phasors:
     return total
 
 
+def middle_controls(grid: Grid) -> Controls:
+    """The middle of every range, and so the only controls of a grid without choices."""
+    return Controls(
+        np.array([device.centre() for device in grid.devices], dtype=complex),
+        np.array([line.middle_ratio for line in grid.lines]),
+        np.array([sum(grid.buses[k].vm_range) / 2 for k in grid.supplies]),
+    )
+
+
 def power_flow(grid: Grid, controls: Controls) -> OperatingPoint | None:
     """The solution that continues the unloaded grid's, or None if Newton's method finds none."""
-    ends, buses, slacks = line_ends(grid), len(grid.buses), list(grid.supplies)
-    turns = controls.ratios * np.exp(1j * np.array([line.shift for line in grid.lines]))
-    shunt = np.array([line.shunt for line in grid.lines], dtype=complex)
-    linear = _linear_part(grid, turns, shunt)
-    source, drawn = np.zeros((2, linear.shape[0]), dtype=complex)
-    source[slacks] = controls.slack_vm * np.exp(1j * np.array([grid.buses[k].angle for k in slacks]))
-    drawn[:buses] = demand(grid, controls.setpoints)
-    drawn[slacks] = 0
-    unknowns = _newton(linear, source, drawn, buses)
+    ends, buses = line_ends(grid), len(grid.buses)
+    turns, shunt = _turns_and_shunts(grid, controls)
+    unknowns = _newton(*_equations(grid, controls), buses, {})
     if unknowns is None:
         return None
     voltages, series = unknowns[:buses], unknowns[buses:]
     inner = np.stack([voltages[ends[:, 0]] / turns, voltages[ends[:, 1]]], axis=1)
     flows = inner * np.conj(np.stack([series, -series], axis=1) + shunt[:, None] * inner)
     return OperatingPoint(controls, voltages, flows)
+
+
+def holding_injections(grid: Grid, held: dict[int, float]) -> Reals | None:
+    """The further Q that the buses at these positions must inject to have these voltages, as PV buses do."""
+    linear, source, drawn = _equations(grid, middle_controls(grid))
+    unknowns = _newton(linear, source, drawn, len(grid.buses), held)
+    return None if unknowns is None else unknowns[len(source) :].real
+
+
+def _turns_and_shunts(grid: Grid, controls: Controls) -> tuple[Phasors, Phasors]:
+    turns = controls.ratios * np.exp(1j * np.array([line.shift for line in grid.lines]))
+    return turns, np.array([line.shunt for line in grid.lines], dtype=complex)
+
+
+def _equations(grid: Grid, controls: Controls) -> tuple[sparse.csc_array, Phasors, Phasors]:
+    linear, slacks = _linear_part(grid, *_turns_and_shunts(grid, controls)), list(grid.supplies)
+    source, drawn = np.zeros((2, linear.shape[0]), dtype=complex)
+    source[slacks] = controls.slack_vm * np.exp(1j * np.array([grid.buses[k].angle for k in slacks]))
+    drawn[: len(grid.buses)] = demand(grid, controls.setpoints)
+    drawn[slacks] = 0
+    return linear, source, drawn
 
 
 def _linear_part(grid: Grid, turns: Phasors, shunt: Phasors) -> sparse.csc_array:
@@ -109,26 +133,39 @@ def _linear_part(grid: Grid, turns: Phasors, shunt: Phasors) -> sparse.csc_array
     return sparse.csc_array((np.r_[values[keep], np.ones(len(slacks))], places), shape=(size, size), dtype=complex)
 
 
-def _newton(linear: sparse.csc_array, source: Phasors, drawn: Phasors, buses: int) -> Phasors | None:
-    """Solve `linear` x + conj(`drawn` / x) = `source`."""
-    size, loaded = len(source), np.flatnonzero(drawn)
+def _newton(
+    linear: sparse.csc_array, source: Phasors, drawn: Phasors, buses: int, held: dict[int, float]
+) -> Phasors | None:
+    """Solve `linear` x + conj(`drawn` / x) = `source`. The Q injected at each `held` bus is unknown too, after x."""
+    size, at, squares = len(source), np.array(list(held), dtype=np.intp), np.square(list(held.values()))
+    loaded, injected = np.union1d(np.flatnonzero(drawn), at), np.zeros(len(source))
     as_real = sparse.block_array([[linear.real, -linear.imag], [linear.imag, linear.real]], format="csc")
     places = np.r_[loaded, loaded, loaded + size, loaded + size], np.r_[loaded, loaded + size, loaded, loaded + size]
     try:
         with np.errstate(all="raise", under="ignore"):
             x: Phasors = splu(linear).solve(source)
             for _ in range(MAX_ITERATIONS):
-                error, current = linear @ x - source, np.conj(drawn[loaded] / x[loaded])
+                error, current = linear @ x - source, np.conj((drawn - 1j * injected)[loaded] / x[loaded])
                 error[loaded] += current
                 slope = -current / np.conj(x[loaded])  # with respect to conj(x)
-                loads = sparse.csc_array(
+                jacobian = as_real + sparse.csc_array(
                     (np.r_[slope.real, slope.imag, slope.imag, -slope.real], places), as_real.shape
                 )
-                step = splu(as_real + loads).solve(-np.r_[error.real, error.imag])
-                step = step[:size] + 1j * step[size:]
+                if held:
+                    border = _columns(1j / np.conj(x[at]), at, size), _columns(2 * x[at], at, size).T
+                    jacobian = sparse.block_array([[jacobian, border[0]], [border[1], None]], format="csc")
+                step = splu(jacobian).solve(-np.r_[error.real, error.imag, np.abs(x[at]) ** 2 - squares])
+                injected[at] += step[2 * size :]
+                step = step[:size] + 1j * step[size : 2 * size]
                 x = x + step
                 if np.abs(step[:buses]).max() < TOLERANCE_PU:
-                    return x
+                    return np.concatenate([x, injected[at]])
     except (RuntimeError, FloatingPointError):  # a singular matrix, or iterates that ran away
         pass
     return None
+
+
+def _columns(values: Phasors, rows: NDArray[np.intp], size: int) -> sparse.csc_array:
+    """A column for each value, with its real part in its row and its imaginary part `size` rows below."""
+    places = np.r_[rows, rows + size], np.tile(np.arange(len(rows)), 2)
+    return sparse.csc_array((np.r_[values.real, values.imag], places), (2 * size, len(rows)))

@@ -12,6 +12,7 @@ from scenarios.reading.errors import InputError, suggestion
 from scenarios.reading.overrides import overridden
 from scenarios.reading.text import read_text
 from scenarios.reading.yaml_format import parse_yaml
+from scenarios.remarks import with_remarks
 from scenarios.schema.added_pv import with_pv_added
 from scenarios.schema.cross_checks import cross_problems
 from scenarios.schema.phase_checks import phase_problems
@@ -51,7 +52,7 @@ def load(source: Any, overrides: Mapping[str, Any] | None = None, check_policy: 
         found += [*profile_problems(scenario), *([] if found else phase_problems(scenario))]
     if problems or found:
         raise InputError(*problems, *dict.fromkeys(explain(document, problem) for problem in found))
-    return with_pv_added(scenario)
+    return with_remarks(with_pv_added(scenario))
 
 
 def _document(source: Any, problems: list[str]) -> Record:

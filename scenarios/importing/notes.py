@@ -6,6 +6,8 @@ from typing import Any
 from scenarios.importing.imported import Imported
 from scenarios.reading.errors import listing
 
+BEYOND_Q_LIMITS = "holds its voltage with a Q outside its limits, which a power flow does not enforce"
+
 
 def note(notes: list[str], ids: Iterable[str], what: str) -> None:
     """One note for all the elements that share a fate, if there are any."""

@@ -30,7 +30,7 @@ class Merged(NamedTuple):
 
     whole: Pi
     rest: complex
-    shares: list[dict[str, float]]  # for each of the group, as a `Part` has them
+    parts: list[dict[str, Any]]  # the keys of a `Part` for each of the group but its id; none for a group of one
     caveat: str  # for a note; empty if the branches' own currents are exact too
 
 
@@ -42,10 +42,10 @@ def merged(group: Sequence[Pi]) -> Merged:
         else:
             whole, rest = _equivalent(group)
             caveat = _equivalent_caveat(group, whole, rest)
-        rating, shares = _shared(whole, group)
+        rating, parts = _shared(whole, group)
     except ArithmeticError:
         raise InputError("a loop that cannot be merged, as an impedance is 0 or the admittances cancel") from None
-    return Merged(replace(whole, rating=rating), rest, shares, caveat)
+    return Merged(replace(whole, rating=rating), rest, parts, caveat)
 
 
 def _is_like(branch: Pi, first: Pi) -> bool:
@@ -87,7 +87,7 @@ def _loss_keeping_ratio(near: complex, far: complex) -> float:
     return math.sqrt(far.real / near.real if far.real * near.real > 0 else abs(far / near))
 
 
-def _shared(whole: Pi, group: Sequence[Pi]) -> tuple[float, list[dict[str, float]]]:
+def _shared(whole: Pi, group: Sequence[Pi]) -> tuple[float, list[dict[str, Any]]]:
     """Current divides by admittance, and the whole is full when its first part is."""
     if len(group) == 1:
         return whole.rating, []
@@ -97,8 +97,16 @@ def _shared(whole: Pi, group: Sequence[Pi]) -> tuple[float, list[dict[str, float
     worst = max(loadings)
     return 1 / worst if worst else math.inf, [
         {"current_share": share, "loading_share": loading / worst if worst else 1.0}
-        for share, loading in zip(shares, loadings, strict=True)
+        | {"flipped": branch.ends != whole.ends}
+        | (_admittances(branch) if branch.z else {})
+        for branch, share, loading in zip(group, shares, loadings, strict=True)
     ]
+
+
+def _admittances(branch: Pi) -> dict[str, list[float]]:
+    series, (near, far) = 1 / branch.z, branch.shunts
+    y = (series + near) / branch.ratio**2, -series / branch.turns.conjugate(), -series / branch.turns, series + far
+    return {"g_pu": [each.real for each in y], "b_pu": [each.imag for each in y]}
 
 
 def _charging_caveat(group: Sequence[Pi]) -> str:
@@ -109,12 +117,13 @@ def _charging_caveat(group: Sequence[Pi]) -> str:
 
 def _equivalent_caveat(group: Sequence[Pi], whole: Pi, rest: complex) -> str:
     caveat = "unequal ratios or shunts became an equivalent ratio and a capacitor; currents and ratings are approximate"
-    circulating = max(
-        abs((1 / branch.turns - (1 / whole.turns if branch.ends == whole.ends else whole.turns)) / branch.z)
-        for branch in group
-    )
-    if len(group) > 1 and circulating > 1e-6:
+    if not all(cmath.isclose(_turns_along(whole, branch), group[0].turns) for branch in group):
+        circulating = max(abs((1 / _turns_along(whole, each) - 1 / whole.turns) / each.z) for each in group)
         caveat += f", and leave out about {circulating:.2g} MVA that circulates"
     if abs(rest.real) > 1e-9:
         caveat += f"; the losses leave out the capacitor's {rest.real:.2g} MW"
     return caveat
+
+
+def _turns_along(whole: Pi, branch: Pi) -> complex:
+    return branch.turns if branch.ends == whole.ends else 1 / branch.turns

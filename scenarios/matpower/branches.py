@@ -31,11 +31,11 @@ def branch_tables(
 ) -> dict[str, list[Record]]:
     tables: dict[str, list[Record]] = {"lines": [], "transformers": [], "capacitors": []}
     for group in groups:
-        whole, rest, shares, caveat = _merged(group, base_mva, use_ratings)
+        whole, rest, parts, caveat = _merged(group, base_mva, use_ratings)
         branch, shunt = outline(group), 2 * whole.shunts[0]
         branch["max_s_mva"] = whole.rating
-        if shares:
-            branch["parts"] = [{"id": part.id, **share} for part, share in zip(group, shares, strict=True)]
+        if parts:
+            branch["parts"] = [{"id": each.id, **part} for each, part in zip(group, parts, strict=True)]
             note(notes, group, "; ".join(filter(None, ("parallel, so merged into the first", caveat))))
         if rest:
             capacitor = group[0].record(id=branch["id"], bus=branch["from"], p_mw=rest.real, q_mvar=rest.imag)

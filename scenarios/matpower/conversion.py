@@ -1,10 +1,12 @@
 """From a case's tables to the scenario's keys and units."""
 
 from scenarios.importing.imported import Imported
+from scenarios.importing.notes import note_freed_setpoints
 from scenarios.matpower.branches import branch_tables, outline, parallel_groups
 from scenarios.matpower.case import Case, Element
 from scenarios.matpower.costs import WITHOUT_COSTS
 from scenarios.matpower.generators import Study, slacks_and_devices, study_of
+from scenarios.matpower.pv_buses import hold_voltages
 from scenarios.matpower.topology import InService, in_service, note
 from scenarios.reading.document import Record, explain
 from scenarios.reading.errors import InputError
@@ -20,7 +22,7 @@ def convert(case: Case, use_opf_data: bool) -> Imported:
     live = in_service(case, notes)
     groups = parallel_groups(live.branches)
     _require_few_enough_branches(case, live, groups)
-    study = study_of(case, live, use_opf_data, notes)
+    study = study_of(case, use_opf_data, notes)
     _report_other_fields(case, study, notes)
     kv, bands = _voltage_levels(live, notes), _voltage_bands(live, notes) if use_opf_data else {}
     slacks, devices = slacks_and_devices(case, live, study, bands, notes)
@@ -36,7 +38,12 @@ def convert(case: Case, use_opf_data: bool) -> Imported:
     tables = branch_tables(groups, kv, case.base_mva, use_opf_data, notes)
     tables["capacitors"] += capacitors
     network = {"slack": slacks, "buses": buses, **tables, "loads": loads}
-    return Imported(network, list(devices), notes)
+    imported = Imported(network, list(devices), notes)
+    if study is Study.OPF:
+        note_freed_setpoints(imported)
+    else:
+        hold_voltages(imported, live, case.origin)
+    return imported
 
 
 def _require_few_enough_branches(case: Case, live: InService, groups: list[list[Element]]) -> None:

@@ -14,7 +14,7 @@ WITHOUT_COSTS = "or set network.opf_data to ignore for a power flow"
 def cost_rows(case: Case) -> dict[str, list[Element]]:
     """For each generator, the cost of its P and perhaps that of its Q."""
     count = len(case.generators)
-    if len(case.costs) not in (0, count, 2 * count):
+    if len(case.costs) not in (count, 2 * count):
         cause = f"mpc.gencost has {len(case.costs)} rows; give it one or two for each of the {count} generators"
         raise InputError(f"{case.origin}:{case.costs[0].line}: {cause}, {WITHOUT_COSTS}")
     return {generator.id: case.costs[k::count] for k, generator in enumerate(case.generators)}

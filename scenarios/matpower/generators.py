@@ -3,7 +3,6 @@
 from enum import Enum, auto
 
 from scenarios.matpower.case import Case, Element
-from scenarios.matpower.columns import BUS_TYPES
 from scenarios.matpower.costs import WITHOUT_COSTS, cost_rows, welfare
 from scenarios.matpower.topology import InService, note
 from scenarios.reading.document import Record
@@ -15,27 +14,14 @@ class Study(Enum):
     OPF = auto()
 
 
-def study_of(case: Case, live: InService, use_opf_data: bool, notes: list[str]) -> Study:
-    """Without costs MATPOWER has only a power flow to offer, so its answer is ours wherever we can give it."""
-    holding = [
-        generator
-        for generator in live.generators
-        if (bus := generator.bus("GEN_BUS")) not in live.slacks and live.buses[bus]["BUS_TYPE"] == BUS_TYPES["PV"]
-    ]
+def study_of(case: Case, use_opf_data: bool, notes: list[str]) -> Study:
+    """Without costs MATPOWER has only a power flow to offer."""
     if not use_opf_data:
-        for generator in holding:
-            generator.refuse(
-                f"it is voltage-controlled (bus {generator.bus('GEN_BUS')} is a PV bus), which our power flow cannot"
-                " model; set network.opf_data to use for an OPF, or the bus's type to 1 so that it injects PG and QG"
-            )
         return Study.POWER_FLOW
-    if not case.costs and not holding:
-        notes.append("there is no mpc.gencost, so slacks hold their VG and other generators inject their PG and QG")
-        return Study.CHECKED_POWER_FLOW
-    note(notes, holding, "as in MATPOWER's OPF, the voltage is free within the bus's limits, not held at VG")
-    if not case.costs:
-        notes.append("there is no mpc.gencost, so generators are free within their limits at no cost; set an objective")
-    return Study.OPF
+    if case.costs:
+        return Study.OPF
+    notes.append("there is no mpc.gencost, so it is read as runpf reads it, and its limits are only checked")
+    return Study.CHECKED_POWER_FLOW
 
 
 def slacks_and_devices(
@@ -46,7 +32,7 @@ def slacks_and_devices(
     for generator in live.generators:
         bus = generator.bus("GEN_BUS")
         if bus in live.slacks and generator is live.slacks[bus][0]:
-            vm_pu = bands[bus] if study is Study.OPF and bus in bands else _set_voltage(live.slacks[bus], notes)
+            vm_pu = bands[bus] if study is Study.OPF and bus in bands else set_voltage(live.slacks[bus], notes)
             record = generator.record(bus=bus, vm_pu=vm_pu, va_deg=live.buses[bus]["VA"])
             record.key_lines["vm_pu"] = live.buses[bus].line if isinstance(vm_pu, tuple) else generator.line
             if study is not Study.POWER_FLOW:
@@ -66,9 +52,9 @@ def slacks_and_devices(
     return slacks, devices
 
 
-def _set_voltage(generators: list[Element], notes: list[str]) -> float:
+def set_voltage(generators: list[Element], notes: list[str]) -> float:
     if len({generator["VG"] for generator in generators}) > 1:
-        note(notes, generators, "they share a slack bus but differ in VG; as in MATPOWER, the last one's holds")
+        note(notes, generators, "they share a bus but differ in VG; as in MATPOWER, the last one's holds")
     return generators[-1]["VG"]
 
 

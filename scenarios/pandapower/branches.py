@@ -24,10 +24,10 @@ def add_branches(imported: Imported, circuit: Circuit, branches: list[Branch]) -
             _add_shunt(imported, ids[0], first.id, sum(map(_bypassed, group)))
             changed["both ends are at one bus, so it is a capacitor there, outside the losses and ratings"] += ids
             continue
-        whole, rest, shares, caveat = _merged(group)
+        whole, rest, parts, caveat = _merged(group)
         spec = identity(group[0].row) | {"from": first.id, "to": second.id}
-        if shares:
-            spec["parts"] = [identity(part.row) | _tidy(**share) for part, share in zip(group, shares, strict=True)]
+        if parts:
+            spec["parts"] = [identity(branch.row) | part for branch, part in zip(group, parts, strict=True)]
             changed["in parallel, so each set has one agent, with the id of its first"].append("+".join(ids))
         if rest:
             _add_shunt(imported, ids[0], first.id, rest)

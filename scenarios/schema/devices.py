@@ -52,6 +52,7 @@ class DeviceSpec(Connected):
     welfare: WelfareSpec = WelfareSpec.model_construct()
     profile: ProfileName | None = None  # of a pv, the share that is available; else it multiplies limits and target
     q_profile: ProfileName | None = None  # for `q_mvar`, in place of `profile`
+    held_vm_pu: Positive | None = None  # that its fixed Q holds in the imported file's own state
 
     @model_validator(mode="after")
     def _has_the_keys_of_its_kind(self) -> Self:

@@ -102,6 +102,18 @@ class Part(Spec):
     name: str | None = None
     current_share: NonNegative
     loading_share: NonNegative = 1.0
+    flipped: bool = False  # whether its own `from` is the line's `to`
+    # Its admittance matrix in per unit on 1 MVA, row by row from its own `from`. None if it has no impedance.
+    g_pu: tuple[Number, Number, Number, Number] | None = None
+    b_pu: tuple[Number, Number, Number, Number] = (0.0, 0.0, 0.0, 0.0)
+
+    def flows(self, line_from: complex, line_to: complex) -> tuple[complex, complex] | None:
+        """The power into its own `from` and `to` ends, at these voltages of the line's."""
+        if self.g_pu is None:
+            return None
+        start, end = (line_to, line_from) if self.flipped else (line_from, line_to)
+        y = list(map(complex, self.g_pu, self.b_pu))
+        return start * (y[0] * start + y[1] * end).conjugate(), end * (y[2] * start + y[3] * end).conjugate()
 
 
 class BranchSpec(Spec):
@@ -119,7 +131,7 @@ class BranchSpec(Spec):
 
 class LineSpec(BranchSpec):
     length_km: NonNegative
-    r_ohm_per_km: NonNegativeOrMatrix
+    r_ohm_per_km: NumberOrMatrix
     x_ohm_per_km: NumberOrMatrix
     c_nf_per_km: NonNegativeOrMatrix = 0.0
     g_us_per_km: NonNegativeOrMatrix = 0.0
@@ -146,7 +158,7 @@ class LineSpec(BranchSpec):
 
 class TransformerSpec(BranchSpec):
     sn_mva: Positive
-    r_pu: NonNegative
+    r_pu: Number
     x_pu: Number
     g_pu: Number = 0.0  # g + jb is the whole shunt admittance, half at each end; a magnetising b is negative
     b_pu: Number = 0.0

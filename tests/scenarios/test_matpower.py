@@ -140,14 +140,6 @@ def test_a_branch_without_impedance_has_no_drop(read):
     assert voltages[1] == pytest.approx(voltages[2])
 
 
-@pytest.mark.parametrize("more", ["", "mpc.gencost = [];"])
-def test_a_voltage_controlled_generator_is_free_in_an_opf_and_refused_in_a_power_flow(read, more):
-    more += "mpc.bus(4, BUS_TYPE) = PV;"
-    assert read(more).devices[0].q_mvar == (-0.4, 0.4)
-    with pytest.raises(InputError, match="gen2: it is voltage-controlled"):
-        read(more, opf_data="ignore")
-
-
 def test_version_1_and_other_headers_give_the_same_network(read):
     old = ASSORTED.replace("function mpc", "function [baseMVA, bus, gen, branch, areas, gencost]").replace("mpc.", "")
     results_not_limits = "branch(:, 12:15) = 3;"
@@ -169,6 +161,9 @@ def test_a_file_saved_on_windows_is_the_same(tmp_path, encoding):
     [
         ("", "bus 15: isolated"),
         ("", "gen3: out of service"),
+        ("", "freed within their limits: the P of gen2"),
+        ("", "the voltage of the slack at bus 10"),
+        ("mpc.branch(2, BR_R) = -0.001;", "branch2: the resistance is negative"),
         ("", "branch7: out of service"),
         ("", "branch6: at an isolated bus"),
         ("", "branch3, branch4: parallel"),
@@ -181,7 +176,7 @@ def test_a_file_saved_on_windows_is_the_same(tmp_path, encoding):
         ("mpc.bus(2, VMAX) = Inf;", "bus 11: the voltage limits are narrowed"),
         ("mpc.branch(2, ANGMAX) = 30;", "branch2: the limits ANGMIN and ANGMAX"),
         ("mpc.gen(2, PC2) = 3;", "gen2: the capability curve"),
-        ("mpc.gencost = []; mpc.gen(5, VG) = 1;", "gen4, gen5: they share a slack bus"),
+        ("mpc.gencost = []; mpc.gen(5, VG) = 1;", "gen4, gen5: they share a bus"),
         ("mpc.dcline = [11 21 1];", f"mpc.dcline (line {LAST_LINE}) is not used"),
         ("mpc.bus_name = {'one'};", "mpc.bus_name"),
     ],
@@ -207,9 +202,9 @@ def test_what_is_changed_or_left_out_is_noted(read, more, note):
         ("mpc.gen(:, GEN_STATUS) = 0;", line_of("10  3    0"), "needs a generator in service"),
         ("mpc.branch(5, BR_STATUS) = 0;", line_of("14  1    200"), "island"),
         ("mpc.branch(2, T_BUS) = 99;", line_of("11   12 0.9"), "branch2: its T_BUS is 99"),
-        ("mpc.branch(2, BR_R) = -1;", line_of("11   12 0.9"), r"\[branch2\].r_ohm_per_km"),
+        ("mpc.branch(2, BR_R) = Inf;", line_of("11   12 0.9"), "BR_R must be a finite number"),
         ("mpc.branch(7, BR_STATUS) = 1;", line_of("12   13 1.6"), "closes a loop .*branch7"),
-        ("mpc.branch(4, TAP) = 1.1;", line_of("13   12 2.4"), "closes a loop"),
+        ("mpc.branch(4, TAP) = -1;", line_of("13   12 2.4"), "TAP must be positive"),
         ("mpc.branch(7, [T_BUS BR_STATUS]) = [21 1];", line_of("20  0    0     5"), "joined to another slack"),
         ("mpc.gen(7, QMIN) = -0.1;", line_of("14  -0.05"), "gen7: it is a dispatchable load"),
         ("mpc.gencost(1, COST) = -1;", line_of("2 0 0 3  0.5"), "gen1 is not convex"),

@@ -57,7 +57,7 @@ def test_transformers_in_parallel_at_any_taps(taps, side, vn_lv_kv, leakage, par
         pp.create_transformer(net, 0, 1, f"{size} MVA 110/20 kV")
     net.trafo = net.trafo.assign(tap_pos=taps, tap_side=side, vn_lv_kv=vn_lv_kv, parallel=parallel)
     net.trafo = net.trafo.assign(leakage_resistance_ratio_hv=leakage, leakage_reactance_ratio_hv=leakage)
-    assert noted(agrees(net), "trafo0", "approximate") == (len(set(taps)) > 1 or leakage != 0.5)
+    assert noted(agrees(net), "trafo0", "circulates") == (len(set(taps)) > 1)
 
 
 def test_unlike_lines_in_parallel_share_the_current_and_the_tightest_rating_rules():

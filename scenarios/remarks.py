@@ -1,0 +1,18 @@
+"""The notes that follow from a finished scenario, whichever file it came from."""
+
+from scenarios.importing.held_voltages import no_longer_holding
+from scenarios.importing.notes import note
+from scenarios.schema.scenario import Scenario
+
+_NOT_HELD = "keeps the Q that held its voltage in the file's own state; the scenario changes that, so the voltage moves"
+_NEGATIVE = "the resistance is negative, which is right only in an equivalent, such as the star of three windings"
+
+
+def with_remarks(scenario: Scenario) -> Scenario:
+    """A stored scenario has them already, and they may no longer be true of it."""
+    notes = [text for text in scenario.notes if not text.endswith((_NOT_HELD, _NEGATIVE))]
+    network = scenario.network
+    resistances = {line.id: line.r_ohm_per_km for line in network.lines} | {t.id: t.r_pu for t in network.transformers}
+    note(notes, (name for name, r in resistances.items() if not isinstance(r, tuple) and r < 0), _NEGATIVE)
+    note(notes, no_longer_holding(scenario), _NOT_HELD)
+    return scenario.model_copy(update={"notes": tuple(notes)})
