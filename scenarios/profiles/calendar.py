@@ -20,7 +20,7 @@ _ISO = "2016-06-21 12:00"
 class Calendar:
     """One way to read the column."""
 
-    order: Order
+    orders: Sequence[Order]  # that give this reading
     dated: bool  # or else it has times of day alone
     times_s: Floats
     wall_s: Floats  # what the clock showed at each row, in seconds since 1970
@@ -53,7 +53,10 @@ def locate(calendars: Sequence[Calendar], origin: str, moment: str) -> float:
         raise InputError(f"{origin} has no dates, so give a time of day alone, not {moment}")
     if (clock := parse_clock(clock_text)) and clock.utc_offset_s is not None and isnan(first.first_offset_s):
         raise InputError(f"{origin} has no time zone, so give {moment} without one")
-    for orders in ([calendar.order for calendar in calendars], ORDERS):  # the file's own spelling comes first
+    for orders in (
+        [order for each in calendars for order in each.orders],
+        ORDERS,
+    ):  # the file's own spelling comes first
         found = {calendar.find(moment, order) for calendar in calendars for order in orders}
         if len(times_s := [time_s for time_s in found if time_s is not None]) > 1:
             raise InputError(f"{moment} may have the day or the month first; write it as {_ISO}")
@@ -67,10 +70,12 @@ def read_calendars(cells: Iterable[str]) -> list[Calendar]:
     """Every reading of the column in which time runs well. They agree on the seconds, if not on the date."""
     column = _Stamps(cells)
     calendars, errors = [], []
-    readings = {tuple(parse_day(day, order) if day else 0 for day in column.days): order for order in ORDERS}
-    for days, order in readings.items():
+    readings: dict[tuple[int | None, ...], list[Order]] = {}
+    for order in ORDERS:
+        readings.setdefault(tuple(parse_day(day, order) if day else 0 for day in column.days), []).append(order)
+    for days, orders in readings.items():
         try:
-            calendars.append(column.calendar(days, order))
+            calendars.append(column.calendar(days, orders))
         except RowError as error:
             errors.append((None not in days, error.row, error))
     if not calendars:
@@ -82,18 +87,26 @@ def read_calendars(cells: Iterable[str]) -> list[Calendar]:
 
 class _Stamps:
     def __init__(self, cells: Iterable[str]) -> None:
-        self.days: dict[str, int] = {}  # each date once, with its position here
-        day_of_row, clocks_s, offsets_s = array("i"), array("d"), array("d")
+        self.days: dict[str, int] = {}  # each spelling once, with its position here
+        positions: dict[str, int] = {}
+        clocks: list[tuple[float, float]] = []
+        day_of_row, clock_of_row = array("i"), array("i")
+        before_clock, day_position = "\n", 0
         for row, cell in enumerate(cells):
-            day, clock_text = split_stamp(cell)
-            if not cell or (clock := parse_clock(clock_text)) is None or (day and clock.seconds > DAY_S):
-                raise RowError(row, f"{cell[:40]} is not a time" if cell else "a gap: the time is missing")
-            day_of_row.append(self.days.setdefault(day, len(self.days)))
-            clocks_s.append(clock.seconds)
-            offsets_s.append(nan if clock.utc_offset_s is None else clock.utc_offset_s)
-        self.day_of_row, self.clocks_s, self.offsets_s = map(np.asarray, (day_of_row, clocks_s, offsets_s))
+            clock_text = cell[len(before_clock) :]
+            if not (clock_text and clock_text in positions and cell.startswith(before_clock)):  # most rows are spared
+                day, clock_text = split_stamp(cell)
+                if not cell or (clock := parse_clock(clock_text)) is None or (day and clock.seconds > DAY_S):
+                    raise RowError(row, f"{cell[:40]} is not a time" if cell else "a gap: the time is missing")
+                before_clock, day_position = cell.removesuffix(clock_text), self.days.setdefault(day, len(self.days))
+                if positions.setdefault(clock_text, len(clocks)) == len(clocks):
+                    clocks.append((clock.seconds, nan if clock.utc_offset_s is None else clock.utc_offset_s))
+            day_of_row.append(day_position)
+            clock_of_row.append(positions[clock_text])
+        self.day_of_row = np.asarray(day_of_row)
+        self.clocks_s, self.offsets_s = np.array(clocks)[np.asarray(clock_of_row)].T
 
-    def calendar(self, days: tuple[int | None, ...], order: Order) -> Calendar:
+    def calendar(self, days: tuple[int | None, ...], orders: Sequence[Order]) -> Calendar:
         if None in days:
             position = days.index(None)
             cause = f"{list(self.days)[position][:40]} is not a date; write it as {_ISO}"
@@ -108,4 +121,4 @@ class _Stamps:
         steady_s = wall_s - self.offsets_s if not local[0] else wall_s if undated[0] else without_clock_changes(wall_s)
         times_s = (steady_s - steady_s[0]).round(6)
         check_continuity(times_s)
-        return Calendar(order, not undated[0], times_s, wall_s, float(self.offsets_s[0]))
+        return Calendar(orders, not undated[0], times_s, wall_s, float(self.offsets_s[0]))

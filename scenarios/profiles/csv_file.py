@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from scenarios.profiles.calendar import locate, read_calendars
+from scenarios.profiles.calendar import Calendar, locate, read_calendars
 from scenarios.profiles.continuity import check_continuity
 from scenarios.profiles.errors import RowError
 from scenarios.profiles.numbers import decimal_marks, is_number, parse_numbers
@@ -20,7 +20,8 @@ from scenarios.profiles.table import Floats, Profiles, name_key
 from scenarios.reading.errors import InputError
 from scenarios.reading.text import read_text
 
-_TIME_NAME = re.compile(r"(time|date|zeit|datum|seconds|hour|minute)|t$|t_", re.IGNORECASE)
+_TIME_NAME = re.compile(r"(time|timestamp|datetime|date|zeit|datum)(_s|_h|_min|\W.*)?", re.IGNORECASE)
+_WITH_UNIT = re.compile(r"[$€£¥]\s?-?[\d.,]+|-?[\d.,]+\s?[^\d\s]+")
 _UNITS_S = {"s|secs?|seconds?": 1, "ms": 1e-3, "mins?|minutes?|minuten?": 60, "h|hrs?|hours?|stunden?": 3600}
 
 
@@ -33,33 +34,33 @@ def read_profiles(path: Path) -> Profiles:
 class _Reader:
     def __init__(self, sheet: Sheet, origin: str) -> None:
         self.sheet, self.origin = sheet, origin
-        columns = sheet.columns
-        if len(columns) > 2 and not columns[0].name and _TIME_NAME.match(columns[1].name):
-            columns = columns[1:]  # the row numbers that pandas and R write
-        first = columns[0]
-        dated = all(map(is_stamp, islice(first.cells(), 100 if is_number(first.first) else 1))) and not _unit_s(first)
-        split = dated and ":" not in first.first and ":" in columns[1].first
-        self.time, others = columns[: 1 + split], columns[1 + split :]
-        self.dated = dated or not is_number(first.first)
-        self.factors = [column for column in others if any(map(is_number, column.cells()))]  # not remarks
+        first, *others = _time_first(sheet.columns)
+        samples = islice(first.cells(), 100)  # 20160621 is a date only among others
+        self.dated = not is_number(first.first) or (all(map(is_stamp, samples)) and not _unit_s(first))
+        self.time = [first]
+        if self.dated and others and ":" not in first.first and ":" in others[0].first:
+            self.time.append(others.pop(0))
+        self.factors = [column for column in others if not _is_remarks(column)]
         self.marks: dict[Column, str] = {}
-        for column in self.factors if self.dated else [first, *self.factors]:
-            with self.naming_the_row(column):
-                self.marks[column] = decimal_marks(column.text)
-        self.file_marks = "".join({marks for marks in self.marks.values() if len(marks) == 1})
 
     def profiles(self) -> Profiles:
         self.check_names()
-        factors = np.empty((len(self.sheet.lines), len(self.factors)))
+        calendars = self.calendars() if self.dated else []
+        for column in self.factors if self.dated else self.time + self.factors:
+            with self.naming_the_row(column):
+                self.marks[column] = decimal_marks(column.text)
+        times_s = calendars[0].times_s if self.dated else self.seconds(self.time[0])
+        factors = np.empty((len(times_s), len(self.factors)))
         for position, column in enumerate(self.factors):
             factors[:, position] = self.numbers(column) / (100 if _in_percent(column) else 1)
         names = [column.name for column in self.factors]
+        locate_in = partial(locate, calendars, self.origin)
+        return Profiles(self.origin, names, times_s, factors, locate_in if self.dated else None)
+
+    def calendars(self) -> list[Calendar]:
+        stamps = zip(*(column.cells() for column in self.time), strict=True)
         with self.naming_the_row(self.time[0]):
-            if not self.dated:
-                return Profiles(self.origin, names, self.seconds(self.time[0]), factors)
-            stamps = zip(*(column.cells() for column in self.time), strict=True)
-            calendars = read_calendars(map(str.strip, map(" ".join, stamps)))
-        return Profiles(self.origin, names, calendars[0].times_s, factors, partial(locate, calendars, self.origin))
+            return read_calendars(map(str.strip, map(" ".join, stamps)))
 
     def check_names(self) -> None:
         place = f"{self.origin}:{self.sheet.header_line}"
@@ -73,16 +74,19 @@ class _Reader:
                 raise InputError(f"{place}: {count} columns are named {name}, letter case aside; rename one")
 
     def numbers(self, column: Column) -> Floats:
+        shown = "".join({marks for marks in self.marks.values() if len(marks) == 1})
         with self.naming_the_row(column):
-            return parse_numbers(column.text, self.marks[column], self.file_marks, self.sheet.separator)
+            return parse_numbers(column.text, self.marks[column], shown, self.sheet.separator)
 
     def seconds(self, column: Column) -> Floats:
         numbers, unit_s = self.numbers(column), _unit_s(column)
-        if not unit_s and len(numbers) > 1 and 30_000 < numbers[0] < 60_000 and 0 < numbers[1] - numbers[0] < 0.05:
-            cause = f"{column.first} looks like a spreadsheet's count of days"
-            raise RowError(0, f"{cause}; format the column as dates, or name it time_s if it holds seconds")
-        times_s = (numbers * (unit_s or 1)).round(6) if unit_s != 1 else numbers
-        check_continuity(times_s)
+        with self.naming_the_row(column):
+            by_days = column.name.lower().startswith("dat") or (0 < np.diff(numbers[:2]).sum() < 0.05)
+            if by_days and not unit_s and 30_000 < numbers[0] < 60_000:
+                cause = f"{column.first} looks like a spreadsheet's count of days"
+                raise RowError(0, f"{cause}; format the column as dates, or name it time_s if it holds seconds")
+            times_s = numbers if unit_s in (None, 1) else (numbers * unit_s).round(6)
+            check_continuity(times_s)
         return times_s
 
     @contextmanager
@@ -92,6 +96,19 @@ class _Reader:
         except RowError as error:
             line = self.sheet.lines[error.row]
             raise InputError(f"{self.origin}:{line}: row {line}, {column.name or 'time'}: {error.cause}") from None
+
+
+def _time_first(columns: list[Column]) -> list[Column]:
+    """A later column that is named as the time wins over a first that is not, such as row numbers."""
+    first = columns[0]
+    if _unit_s(first) or is_stamp(first.first):
+        return columns
+    start = next((k for k, column in enumerate(columns) if _TIME_NAME.fullmatch(column.name)), 0)
+    return columns[start:] + [column for column in columns[:start] if column.name]
+
+
+def _is_remarks(column: Column) -> bool:
+    return not _WITH_UNIT.fullmatch(column.first) and not any(map(is_number, column.cells()))
 
 
 def _unit_s(column: Column) -> float | None:

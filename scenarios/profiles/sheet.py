@@ -17,9 +17,9 @@ MAX_CELLS = 50_000_000
 MAX_TITLE_ROWS = 100
 
 _SEPARATORS = "\t;|, "  # on a tie the first wins, as commas and spaces also stand inside cells
-_CELLS_AT_ONCE = 100_000
+_ROWS_AT_ONCE = 250
 _DECLARED = re.compile(r'\s*"?sep=(.)"?[;,\t]*$', re.IGNORECASE | re.MULTILINE)
-_UNIT = re.compile(r"[\[(].*[\])]|-?|%|s|sec|min|h|p\.?u\.?|[kM]?(W|VA|var)|hh:mm(:ss)?", re.IGNORECASE)
+_UNIT = re.compile(r"[\[(].*[\])]|-?|%|s|sec|min|h|p\.?u\.?|[kM]?(W|VA|var)|.*/[kM]Wh|.*hh:mm.*", re.IGNORECASE)
 
 Row = tuple[int, list[str]]  # with its line in the file
 
@@ -52,18 +52,19 @@ def parse_sheet(text: str, origin: str) -> Sheet:
     separator = max(heads, key=lambda mark: sum(_is_data(cells) for _, cells in heads[mark]))
     head = heads[separator][1 if declared else 0 :]
     (header_line, names), (units_line, units) = _header(head, origin)
-    rows = (row for row in _rows(text, separator, origin) if row[0] > units_line and row[1] != names)
+    rows = (row for row in _rows(text, separator, origin) if row[0] > units_line)
     width = max(len(cells) for line, cells in head if line >= header_line)
     lines = array("i")
     parts: list[list[str]] = [[] for _ in range(width)]
-    while batch := list(islice(rows, _CELLS_AT_ONCE // width + 1)):
-        batch = [(line, cells) for line, cells in batch if not cells[0].startswith("#")]
+    while batch := list(islice(rows, _ROWS_AT_ONCE)):
+        batch = [(line, cells) for line, cells in batch if cells != names and cells[0][:1] != "#"]
         lines.extend(line for line, _ in batch)
         if len(lines) > MAX_ROWS or len(lines) * width > MAX_CELLS:
             raise InputError(f"{origin}: the table is past the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells")
         full = (cells if len(cells) == width else _fitted(cells, width, f"{origin}:{line}") for line, cells in batch)
         for part, cells in zip(parts, zip(*full, strict=True), strict=False):
             part.append("\0".join(map(str.strip, cells)).replace("\n", " ").replace("\0", "\n"))
+    names = names[1:] if separator == " " and names[0] == "#" else names  # as numpy writes its header
     labels = zip(_fitted(names, width, origin), _fitted(units, width, origin), parts, strict=True)
     columns = [Column(" ".join(name.split()).lstrip("# "), unit, "\n".join(part)) for name, unit, part in labels]
     return Sheet(separator, header_line, lines, [column for column in columns if column.name or column.text.strip()])
@@ -133,7 +134,7 @@ def _header(head: list[Row], origin: str) -> tuple[Row, Row]:
         raise InputError(f"{origin}:{start}: the columns have no names; put a header such as time_s,sun above this row")
     line, cells = last = labels[-1]
     if len(labels) > 1 and len(_filled(labels[-2][1])) >= len(_filled(cells)):
-        if all(_UNIT.fullmatch(cell.strip()) for cell in cells[1:]):
+        if 2 * sum(bool(_UNIT.fullmatch(cell.strip())) for cell in cells) > len(cells):
             return labels[-2], last
         if all(map(is_number, _filled(cells[1:]))):  # a row of factors whose time is missing or mistyped
             line, cells = labels[-2]

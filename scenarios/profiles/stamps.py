@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from datetime import date
-from functools import lru_cache
 from typing import Literal, NamedTuple
 
 DAY_S = 86_400
@@ -47,7 +46,6 @@ def is_stamp(cell: str) -> bool:
     return parse_clock(clock) is not None and (has_day or (not day and bool(clock)))
 
 
-@lru_cache(maxsize=4096)
 def parse_clock(text: str) -> Clock | None:
     match = _CLOCK.fullmatch(text or "0")
     if not match or (match["half"] and int(match["hour"]) > 12):
