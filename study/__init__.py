@@ -6,20 +6,20 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from scenarios.reading.errors import InputError
     from scenarios.schema.scenario import Scenario
+    from study.finished import Run, open_run
     from study.inputs import load
     from study.running import run, solve
-    from study.store.folder import open_run
-    from study.store.result import Result, Run
+    from study.store.result import Result
 
 __all__ = ["InputError", "Result", "Run", "Scenario", "load", "open_run", "run", "solve"]
 
 _HOMES = {
     "InputError": "scenarios.reading.errors",
     "Scenario": "scenarios.schema.scenario",
-    "open_run": "study.store.folder",
+    "open_run": "study.finished",
     "load": "study.inputs",
     "Result": "study.store.result",
-    "Run": "study.store.result",
+    "Run": "study.finished",
     "run": "study.running",
     "solve": "study.running",
 }

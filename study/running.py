@@ -4,8 +4,8 @@ import cmath
 import math
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import cache
+from contextlib import contextmanager, nullcontext
+from functools import cache, partial
 from pathlib import Path
 
 from agents.plan import Plan
@@ -16,6 +16,7 @@ from reference.solution import SOLVERS, Solution, solve_with
 from scenarios.per_unit import build_grid
 from scenarios.reading.errors import InputError, suggestion
 from scenarios.schema.scenario import Scenario
+from study.finished import Run
 from study.gc_settings import fewer_collections
 from study.judge.caveats import notes_after, notes_before, warnings_before
 from study.judge.recovery import recoveries
@@ -24,10 +25,11 @@ from study.judge.verdict import judge
 from study.observe.movement import Sample
 from study.observe.observer import Ending, Observer
 from study.observe.simulated import INTERRUPTED, Outcome, simulate
-from study.report.table_rows import WARNING
-from study.store.folder import prepare_folder, save_run
+from study.report.table_rows import NOTE, WARNING
+from study.store.files import Files
+from study.store.folder import left_over, require_no_own_scenario, write_record
 from study.store.journal import Journal, Progress, open_journal
-from study.store.result import Messages, Result, Row, Run
+from study.store.result import Messages, Result, Row
 
 MOST_ROWS = 500
 
@@ -99,22 +101,32 @@ def recording(
     """A journal for the run, and a function that keeps the finished run in `out`."""
     if trace and out is None:
         raise InputError("a trace is a file, so it needs a folder: give `out`")
-    folder = None if out is None else prepare_folder(Path(out), scenario.name)
-    with fewer_collections(), open_journal(folder, trace, progress) as journal:
+    if out is not None:
+        require_no_own_scenario(Path(out))
+    with (
+        fewer_collections(),
+        nullcontext() if out is None else Files(Path(out)) as files,
+        open_journal(files, trace, progress) as journal,
+    ):
+        journal.log.info("started", scenario=scenario.name, buses=len(scenario.network.buses), seed=scenario.seed)
+        yield journal, partial(_keep, journal, report)
 
-        def keep(finished: Run) -> Run:
-            journal.log.info("finished", status=finished.result.status, reason=finished.result.reason)
-            if folder:
-                save_run(finished, folder)
-            if folder and report:
-                from study.report.contents import write_report
+
+def _keep(journal: Journal, report: bool, finished: Run) -> Run:
+    journal.log.info("finished", status=finished.result.status, reason=finished.result.reason)
+    if files := journal.files:
+        write_record(finished, files)
+        try:
+            if report:
+                from study.report.contents import report_page
 
                 journal.show("drawing the report")
-                write_report([finished], folder / "report.html")
-            return finished
-
-        journal.log.info("started", scenario=scenario.name, buses=len(scenario.network.buses), seed=scenario.seed)
-        yield journal, keep
+                files.write("report.html", report_page([finished]))
+        finally:  # the result is whole, whatever becomes of its report
+            files.move_in(*files.names)
+            for path in left_over(files):
+                journal.show(f"{NOTE}{path} is left from an earlier run, and does not describe this one.")
+    return finished
 
 
 def run_agents(plan: Plan, runtime: Runtime, journal: Journal) -> Run:

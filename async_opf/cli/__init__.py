@@ -5,6 +5,7 @@ A command imports what it needs when it is called, so that --help and `check` st
 
 import difflib
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, NoReturn
 
@@ -13,7 +14,16 @@ import typer
 from async_opf import __version__
 from async_opf.cli import check, live, paper, report, run, solve, sweep, worker
 
-COMMANDS = [run.run, solve.solve, check.check, sweep.sweep, report.report, paper.paper, live.live, worker.worker]
+COMMANDS: list[Callable[..., None]] = [
+    run.run,
+    solve.solve,
+    check.check,
+    sweep.sweep,
+    report.report,
+    paper.paper,
+    live.live,
+    worker.worker,
+]
 CTRL_C = 130  # the exit code that typer gives it
 
 app = typer.Typer(

@@ -29,4 +29,4 @@ def live(
     from async_opf.live.commands import run_live
 
     how = partial(run_live, processes=processes, server=server, run=run, remote=remote or (), wait_s=wait, trace=trace)
-    run_to_exit(how, scenario, as_overrides(sets, policy, seed), out, trace, no_report)
+    run_to_exit(how, scenario, as_overrides(sets, policy, seed), out, no_report)

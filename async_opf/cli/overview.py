@@ -7,7 +7,8 @@ from pathlib import Path
 from scenarios.per_unit import build_grid
 from scenarios.reading.errors import InputError
 from scenarios.schema.scenario import Scenario
-from study.store.folder import SCENARIO_HEADER, prepare_folder, write_scenario
+from study.store.files import write_file
+from study.store.folder import require_no_own_scenario, scenario_text
 
 
 def overview(scenario: Scenario) -> Iterator[str]:
@@ -49,6 +50,10 @@ def overview(scenario: Scenario) -> Iterator[str]:
 def write_out(scenario: Scenario, file: Path | None, folder: Path | None) -> Iterator[str]:
     if file and file.exists():
         raise InputError(f"{file} exists already; choose a new name")
-    for path in filter(None, (file, folder and prepare_folder(folder, scenario.name) / "scenario.yaml")):
-        write_scenario(scenario, path, header="" if path == file else SCENARIO_HEADER)
-        yield f"Written to {path}"
+    if folder:
+        require_no_own_scenario(folder)
+        write_file(folder / "scenario.yaml", scenario_text(scenario))
+        yield f"Written to {folder / 'scenario.yaml'}"
+    if file:
+        write_file(file, scenario_text(scenario, header=""))
+        yield f"Written to {file}"

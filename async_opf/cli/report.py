@@ -14,6 +14,12 @@ def report(
 ) -> None:
     """Draw one run, or several side by side."""
     from async_opf.terminal import say
-    from study.report.contents import report_folders
+    from study import open_run
+    from study.report.contents import report_page
+    from study.store.files import new_folder, write_file
 
-    say(f"Written to {report_folders(folders, out)}")
+    names = [folder.resolve().name for folder in folders]
+    runs = list(map(open_run, folders))
+    path = (out or (folders[0] if len(folders) == 1 else new_folder("report"))) / "report.html"
+    write_file(path, report_page(runs, names if len(set(names)) == len(names) else list(map(str, folders))))
+    say(f"Written to {path}")

@@ -18,4 +18,4 @@ def run(
     """Simulate the agents, and validate where they end."""
     import study
 
-    run_to_exit(partial(study.run, trace=trace), scenario, as_overrides(sets, policy, seed), out, trace, no_report)
+    run_to_exit(partial(study.run, trace=trace), scenario, as_overrides(sets, policy, seed), out, no_report)

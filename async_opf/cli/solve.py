@@ -19,4 +19,4 @@ def solve(
     """Solve centrally."""
     import study
 
-    run_to_exit(partial(study.solve, solver=solver.lower()), scenario, as_overrides(sets), out, False, no_report)
+    run_to_exit(partial(study.solve, solver=solver.lower()), scenario, as_overrides(sets), out, no_report)

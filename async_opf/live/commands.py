@@ -20,11 +20,11 @@ from messaging.nats_access import Access, ServerError
 from messaging.nats_bus import open_bus
 from scenarios.reading.errors import InputError
 from scenarios.schema.scenario import Scenario
+from study.finished import Run
 from study.observe.observer import Observer
 from study.observe.simulated import Outcome
 from study.running import Folder, make_plan, recording, run_agents
 from study.store.journal import Journal, Progress
-from study.store.result import Run
 
 MOST_PROCESSES = 256
 LONGEST_RUN_NAME = 100

@@ -23,6 +23,7 @@ from messaging.nats_bus import Bus
 from scenarios.reading.errors import InputError
 from study.observe.observer import Ending, Observer
 from study.observe.simulated import INTERRUPTED, Outcome
+from study.report.table_rows import NOTE
 from study.store.journal import Journal
 
 CHECK_INTERVAL_S = 0.05
@@ -57,6 +58,7 @@ class Coordinator:
     async def conduct(self) -> Outcome:
         await self._board.open(self._setup.run)
         self._journal.log.info("connected", server=str(self._bus.access), session=self._board.session)
+        self._journal.show(f"{NOTE}The session is {self._board.session}, on {self._bus.access}")
         try:
             for agents in self._setup.shares:
                 self._crew.hire(agents)

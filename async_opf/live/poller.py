@@ -97,5 +97,5 @@ class Poller:
         whole, stages[-1] = stages[-1], self._calm
         ending = self._observer.look(snapshot.time_s, snapshot.sent, snapshot.states, is_idle)
         stages[-1], whole.settled = whole, whole.settled or self._calm.settled
-        self._journal.sampled(self._observer.samples[-1])
+        self._journal.sampled(snapshot.sent, snapshot.time_s, self._observer.samples[-1].residual)
         return ending

@@ -10,8 +10,8 @@ from async_opf.paper.charts import draw, write_chart
 from async_opf.paper.findings import Claim, Findings
 from async_opf.terminal import progress_line, say
 from scenarios.reading.errors import InputError, suggestion
-from study.report.page import Section, write_page
-from study.store.folder import prepare_folder, writing
+from study.report.page import Section, page
+from study.store.files import Files, new_folder, prepare_folder
 from study.store.journal import Progress
 
 EXPERIMENTS: dict[str, Callable[[Progress], Findings]] = {
@@ -31,23 +31,23 @@ EXPERIMENTS: dict[str, Callable[[Progress], Findings]] = {
 def reproduce(names: list[str], out: Path | None, report: bool) -> bool:
     """Run those experiments, or all if none is named, and write their files. True if all their claims hold."""
     chosen = _chosen(names)
-    folder = prepare_folder(out, "paper")
+    prepare_folder(folder := out or new_folder("paper"))
     found = []
     for count, name in enumerate(chosen, start=1):
         say(f"[{count}/{len(chosen)}] {name}", "bold")
         with progress_line() as show:
             found.append(findings := EXPERIMENTS[name](show))
-        for chart in findings.charts:
-            write_chart(chart, folder)
         for claim in findings.claims:
             _print_claim(claim)
     claims = [claim for findings in found for claim in findings.claims]
-    with writing(folder / "claims.json") as file:
-        file.write(json.dumps([asdict(claim) for claim in claims], indent=1) + "\n")
     all_hold = all(claim.holds for claim in claims)
     verdict = f"{sum(claim.holds for claim in claims)} of {len(claims)} claims hold on our data"
-    if report:
-        write_page(folder / "report.html", "The paper's experiments", verdict, all_hold, _sections(found, claims))
+    with Files(folder) as files:
+        files.write("claims.json", json.dumps([asdict(claim) for claim in claims], indent=1) + "\n")
+        for chart in (chart for findings in found for chart in findings.charts):
+            write_chart(chart, files)
+        if report:
+            files.write("report.html", page("The paper's experiments", verdict, all_hold, _sections(found, claims)))
     say(verdict, "bold green" if all_hold else "bold red")
     say(f"Files are in {folder}")
     return all_hold

@@ -1,8 +1,6 @@
 """Drawing a chart, and writing it with its data."""
 
-import csv
 import math
-from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,21 +9,20 @@ from matplotlib.ticker import MaxNLocator
 
 from async_opf.paper.findings import Chart, Panel
 from study.report.style import COLOURS, GREY, ROW_HEIGHT_IN, WIDTH_IN, new_figure, styled, to_svg
-from study.store.folder import writing
+from study.store.files import Files, as_csv
 
 _STYLES = {"line": "-", "dashed": "--", "marked": ".-", "dots": "o"}
 
 
-def write_chart(chart: Chart, folder: Path) -> None:
-    with writing(folder / f"{chart.name}.svg") as file:
-        file.write(to_svg(draw(chart), "f"))
-    with writing(folder / f"{chart.name}.csv") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(("panel", "series", "x_name", "x", "y_name", "y"))
-        for panel in chart.panels:
-            for series in panel.series:
-                points = zip(series.x, series.y, strict=True)
-                writer.writerows((panel.title, series.label, panel.x_label, x, panel.y_label, y) for x, y in points)
+def write_chart(chart: Chart, files: Files) -> None:
+    files.write(f"{chart.name}.svg", to_svg(draw(chart), "f"))
+    rows = (
+        (panel.title, series.label, panel.x_label, x, panel.y_label, y)
+        for panel in chart.panels
+        for series in panel.series
+        for x, y in zip(series.x, series.y, strict=True)
+    )
+    files.write(f"{chart.name}.csv", as_csv([("panel", "series", "x_name", "x", "y_name", "y"), *rows]))
 
 
 def draw(chart: Chart) -> Figure:

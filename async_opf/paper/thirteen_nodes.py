@@ -4,11 +4,12 @@ from typing import Any
 
 from async_opf.paper.findings import Chart, Claim, Findings, Panel, Series
 from grid.distance import SETPOINT_TOLERANCE, VOLTAGE_TOLERANCE
+from study.finished import Run
 from study.inputs import load
 from study.observe.simulated import INTERRUPTED
 from study.running import run
 from study.store.journal import Progress
-from study.store.result import Row, Run
+from study.store.result import Row
 
 MOST_MESSAGES = 1_000_000
 LITERAL = "primal, literal gradient step"

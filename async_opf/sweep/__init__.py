@@ -13,7 +13,7 @@ from async_opf.sweep.design import Design, make_design
 from async_opf.sweep.ledger import Ledger, Rows, open_ledger
 from async_opf.terminal import print_table, progress_line, say
 from scenarios.reading.errors import InputError, import_extra
-from study.store.folder import prepare_folder
+from study.store.files import new_folder, write_file
 from study.store.journal import open_journal
 
 __all__ = ["run_sweep"]
@@ -34,7 +34,7 @@ def run_sweep(
     import_extra("distributed", "sweep")
     with progress_line() as show:
         design = make_design(source, overrides, parse_axes(vary), seeds, show)
-    folder = prepare_folder(out, design.name)
+    folder = out or new_folder(design.name)
     resuming = f"The finished runs are kept. To resume, repeat the command with --out {folder}"
     with open_ledger(design, folder) as ledger:
         try:
@@ -44,9 +44,9 @@ def run_sweep(
     rows = ledger.rows()
     _print_summary(design, rows)
     if report and rows:
-        from async_opf.sweep.report import write_report
+        from async_opf.sweep.report import sweep_page
 
-        write_report(design, rows, folder / "report.html")
+        write_file(folder / "report.html", sweep_page(design, rows))
     say(f"Files are in {folder}" if is_whole else f"Interrupted. {resuming}")
     return summary.all_converged(design, rows)
 

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 from scenarios.reading.errors import InputError
 from scenarios.reading.yaml_format import parse_yaml
+from study.store.files import NUMBER
 
 # As in YAML, a quote opens only where a value starts, so that the one in o'hare.m is a letter.
 _MARKS = re.compile(r"""(?:^|(?<=[\[{,:]))\s*(?:"(?:[^"\\]|\\.)*"|'(?:[^']|'')*')|[\[\]{},]""")
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 
 
 class Axis(NamedTuple):
@@ -28,7 +28,7 @@ def parse_axes(texts: Sequence[str]) -> list[Axis]:
 
 
 def as_number(label: str) -> float | None:
-    return float(label) if _NUMBER.fullmatch(label) and math.isfinite(float(label)) else None
+    return float(label) if NUMBER.fullmatch(label) and math.isfinite(float(label)) else None
 
 
 def _parse_axis(text: str) -> Axis:

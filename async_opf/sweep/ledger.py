@@ -3,7 +3,6 @@
 sweep.csv is made from it, so a spreadsheet that saves over the table cannot spoil a later row.
 """
 
-import csv
 import json
 import sys
 import time
@@ -12,11 +11,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from async_opf.sweep.axes import as_number
 from async_opf.sweep.design import Design, Trial
 from async_opf.sweep.task import Outcome, code_version
 from scenarios.reading.errors import InputError
-from study.store.folder import writing
+from study.store.files import as_csv, blaming, prepare_folder, write_file
 from study.store.result import Table
 
 WRITING_SHARE = 0.05  # of the time, at most, goes into writing a long table again
@@ -52,7 +50,7 @@ class Ledger:
         for trial, outcome in rows:
             run, (fingerprint, seed) = self._design.describe(trial), trial.identity
             entry = Entry(run=run, fingerprint=fingerprint, seed=seed, code=code_version(), outcome=outcome)
-            with _blaming(self._file.name):
+            with blaming(self._file.name):
                 self._file.write(json.dumps(entry.model_dump()).encode() + b"\n")
                 self._file.flush()
             self._outcomes[trial.identity], self._is_stale = outcome, True
@@ -63,8 +61,7 @@ class Ledger:
     def write_table(self) -> None:
         heading = (*self._design.keys, "seed", *Outcome.model_fields)
         rows = ((*trial.labels, trial.seed, *dict(outcome).values()) for trial, outcome in self.rows())
-        with writing(self._folder / "sweep.csv") as file:
-            csv.writer(file, lineterminator="\n").writerows(map(_cell, row) for row in (heading, *rows))
+        write_file(self._folder / "sweep.csv", as_csv((heading, *rows)))
         self._is_stale = False
 
     def _read(self) -> list[Entry]:
@@ -99,11 +96,12 @@ class Ledger:
 
 @contextmanager
 def open_ledger(design: Design, folder: Path) -> Iterator[Ledger]:
+    prepare_folder(folder)
     path = folder / "sweep.jsonl"
     for name in ("sweep.csv", "report.html"):
         if (folder / name).exists() and not path.exists():
             raise InputError(f"{folder / name} would be overwritten, and there is no {path.name} to resume from")
-    with _blaming(path):
+    with blaming(path):
         file = path.open("a+b")
     with file:
         if not _lock(file):
@@ -125,19 +123,3 @@ def _lock(file: BinaryIO) -> bool:
             except BlockingIOError:
                 return False
     return True
-
-
-@contextmanager
-def _blaming(path: Path | str) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"{path}: cannot write it: {error.strerror}") from None
-
-
-def _cell(value: object) -> object:
-    """Text on one line, behind an apostrophe if a spreadsheet would take it for a formula."""
-    if not isinstance(value, str):
-        return value
-    text = " ".join(value.splitlines())
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) and as_number(text) is None else text

@@ -3,7 +3,6 @@
 import math
 import textwrap
 from collections.abc import Callable, Sequence
-from pathlib import Path
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -14,7 +13,7 @@ from async_opf.sweep.axes import as_number
 from async_opf.sweep.design import Design, Trial, describe_values
 from async_opf.sweep.ledger import Rows
 from async_opf.sweep.task import Outcome
-from study.report.page import Section, write_page
+from study.report.page import Section, page
 from study.report.style import COLOURS, new_figure
 
 MOST_TABLE_ROWS = 500
@@ -25,7 +24,7 @@ MARKERS = "osD^vP*X"
 Series = dict[str, list[Outcome]]  # by the label on the x axis
 
 
-def write_report(design: Design, rows: Rows, path: Path) -> None:
+def sweep_page(design: Design, rows: Rows) -> str:
     sections = [_against(design, rows, key) for key in design.keys or ("seed",)]
     heading, *combinations = summary.combinations_table(design, rows)
     sections.append(_table("Each combination", summary.CONVERGED_ONLY, heading, combinations))
@@ -35,7 +34,7 @@ def write_report(design: Design, rows: Rows, path: Path) -> None:
     if messages := summary.spread((outcome for _, outcome in rows), "messages"):
         facts += [("fewest messages to converge", f"{messages.least:,.0f}"), ("most", f"{messages.most:,.0f}")]
     title = f"{design.name}: a sweep of {', '.join(design.keys) or 'the seed'}"
-    write_page(path, title, summary.verdict(design, rows), summary.all_converged(design, rows), sections, facts)
+    return page(title, summary.verdict(design, rows), summary.all_converged(design, rows), sections, facts)
 
 
 def _table(title: str, text: str, heading: Sequence[str], rows: Sequence[Sequence[str]]) -> Section:

@@ -19,7 +19,13 @@ from study.store.result import Status, Table
 # The code between a resolved scenario and its result.
 _DECISIVE_CODE = (
     *(f"{package}/**/*.py" for package in ("agents", "grid", "messaging", "reference", "study/observe", "study/judge")),
-    *("scenarios/schema/*.py", "scenarios/*.py", "study/*.py", "study/store/result.py", "async_opf/sweep/task.py"),
+    *(
+        "scenarios/schema/*.py",
+        "scenarios/*.py",
+        "study/*.py",
+        "study/store/result.py",
+        "async_opf/sweep/task.py",
+    ),
 )
 _ONE_AT_A_TIME = threading.Lock()  # on a worker with threads: IPOPT and `unpacked` are not thread-safe
 

@@ -31,7 +31,7 @@ def simulate(observer: Observer, journal: Journal) -> Outcome:
             waits_in_vain = simulation.now >= max_time_s < observer.next_event_s < math.inf
             time_s = simulation.last_work_s if is_idle and not waits_in_vain else simulation.now
             ending = observer.look(time_s, traffic.sent, simulation.states(), is_idle)
-            journal.sampled(observer.samples[-1])
+            journal.sampled(traffic.sent, observer.samples[-1].time_s, observer.samples[-1].residual)
             if ending or journal.is_interrupted:
                 break
             if simulation.now >= observer.next_event_s:

@@ -11,7 +11,7 @@ from grid.power_flow import Reals
 from study.report.entries import Entry, legend_of
 from study.report.page import Section
 from study.report.style import COLOURS, GREY, WIDTH_IN, margins, new_figure
-from study.store.result import Row, Run
+from study.store.result import Record, Row
 
 HEIGHT_IN = 2.9
 LARGEST_DRAWN = 1e30  # a run that diverges passes what an axis can span
@@ -65,7 +65,7 @@ def _messages_at(rows: Sequence[Row], time_s: float) -> float:
     return float(np.interp(time_s, _column(rows, "time_s"), _column(rows, "messages")))
 
 
-def _path(run: Run) -> list[Row]:
+def _path(run: Record) -> list[Row]:
     return run.convergence or (run.iterations if len(run.iterations) > 1 else [])
 
 
@@ -160,7 +160,7 @@ def _label_messages(axes: Axes, entries: Sequence[Entry], is_overlay: bool) -> N
         _mark_events(axes, entry.run, entry.colour if is_overlay else None)
 
 
-def _mark_events(axes: Axes, run: Run, colour: str | None) -> None:
+def _mark_events(axes: Axes, run: Record, colour: str | None) -> None:
     """A single run's events are numbered as in its table."""
     rows, events = run.convergence, run.result.recoveries
     starts = [_messages_at(rows, event.at_s) for event in events]
@@ -190,7 +190,7 @@ def _mark_events(axes: Axes, run: Run, colour: str | None) -> None:
         )
 
 
-def _solver_name(run: Run) -> str:
+def _solver_name(run: Record) -> str:
     solver = run.result.solver or run.scenario.reference
     name = "Algorithm 1" if solver == "multipliers" else solver.upper()
     return name + ", unsolved" * (run.iterations[-1].voltage_error is None)

@@ -11,14 +11,14 @@ from matplotlib.colors import to_hex
 from grid.network import Grid
 from scenarios.per_unit import build_grid
 from study.report.style import COLOURS
-from study.store.result import Result, Run
+from study.store.result import Record, Result
 
 MOST_IN_LABEL = 2  # differences; more are left to the table
 
 
 @dataclass(frozen=True)
 class Entry:
-    run: Run
+    run: Record
     key: str
     differences: dict[str, str]  # its value of each setting that varies; empty where it has none
     colour: str
@@ -37,7 +37,7 @@ class Entry:
         return build_grid(self.run.scenario)
 
 
-def entries_for(runs: Sequence[Run], names: Sequence[str] = ()) -> list[Entry]:
+def entries_for(runs: Sequence[Record], names: Sequence[str] = ()) -> list[Entry]:
     settings = [_settings(run) for run in runs]
     keys = dict.fromkeys(key for setting in settings for key in setting)
     varied = [key for key in keys if len({setting.get(key) for setting in settings}) > 1]
@@ -54,7 +54,7 @@ def legend_of(entries: Sequence[Entry]) -> list[tuple[str, str]]:
     return [(entry.label, entry.colour) for entry in entries]
 
 
-def _settings(run: Run) -> dict[str, str]:
+def _settings(run: Record) -> dict[str, str]:
     scenario, result = run.scenario, run.result
     settings = {"scenario": result.name} | (
         {"policy": result.policy} if result.policy else {"solver": str(result.solver)}

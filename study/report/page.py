@@ -8,7 +8,6 @@ import jinja2
 from matplotlib.figure import Figure
 
 from study.report.style import printable, to_svg
-from study.store.folder import writing
 
 
 @dataclass(frozen=True)
@@ -23,21 +22,18 @@ class Section:
     markup: str = ""  # from `render`
 
 
-def write_page(
-    path: Path,
+def page(
     title: str,
     verdict: str,
     is_good: bool,
     sections: Sequence[Section],
     facts: Sequence[tuple[str, str]] = (),
-) -> None:
+) -> str:
     """`facts` are the headline figures under the verdict, each a label and a value."""
     figures = [to_svg(section.figure, f"f{k}") if section.figure else "" for k, section in enumerate(sections)]
-    page = render(
+    return render(
         "page.html", title=title, verdict=verdict, is_good=is_good, facts=facts, sections=sections, figures=figures
     )
-    with writing(path) as file:
-        file.write(page)
 
 
 def render(template: str, **values: object) -> str:

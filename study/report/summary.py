@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from study.report.entries import Entry
 from study.report.page import Section
 from study.report.table_rows import LIMIT_COLUMNS, RECOVERY_COLUMNS, limit_row, number, recovery_row
-from study.store.result import Comparison, Result, Run
+from study.store.result import Comparison, Record, Result
 
 MOST_ROWS = 200  # of one run, in one table
 
@@ -93,7 +93,7 @@ def _paragraphs(entries: Sequence[Entry], heading: str, of: Callable[[Result], S
 
 
 def _table(
-    entries: Sequence[Entry], heading: str, columns: Sequence[str], rows_of: Callable[[Run], Rows]
+    entries: Sequence[Entry], heading: str, columns: Sequence[str], rows_of: Callable[[Record], Rows]
 ) -> Iterator[Section]:
     """Nothing if there are no rows. With several runs, each row says whose it is."""
     found = [(entry.key, rows_of(entry.run)) for entry in entries]
@@ -104,11 +104,11 @@ def _table(
         yield Section(heading, text, table=table if len(entries) > 1 else [row[1:] for row in table])
 
 
-def _event_rows(run: Run) -> Rows:
+def _event_rows(run: Record) -> Rows:
     return [(str(k), *recovery_row(recovery)) for k, recovery in enumerate(run.result.recoveries, start=1)]
 
 
-def _device_rows(run: Run) -> Rows:
+def _device_rows(run: Record) -> Rows:
     return [
         (named(device.id, device.name), device.kind, device.bus, f"{power.p_mw:z.6f}", f"{power.q_mvar:z.6f}")
         for device in run.scenario.devices
@@ -116,7 +116,7 @@ def _device_rows(run: Run) -> Rows:
     ]
 
 
-def _tap_rows(run: Run) -> Rows:
+def _tap_rows(run: Record) -> Rows:
     return [
         (named(spec.id, spec.name), f"{spec.ratio[0]:g}", f"{spec.ratio[1]:g}", f"{line.ratio:.5f}")
         for spec in run.scenario.network.transformers

@@ -1,8 +1,8 @@
-"""Wording that the terminal shares with the report and with a run's progress."""
+"""The rows of text that the terminal shares with the report."""
 
 from study.store.result import LimitResult, Recovery
 
-WARNING = "Warning: "  # begins a line of progress that must stay on the screen
+WARNING, NOTE = "Warning: ", "Note: "  # begin a line of progress that must stay on the screen
 LIMIT_COLUMNS = ("limit", "bound", "value", "off by")  # after that of the element
 RECOVERY_COLUMNS = ("event", "at s", "over at s", "messages to recover", "s to recover", "worst violation on the way")
 

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from scenarios.schema.network import BranchSpec, BusSpec, TransformerSpec
 from study.report.style import printable
 from study.report.summary import named
-from study.store.result import LineResult, Power, Run
+from study.store.result import LineResult, Power, Record
 
 MOST_LINES = 16
 
 
-def tooltips(run: Run) -> dict[str, str]:
+def tooltips(run: Record) -> dict[str, str]:
     """By the address of the element's agent."""
     network, result = run.scenario.network, run.result
     texts = {f"bus:{bus.id}": list(_bus(run, bus)) for bus in network.buses}
@@ -32,7 +32,7 @@ def tooltips(run: Run) -> dict[str, str]:
     return {address: "\n".join(map(printable, _shortened(lines))) for address, lines in texts.items()}
 
 
-def limits_by_place(run: Run) -> dict[str, dict[str, list[str]]]:
+def limits_by_place(run: Record) -> dict[str, dict[str, list[str]]]:
     """The violated and the binding limits of each bus and line. A device's are at its bus."""
     homes = {f"device:{device.id}": f"bus:{device.bus}" for device in run.scenario.devices}
     found: dict[str, dict[str, list[str]]] = {"violated": defaultdict(list), "binding": defaultdict(list)}
@@ -42,7 +42,7 @@ def limits_by_place(run: Run) -> dict[str, dict[str, list[str]]]:
     return found
 
 
-def _bus(run: Run, bus: BusSpec) -> Iterator[str]:
+def _bus(run: Record, bus: BusSpec) -> Iterator[str]:
     yield f"bus {named(bus.id, bus.name)}, {bus.kv:g} kV"
     if values := run.result.buses.get(bus.id):
         yield f"{values.vm_pu:.4f} pu, {values.va_deg:z.2f}°"
@@ -50,7 +50,7 @@ def _bus(run: Run, bus: BusSpec) -> Iterator[str]:
             yield f"price {values.price_p:z.4g} per MW, {values.price_q:z.4g} per Mvar"
 
 
-def _line(run: Run, line: BranchSpec) -> Iterator[str]:
+def _line(run: Record, line: BranchSpec) -> Iterator[str]:
     is_transformer = isinstance(line, TransformerSpec)
     yield f"{'transformer' if is_transformer else 'line'} {named(line.id, line.name)}"
     if values := run.result.lines.get(line.id):

@@ -1,22 +1,20 @@
 """What is written or shown while a run goes on: log.jsonl, messages.jsonl and the progress line."""
 
 import json
-import os
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 from typing import Any, TextIO
 
 import structlog
+from structlog import processors
 
 from messaging.mailbox import Trace
 from messaging.message import Address, Message
-from study.observe.movement import Sample
-from study.store.folder import writing
+from study.store.files import Files
 
 Progress = Callable[[str], None]
 
@@ -25,16 +23,17 @@ Progress = Callable[[str], None]
 class Journal:
     log: Any
     show: Progress
-    trace_file: TextIO | None
+    files: Files | None = None  # of the run, if it has a folder
+    trace_file: TextIO | None = None
     is_interrupted: bool = False
 
     @property
     def trace(self) -> Trace | None:
         return partial(write_trace_row, self.trace_file) if self.trace_file else None
 
-    def sampled(self, sample: Sample) -> None:
-        self.log.debug("sample", messages=sample.messages, time_s=sample.time_s, residual=sample.residual)
-        self.show(f"{sample.messages:,} messages, {sample.time_s:,.1f} s, residual {sample.residual:.1e}")
+    def sampled(self, messages: int, time_s: float, residual: float) -> None:
+        self.log.debug("sample", messages=messages, time_s=time_s, residual=residual)
+        self.show(f"{messages:,} messages, {time_s:,.1f} s, residual {residual:.1e}")
 
     @contextmanager
     def deferring_ctrl_c(self) -> Iterator[None]:
@@ -55,24 +54,22 @@ class Journal:
 
 
 @contextmanager
-def open_journal(folder: Path | None, trace: bool, progress: Progress | None) -> Iterator[Journal]:
-    with ExitStack() as stack:
-        if folder:
-            file = stack.enter_context(writing(folder / "log.jsonl", keep_on_error=True))
-        else:
-            file = stack.enter_context(Path(os.devnull).open("w"))
-        trace_file = (
-            stack.enter_context(writing(folder / "messages.jsonl", keep_on_error=True)) if folder and trace else None
-        )
-        steps = structlog.processors
-        log = structlog.wrap_logger(
-            structlog.WriteLogger(file), [steps.add_log_level, steps.TimeStamper(fmt="iso"), steps.JSONRenderer()]
-        ).bind()
-        try:
-            yield Journal(log, progress or (lambda text: None), trace_file)
-        except Exception as error:
-            log.error("failed", error=str(error))
-            raise
+def open_journal(files: Files | None, trace: bool, progress: Progress | None) -> Iterator[Journal]:
+    """Unless the folder holds an earlier result, the log grows in its place, and it and the trace outlast an error."""
+    is_fresh = files is not None and not (files.folder / "result.json").exists()
+    log = structlog.wrap_logger(
+        structlog.WriteLogger(files.open("log.jsonl", in_place=is_fresh)) if files else structlog.ReturnLogger(),
+        [processors.add_log_level, processors.TimeStamper(fmt="iso"), processors.JSONRenderer()],
+    ).bind()
+    trace_file = files.open("messages.jsonl") if files and trace else None
+    try:
+        yield Journal(log, progress or (lambda text: None), files, trace_file)
+    except BaseException as error:
+        with suppress(ValueError):  # the log is closed if the run had finished
+            log.error("failed", error=str(error) or type(error).__name__)
+        if files and is_fresh:
+            files.move_in("messages.jsonl")
+        raise
 
 
 def write_trace_row(

@@ -1,6 +1,6 @@
 """What a run gives: the models of result.json and the rows of convergence.csv. docs/output.md describes each field."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict
@@ -124,11 +124,10 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Run:
-    scenario: Scenario = field(repr=False)
-    result: Result
-    convergence: list[Row] = field(repr=False)  # empty from `solve`
-    iterations: list[Row] = field(repr=False)  # of the central solver; IPOPT gives only its last
+class Record:
+    """What a run's folder holds. Users get it as a `Run`, which adds tables and figures."""
 
-    def __repr__(self) -> str:
-        return f"<Run of {self.result.name}: {self.result.status}, {self.result.reason}>"
+    scenario: Scenario
+    result: Result
+    convergence: list[Row]  # empty from `solve`
+    iterations: list[Row]  # of the central solver; IPOPT gives only its last

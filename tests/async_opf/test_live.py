@@ -75,7 +75,7 @@ def by_hand(server, *agents, run="lab", policy=None):
 
 
 def logged(folder, event):
-    lines = [line for path in folder.glob("*log.jsonl*") for line in path.read_text().splitlines(keepends=True)]
+    lines = [line for path in folder.glob("log.jsonl") for line in path.read_text().splitlines(keepends=True)]
     return [row for line in lines if line.endswith("\n") and (row := json.loads(line))["event"] == event]
 
 

@@ -16,7 +16,7 @@ from async_opf.sweep.axes import parse_axes
 from async_opf.sweep.design import make_design
 from async_opf.sweep.ledger import open_ledger
 from async_opf.sweep.policy_files import gather
-from async_opf.sweep.report import draw, write_report
+from async_opf.sweep.report import draw, sweep_page
 from async_opf.sweep.task import Outcome, pack, perform
 from scenarios import matpower
 from scenarios.reading.errors import InputError
@@ -250,8 +250,7 @@ def test_numbers_are_plotted_at_their_values_and_words_in_their_order():
 @pytest.mark.parametrize("status", ["converged", "failed"])
 def test_the_report_has_a_figure_for_each_key_and_no_markup_of_the_users(tmp_path, status):
     design = design_of("name=<b>,$^$", "links.loss=0,0.1")
-    write_report(design, [(t, outcome(status=status, reason="<b>")) for t in design.trials], tmp_path / "report.html")
-    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    page = sweep_page(design, [(t, outcome(status=status, reason="<b>")) for t in design.trials])
     assert page.count("<svg") == 2
     assert "<b>" not in page
     assert "name=&lt;b&gt;" in page

@@ -13,15 +13,16 @@ import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import sim
 import study
 from grid.network import Bus, Grid, Line
 from scenarios.per_unit import build_grid
 from scenarios.reading.errors import InputError
-from study.report.contents import report_folders, write_report
+from study.report.contents import report_page
 from study.report.convergence import convergence
 from study.report.entries import entries_for
 from study.report.layout import WIDTH, lay_out
-from study.report.page import Section, write_page
+from study.report.page import Section, page
 from study.report.profile import profiles
 from study.report.style import add_legend, new_figure
 from study.store.result import BusResult, LineResult
@@ -32,9 +33,9 @@ MESSAGES = ["Messages by type", "Messages by agent"]
 
 
 class Page(HTMLParser):
-    def __init__(self, path):
+    def __init__(self, source):
         super().__init__()
-        self.source, self.ids, self.pieces, self._tag = path.read_text(encoding="utf-8"), [], [], ""
+        self.source, self.ids, self.pieces, self._tag = source, [], [], ""
         self.feed(self.source)
 
     def handle_starttag(self, tag, attributes):
@@ -53,13 +54,14 @@ class Page(HTMLParser):
         return [item[-1] for item in (*targets["buses"], *targets["lines"])]
 
 
-@pytest.fixture
-def page_of(tmp_path):
-    def draw(*runs):
-        write_report(runs, tmp_path / "report.html")
-        return Page(tmp_path / "report.html")
+def page_of(*runs):
+    return Page(report_page(runs))
 
-    return draw
+
+def report(*arguments):
+    with pytest.raises(SystemExit) as exit_:
+        sim.execute(["report", *map(str, arguments)])
+    return exit_.value.code
 
 
 @pytest.fixture(scope="module")
@@ -87,7 +89,7 @@ def curves(section, panel):
     return [(list(line.get_xdata()), list(line.get_ydata())) for line in section.figure.axes[panel].lines]
 
 
-def test_the_verdict_comes_first_and_every_part_follows(ieee13, page_of):
+def test_the_verdict_comes_first_and_every_part_follows(ieee13):
     page = page_of(ieee13)
     assert page.texts("p")[0].startswith("Converged: ")
     along = ["The feeder", "Voltage profile", "Prices"]
@@ -123,7 +125,7 @@ def test_ipopt_is_a_level_and_events_stand_where_they_happened():
     assert marks == [next(row.messages for row in run.convergence if row.time_s == s) for s in (1, 3, 20, 60)]
 
 
-def test_a_permanent_fault_without_a_reference(page_of):
+def test_a_permanent_fault_without_a_reference():
     events = [{"at_s": 2, "crash": "bus:684"}]
     page = page_of(study.run(study.load("ieee13", NEWTON | {"reference": "none", "events": events})))
     assert page.texts("p")[0].startswith("Not converged: ")
@@ -134,19 +136,19 @@ def test_a_permanent_fault_without_a_reference(page_of):
 
 
 @pytest.mark.parametrize(("solver", "charts"), [("ipopt", []), ("multipliers", CHARTS)])
-def test_a_central_solution(page_of, solver, charts):
+def test_a_central_solution(solver, charts):
     page = page_of(study.solve(study.load("ieee13"), solver))
     assert page.texts("h2") == ["Binding limits", "The feeder", "Voltage profile", "Prices", *charts, "Set-points"]
 
 
-def test_an_infeasible_run_shows_its_violations_and_no_prices(page_of):
+def test_an_infeasible_run_shows_its_violations_and_no_prices():
     page = page_of(study.solve(study.load(Path(__file__).parents[1] / "cases/ieee13-overloaded.yaml")))
     assert page.texts("p")[0].startswith("Infeasible: ")
     assert page.texts("h2") == ["Violated limits", "The feeder", "Voltage profile", "Set-points"]
     assert any(text.startswith("line 650-632") and "violated: max_i_a 55" in text for text in page.tooltips())
 
 
-def test_without_a_power_flow_no_value_is_shown(page_of):
+def test_without_a_power_flow_no_value_is_shown():
     page = page_of(study.solve(study.load("ieee13", {"network.load_scale": 5000})))
     assert page.texts("h2") == ["The feeder"]
     assert "bus 652, 4.16 kV" in page.tooltips()
@@ -154,20 +156,20 @@ def test_without_a_power_flow_no_value_is_shown(page_of):
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("wild", [0.0, 1e308, float("inf"), float("nan")])
-def test_one_sample_whatever_its_values(ieee13, page_of, wild):
+def test_one_sample_whatever_its_values(ieee13, wild):
     row = ieee13.convergence[0]._replace(residual=wild, i_max_a=wild, p_mw=-wild, setpoint_error=None)
     assert set(CHARTS) <= set(page_of(replace(ieee13, convergence=[row], iterations=[])).texts("h2"))
 
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(("parents", "elements"), [([None], 1), ([None, 0, None, None, 3], 7)])
-def test_one_bus_and_several_feeders_without_devices(tmp_path, page_of, parents, elements):
+def test_one_bus_and_several_feeders_without_devices(tmp_path, parents, elements):
     page = page_of(study.run(scenario_of(tmp_path, parents)))
     assert len(page.tooltips()) == elements
     assert not {"Powers", "Set-points"} & set(page.texts("h2"))
 
 
-def test_joined_buses_and_parallel_parts_are_named(tmp_path, page_of):
+def test_joined_buses_and_parallel_parts_are_named(tmp_path):
     parts = [{"id": "thin", "current_share": 0.25}, {"id": "thick", "current_share": 0.75}]
     scenario = scenario_of(tmp_path, [None, 0], {"joined": [{"id": "twin", "name": "Mill"}]}, {"parts": parts})
     _, bus, line = page_of(study.solve(scenario)).tooltips()
@@ -176,7 +178,7 @@ def test_joined_buses_and_parallel_parts_are_named(tmp_path, page_of):
 
 
 @pytest.mark.parametrize("parent_of", [lambda k: k - 1, lambda k: k // 2, lambda k: 0], ids=["chain", "bush", "star"])
-def test_10_000_buses_take_under_5_mb(ieee13, tmp_path, page_of, parent_of):
+def test_10_000_buses_take_under_5_mb(ieee13, tmp_path, parent_of):
     small = scenario_of(tmp_path, [None, 0])
     bus, line = small.network.buses[0], small.network.lines[0]
     buses = [bus.model_copy(update={"id": str(k), "name": f"LV4.101 Bus {k}"}) for k in range(10_000)]
@@ -231,29 +233,30 @@ def test_a_folder_is_redrawn_as_it_was_first_drawn(tmp_path):
     study.run(study.load("ieee13", NEWTON), out=tmp_path)
     first = (tmp_path / "report.html").read_bytes()
     (tmp_path / "report.html").unlink()
-    assert report_folders([tmp_path], None).read_bytes() == first
+    assert report(tmp_path) == 0
+    assert (tmp_path / "report.html").read_bytes() == first
 
 
 def test_an_overlay_gets_a_new_folder_and_says_what_differs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name, more in (("clean", {}), ("lossy", {"links.loss": 0.2, "stop.max_messages": 300})):
         study.run(study.load("ieee13", NEWTON | more), out=name, report=False)
-    path = report_folders([Path("clean"), Path("lossy")], None)
-    assert list(Path().rglob("report.html")) == [path]
+    assert report("clean", "lossy") == 0
+    (path,) = Path().rglob("report.html")
     assert path.parts[0] == "runs"
-    assert Page(path).texts("p")[0] == "1 of 2 runs converged"
-    assert "lossy: links.loss 0.2, stop.max_messages 300" in Page(path).texts("i")
+    assert Page(path.read_text(encoding="utf-8")).texts("p")[0] == "1 of 2 runs converged"
+    assert "lossy: links.loss 0.2, stop.max_messages 300" in Page(path.read_text(encoding="utf-8")).texts("i")
 
 
-def test_a_folder_that_holds_no_run_is_refused(tmp_path):
-    with pytest.raises(InputError, match=r"no result\.json"):
-        report_folders([tmp_path], tmp_path / "out")
+def test_a_folder_that_holds_no_run_is_refused(tmp_path, capsys):
+    assert report(tmp_path, "--out", tmp_path / "out") == 2
+    assert "no result.json" in capsys.readouterr().err
     assert not (tmp_path / "out").exists()
     study.solve(study.load("ieee13"), out=tmp_path, report=False)
     result = tmp_path / "result.json"
     result.write_text(result.read_text().replace('"652"', '"999"'))
     with pytest.raises(InputError, match="has bus 652"):
-        report_folders([tmp_path], None)
+        study.open_run(tmp_path)
 
 
 @pytest.mark.filterwarnings("error")
@@ -266,9 +269,9 @@ def test_text_in_a_figure_stays_text(tmp_path, name):
         add_legend(left)
         right.bar(["a", "b", name], [1, 2, 3])
         right.set_title(name)
-        write_page(tmp_path / "page.html", name, name, True, [Section(name, name, figure, [[name], [name]])])
+        source = page(name, name, True, [Section(name, name, figure, [[name], [name]])])
         assert repr(mpl.rcParams) == before
-    page = Page(tmp_path / "page.html")
-    assert page.texts("text").count(name) == 3
-    assert "10²" in page.texts("text")
-    assert [page.texts(tag) for tag in ("title", "h1", "h2", "th", "td")] == [[name]] * 5
+    shown = Page(source)
+    assert shown.texts("text").count(name) == 3
+    assert "10²" in shown.texts("text")
+    assert [shown.texts(tag) for tag in ("title", "h1", "h2", "th", "td")] == [[name]] * 5
