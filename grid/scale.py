@@ -17,6 +17,7 @@ VOLTAGE_BAND_PU = 0.2
 @dataclass(frozen=True, slots=True)
 class FeederScale:
     buses: int
+    depth: int  # the most lines between the slack and a bus
     slack_vm: float  # the middle of its range
     mean_price: float  # the devices' marginal welfare at half power, weighted by size; at least the costs
     top_price: float  # the largest of those
@@ -61,6 +62,7 @@ def _feeder_scale(grid: Grid, slack: int, hops: list[Hop]) -> FeederScale:
     low_price = min(filter(None, (*prices, _price(supply), abs(grid.loss_cost))), default=top_price)
     return FeederScale(
         buses=len(buses),
+        depth=_depth(slack, hops),
         slack_vm=sum(buses[0].vm_range) / 2,
         # Losses change by about a tenth of a change in power, at the most.
         mean_price=max(mean_price, _price(supply), 0.1 * abs(grid.loss_cost)) or top_price,
@@ -73,6 +75,13 @@ def _feeder_scale(grid: Grid, slack: int, hops: list[Hop]) -> FeederScale:
         path_impedance=path_impedance(grid, slack),
         least_impedance=min((abs(grid.lines[hop.line].z) for hop in hops), default=0.0),
     )
+
+
+def _depth(slack: int, hops: list[Hop]) -> int:
+    depths = {slack: 0}
+    for hop in hops:
+        depths[hop.far] = depths[hop.near] + 1
+    return max(depths.values())
 
 
 def _price(device: Device) -> float:
