@@ -37,7 +37,7 @@ def voltage_bands(circuit: Circuit, reading: Reading, notes: list[str]) -> dict[
     for branch in circuit.branches:
         if branch.table == "trafo3w" and branch.row["side"] in ("hv", "iron"):
             bands[branch.ends[1]] = bands[branch.ends[0]]
-    gens = circuit.supplied("gen") if reading.dispatches_gens else []
+    gens = circuit.supplied("gen") if reading.is_opf else []
     holding = [row for row in gens if row["id"] not in reading.controllable]
     for row in gens:
         bands[row["node"]] = _tightest(bands[row["node"]], _band(row))
@@ -81,8 +81,9 @@ def add_slacks(imported: Imported, circuit: Circuit, reading: Reading, costs: Co
             slack["vm_pu"] = [max(low, _LOWEST_SLACK_PU), high]
         limits: Row = {}
         if reading.has_limits:
-            if table == "ext_grid" or reading.dispatches_gens:
-                limits = power_limits(row) if table == "ext_grid" else gen_limits(row, reading)
+            if table == "ext_grid" or reading.is_opf:
+                is_fixed = table == "gen" and not row["controllable"]
+                limits = gen_limits(row, reading) if is_fixed else power_limits(row)
                 limits = {key: value for key, value in limits.items() if value != list(UNLIMITED)}
             slack |= limits | {"welfare": costs.take(table, row["id"])}
         first_id, first = first_at.setdefault(row["node"], (row["id"], slack))

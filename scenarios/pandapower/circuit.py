@@ -5,16 +5,15 @@ import copy
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
-from pandapower.auxiliary import _init_runpp_options
-from pandapower.pd2ppc import _pd2ppc
 from pandapower.pypower import idx_brch, idx_bus
 
 from scenarios.importing.notes import note
 from scenarios.importing.parallel import Pi
-from scenarios.pandapower.tables import Row, blaming_the_net, rows
+from scenarios.pandapower.internals import converted
+from scenarios.pandapower.tables import Row, rows
 from scenarios.reading.errors import InputError, listing
 
 INJECTIONS = ("load", "motor", "asymmetric_load", "ward", "sgen", "asymmetric_sgen", "storage", "gen", "ext_grid")
@@ -47,6 +46,7 @@ class Circuit:
     nodes: dict[int, Node]
     node_of_bus: list[int]
     branches: list[Branch]
+    notes: list[str] = field(default_factory=list)
 
     def supplied(self, table: str) -> list[Row]:
         """The elements of a table that take part, each with its `node`, and its `position` in the table."""
@@ -57,7 +57,7 @@ class Circuit:
         ]
 
 
-def build_circuit(net: Any, options: dict[str, Any], notes: list[str]) -> Circuit:
+def build_circuit(net: Any, options: dict[str, Any]) -> Circuit:
     slack_buses = {*net.ext_grid.bus[net.ext_grid.in_service], *net.gen.bus[net.gen.in_service & net.gen.slack]}
     if not any(net.bus.in_service[bus] for bus in slack_buses):
         raise InputError("it needs an ext_grid, or a gen with slack=True, in service at a bus in service")
@@ -76,9 +76,9 @@ def build_circuit(net: Any, options: dict[str, Any], notes: list[str]) -> Circui
             if not math.isclose(buses[k]["vn_kv"], node.buses[0]["vn_kv"]):
                 raise InputError(f"closed switches join the buses {node.id} and {buses[k]['id']}, whose vn_kv differ")
     circuit = Circuit(net, nodes, node_of_bus, list(_branches(net, ppc, lookups["branch"], nodes)))
-    _name_inner_nodes(circuit, notes)
-    _note_idle_elements(circuit, notes)
-    _move_iron_losses_to_branches(circuit, notes)
+    _name_inner_nodes(circuit)
+    _note_idle_elements(circuit)
+    _move_iron_losses_to_branches(circuit)
     return circuit
 
 
@@ -88,24 +88,7 @@ def _convert(net: Any, options: dict[str, Any]) -> tuple[Any, Any]:
             net[table]["max_loading_percent"] = math.nan  # or the conversion makes up a rating
     passive = copy.deepcopy(net)
     passive.gen["in_service"] &= passive.gen.slack  # others may disagree on a voltage, which an OPF is free to ignore
-    with blaming_the_net():
-        _init_runpp_options(
-            passive,
-            **{"calculate_voltage_angles": True, "trafo_model": "t"}
-            | options
-            | {"enforce_p_lims": False, "enforce_q_lims": False},
-            algorithm="nr",
-            init="flat",
-            max_iteration="auto",
-            tolerance_mva=1e-8,
-            trafo_loading="current",
-            check_connectivity=True,
-            voltage_depend_loads=False,
-        )
-        passive._options["numba"] = True  # joins buses in linear time, even where numba is not installed
-        ppc, _ = _pd2ppc(passive)
-    passive._pd2ppc_lookups["branch"]["closed_switches"] = passive._impedance_bb_switches
-    return ppc, passive._pd2ppc_lookups
+    return converted(passive, options)
 
 
 def _branch_rows(net: Any, table: str, lookup: Any) -> list[Row]:
@@ -126,8 +109,8 @@ def _branch_rows(net: Any, table: str, lookup: Any) -> list[Row]:
 
 def _branches(net: Any, ppc: Any, lookup: Any, nodes: dict[int, Node]) -> Iterator[Branch]:
     for table in ("line", "trafo", "trafo3w", "impedance", "switch"):
-        converted = ppc["branch"][slice(*lookup.get(table, (0, 0)))].tolist()
-        for row, values in zip(_branch_rows(net, table, lookup), converted, strict=True):
+        matrix = ppc["branch"][slice(*lookup.get(table, (0, 0)))].tolist()
+        for row, values in zip(_branch_rows(net, table, lookup), matrix, strict=True):
             ends = int(values[idx_brch.F_BUS]), int(values[idx_brch.T_BUS])
             if values[idx_brch.BR_STATUS] and ends[0] in nodes and ends[1] in nodes:
                 yield _branch(table, row, ends, values, net.sn_mva)
@@ -148,7 +131,7 @@ def _branch(table: str, row: Row, ends: tuple[int, int], values: list[float], ba
     return Branch(ends, z, (first, second), ratio, values[idx_brch.SHIFT], max_current, table, row, row["sn_mva"])
 
 
-def _name_inner_nodes(circuit: Circuit, notes: list[str]) -> None:
+def _name_inner_nodes(circuit: Circuit) -> None:
     open_ended = []
     for branch in circuit.branches:
         for end, node in enumerate(circuit.nodes[k] for k in branch.ends):
@@ -159,10 +142,10 @@ def _name_inner_nodes(circuit: Circuit, notes: list[str]) -> None:
             else:
                 node.id = f"{branch.row['id']}-open"
                 open_ended.append(branch.row["id"])
-    note(notes, open_ended, "open at one end but still energised; that end is a bus of its own, named ID-open")
+    note(circuit.notes, open_ended, "open at one end but still energised; that end is a bus of its own, named ID-open")
 
 
-def _move_iron_losses_to_branches(circuit: Circuit, notes: list[str]) -> None:
+def _move_iron_losses_to_branches(circuit: Circuit) -> None:
     """A shunt at a star point would be a load. On a stub without impedance it draws the same, and is a loss."""
     stubs = []
     for winding in circuit.branches:
@@ -173,10 +156,10 @@ def _move_iron_losses_to_branches(circuit: Circuit, notes: list[str]) -> None:
             stubs.append(Branch((winding.ends[1], end), 0j, shunts, 1.0, 0.0, math.inf, "trafo3w", row, winding.sn_mva))
             circuit.nodes[end], star.shunt = Node(name, star.kv, 0j, []), 0j
     circuit.branches += stubs
-    note(notes, (stub.row["id"] for stub in stubs), "a branch and bus added to carry the iron losses at the star point")
+    note(circuit.notes, (stub.row["id"] for stub in stubs), "a branch and bus that carry the star point's iron losses")
 
 
-def _note_idle_elements(circuit: Circuit, notes: list[str]) -> None:
+def _note_idle_elements(circuit: Circuit) -> None:
     net = circuit.net
     used = {branch.row["id"].partition("-")[0] for branch in circuit.branches}
     used |= {bus["id"] for node in circuit.nodes.values() for bus in node.buses}
@@ -186,4 +169,4 @@ def _note_idle_elements(circuit: Circuit, notes: list[str]) -> None:
         for name, in_service in zip(net[table].id, net[table].in_service, strict=True):
             if name not in used:
                 idle["cut off from every slack" if in_service else "out of service"].append(name)
-        notes += [f"{'bus ' * (table == 'bus')}{listing(ids)}: {why}, so left out" for why, ids in idle.items()]
+        circuit.notes += [f"{'bus ' * (table == 'bus')}{listing(ids)}: {why}, so left out" for why, ids in idle.items()]

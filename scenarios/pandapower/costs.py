@@ -15,6 +15,10 @@ CONSUMERS = ("load", "storage")
 _FLIPPED = "runopp negates cp0, cp2, cq0 and cq2 of a load or storage, and mirrors its pwl_cost"
 
 
+def costed_element(cost: Row) -> str:
+    return f"{cost['et']}{int(float(cost['element']))}"
+
+
 class Costs:
     """Hands each element its welfare, and keeps track of what the user should be told."""
 
@@ -24,7 +28,7 @@ class Costs:
         self._beside_pwl: list[str] = []
         self._has_pwl = any(row["id"].startswith("pwl") for row in costs)
         for row in costs:
-            element = f"{row['et']}{int(float(row['element']))}"
+            element = costed_element(row)
             for power in "pq" if row["id"].startswith("poly") else [str(row.get("power_type"))]:
                 if power not in ("p", "q"):
                     raise InputError(f"{row['id']}: power_type must be p or q")

@@ -7,14 +7,15 @@ import pandapower
 
 from grid.device import clip
 from scenarios.importing.imported import Imported
-from scenarios.importing.notes import note
+from scenarios.importing.notes import BEYOND_Q_LIMITS, note
 from scenarios.pandapower.circuit import Circuit
 from scenarios.pandapower.costs import CONSUMERS, Costs
 from scenarios.pandapower.reading import Reading
-from scenarios.pandapower.tables import Row, blaming_the_net, identity, number
+from scenarios.pandapower.tables import Row, blaming_the_net, identity, number, rows
 from scenarios.reading.errors import InputError, listing
 
 _NO_LIMIT = 1e9  # what pandapower itself puts for none
+_Q_TOLERANCE = 1e-6
 _VOLTAGE_DEPENDENCE = [f"const_{kind}_{power}_percent" for kind in "zi" for power in "pq"]
 
 
@@ -87,17 +88,18 @@ def add_devices(imported: Imported, circuit: Circuit, reading: Reading, costs: C
     for row in circuit.supplied("asymmetric_sgen"):
         add("sgen", row, _fixed(_sum_of_phases(row)))
     gens = [row for row in circuit.supplied("gen") if not row["slack"]]
-    if reading.dispatches_gens:
+    if reading.is_opf:
         for row in gens:
             add("gen", row, gen_limits(row, reading) | {"welfare": costs.take("gen", row["id"])})
         unscaled = [row["id"] for row in gens if row["scaling"] != 1 and row["id"] not in reading.controllable]
         note(imported.notes, unscaled, "its scaling is not applied, as in runopp")
     elif gens:
-        powers = _gen_powers(circuit, reading)
+        results, beyond = _gen_results(circuit, reading), []
         for row in gens:
-            add("gen", row, _fixed(powers[row["position"]]))
-        what = "its Q is fixed at what holds its vm_pu in runpp, so it does not hold it once anything changes"
-        note(imported.notes, (row["id"] for row in gens), what)
+            result, (low, high) = results[row["position"]], power_limits(row)["q_mvar"]
+            add("gen", row, {"p_mw": result["p_mw"], "q_mvar": result["q_mvar"], "held_vm_pu": result["vm_pu"]})
+            beyond += [row["id"]] * (not low - _Q_TOLERANCE <= result["q_mvar"] <= high + _Q_TOLERANCE)
+        note(imported.notes, beyond, BEYOND_Q_LIMITS)
 
 
 def _fixed(power: complex) -> Row:
@@ -110,14 +112,14 @@ def _within_enforced_limits(row: Row, reading: Reading) -> Row:
 
 
 def _refuse_capability_curves(circuit: Circuit, reading: Reading) -> None:
-    curved = [
-        row["id"] for table in ("gen", "sgen") for row in circuit.supplied(table) if row["reactive_capability_curve"]
-    ]
+    """A flag that names no curve is one that was blank until its table gained a row."""
+    flagged = (row for table in ("gen", "sgen") for row in circuit.supplied(table) if row["reactive_capability_curve"])
+    curved = [row["id"] for row in flagged if number(row, "id_q_capability_characteristic", -1) >= 0]
     if curved and reading.options.get("enforce_q_lims"):
         raise InputError(f"{listing(curved)}: a reactive capability curve cannot be modelled; use min_ and max_q_mvar")
 
 
-def _gen_powers(circuit: Circuit, reading: Reading) -> list[complex]:
+def _gen_results(circuit: Circuit, reading: Reading) -> list[Row]:
     net = circuit.net
     with blaming_the_net():
         try:
@@ -125,4 +127,4 @@ def _gen_powers(circuit: Circuit, reading: Reading) -> list[complex]:
         except pandapower.LoadflowNotConverged:
             gens = listing(row["id"] for row in circuit.supplied("gen"))
             raise ValueError(f"runpp finds no power flow in which {gens} holds its vm_pu") from None
-    return list(map(complex, net.res_gen.p_mw, net.res_gen.q_mvar))
+    return rows(net, "res_gen")

@@ -5,6 +5,7 @@ another file. So it is never called: tables are rebuilt from plain values, and s
 """
 
 import json
+import math
 import re
 from collections import Counter
 from itertools import accumulate
@@ -34,13 +35,21 @@ def parse_net(text: str) -> Any:
     net.update({key: _plain(content[key]) for key in _SETTINGS if key in content})
     tables = {key: _table(key, content[key]) for key in TABLES_READ if key in content}
     controllers = tables.pop("controller", net.controller)  # the conversion would look into their objects
-    net.update(tables)
+    net.update({key: _for_conversion(table) for key, table in tables.items()})
     with blaming_the_net():
         pandapower.convert_format(net)
+        for key, table in tables.items():  # it casts each column to its usual type, which makes a blank flag true
+            kept = table.columns.intersection(net[key].columns)
+            net[key][kept] = table[kept]
     net.controller = controllers
     if isinstance(profiles := content.get("profiles"), dict) and profiles:  # SimBench's: long, so read only if used
         net["profiles"] = lambda: {key: _table(f"profiles.{key}", table) for key, table in profiles.items()}
     return net
+
+
+def _for_conversion(table: Any) -> Any:
+    """A copy without what `convert_format` stumbles over: coordinates, and None where it casts to whole numbers."""
+    return table.assign(geo=None).fillna(math.nan)
 
 
 def _parsed(text: str, what: str) -> Any:
@@ -82,7 +91,7 @@ def _table(name: str, stored: Any) -> Any:
             if any(not isinstance(row, list) or len(row) != len(content["columns"]) for row in content["data"]):
                 raise InputError(f"the table {name} has a row that does not match its columns")
             table = pd.DataFrame(_plain(content["data"]), content["index"], content["columns"])
-        return table.drop(columns="geo", errors="ignore")
+        return table
     except InputError:
         raise
     except (AttributeError, KeyError, OverflowError, TypeError, ValueError):

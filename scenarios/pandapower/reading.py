@@ -1,10 +1,14 @@
 """How a net is to be read: as `runopp` would, or as `runpp` would."""
 
+import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 from scenarios.importing.notes import note
-from scenarios.pandapower.tables import POWER_LIMITS, Row, rows
+from scenarios.pandapower.circuit import Circuit
+from scenarios.pandapower.costs import costed_element
+from scenarios.pandapower.tables import POWER_LIMITS, Row, number, rows
 from scenarios.reading.errors import InputError, listing
 
 _MODEL_OPTIONS = (
@@ -21,7 +25,6 @@ _SOLVER_OPTIONS = (
 class Reading:
     has_limits: bool  # and costs
     controllable: frozenset[str]
-    dispatches_gens: bool  # or else each injects what it does in the power flow
     options: dict[str, Any]  # of pandapower's
 
     @property
@@ -29,32 +32,39 @@ class Reading:
         return bool(self.controllable)
 
 
-def choose_reading(net: Any, use_opf_data: bool, user_options: Any, notes: list[str]) -> Reading:
-    tables = ("ext_grid", "gen", "sgen", "load", "storage") if use_opf_data else ()
-    controllable = frozenset(row["id"] for table in tables for row in _controllable(net, table))
-    user_options = user_options if isinstance(user_options, dict) else {}
-    if controllable:
-        options = {"enforce_p_lims": True, "enforce_q_lims": True}
-    else:
-        options = {key: user_options[key] for key in _MODEL_OPTIONS if key in user_options}
-    taken = {*options, *_SOLVER_OPTIONS}
-    note(notes, (str(key)[:80] for key in user_options if key not in taken), "this of user_pf_options is not applied")
-    return Reading(use_opf_data, controllable, bool(controllable) and not _missing_limits(net, "gen"), options)
+def model_options(user_options: Any) -> dict[str, Any]:
+    """Those of a net's `user_pf_options` that change the answer of runpp, and that we follow."""
+    return {key: user_options[key] for key in _MODEL_OPTIONS if isinstance(user_options, dict) and key in user_options}
 
 
-def _missing_limits(net: Any, table: str) -> list[str]:
-    return [] if table == "ext_grid" else [column for column in POWER_LIMITS if column not in net[table]]
+def choose_reading(circuit: Circuit, use_opf_data: bool, user_options: Any, notes: list[str]) -> Reading:
+    controllable = frozenset(row["id"] for row in _controllable(circuit, notes)) if use_opf_data else frozenset()
+    options = {"enforce_p_lims": True, "enforce_q_lims": True} if controllable else model_options(user_options)
+    taken, given = {*options, *_SOLVER_OPTIONS}, user_options if isinstance(user_options, dict) else {}
+    note(notes, (str(key)[:80] for key in given if key not in taken), "this of user_pf_options is not applied")
+    return Reading(use_opf_data, controllable, options)
 
 
-def _controllable(net: Any, table: str) -> list[Row]:
-    """A gen is controllable unless it says otherwise; but in a table without limits it is meant for a power flow."""
-    missing = _missing_limits(net, table)
-    if table == "gen" and missing:
-        return []
-    found = [row for row in rows(net, table) if row["in_service"] and row.get("controllable", table == "gen")]
-    if found and missing:
-        ids = listing(row["id"] for row in found)
-        raise InputError(
-            f"{ids}: controllable, but the table lacks {listing(missing)}; add it, or set opf_data: ignore"
-        )
-    return found
+def _controllable(circuit: Circuit, notes: list[str]) -> Iterator[Row]:
+    """A flag is not enough, since pandapower sets it on every gen, and on blank rows when a table gains one."""
+    net = circuit.net
+    costed = {costed_element(row) for table in ("poly_cost", "pwl_cost") for row in rows(net, table)}
+
+    def is_meant(row: Row, limits: Iterable[str]) -> bool:
+        return row["id"] in costed or any(not math.isnan(number(row, limit, math.nan)) for limit in limits)
+
+    def flagged(table: str) -> list[Row]:
+        return [row for row in circuit.supplied(table) if row.get("controllable")]
+
+    yield from flagged("ext_grid")
+    gens = flagged("gen")  # Q limits serve a power flow too
+    if all(limit in net.gen for limit in POWER_LIMITS) and any(is_meant(row, POWER_LIMITS[:2]) for row in gens):
+        yield from gens
+    for table in ("sgen", "load", "storage"):
+        unmeant = [row["id"] for row in flagged(table) if not is_meant(row, POWER_LIMITS)]
+        note(notes, unmeant, "flagged controllable but with neither limits nor a cost, so it keeps its saved power")
+        found = [row for row in flagged(table) if is_meant(row, POWER_LIMITS)]
+        if found and (missing := [limit for limit in POWER_LIMITS if limit not in net[table]]):
+            cause = f"controllable, but the table lacks {listing(missing)}; add it, or set opf_data: ignore"
+            raise InputError(f"{listing(row['id'] for row in found)}: {cause}")
+        yield from found

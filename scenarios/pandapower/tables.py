@@ -46,7 +46,12 @@ _REQUIRED_NUMBERS = {
 _POSITIVE = ("vn_", "sn_", "parallel", "vm_pu", "cos_phi", "efficiency_percent")
 POWER_LIMITS = ("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")
 _LIMITS = (*POWER_LIMITS, "min_vm_pu", "max_vm_pu", "max_loading_percent")
-_FLAGS = ("in_service", "closed", "slack", "controllable", "reactive_capability_curve", "tap_dependent_impedance")
+_FLAGS = (
+    *("in_service", "closed", "slack", "controllable", "reactive_capability_curve", "tap_at_star_point"),
+    *("tap_dependent_impedance", "tap_dependency_table", "step_dependency_table"),
+)
+# What pandapower takes where such a column is missing, and so what a blank in it means.
+_DEFAULTS = {"leakage_resistance_ratio_hv": 0.5, "leakage_reactance_ratio_hv": 0.5, "df": 1.0, "z_ohm": 0.0}
 _SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
 
 _UNMODELLED = {
@@ -83,8 +88,8 @@ def identity(row: Row) -> Row:
 
 
 def number(row: Row, column: str, default: float) -> float:
-    value = row.get(column, math.nan)
-    return default if math.isnan(value) else float(value)
+    value = _as_number(row.get(column))
+    return default if math.isnan(value) else value
 
 
 def checked_copy(original: Any, notes: list[str]) -> Any:
@@ -110,7 +115,7 @@ def checked_copy(original: Any, notes: list[str]) -> Any:
 
 def _ids_in_service(net: Any, table: str) -> list[str]:
     items = net[table].iterrows() if isinstance(net.get(table), pd.DataFrame) else ()
-    return [f"{table}{index}" for index, row in items if row.get("in_service", True)]
+    return [f"{table}{index}" for index, row in items if _as_number(row.get("in_service")) != 0]
 
 
 def _checked_table(name: str, given: Any, empty: Any, problems: list[str]) -> Any:
@@ -128,28 +133,32 @@ def _checked_table(name: str, given: Any, empty: Any, problems: list[str]) -> An
 
     def require(holds: Any, column: str, rule: str) -> None:
         if not holds.all():
-            ids, first = listing(table.id[~holds]), str(_column(given, column)[~holds].iloc[0])[:60]
-            problems.append(f"{'bus ' * (name == 'bus')}{ids}: {column} must be {rule}, not {first}")
+            ids, first = listing(table.id[~holds]), _column(given, column)[~holds].iloc[0]
+            value = "blank" if pd.isna(first) is True else str(first)[:60]
+            problems.append(f"{'bus ' * (name == 'bus')}{ids}: {column} must be {rule}, not {value}")
 
     for column in _FLAGS:
         if column in table or column in empty:
             values = _column(table, column)
             flags = _as_numbers(values)
-            may_be_blank = column not in ("in_service", "closed")
+            may_be_blank = column not in ("in_service", "closed") or column not in empty
             require(flags.isin((0, 1)) | (values.isna() & may_be_blank), column, "true or false")
-            table[column] = flags.fillna(float((name, column) == ("gen", "controllable"))) == 1
+            is_default = column == "in_service" or (name, column) == ("gen", "controllable")
+            table[column] = flags.fillna(float(is_default)) == 1
     is_idle = ~table.in_service if "in_service" in table else False
-    for column in table.columns:
-        if column in required or column in _LIMITS or (column in empty and empty[column].dtype.kind == "f"):
-            values = _as_numbers(table[column])
-            if column not in required:
-                require(values.notna() | table[column].isna(), column, "a number")
-            elif column.startswith(_POSITIVE):
-                require((np.isfinite(values) & (values > 0)) | is_idle, column, "a number above 0")
-            else:
-                require(np.isfinite(values) | is_idle, column, "a number")
-            if not _is_reference(column):  # a float would round a long index
-                table[column] = values
+    for column in table.columns.difference(["id", "name", *_FLAGS], sort=False):
+        is_known = column in _LIMITS or column in _DEFAULTS or (column in empty and empty[column].dtype.kind == "f")
+        values, is_blank = _as_numbers(table[column]), table[column].isna()
+        if column in required and column.startswith(_POSITIVE):
+            require((np.isfinite(values) & (values > 0)) | is_idle, column, "a number above 0")
+        elif column in required:
+            require(np.isfinite(values) | is_idle, column, "a number")
+        elif is_known:
+            require(values.notna() | is_blank, column, "a number")
+        elif column in empty or column == "profile" or not (values.notna() | is_blank).all():
+            continue  # text
+        if not _is_reference(column):  # a float would round a long index
+            table[column] = values.fillna(_DEFAULTS[column]) if column in _DEFAULTS else values
     return table
 
 
@@ -157,18 +166,19 @@ def _column(table: Any, column: str) -> Any:
     return table[column] if column in table else pd.Series(None, table.index, dtype=object)
 
 
+def _as_number(value: Any) -> float:
+    try:
+        return float(value)
+    except (OverflowError, TypeError, ValueError):
+        return math.nan
+
+
 def _as_numbers(values: Any) -> Any:
-    def as_number(value: Any) -> float:
-        try:
-            return float(value)
-        except (OverflowError, TypeError, ValueError):
-            return math.nan
-
-    return values.astype(object).map(as_number).astype(float)
+    return (values if values.dtype in (float, int, bool) else values.astype(object).map(_as_number)).astype(float)
 
 
-def _is_reference(column: str) -> bool:
-    return column in ("bus", "element") or column.endswith("_bus")
+def _is_reference(column: Any) -> bool:
+    return column in ("bus", "element") or str(column).endswith("_bus")
 
 
 def _renumber(net: Any) -> None:
@@ -193,4 +203,4 @@ def _renumber(net: Any) -> None:
     net.switch["element"] = np.array([position(s["id"], _SWITCHED[s["et"]], s["element"]) for s in switches], dtype=int)
     if problems:
         raise InputError(*problems)
-    net.switch["z_ohm"] = _column(net.switch, "z_ohm").astype(float).fillna(0.0)  # pandapower takes NaN for open
+    net.switch["z_ohm"] = net.switch.get("z_ohm", 0.0)

@@ -5,14 +5,14 @@ from dataclasses import replace
 from typing import Any
 
 from scenarios.importing.imported import Imported
-from scenarios.importing.notes import note
+from scenarios.importing.notes import note, note_freed_setpoints
 from scenarios.pandapower.branches import add_branches
 from scenarios.pandapower.buses import add_buses, add_slacks, voltage_bands
-from scenarios.pandapower.circuit import Branch, build_circuit
+from scenarios.pandapower.circuit import Branch, Circuit, build_circuit
 from scenarios.pandapower.costs import Costs
 from scenarios.pandapower.injections import add_devices, add_loads
 from scenarios.pandapower.profiles import add_profiles
-from scenarios.pandapower.reading import Reading, choose_reading
+from scenarios.pandapower.reading import Reading, choose_reading, model_options
 from scenarios.pandapower.tables import checked_copy, number, rows
 from scenarios.reading.errors import InputError, listing
 
@@ -22,8 +22,7 @@ def translate(original: Any, use_opf_data: bool) -> Imported:
     net = checked_copy(original, imported.notes)
     imported.network["frequency_hz"] = net.f_hz
     _check_transformers(net, imported.notes)
-    reading = choose_reading(net, use_opf_data, original.get("user_pf_options"), imported.notes)
-    circuit = build_circuit(net, reading.options, imported.notes)
+    circuit, reading = _circuit_as_read(net, use_opf_data, original.get("user_pf_options"), imported.notes)
     cost_rows = [*rows(net, "poly_cost"), *rows(net, "pwl_cost")] if use_opf_data else []
     costs = Costs(cost_rows, price_if_none=1.0 if reading.is_opf else 0.0)
     bands = voltage_bands(circuit, reading, imported.notes)
@@ -33,8 +32,20 @@ def translate(original: Any, use_opf_data: bool) -> Imported:
     add_loads(imported, circuit, reading)
     add_devices(imported, circuit, reading, costs)
     costs.add_notes(imported.notes)
+    if reading.is_opf:
+        note_freed_setpoints(imported)
     add_profiles(imported, net, original.get("profiles"))
     return imported
+
+
+def _circuit_as_read(net: Any, use_opf_data: bool, user_options: Any, notes: list[str]) -> tuple[Circuit, Reading]:
+    """Only what is supplied can make it an OPF, and an OPF knows nothing of the options for a power flow."""
+    circuit = build_circuit(net, options := model_options(user_options))
+    reading = choose_reading(circuit, use_opf_data, user_options, notes)
+    if reading.is_opf and options:
+        circuit = build_circuit(net, {})
+    notes += circuit.notes
+    return circuit, reading
 
 
 def _with_rating_in_force(branch: Branch, reading: Reading) -> Branch:
@@ -56,6 +67,6 @@ def _check_transformers(net: Any, notes: list[str]) -> None:
         for row in transformers
         if abs(number(row, "tap_pos", math.nan) - number(row, "tap_neutral", math.nan)) > 0
         and not isinstance(row.get("tap_changer_type", ""), str)
-        and row.get("tap_dependency_table") is not True
+        and not row["tap_dependency_table"]
     ]
     note(notes, ignored, "it has no tap_changer_type, so its tap_pos has no effect, as in pandapower")
