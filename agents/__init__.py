@@ -9,6 +9,7 @@ from agents.policy import (
     LinePolicy,
     LineState,
     LineView,
+    LocalPolicy,
     Options,
     Policy,
 )
@@ -24,6 +25,7 @@ __all__ = [
     "LinePolicy",
     "LineState",
     "LineView",
+    "LocalPolicy",
     "Message",
     "Options",
     "Policy",

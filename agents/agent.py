@@ -8,13 +8,26 @@ from dataclasses import replace
 from pathlib import Path
 from random import Random
 from types import GeneratorType
-from typing import Any
+from typing import Any, cast
 
 from pydantic import ValidationError
 
-from agents.policy import AgentPolicy, BusPolicy, BusState, BusView, LineState, Options, Policy, State, View
+from agents.policy import (
+    AgentPolicy,
+    BusMeasurement,
+    BusPolicy,
+    BusState,
+    BusView,
+    LineMeasurement,
+    LineState,
+    Options,
+    Policy,
+    State,
+    View,
+)
+from grid.network import Bus
 from messaging.faults import Faults, Span
-from messaging.mailbox import Deliver, Mailbox, Traffic
+from messaging.mailbox import Deliver, Mailbox, Traffic, Undeliverable
 from scenarios.reading.errors import InputError
 
 _NOT_THE_USERS = (
@@ -34,7 +47,7 @@ class Agent:
 
     def __init__(self, view: View, policy: type[Policy], options: Options, mailbox: Mailbox) -> None:
         self.view, self._options, self.mailbox = view, options, mailbox
-        self._kind: type[AgentPolicy] = policy.bus if isinstance(view, BusView) else policy.line
+        self._kind: type[AgentPolicy] = policy.kind_for(view)
         self._start(now=0.0)
 
     @property
@@ -80,13 +93,24 @@ class Agent:
             self._start(now)
 
     def change_load(self, now: float, load: complex) -> None:
-        if isinstance(self.view, BusView) and isinstance(self.policy, BusPolicy) and load != self.view.bus.load:
-            self.view = self.policy.view = replace(self.view, bus=replace(self.view.bus, load=load))
-            try:
-                if not self.is_down:
-                    self.policy.on_load_change()
-            except POLICY_FAULTS as error:
-                raise self._blame(error, now, self.policy.on_load_change) from error
+        if isinstance(self.view, BusView) and load != self.view.bus.load:
+            self.change_bus(now, replace(self.view.bus, load=load))
+
+    def change_bus(self, now: float, bus: Bus) -> None:
+        view, policy = cast(BusView, self.view), cast(BusPolicy, self.policy)
+        self.view = policy.view = replace(view, bus=bus)
+        try:
+            if not self.is_down:
+                policy.on_load_change()
+        except POLICY_FAULTS as error:
+            raise self._blame(error, now, policy.on_load_change) from error
+
+    def measure(self, now: float, reading: BusMeasurement | LineMeasurement) -> None:
+        try:
+            if not self.is_down and self.policy.on_measurement(reading):  # type: ignore[func-returns-value]
+                raise Undeliverable("on_measurement returned something, but an agent sends only at a tick")
+        except POLICY_FAULTS as error:
+            raise self._blame(error, now, self.policy.on_measurement) from error
 
     def _start(self, now: float) -> None:
         self.is_down = False

@@ -19,16 +19,23 @@ class Plan:
     grid: Grid  # with the loads at the start
     policy: type[Policy]
     options: Options
+    rated: Grid | None = None  # before any profile, if `grid` follows some; the feeder-wide scalars come from it
 
     @cached_property
     def views(self) -> list[View]:
-        """The buses, then the lines, in the grid's order."""
-        grid, scales = self.grid, scales_by_bus(self.grid)
+        """The buses, then the lines, in the grid's order. Lines have none unless the policy has agents for them."""
+        grid, scales = self.grid, scales_by_bus(self.rated or self.grid)
         buses, lines = [f"bus:{bus.id}" for bus in grid.buses], [f"line:{line.id}" for line in grid.lines]
-        views: list[View] = [
-            BusView(address, tuple(lines[k] for k in touching), *self._setting(address, scale), bus)
-            for address, touching, scale, bus in zip(buses, grid.lines_at, scales, grid.buses, strict=True)
+        neighbours = [
+            tuple(lines[k] if self.policy.line else buses[sum(grid.ends[k]) - own] for k in touching)
+            for own, touching in enumerate(grid.lines_at)
         ]
+        views: list[View] = [
+            BusView(address, around, *self._setting(address, scale), bus)
+            for address, around, scale, bus in zip(buses, neighbours, scales, grid.buses, strict=True)
+        ]
+        if not self.policy.line:
+            return views
         views += [
             LineView(address, (buses[a], buses[b]), *self._setting(address, scales[a]), line, grid.loss_cost)
             for address, (a, b), line in zip(lines, grid.ends, grid.lines, strict=True)
@@ -41,13 +48,15 @@ class Plan:
         quality = LinkQuality(**links.model_dump(exclude={"overrides"}))
         single: dict[Pair, LinkQuality] = {}
         for link in links.overrides:
-            pair, changes = frozenset(link.between), link.model_dump(exclude={"between"}, exclude_none=True)
+            pair, changes = self._link(link.between), link.model_dump(exclude={"between"}, exclude_none=True)
             single[pair] = replace(single.get(pair, quality), **changes)
         cuts: dict[Pair, list[Span]] = defaultdict(list)
         crashes: dict[Address, list[Span]] = defaultdict(list)
         for event in self.scenario.events:
             if event.cut:
-                cuts[frozenset(event.cut)].append((event.at_s, event.end_s))
+                cuts[self._link(event.cut)].append((event.at_s, event.end_s))
+            elif event.crash and event.crash in self._spans:
+                cuts[self._link((event.crash,))].append((event.at_s, event.end_s))
             elif event.crash:
                 crashes[event.crash].append((event.at_s, event.end_s))
         return Faults(quality, single, dict(cuts), dict(crashes))
@@ -68,6 +77,15 @@ class Plan:
                 if neighbour in views and not self.faults.never_heals(address, neighbour):
                     reached.append(neighbour)
         return list(views)
+
+    @cached_property
+    def _spans(self) -> dict[Address, Pair]:
+        """The buses at the ends of each line that has no agent. Its faults are those of the link between them."""
+        lines = () if self.policy.line else self.grid.lines
+        return {f"line:{line.id}": frozenset((f"bus:{line.from_bus}", f"bus:{line.to_bus}")) for line in lines}
+
+    def _link(self, agents: tuple[Address, ...]) -> Pair:
+        return next((self._spans[agent] for agent in agents if agent in self._spans), frozenset(agents))
 
     @cached_property
     def _own_clocks(self) -> dict[Address, tuple[float, float]]:

@@ -55,6 +55,7 @@ class BusMeasurement(NamedTuple):
     load: complex
     available: Sequence[float]  # for each device, the most P that it could give or take now
     delivered: Sequence[complex]  # and what it makes of its set-point
+    period_s: float = 1.0  # until the next reading, if a set-point changes
 
 
 class LineMeasurement(NamedTuple):
@@ -149,6 +150,18 @@ class BusPolicy(AgentPolicy):
     def state(self) -> BusState: ...
 
 
+class LocalPolicy(BusPolicy):
+    """A bus that acts on its own meters alone. It sends nothing, and its clocks stand still."""
+
+    wants_fast_tick = wants_slow_tick = False
+
+    def on_message(self, sender: Address, message: Any) -> None:
+        pass
+
+    def on_fast_tick(self) -> Iterable[Send]:
+        return ()
+
+
 class LinePolicy(AgentPolicy):
     view: LineView
 
@@ -160,10 +173,15 @@ class Policy:
     """What `--policy` names. A subclass sets these attributes and is never instantiated."""
 
     bus: ClassVar[type[BusPolicy]]
-    line: ClassVar[type[LinePolicy]]
-    messages: ClassVar[tuple[type[Message], ...]]
+    line: ClassVar[type[LinePolicy] | None] = None  # with none, a bus's neighbours are the buses next to it
+    messages: ClassVar[tuple[type[Message], ...]] = ()
     options: ClassVar[type[Options]] = Options
     stops_itself: ClassVar[bool] = False  # if so, the run ends when all agents are `done`, and not by their residuals
     max_delay_periods: ClassVar[float] = math.inf  # the user is warned of a mean delay of more fast periods than this
     unbalanced: ClassVar[bool] = False  # whether it can also run on buses and lines of several conductors
+    needs_meters: ClassVar[bool] = False  # if so, it is for `track` alone, as is any with no `line`
     advice: ClassVar[str] = ""  # for the user, when a run reaches its limit of messages or time
+
+    @classmethod
+    def kind_for(cls, view: View) -> type[AgentPolicy]:
+        return cls.line if cls.line and isinstance(view, LineView) else cls.bus

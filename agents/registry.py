@@ -24,6 +24,8 @@ BUILT_IN = {
     "primal": "agents.policies.primal:Primal",
     "primal-sync": "agents.policies.primal_sync:PrimalSync",
     "admm": "agents.policies.admm:Admm",
+    "none": "agents.policies.none:NoControl",
+    "volt-var": "agents.policies.volt_var:VoltVar",
 }
 
 
@@ -46,11 +48,13 @@ def checked(policy: Any, name: str) -> type[Policy]:
         raise InputError(f"{name} is not a policy: it must subclass agents.Policy and set bus, line and messages")
     for attribute, base in (("bus", BusPolicy), ("line", LinePolicy), ("options", Options)):
         part: Any = getattr(policy, attribute, None)
+        if part is None and attribute == "line":
+            continue
         if not _is_a(part, base):
             raise InputError(f"{name}.{attribute} must be a subclass of agents.{base.__name__}")
         if inspect.isabstract(part):
             raise InputError(f"{name}.{attribute}: {part.__name__} lacks {listing(sorted(part.__abstractmethods__))}")
-    for part in (policy.bus, policy.line):
+    for part in filter(None, (policy.bus, policy.line)):
         _require_plain_handlers(part)
     messages = getattr(policy, "messages", None)
     if not isinstance(messages, tuple | list) or not all(_is_a(kind, Message) for kind in messages):
@@ -78,7 +82,7 @@ def policy_problems(spec: dict[str, Any]) -> Iterator[Problem]:
 
 def _require_plain_handlers(part: type) -> None:
     """Nothing iterates over what these return, so the body of a generator would never run."""
-    for name in ("on_message", "on_load_change"):
+    for name in ("on_message", "on_load_change", "on_measurement"):
         if inspect.isgeneratorfunction(handler := getattr(part, name, None)):
             code = inspect.unwrap(handler).__code__
             raise InputError(

@@ -59,6 +59,12 @@ class Clocks:
             self._env.schedule(self.stopped_slow, NORMAL, -self._slow_s * log(1.0 - self._random()))
             self.stopped_slow = None
 
+    def follow_news(self, now: float) -> None:
+        """The agent has been told something between its ticks."""
+        self.last_work_s, policy = now, self.agent.policy
+        if policy.wants_fast_tick or policy.wants_slow_tick:
+            self.follow_policy()
+
     def start_fast(self, tick: Tick) -> None:
         self._env.schedule(tick, NORMAL, -self._fast_s * log(1.0 - self._random()))
         self.stopped_fast = None
@@ -89,8 +95,8 @@ class Clocks:
 
 
 class Simulation:
-    def __init__(self, plan: Plan, trace: Trace | None = None) -> None:
-        self._plan, self._env = plan, simpy.Environment()
+    def __init__(self, plan: Plan, trace: Trace | None = None, start_s: float = 0.0) -> None:
+        self._plan, self._env = plan, simpy.Environment(start_s)
         self.traffic = Traffic(dict.fromkeys(plan.policy.messages, 0), trace=trace)
         self._clocks: dict[Address, Clocks] = {}
         random = Random(plan.scenario.seed)
@@ -101,6 +107,15 @@ class Simulation:
     @property
     def now(self) -> float:
         return self._env.now
+
+    @property
+    def clocks(self) -> list[Clocks]:
+        """In the order of the plan's views."""
+        return list(self._clocks.values())
+
+    @property
+    def next_tick_s(self) -> float:
+        return self._env.peek()
 
     @property
     def is_idle(self) -> bool:
@@ -118,13 +133,23 @@ class Simulation:
         while traffic.sent < until_sent and due.callbacks is not None:
             env.step()
 
+    def advance_to(self, time_s: float) -> None:
+        env = self._env
+        due = env.timeout(max(time_s - env.now, 0))
+        while due.callbacks is not None:
+            env.step()
+
+    def apply_crashes(self, time_s: float) -> None:
+        """Crash and restart the agents for whom it is time."""
+        for address in self._plan.faults.crashes:
+            self._clocks[address].agent.follow_downtimes(time_s, self._plan.faults.downtimes(address))
+
     def apply_events(self, time_s: float) -> None:
         """Do what is due at `time_s`, which is now: change the loads, and crash and restart agents."""
         plan, factor = self._plan, self._plan.scenario.load_factor(time_s)
         for bus, view in zip(plan.grid.buses, plan.views, strict=False):
             self._clocks[view.address].agent.change_load(time_s, bus.load * factor)
-        for address in plan.faults.crashes:
-            self._clocks[address].agent.follow_downtimes(time_s, plan.faults.downtimes(address))
+        self.apply_crashes(time_s)
         for clocks in self._clocks.values():
             clocks.follow_policy()
 

@@ -4,7 +4,6 @@ import time
 from pathlib import Path
 
 import study
-from agents.registry import BUILT_IN
 from benchmarks.feeders import solar_feeder
 from benchmarks.page import Table
 from grid.distance import SETPOINT_TOLERANCE, VOLTAGE_TOLERANCE
@@ -21,7 +20,7 @@ def measure() -> Table:
         ["policy", "loss", "buses", "messages", "a line", "simulated s", "a line to its stop", "rounds", "wall s"]
     ]
     figure, axes = new_figure()
-    for policy, colour in zip(BUILT_IN, COLOURS, strict=False):
+    for policy, colour in zip(("newton", "primal", "primal-sync", "admm"), COLOURS, strict=False):
         for loss in LOSSES:
             reached: dict[int, float] = {}
             for buses in SIZES:

@@ -56,6 +56,7 @@ class Device:
     size: float  # a positive, finite measure of its set-points, for scaling only
     s_max: float = math.inf
     q_per_p: float = math.inf
+    is_pv: bool = False
 
     @property
     def is_fixed(self) -> bool:
@@ -98,6 +99,14 @@ class Device:
         if abs(nearest) > self.s_max:
             nearest *= self.s_max / abs(nearest)
         return nearest if nearest.real <= self.p_range[1] else self._at_power(self.p_range[1], wish.imag)
+
+    def deliver(self, setpoint: complex) -> complex:
+        """What it makes of a set-point: P up to what is available, then Q within its power factor, then its rating."""
+        p, q = clip(setpoint.real, *self.p_range), clip(setpoint.imag, *self.q_range)
+        if self.q_per_p < math.inf:
+            q = clip(q, -self.q_per_p * p, self.q_per_p * p)
+        power = complex(p, q)
+        return power if abs(power) <= self.s_max else power * (self.s_max / abs(power))
 
     def best_response(self, setpoint: complex, price: complex, stiffness: float) -> complex:
         """One projected step from `setpoint` up the welfare less the cost at `price`, held back by `stiffness`."""

@@ -61,10 +61,10 @@ def _device(spec: DeviceSpec) -> Device:
     p_max = rating if spec.p_max_mw is None else min(spec.p_max_mw, rating)
     if p_max == 0 or power_factor == 1:  # the region is a line or a point, and solvers need to see that
         q_max = 0.0 if power_factor else rating
-        return Device(spec.id, -1, (0.0, p_max), (0.0 - q_max, q_max), welfare, max(p_max, q_max))
+        return Device(spec.id, -1, (0.0, p_max), (0.0 - q_max, q_max), welfare, max(p_max, q_max), is_pv=True)
     q_per_p = math.tan(math.acos(power_factor)) if power_factor else math.inf
     size = min(rating, p_max / power_factor) if power_factor else rating
-    return Device(spec.id, -1, (0.0, p_max), (-rating, rating), welfare, size, rating, q_per_p)
+    return Device(spec.id, -1, (0.0, p_max), (-rating, rating), welfare, size, rating, q_per_p, is_pv=True)
 
 
 def _welfare(spec: WelfareSpec) -> Welfare:

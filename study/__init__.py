@@ -10,8 +10,9 @@ if TYPE_CHECKING:
     from study.inputs import load
     from study.running import run, solve
     from study.store.result import Result
+    from study.tracking.running import track
 
-__all__ = ["InputError", "Result", "Run", "Scenario", "load", "open_run", "run", "solve"]
+__all__ = ["InputError", "Result", "Run", "Scenario", "load", "open_run", "run", "solve", "track"]
 
 _HOMES = {
     "InputError": "scenarios.reading.errors",
@@ -22,6 +23,7 @@ _HOMES = {
     "Run": "study.finished",
     "run": "study.running",
     "solve": "study.running",
+    "track": "study.tracking.running",
 }
 
 

@@ -15,6 +15,7 @@ from grid.network import Grid
 from reference.solution import SOLVERS, Solution, solve_with
 from scenarios.per_unit import build_grid
 from scenarios.reading.errors import InputError, suggestion
+from scenarios.schedule import at_start
 from scenarios.schema.scenario import Scenario
 from study.finished import Run
 from study.gc_settings import fewer_collections
@@ -65,6 +66,7 @@ def solve(
     """Solve centrally, for the loads after the scenario's last event."""
     if solver not in SOLVERS:
         raise InputError(f"there is no solver {solver}; {suggestion(solver, SOLVERS)}")
+    scenario = at_start(scenario)
     with recording(scenario, out, False, report, progress) as (journal, keep):
         grid = build_grid(scenario).with_loads_scaled(scenario.load_factor(math.inf))
         journal.show(f"solving with {solver}")
@@ -86,11 +88,14 @@ def solve(
         return keep(Run(scenario, result, [], _iteration_rows(grid, solution)))
 
 
-def make_plan(scenario: Scenario, policy: type[Policy] | None = None) -> Plan:
+def make_plan(scenario: Scenario, policy: type[Policy] | None = None, is_tracked: bool = False) -> Plan:
+    scenario = scenario if is_tracked else at_start(scenario)
     if policy:
         name = getattr(policy, "__name__", repr(policy))
         scenario = scenario.model_copy(update={"policy": scenario.policy.model_copy(update={"name": name})})
     policy = checked(policy, scenario.policy.name) if policy else find_policy(scenario.policy.name)
+    if (policy.needs_meters or not policy.line) and not is_tracked:
+        raise InputError(f"the policy {scenario.policy.name} acts on measurements of a real grid, so it is for `track`")
     return Plan(scenario, build_grid(scenario), policy, parse_options(policy, scenario.policy.options))
 
 

@@ -4,7 +4,16 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from async_opf.terminal import print_table, say
-from study.report.table_rows import LIMIT_COLUMNS, RECOVERY_COLUMNS, limit_row, number, recovery_row
+from study.report.table_rows import (
+    BREACH_COLUMNS,
+    LIMIT_COLUMNS,
+    RECOVERY_COLUMNS,
+    breach_rows,
+    limit_row,
+    number,
+    recovery_row,
+    score_text,
+)
 from study.store.result import Record, Result, Row
 
 CONVERGENCE_ROWS = 8
@@ -22,11 +31,20 @@ def print_run(run: Record, folder: Path) -> None:
         _print_convergence(run.convergence)
     say(
         f"{result.status.replace('_', ' ').upper()}: {result.reason}",
-        "bold green" if result.status == "converged" else "bold red",
+        "bold green" if result.status in ("converged", "tracked") else "bold red",
     )
     for line in _summary(result):
         say(f"  {line}")
     say()
+    if not result.tracking:
+        _print_point(run)
+    elif breaches := breach_rows(result.tracking):
+        print_table(BREACH_COLUMNS, breaches)
+    _print_notes(result, folder)
+
+
+def _print_point(run: Record) -> None:
+    result = run.result
     for title, limits in (("violated limit", result.violations), ("binding limit", result.binding)):
         if limits:
             print_table((title, *LIMIT_COLUMNS), map(limit_row, limits), MOST_ROWS)
@@ -38,6 +56,9 @@ def print_run(run: Record, folder: Path) -> None:
     taps = [t.id for t in run.scenario.network.transformers if t.ratio[0] < t.ratio[1] and t.id in result.lines]
     if taps:
         print_table(("tap changer", "ratio"), ((name, f"{result.lines[name].ratio:.5f}") for name in taps), MOST_ROWS)
+
+
+def _print_notes(result: Result, folder: Path) -> None:
     for note in result.notes[-MOST_ROWS:]:
         say(f"Note: {note}", "yellow")
     if len(result.notes) > MOST_ROWS:
@@ -63,6 +84,12 @@ def _print_convergence(rows: list[Row]) -> None:
 
 
 def _summary(result: Result) -> Iterator[str]:
+    if tracking := result.tracking:
+        yield score_text(tracking)
+        yield f"{tracking.losses_mwh:.4g} MWh lost and {tracking.curtailed_mwh:.4g} MWh curtailed"
+        sent, lost = result.messages.sent, result.messages.lost
+        yield f"{tracking.steps:,} steps in {tracking.seconds:,.10g} s, {sent:,} messages ({lost:,} lost)"
+        return
     if result.policy:
         rounds = f", {result.rounds} rounds" if result.rounds else ""
         yield f"{result.messages.sent:,} messages ({result.messages.lost:,} lost) in {result.time_s:,.1f} s{rounds}"

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from agents import BusView
 from agents.policies.admm import AdmmBus, AdmmLine
 from async_opf.paper.cases import Solved
 from async_opf.paper.findings import Chart, Claim, Findings, Panel, Series
@@ -63,10 +62,7 @@ def trace(name: str, changes: dict[str, Any], show: Progress) -> Trace:
     """The agents of `admm`, with the paper's stopping rule. In lock step no clock matters, so none is simulated."""
     plan = make_plan(load(name, changes))
     exact, options = Solved("ipopt", plan.grid), plan.options
-    agents = {
-        view.address: (plan.policy.bus if isinstance(view, BusView) else plan.policy.line)(view, options)
-        for view in plan.views
-    }
+    agents = {view.address: plan.policy.kind_for(view)(view, options) for view in plan.views}
     buses = [agent for agent in agents.values() if isinstance(agent, AdmmBus)]
     lines = [agent for agent in agents.values() if isinstance(agent, AdmmLine)]
 

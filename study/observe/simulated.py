@@ -42,6 +42,10 @@ def simulate(observer: Observer, journal: Journal) -> Outcome:
                 simulation.advance(traffic.sent + 1, min(observer.next_event_s, max_time_s))
             else:
                 simulation.advance(*observer.next_look())
+    return Outcome(ending or INTERRUPTED, messages_of(simulation))
+
+
+def messages_of(simulation: Simulation) -> Messages:
+    traffic = simulation.traffic
     by_type = {kind.__name__: count for kind, count in traffic.by_type.items()}
-    messages = Messages(sent=traffic.sent, lost=traffic.lost, by_type=by_type, by_agent=simulation.sent_by_agent())
-    return Outcome(ending or INTERRUPTED, messages)
+    return Messages(sent=traffic.sent, lost=traffic.lost, by_type=by_type, by_agent=simulation.sent_by_agent())

@@ -1,10 +1,11 @@
 """The rows of text that the terminal shares with the report."""
 
-from study.store.result import LimitResult, Recovery
+from study.store.result import LimitResult, Recovery, Tracking
 
 WARNING, NOTE = "Warning: ", "Note: "  # begin a line of progress that must stay on the screen
 LIMIT_COLUMNS = ("limit", "bound", "value", "off by")  # after that of the element
 RECOVERY_COLUMNS = ("event", "at s", "over at s", "messages to recover", "s to recover", "worst violation on the way")
+BREACH_COLUMNS = ("violation", "seconds", "of the time", "worst", "where", "at s")
 
 
 def limit_row(limit: LimitResult) -> tuple[str, ...]:
@@ -22,6 +23,38 @@ def recovery_row(recovery: Recovery) -> tuple[str, ...]:
         number(recovery.time_s, ",.1f"),
         "no power flow" if recovery.power_flow_failed else violation,
     )
+
+
+def score_text(tracking: Tracking) -> str:
+    """A regret never stands without the violations that may have bought it."""
+    regret = "regret unknown" if tracking.regret is None else f"regret {tracking.regret:.2%}"
+    spells = {"a voltage limit broken": tracking.voltage_broken_s, "a rating broken": tracking.overload.seconds}
+    rarer = {"a substation's limit broken": tracking.supply.seconds, "no power flow": tracking.no_power_flow_s}
+    spells |= {what: seconds for what, seconds in rarer.items() if seconds}
+    shares = (f"{what} {share_of_time(seconds, tracking)}" for what, seconds in spells.items())
+    return f"{regret}; time with {', '.join(shares)}"
+
+
+def breach_rows(tracking: Tracking) -> list[tuple[str, ...]]:
+    kinds = {"undervoltage": "{:.4f} pu", "overvoltage": "{:.4f} pu", "overload": "{:.1%}", "supply": "{:.1%}"}
+    breaches = ((kind, getattr(tracking, kind), form) for kind, form in kinds.items())
+    return [
+        (
+            kind,
+            f"{b.seconds:,.7g}",
+            share_of_time(b.seconds, tracking),
+            form.format(b.worst),
+            b.element,
+            f"{b.at_s:.15g}",
+        )
+        for kind, b, form in breaches
+        if b.element
+    ]
+
+
+def share_of_time(seconds: float, tracking: Tracking) -> str:
+    share = seconds / (tracking.seconds or 1)
+    return "under 0.1%" if 0 < share < 0.001 else f"{share:.1%}"
 
 
 def number(value: float | None, form: str, unit: str = "") -> str:

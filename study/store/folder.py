@@ -12,9 +12,11 @@ from scenarios.reading.yaml_format import format_yaml
 from scenarios.schema.scenario import Scenario
 from study.store.files import Files, as_csv
 from study.store.result import FORMAT, Record, Result, Row
+from study.store.timeline import StepsInFile
 
 SCENARIO_HEADER = "# Written by async-opf: the input as it was resolved.\n"
-OPTIONAL_FILES = ("report.html", "messages.jsonl")  # that one run writes and the next may not
+# Those that one run writes and the next may not.
+OPTIONAL_FILES = ("report.html", "messages.jsonl", "timeline.csv", "setpoints.csv")
 
 
 def require_no_own_scenario(folder: Path) -> None:
@@ -28,7 +30,7 @@ def scenario_text(scenario: Scenario, header: str = SCENARIO_HEADER) -> str:
 
 
 def write_record(run: Record, files: Files) -> None:
-    files.write("scenario.yaml", scenario_text(run.scenario))
+    files.write("scenario.yaml", scenario_text(run.scenario.with_profiles_cut()))
     files.write("convergence.csv", as_csv([Row._fields, *run.convergence]))
     files.write("iterations.csv", as_csv([("iteration", *Row._fields[1:]), *run.iterations]))
     files.write("result.json", run.result.model_dump_json(indent=1, exclude_unset=True) + "\n")
@@ -57,7 +59,9 @@ def read_record(folder: Path) -> Record:
         missing = next((spec.id for spec in specs if spec.id not in table), None)
         if result.buses and missing is not None:
             raise InputError(f"{folder}: scenario.yaml has {kind} {missing} and result.json has not; run it again")
-    return Record(scenario, result, _read_rows(folder / "convergence.csv"), _read_rows(folder / "iterations.csv"))
+    convergence, iterations = _read_rows(folder / "convergence.csv"), _read_rows(folder / "iterations.csv")
+    timeline = StepsInFile(folder / "timeline.csv") if result.tracking else ()
+    return Record(scenario, result, convergence, iterations, timeline=timeline)
 
 
 def _read_rows(path: Path) -> list[Row]:

@@ -1,15 +1,17 @@
 """What a run gives: the models of result.json and the rows of convergence.csv. docs/output.md describes each field."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict
 
 from scenarios.schema.scenario import Scenario
+from study.store.timeline import Step
 
 FORMAT = 1
 
-Status = Literal["converged", "not_converged", "infeasible", "violates_limits", "disagrees"]
+Status = Literal["converged", "not_converged", "infeasible", "violates_limits", "disagrees", "tracked"]
 
 
 class Table(BaseModel):
@@ -76,6 +78,31 @@ class Recovery(Table):
     power_flow_failed: bool  # whether at some of those set-points there was none
 
 
+class Breach(Table):
+    """One kind of violation."""
+
+    seconds: float
+    worst: float  # the largest depth: in pu of voltage, or as a share of the rating
+    element: str | None
+    at_s: float | None
+
+
+class Tracking(Table):
+    regret: float | None
+    seconds: float
+    voltage_broken_s: float  # too low or too high
+    undervoltage: Breach
+    overvoltage: Breach
+    overload: Breach
+    supply: Breach
+    no_power_flow_s: float
+    losses_mwh: float
+    curtailed_mwh: float
+    steps: int
+    compared_steps: int
+    steps_without_optimum: int
+
+
 class Result(Table):
     format: int
     name: str
@@ -102,6 +129,7 @@ class Result(Table):
     iterations: int | None = None
     relaxation_gap: float | None = None
     processes: list[int] = []
+    tracking: Tracking | None = None
 
 
 class Row(NamedTuple):
@@ -131,3 +159,4 @@ class Record:
     result: Result
     convergence: list[Row]  # empty from `solve`
     iterations: list[Row]  # of the central solver; IPOPT gives only its last
+    timeline: Iterable[Step] = ()  # of a tracked run

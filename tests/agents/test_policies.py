@@ -12,7 +12,6 @@ import pytest
 
 import study
 from agents import BusView
-from agents.registry import BUILT_IN
 from study.running import make_plan
 from tests.answers import LOOSE, assert_matches, case
 
@@ -20,7 +19,7 @@ ROOT = Path(__file__).parents[2]
 EXAMPLE = f"{ROOT / 'examples/custom_policy.py'}:CustomPolicy"
 
 
-@pytest.mark.parametrize("name", [*BUILT_IN, EXAMPLE], ids=lambda name: name[-12:])
+@pytest.mark.parametrize("name", ["newton", "primal", "primal-sync", "admm", EXAMPLE], ids=lambda name: name[-12:])
 def test_a_policy_keeps_the_contract_with_no_runtime_at_all(name):
     plan = make_plan(case("fourbus-oltc", policy=name))
 

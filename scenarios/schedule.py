@@ -1,0 +1,124 @@
+"""A scenario in time: what its profiles make of its loads, devices and import price at each moment."""
+
+import math
+from collections import defaultdict
+from dataclasses import replace
+from typing import Any
+
+from grid.device import Device, Range, clip
+from grid.network import Bus, Grid
+from scenarios.schema.devices import DeviceSpec
+from scenarios.schema.network import LoadSpec
+from scenarios.schema.scenario import Event, Scenario
+from scenarios.schema.timeline import Timeline
+
+Factors = dict[str | None, float]  # by the name of a profile; 1 for None
+
+
+class Schedule:
+    """The buses of a scenario's grid at any moment. A device keeps its `size` and `s_max`."""
+
+    def __init__(self, scenario: Scenario, grid: Grid) -> None:
+        self._scenario, self._rated, self._buses = scenario, grid.buses, grid.buses
+        self._names = list({name: None for _, name in scenario.profile_uses()})
+        self._factors: tuple[Factors, float] | None = None
+        self._specs = {spec.id: spec for spec in scenario.devices if spec.profile or spec.q_profile}
+        network = scenario.network
+        self._loads: dict[str, list[tuple[float, str | None, float, str | None]]] = defaultdict(list)
+        for load in network.loads:
+            p_name, q_name = _profiles_of(load, network.load_profile)
+            self._loads[load.bus].append((load.p_mw, p_name, load.q_mvar, q_name))
+
+    def buses_at(self, time_s: float, load_factor: float = 1.0) -> tuple[Bus, ...]:
+        """A bus that is as it was at the last call is the same object."""
+        factors = _factors(self._scenario, self._names, time_s)
+        if self._factors != (factors, load_factor):
+            self._factors, scale = (factors, load_factor), load_factor * self._scenario.network.load_scale
+            pairs = zip(self._rated, self._buses, strict=True)
+            self._buses = tuple([self._bus(rated, last, factors, scale) for rated, last in pairs])
+        return self._buses
+
+    def _bus(self, rated: Bus, last: Bus, factors: Factors, scale: float) -> Bus:
+        load, devices, supply = 0j, last.devices, last.supply
+        for p, p_name, q, q_name in self._loads[rated.id]:
+            load += complex(p * factors[p_name], q * factors[q_name]) * scale
+        if devices:
+            devices = tuple([self._device(device, factors) for device in devices])
+        if rated.supply and supply and (objective := self._scenario.objective).import_cost_profile:
+            linear = rated.supply.welfare.linear + objective.import_cost * (1 - factors[objective.import_cost_profile])
+            supply = replace(supply, welfare=replace(supply.welfare, linear=linear))
+        if load == last.load and devices == last.devices and supply == last.supply:
+            return last
+        return replace(last, load=load, devices=devices, supply=supply)
+
+    def _device(self, last: Device, factors: Factors) -> Device:
+        if (spec := self._specs.get(last.id)) is None:
+            return last
+        if spec.s_max_mva:
+            p_range = 0.0, _available(spec, spec.s_max_mva, factors)
+            return last if p_range == last.p_range else replace(last, p_range=p_range)
+        p_range, q_range, target = _box(spec, factors)
+        return replace(last, p_range=p_range, q_range=q_range, welfare=replace(last.welfare, target=target))
+
+
+def at_start(scenario: Scenario) -> Scenario:
+    """The frozen problem at the start of the timeline, written out, with its events counted from there."""
+    network, objective, start_s = scenario.network, scenario.objective, scenario.span.start
+    if not scenario.profiles and not start_s:
+        return scenario
+    factors = _factors(scenario, [name for _, name in scenario.profile_uses()], start_s)
+    loads = tuple(_frozen_load(load, network.load_profile, factors) for load in network.loads)
+    price = objective.import_cost * factors[objective.import_cost_profile]
+    changes = {
+        "notes": (*scenario.notes, f"This is the moment {start_s:.15g} s of the timeline; `track` follows all of it."),
+        "network": network.model_copy(update={"loads": loads, "load_profile": None}),
+        "devices": tuple(_frozen_device(spec, factors) for spec in scenario.devices),
+        "objective": objective.model_copy(update={"import_cost": price, "import_cost_profile": None}),
+        "events": tuple(_counted_from(event, start_s) for event in scenario.events if event.end_s > start_s),
+    }
+    return scenario.model_copy(update=changes | {"profiles": None, "timeline": Timeline()})
+
+
+def _factors(scenario: Scenario, names: list[str], time_s: float) -> Factors:
+    profiles = scenario.profiles
+    return {None: 1.0} | ({name: profiles.factor(name, time_s) for name in names} if profiles else {})
+
+
+def _profiles_of(load: LoadSpec, common: str | None) -> tuple[str | None, str | None]:
+    return load.profile or common, load.q_profile or load.profile or common
+
+
+def _available(spec: DeviceSpec, rating: float, factors: Factors) -> float:
+    return clip(factors[spec.profile] * (rating if spec.p_max_mw is None else spec.p_max_mw), 0.0, rating)
+
+
+def _box(spec: DeviceSpec, factors: Factors) -> tuple[Range, Range, float]:
+    """The limits of P and Q, and the target."""
+
+    def scaled(limits: Range | None, factor: float) -> Range:
+        low, high = (x * (math.copysign(1, factor) if math.isinf(x) else factor) for x in limits or (0.0, 0.0))
+        return min(low, high), max(low, high)
+
+    of_p, of_q = factors[spec.profile], factors[spec.q_profile or spec.profile]
+    return scaled(spec.p_mw, of_p), scaled(spec.q_mvar, of_q), spec.welfare.target_mw * of_p
+
+
+def _frozen_load(load: LoadSpec, common: str | None, factors: Factors) -> LoadSpec:
+    of_p, of_q = (factors[name] for name in _profiles_of(load, common))
+    power = {"p_mw": load.p_mw * of_p, "q_mvar": load.q_mvar * of_q}
+    return load.model_copy(update=power | {"profile": None, "q_profile": None})
+
+
+def _frozen_device(spec: DeviceSpec, factors: Factors) -> DeviceSpec:
+    if not (spec.profile or spec.q_profile):
+        return spec
+    changes: dict[str, Any] = {"profile": None, "q_profile": None}
+    if spec.s_max_mva:
+        return spec.model_copy(update=changes | {"p_max_mw": _available(spec, spec.s_max_mva, factors)})
+    changes["p_mw"], changes["q_mvar"], target = _box(spec, factors)
+    return spec.model_copy(update=changes | {"welfare": spec.welfare.model_copy(update={"target_mw": target})})
+
+
+def _counted_from(event: Event, start_s: float) -> Event:
+    at_s = max(event.at_s, start_s)
+    return event.model_copy(update={"at_s": at_s - start_s, "for_s": event.for_s and event.end_s - at_s})
