@@ -8,8 +8,6 @@ import pandapower
 from scenarios.pandapower.tables import blaming_the_net
 from scenarios.reading.errors import InputError
 
-SUPPORTED = "pandapower>=3.4,<4"  # as in pyproject.toml
-
 _DEFAULTS = {"calculate_voltage_angles": True, "trafo_model": "t"}
 _FIXED = {
     **{"algorithm": "nr", "init": "flat", "max_iteration": "auto", "tolerance_mva": 1e-8, "trafo_loading": "current"},
@@ -31,10 +29,8 @@ def converted(net: Any, options: dict[str, Any]) -> tuple[Any, Any]:
             net._options["numba"] = True  # joins buses in linear time, even where numba is not installed
             ppc, _ = _pd2ppc(net)
         lookups = net._pd2ppc_lookups
-        return ppc, {
-            "bus": lookups["bus"],
-            "branch": lookups["branch"] | {"closed_switches": net._impedance_bb_switches},
-        }
+        branches = lookups["branch"] | {"closed_switches": net._impedance_bb_switches}
+        return ppc, {"bus": lookups["bus"], "branch": branches}
     except (AttributeError, ImportError, KeyError, TypeError) as error:
         cause = f"pandapower {pandapower.__version__} has changed the inner functions that we read a net with ({error})"
         raise InputError(f"{cause}; install another, as with pip install 'pandapower==3.5.*'") from None

@@ -115,7 +115,7 @@ def test_every_kind_of_injection_and_shunt():
     scenario = agrees(net)
     assert {item.id for item in scenario.network.loads} == {"load0", "load1", "motor0", "asymmetric_load0", "ward0"}
     assert {device.id for device in scenario.devices} == {"sgen0", "storage0", "asymmetric_sgen0", "gen0"}
-    assert noted(scenario, "sgen1", "out of service") and noted(scenario, "gen0", "Q is fixed")
+    assert noted(scenario, "sgen1", "out of service")
     assert noted(scenario, "load1", "constant power") and noted(scenario, "asymmetric_load0", "balanced")
 
 

@@ -15,6 +15,7 @@ from tests.pandapower_nets import CABLE, feeder, flow, noted, voltage_error
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 
 BOX = {"controllable": True, "min_p_mw": 0, "max_p_mw": 12, "min_q_mvar": -2, "max_q_mvar": 2}
+CURVE = {"reactive_capability_curve": True, "id_q_capability_characteristic": 0}
 
 
 def market():
@@ -127,7 +128,7 @@ def test_a_cost_of_what_is_not_controllable_is_noted():
         (lambda net: pp.create_pwl_cost(net, 0, "sgen", [[-1, 0, -1], [0, 1, 1]], "q"), "sgen0's Q"),
         (lambda net: [pp.create_poly_cost(net, 0, "sgen", 1, check=False) for _ in "ab"], "sgen0: it has two costs"),
         (lambda net: net.sgen.pop("max_p_mw"), "sgen0: controllable, but the table lacks max_p_mw"),
-        (lambda net: pp.create_sgen(net, 2, 0, reactive_capability_curve=True), "sgen1: a reactive capability"),
+        (lambda net: pp.create_sgen(net, 2, 0, **CURVE), "sgen1: a reactive capability"),
         (lambda net: pp.create_ext_grid(net, 0, 1.02, 10, max_p_mw=1), "ext_grid0, ext_grid1: two slacks"),
     ],
 )
