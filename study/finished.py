@@ -1,9 +1,15 @@
 """A finished run, as users get it."""
 
+import math
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+from scenarios.pandapower import apply_state
+from scenarios.pandapower.state import State
+from scenarios.reading.errors import InputError
+from scenarios.sources import is_pandapower_net
 from study.store.folder import read_record
 from study.store.result import Record
 
@@ -12,6 +18,24 @@ from study.store.result import Record
 class Run(Record):
     def __repr__(self) -> str:
         return f"<Run of {self.result.name}: {self.result.status}, {self.result.reason}>"
+
+    def apply_to(self, net: Any) -> Any:
+        """A copy of the run's pandapower net with its set-points in it, on which `runpp` has its voltages."""
+        result = self.result
+        if not is_pandapower_net(net):
+            raise InputError(f"apply_to needs a pandapower net, not a {type(net).__name__}")
+        if result.tracking:
+            raise InputError("a tracked run has set-points for each moment, and so none to apply")
+        if not result.buses:
+            raise InputError(f"this run has no set-points to apply: {result.reason}")
+        state = State(
+            self.scenario,
+            self.scenario.load_factor(math.inf if result.policy is None else result.time_s),
+            {name: complex(power.p_mw, power.q_mvar) for name, power in result.devices.items()},
+            {name: line.ratio for name, line in result.lines.items()},
+            {name: bus.vm_pu for name, bus in result.buses.items()},
+        )
+        return apply_state(net, state)
 
 
 def open_run(folder: str | os.PathLike[str]) -> Run:

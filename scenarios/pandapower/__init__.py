@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from scenarios.importing.imported import Imported
+from scenarios.pandapower.state import State
 from scenarios.reading.errors import InputError, import_extra
 from scenarios.reading.text import read_text
 
@@ -40,6 +41,14 @@ def read_net(net: Any, use_opf_data: bool) -> Imported:
         from scenarios.pandapower.translation import translate
 
         return translate(net, use_opf_data)
+
+
+def apply_state(net: Any, state: State) -> Any:
+    """A copy of the net on which runpp has the state's voltages."""
+    with _using("pandapower", origin="the pandapower net"):
+        from scenarios.pandapower.writing import net_in_state
+
+        return net_in_state(net, state)
 
 
 @contextmanager
