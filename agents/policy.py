@@ -65,6 +65,7 @@ class LineMeasurement(NamedTuple):
     power_from: Sequence[complex]
     power_to: Sequence[complex]
     loading: float  # the largest share of a rating that it uses
+    period_s: float = 1.0
 
 
 @dataclass(slots=True, kw_only=True)

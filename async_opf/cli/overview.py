@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from scenarios.per_unit import build_grid
-from scenarios.reading.errors import InputError
+from scenarios.reading.errors import InputError, listing
 from scenarios.schema.scenario import Scenario
 from study.store.files import write_file
 from study.store.folder import require_no_own_scenario, scenario_text
@@ -42,6 +42,10 @@ def overview(scenario: Scenario) -> Iterator[str]:
         "links": ", ".join(f"{key} {value:g}" for key, value in links.model_dump(exclude={"overrides"}).items()),
         "events": f"{len(scenario.events)}",
     }
+    if scenario.has_timeline:
+        span, used = scenario.span, dict.fromkeys(name for _, name in scenario.profile_uses())
+        facts["timeline"] = f"{span.start:.15g} s to {span.end_s:.15g} s, in steps of {span.step_s:g} s"
+        facts["profiles"] = listing(used) or "none is followed"
     yield f"{scenario.name} is valid"
     yield from (f"  {name:<15} {fact}" for name, fact in facts.items())
     yield from (f"Note: {note}" for note in scenario.notes)

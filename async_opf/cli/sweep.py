@@ -20,7 +20,7 @@ def sweep(
     out: Out = None,
     no_report: NoReport = False,
 ) -> None:
-    """Run every combination, on Dask. With the same --out, a killed sweep resumes."""
+    """Run every combination, on Dask; track it, if it has a timeline. With the same --out, a killed sweep resumes."""
     from async_opf.sweep import run_sweep
 
     overrides = as_overrides(sets, policy, seed)

@@ -85,7 +85,7 @@ def _print_summary(design: Design, rows: Rows) -> None:
     if rows:
         heading, *combinations = summary.combinations_table(design, rows)
         print_table(heading, combinations)
-        say(summary.CONVERGED_ONLY)
+        say(summary.method(design))
     say(summary.verdict(design, rows), "bold green" if summary.all_converged(design, rows) else "bold red")
     setbacks = summary.setbacks(design, rows)
     for run, status, reason in setbacks[:MOST_SETBACKS]:

@@ -18,7 +18,7 @@ MOST_RUNS = 100_000
 # These mean the same over a resolved scenario as over its file, so varying them does not read the network again.
 # Others do not: `limits` also drops imported limits, and `add_pv` has become devices.
 _LAID_OVER = (
-    *("name", "policy", "seed", "reference", "start", "clocks", "links", "events", "stop"),
+    *("name", "policy", "seed", "reference", "start", "clocks", "links", "events", "stop", "plant"),
     *("network.load_scale", "objective.loss_cost"),
 )
 
@@ -42,6 +42,7 @@ class Design:
     name: str
     keys: tuple[str, ...]  # what is varied, but for the seed
     trials: list[Trial]
+    is_tracked: bool = False  # as its scenarios have a timeline
 
     def describe(self, trial: Trial) -> str:
         return describe_values(dict(zip(self.keys, trial.labels, strict=True)) | {"seed": trial.seed})
@@ -61,7 +62,7 @@ def make_design(
         if axis.key.lower() in map(str.lower, overrides):
             raise InputError(f"--vary {axis.key}: this key is also given a single value; keep one of the two")
     keys = tuple(axis.key for axis in axes if axis.key.lower() != "seed")
-    loader, names = _Loader(source, overrides, axes), set()
+    loader, names, kinds = _Loader(source, overrides, axes), set(), set()
     trials: dict[tuple[Labels, int], Trial] = {}
     for count, combination in enumerate(product(*(axis.values for axis in axes)), start=1):
         show(f"checking combination {count:,} of {combinations:,}")
@@ -69,9 +70,12 @@ def make_design(
         scenario = loader.scenario(chosen)
         labels, parcel = tuple(chosen[key] for key in keys), pack(scenario)
         names.add(scenario.name)
+        kinds.add(scenario.has_timeline)
+        if len(kinds) > 1:
+            raise InputError("some of these scenarios have a timeline to track and some have none; make two sweeps")
         for seed in range(scenario.seed, scenario.seed + seeds):
             trials[labels, seed] = Trial(labels, seed, parcel)
-    return Design(names.pop() if len(names) == 1 else "several scenarios", keys, list(trials.values()))
+    return Design(names.pop() if len(names) == 1 else "several scenarios", keys, list(trials.values()), kinds.pop())
 
 
 class _Loader:
@@ -95,10 +99,10 @@ class _Loader:
         try:
             if resolved := self._resolved.get(network):
                 laid_over = {key: value for key, value in changes.items() if _is_within(key, _LAID_OVER)}
-                scenario = load(as_document(resolved), laid_over)
+                scenario = load(as_document(resolved.with_profiles_cut()), laid_over)
             else:
                 scenario = self._resolved[network] = load(self._source, self._before | changes)
-            make_plan(scenario)
+            make_plan(scenario, is_tracked=scenario.has_timeline)
         except InputError as error:
             raise InputError(*(self._blame(problem, chosen) for problem in error.problems)) from None
         return scenario

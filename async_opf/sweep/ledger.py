@@ -59,8 +59,9 @@ class Ledger:
             self._next_table_s = start_s + (time.monotonic() - start_s) / WRITING_SHARE
 
     def write_table(self) -> None:
-        heading = (*self._design.keys, "seed", *Outcome.model_fields)
-        rows = ((*trial.labels, trial.seed, *dict(outcome).values()) for trial, outcome in self.rows())
+        is_tracked = self._design.is_tracked
+        heading = (*self._design.keys, "seed", *Outcome(status="failed", reason="").columns(is_tracked))
+        rows = ((*trial.labels, trial.seed, *outcome.columns(is_tracked).values()) for trial, outcome in self.rows())
         write_file(self._folder / "sweep.csv", as_csv((heading, *rows)))
         self._is_stale = False
 

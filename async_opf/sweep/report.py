@@ -27,12 +27,15 @@ Series = dict[str, list[Outcome]]  # by the label on the x axis
 def sweep_page(design: Design, rows: Rows) -> str:
     sections = [_against(design, rows, key) for key in design.keys or ("seed",)]
     heading, *combinations = summary.combinations_table(design, rows)
-    sections.append(_table("Each combination", summary.CONVERGED_ONLY, heading, combinations))
+    sections.append(_table("Each combination", summary.method(design), heading, combinations))
     if setbacks := summary.setbacks(design, rows):
         sections.append(_table("Runs that did not converge", "", ("run", "status", "reason"), setbacks))
     facts = [("runs", f"{len(rows):,}"), ("combinations", f"{len(combinations):,}")]
     if messages := summary.spread((outcome for _, outcome in rows), "messages"):
-        facts += [("fewest messages to converge", f"{messages.least:,.0f}"), ("most", f"{messages.most:,.0f}")]
+        facts += [
+            ("fewest messages" + " to converge" * (not design.is_tracked), f"{messages.least:,.0f}"),
+            ("most", f"{messages.most:,.0f}"),
+        ]
     title = f"{design.name}: a sweep of {', '.join(design.keys) or 'the seed'}"
     return page(title, summary.verdict(design, rows), summary.all_converged(design, rows), sections, facts)
 
@@ -61,42 +64,52 @@ def _against(design: Design, rows: Rows, key: str) -> Section:
     for trial, outcome in rows:
         name = describe_values({other: label(other)(trial) for other in apart})
         lines.setdefault(name, {}).setdefault(label(key)(trial), []).append(outcome)
-    text = f"{summary.CONVERGED_ONLY} A thick bar spans their quartiles, and a thin one their range."
+    text = f"{summary.method(design)} A thick bar spans their quartiles, and a thin one their range."
     if pooled:
         text += f" Each mark pools all values of {', '.join(pooled)}."
     legend = list(zip(lines, COLOURS, strict=False)) if apart else []
-    return Section(f"Against {key}", text, draw(key, values(key), list(lines.values())), legend=legend)
+    figure = draw(key, values(key), list(lines.values()), design.is_tracked)
+    return Section(f"Against {key}", text, figure, legend=legend)
 
 
-def draw(key: str, labels: list[str], lines: list[Series]) -> Figure:
+def draw(key: str, labels: list[str], lines: list[Series], is_tracked: bool = False) -> Figure:
     numbers = {label: number for label in labels if (number := as_number(label)) is not None}
     is_numeric = len(set(numbers.values())) == len(labels) > 1
     places = numbers if is_numeric else {label: float(k) for k, label in enumerate(labels)}
-    figure, (messages, time_s, success) = new_figure(1, 3, sharex=True)
+    figure, panels = new_figure(1, 3, sharex=True)
+    measures = summary.SHOWN_SCORES if is_tracked else {"messages": "messages", "time_s": "simulated time, s"}
+    success = panels[-1]  # unless a score takes its place
     for k, series in enumerate(lines):
         shift = 0 if is_numeric else 0.5 * ((k + 0.5) / len(lines) - 0.5)  # side by side within a category
         points = sorted(((places[label] + shift, outcomes) for label, outcomes in series.items()), key=lambda p: p[0])
         look = {"color": COLOURS[k], "marker": MARKERS[k], "linestyle": "-" if is_numeric else "", "clip_on": False}
-        for axes, field in ((messages, "messages"), (time_s, "time_s")):
+        for axes, field in zip(panels, measures, strict=False):
             spreads = [(x, summary.spread(outcomes, field)) for x, outcomes in points]
             axes.plot([x for x, _ in spreads], [s.median if s else math.nan for _, s in spreads], **look)
             if bars := [(x, *s) for x, s in spreads if s]:
                 at, least, lower, _, upper, most = zip(*bars, strict=True)
                 axes.vlines(at, least, most, color=COLOURS[k], linewidth=1)
                 axes.vlines(at, lower, upper, color=COLOURS[k], linewidth=6, alpha=0.4)
-        shares = [summary.count_converged(outcomes) / len(outcomes) for _, outcomes in points]
-        # Lines often coincide here, so the marks are hollow and nest.
-        success.plot([x for x, _ in points], shares, markerfacecolor="none", markersize=6 + 2 * k * is_numeric, **look)
-    _scale_cost(messages, "messages")
-    _scale_cost(time_s, "simulated time, s")
-    success.set(ylabel="runs that converged", ylim=(-0.05, 1.05))
-    success.yaxis.set_major_formatter(PercentFormatter(1))
+        if not is_tracked:
+            shares = [summary.count_converged(outcomes) / len(outcomes) for _, outcomes in points]
+            size = 6 + 2 * k * is_numeric  # lines often coincide here, so the marks are hollow and nest
+            success.plot([x for x, _ in points], shares, markerfacecolor="none", markersize=size, **look)
+    for axes, name in zip(panels, measures.values(), strict=False):
+        (_scale_share if is_tracked else _scale_cost)(axes, name)
+    if not is_tracked:
+        _scale_share(success, "runs that converged")
+        success.set_ylim(-0.05, 1.05)
     for axes in figure.axes:
         axes.set_xlabel(key)
         (_scale_numbers if is_numeric else _name_categories)(axes, places)
     if any(name.get_rotation() for name in success.get_xticklabels()):
         figure.set_figheight(1.5 * figure.get_figheight())
     return figure
+
+
+def _scale_share(axes: Axes, name: str) -> None:
+    axes.set_ylabel(name)
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
 
 
 def _scale_cost(axes: Axes, name: str) -> None:

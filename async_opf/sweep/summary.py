@@ -8,9 +8,10 @@ import numpy as np
 
 from async_opf.sweep.design import Design, Trial
 from async_opf.sweep.ledger import Rows
-from async_opf.sweep.task import Outcome
+from async_opf.sweep.task import SCORES, Outcome
 
-CONVERGED_ONLY = "Messages and simulated time are medians over the runs that converged."
+SUCCESSES = ("converged", "tracked")
+SHOWN_SCORES = {"regret": "regret", "voltage_broken": "voltage broken", "rating_broken": "rating broken"}
 
 Key = TypeVar("Key")
 
@@ -23,14 +24,21 @@ class Spread(NamedTuple):
     most: float
 
 
+def method(design: Design) -> str:
+    if design.is_tracked:
+        return "The figures are medians over the seeds. What is broken is a share of the time."
+    return "Messages and simulated time are medians over the runs that converged."
+
+
 def spread(outcomes: Iterable[Outcome], field: str) -> Spread | None:
     """Over the runs that converged: any other stopped at a limit or gave up, which says nothing of the cost."""
-    values = [getattr(outcome, field) for outcome in outcomes if outcome.status == "converged"]
+    values = [o.score(field) if field in SCORES else getattr(o, field) for o in outcomes if o.status in SUCCESSES]
+    values = [value for value in values if value is not None]
     return Spread(*np.percentile(values, (0, 25, 50, 75, 100)).tolist()) if values else None
 
 
 def count_converged(outcomes: Iterable[Outcome]) -> int:
-    return sum(outcome.status == "converged" for outcome in outcomes)
+    return sum(outcome.status in SUCCESSES for outcome in outcomes)
 
 
 def grouped(rows: Rows, key: Callable[[Trial], Key]) -> dict[Key, list[Outcome]]:
@@ -46,14 +54,17 @@ def all_converged(design: Design, rows: Rows) -> bool:
 
 def verdict(design: Design, rows: Rows) -> str:
     counts = Counter(outcome.status.replace("_", " ") for _, outcome in rows)
-    converged, missing = counts.pop("converged", 0), len(design.trials) - len(rows)
-    parts = [f"{converged:,} of {len(rows):,} runs converged ({_share(converged, len(rows))})"] if rows else []
+    status, verb = ("tracked", "were tracked to the end") if design.is_tracked else ("converged", "converged")
+    converged, missing = counts.pop(status, 0), len(design.trials) - len(rows)
+    parts = [f"{converged:,} of {len(rows):,} runs {verb} ({_share(converged, len(rows))})"] if rows else []
     parts += [f"{count:,} {status}" for status, count in counts.most_common()]
     return "; ".join(parts + [f"{missing:,} still to run"] * bool(missing))
 
 
 def combinations_table(design: Design, rows: Rows) -> list[Sequence[str]]:
     """The first row is the heading."""
+    if design.is_tracked:
+        return _scores_table(design, rows)
     table: list[Sequence[str]] = [(*design.keys, "converged", "messages", "quartiles", "range", "time s")]
     for labels, outcomes in grouped(rows, lambda trial: trial.labels).items():
         messages, time_s, cost = spread(outcomes, "messages"), spread(outcomes, "time_s"), ("", "", "", "")
@@ -68,9 +79,18 @@ def combinations_table(design: Design, rows: Rows) -> list[Sequence[str]]:
     return table
 
 
+def _scores_table(design: Design, rows: Rows) -> list[Sequence[str]]:
+    table: list[Sequence[str]] = [(*design.keys, "runs", *SHOWN_SCORES.values(), "no power flow", "messages")]
+    forms = dict.fromkeys((*SHOWN_SCORES, "no_power_flow"), ".2%") | {"messages": ",.0f"}
+    for labels, outcomes in grouped(rows, lambda trial: trial.labels).items():
+        medians = (f"{each.median:{form}}" if (each := spread(outcomes, name)) else "" for name, form in forms.items())
+        table.append((*labels, f"{count_converged(outcomes):,}", *medians))
+    return table
+
+
 def setbacks(design: Design, rows: Rows) -> list[tuple[str, str, str]]:
     """The run, its status and its reason, for each that did not converge. Failures come first."""
-    rows = sorted((row for row in rows if row[1].status != "converged"), key=lambda row: row[1].status != "failed")
+    rows = sorted((row for row in rows if row[1].status not in SUCCESSES), key=lambda row: row[1].status != "failed")
     return [(design.describe(trial), outcome.status.replace("_", " "), outcome.reason) for trial, outcome in rows]
 
 

@@ -4,6 +4,7 @@ import hashlib
 import json
 import threading
 import zlib
+from collections.abc import Callable
 from contextlib import ExitStack
 from functools import cache
 from pathlib import Path
@@ -14,11 +15,13 @@ from async_opf.sweep.policy_files import gather, unpacked
 from scenarios.reading.errors import InputError
 from scenarios.schema.scenario import Scenario
 from study.running import run
-from study.store.result import Status, Table
+from study.store.result import Status, Table, Tracking
+from study.tracking.running import track
 
+_STEPS = ("study/observe", "study/tracking", "study/judge")
 # The code between a resolved scenario and its result.
 _DECISIVE_CODE = (
-    *(f"{package}/**/*.py" for package in ("agents", "grid", "messaging", "reference", "study/observe", "study/judge")),
+    *(f"{package}/**/*.py" for package in ("agents", "grid", "messaging", "reference", *_STEPS)),
     *(
         "scenarios/schema/*.py",
         "scenarios/*.py",
@@ -29,6 +32,19 @@ _DECISIVE_CODE = (
 )
 _ONE_AT_A_TIME = threading.Lock()  # on a worker with threads: IPOPT and `unpacked` are not thread-safe
 
+# The further columns of a sweep of tracked runs. What is broken is a share of the time.
+SCORES: dict[str, Callable[[Tracking], float | None]] = {
+    "regret": lambda score: score.regret,
+    "voltage_broken": lambda score: score.voltage_broken_s / (score.seconds or 1),
+    "rating_broken": lambda score: score.overload.seconds / (score.seconds or 1),
+    "supply_broken": lambda score: score.supply.seconds / (score.seconds or 1),
+    "no_power_flow": lambda score: score.no_power_flow_s / (score.seconds or 1),
+    "worst_voltage_pu": lambda score: max(score.undervoltage.worst, score.overvoltage.worst),
+    "worst_overload": lambda score: score.overload.worst,
+    "losses_mwh": lambda score: score.losses_mwh,
+    "curtailed_mwh": lambda score: score.curtailed_mwh,
+}
+
 
 class Parcel(NamedTuple):
     content: bytes  # plain data, so that a scheduler needs nothing of ours to pass it on
@@ -36,8 +52,6 @@ class Parcel(NamedTuple):
 
 
 class Outcome(Table):
-    """The fields are the columns of sweep.csv."""
-
     status: Status | Literal["failed"]
     messages: int | None = None
     time_s: float | None = None
@@ -47,6 +61,15 @@ class Outcome(Table):
     welfare: float | None = None
     losses_mw: float | None = None
     reason: str
+    tracking: Tracking | None = None
+
+    def columns(self, is_tracked: bool) -> dict[str, Any]:
+        """Its row of sweep.csv."""
+        row = self.model_dump(exclude={"tracking"})
+        return row | {name: self.score(name) for name in SCORES if is_tracked}
+
+    def score(self, name: str) -> float | None:
+        return SCORES[name](self.tracking) if self.tracking else None
 
 
 def as_document(scenario: Scenario) -> dict[str, Any]:
@@ -54,7 +77,7 @@ def as_document(scenario: Scenario) -> dict[str, Any]:
 
 
 def pack(scenario: Scenario) -> Parcel:
-    document = as_document(scenario)
+    document = as_document(scenario.with_profiles_cut())
     del document["seed"]
     file, colon, class_name = scenario.policy.name.rpartition(":")
     sources = gather(Path(file)) if colon else {}
@@ -89,7 +112,7 @@ def code_version() -> str:
 
 
 def _outcome(scenario: Scenario) -> Outcome:
-    result = run(scenario).result
+    result = (track if scenario.has_timeline else run)(scenario).result
     return Outcome(
         status=result.status,
         messages=result.messages.sent,
@@ -100,4 +123,5 @@ def _outcome(scenario: Scenario) -> Outcome:
         welfare=result.welfare,
         losses_mw=result.losses_mw,
         reason=result.reason,
+        tracking=result.tracking,
     )

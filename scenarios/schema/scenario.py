@@ -182,6 +182,10 @@ class Scenario(Spec):
         return math.prod(event.scale_loads for event in active if event.scale_loads is not None)
 
     @property
+    def has_timeline(self) -> bool:
+        return self.profiles is not None or self.timeline.for_s is not None
+
+    @property
     def span(self) -> Span:
         return self.timeline.span(self.profiles)
 

@@ -27,4 +27,4 @@ class Meters:
 
     def at_lines(self, time_s: float, flow: Flow) -> list[LineMeasurement]:
         readings = zip(flow.point.flows.tolist(), flow.loadings.tolist(), strict=True)
-        return [LineMeasurement(time_s, (near,), (far,), loading) for (near, far), loading in readings]
+        return [LineMeasurement(time_s, (near,), (far,), loading, self._period_s) for (near, far), loading in readings]

@@ -44,7 +44,7 @@ def track(
 
 
 def tracking_plan(scenario: Scenario, policy: type[Policy] | None = None) -> Plan:
-    if not scenario.profiles and scenario.timeline.for_s is None:
+    if not scenario.has_timeline:
         raise InputError(f"{scenario.name} has no timeline to track; give it `profiles: FILE.csv`, or timeline.for_s")
     plan = make_plan(scenario, policy, is_tracked=True)
     opening = Schedule(scenario, plan.grid).buses_at(scenario.span.start)
