@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grid.device import Device, clip
-from grid.network import Grid, amperes_per_unit
+from grid.network import Grid
 from grid.power_flow import OperatingPoint, Reals
 
 VOLTAGE_TOLERANCE_PU = 1e-4
@@ -22,6 +22,7 @@ class Limit(NamedTuple):
     bound: float
     value: float
     excess: float  # in tolerances: above 1 it is violated, between -1 and 1 it binds
+    node: str | None = None  # on an unbalanced feeder
 
 
 def welfare_terms(grid: Grid, point: OperatingPoint) -> Iterator[tuple[Device, tuple[float, ...]]]:
@@ -38,8 +39,7 @@ def welfare(grid: Grid, point: OperatingPoint) -> float:
 
 def loadings(grid: Grid, point: OperatingPoint) -> Reals:
     """For each line, the largest share of a rating that it uses; 0 if it has none."""
-    by_current = point.currents(grid).max(axis=1) / [line.max_current for line in grid.lines]
-    return np.asarray(np.maximum(by_current, np.abs(point.flows).max(axis=1) / [line.max_power for line in grid.lines]))
+    return point.loadings(grid)
 
 
 def reached_limits(grid: Grid, point: OperatingPoint) -> list[Limit]:
@@ -63,23 +63,15 @@ def supply_tolerance(bound: float, turnover: float) -> float:
 
 
 def _voltage_limits(grid: Grid, point: OperatingPoint) -> Iterator[Limit]:
-    for bus, vm in zip(grid.buses, point.vm.tolist(), strict=True):
-        low, high = bus.vm_range
-        if low < high or not bus.supply:
-            yield Limit(f"bus:{bus.id}", "vm_min_pu", low, vm, (low - vm) / VOLTAGE_TOLERANCE_PU)
-            yield Limit(f"bus:{bus.id}", "vm_max_pu", high, vm, (vm - high) / VOLTAGE_TOLERANCE_PU)
+    for (k, node, (low, high)), vm in zip(grid.watched_voltages, point.vm.tolist(), strict=True):
+        element = f"bus:{grid.buses[k].id}"
+        yield Limit(element, "vm_min_pu", low, vm, (low - vm) / VOLTAGE_TOLERANCE_PU, node)
+        yield Limit(element, "vm_max_pu", high, vm, (vm - high) / VOLTAGE_TOLERANCE_PU, node)
 
 
 def _ratings(grid: Grid, point: OperatingPoint) -> Iterator[Limit]:
-    currents, powers = point.currents(grid).tolist(), np.abs(point.flows).max(axis=1).tolist()
-    for line, ends, current, power in zip(grid.lines, grid.ends, currents, powers, strict=True):
-        amperes = amperes_per_unit(grid.buses[ends[current[1] > current[0]]].kv)
-        for name, bound, value in (
-            ("max_i_a", line.max_current * amperes, max(current) * amperes),
-            ("max_s_mva", line.max_power, power),
-        ):
-            if bound < math.inf:
-                yield Limit(f"line:{line.id}", name, bound, value, (value / bound - 1) / RATING_TOLERANCE)
+    for line, node, name, bound, value in point.ratings(grid):
+        yield Limit(f"line:{line}", name, bound, value, (value / bound - 1) / RATING_TOLERANCE, node)
 
 
 def _substation_limits(grid: Grid, point: OperatingPoint) -> Iterator[Limit]:

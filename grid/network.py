@@ -1,11 +1,15 @@
 """Buses and lines, and the radial feeders that they form."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple, Self
 
-from grid.device import Device, Range
+from grid.device import UNLIMITED, Device, Range
+
+if TYPE_CHECKING:
+    from grid.power_flow import PowerFlow
 
 
 def amperes_per_unit(kv: float) -> float:
@@ -22,6 +26,9 @@ class Bus:
     devices: tuple[Device, ...] = ()
     supply: Device | None = None  # at a slack: the substation, whose welfare includes the import cost
     angle: float = 0.0  # of a slack, in radians
+
+    def with_load_scaled(self, factor: float) -> Self:
+        return replace(self, load=self.load * factor)
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,6 +61,12 @@ class Hop:
     near: int
     line: int
     far: int
+
+
+class WatchedVoltage(NamedTuple):
+    bus: int
+    node: str | None  # on an unbalanced feeder
+    band: Range
 
 
 @dataclass(frozen=True)
@@ -96,19 +109,44 @@ class Grid:
         """For each slack, its feeder's lines, every one after the line that leads to it."""
         return {slack: list(self._walk(slack)) for slack in self.supplies}
 
+    @cached_property
+    def flow(self) -> "PowerFlow":
+        """Its physics. Only this needs numpy, so a scenario can be checked without it."""
+        from grid.power_flow import PowerFlow
+
+        return PowerFlow(self)
+
+    @cached_property
+    def ratio_ranges(self) -> list[Range]:
+        return [line.ratio_range for line in self.lines]
+
+    @cached_property
+    def watched_voltages(self) -> list[WatchedVoltage]:
+        """What each entry of a point's `vm` is. A slack that is held at one voltage has no limits."""
+        is_held = [bus.supply and bus.vm_range[0] == bus.vm_range[1] for bus in self.buses]
+        return [WatchedVoltage(k, None, UNLIMITED if is_held[k] else bus.vm_range) for k, bus in enumerate(self.buses)]
+
     @property
     def has_choices(self) -> bool:
         """False if there is nothing to decide, so that the problem is a power flow."""
         return (
             any(not device.is_fixed for device in self.devices)
-            or any(line.has_tap_changer for line in self.lines)
+            or any(low < high for low, high in self.ratio_ranges)
             or any(self.buses[k].vm_range[0] < self.buses[k].vm_range[1] for k in self.supplies)
         )
 
-    def with_loads_scaled(self, factor: float) -> "Grid":
-        if factor == 1:
-            return self
-        return replace(self, buses=tuple(replace(bus, load=bus.load * factor) for bus in self.buses))
+    def with_buses(self, buses: Iterable[Bus]) -> Self:
+        """With the same buses but for the power of their loads, and the limits and welfare of devices and supplies.
+
+        It shares what this grid has worked out that those do not change, above all the factors of its power flow.
+        """
+        grid = replace(self, buses=tuple(buses))
+        lasting = ("flow", "ends", "device_buses", "lines_at", "feeders", "ratio_ranges", "watched_voltages")
+        vars(grid).update({name: getattr(self, name) for name in lasting})
+        return grid
+
+    def with_loads_scaled(self, factor: float) -> Self:
+        return self if factor == 1 else self.with_buses(bus.with_load_scaled(factor) for bus in self.buses)
 
     def _walk(self, slack: int) -> Iterator[Hop]:
         reached = [(slack, -1)]

@@ -1,32 +1,43 @@
 """The AC power flow: what the grid does at given set-points.
 
-Newton's method on the bus voltages and the lines' series currents. With currents as unknowns no impedance is ever
+Its unknowns are the bus voltages and the lines' series currents. With currents as unknowns no impedance is ever
 inverted, so a line of zero impedance is no special case.
 """
 
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
-from grid.network import Grid
-
-Reals = NDArray[np.float64]
-Phasors = NDArray[np.complex128]
-
-TOLERANCE_PU = 1e-10
-MAX_ITERATIONS = 40
+from grid.device import clip
+from grid.equations import Equations
+from grid.equations import Phasors as Phasors
+from grid.equations import Reals as Reals
+from grid.network import Grid, amperes_per_unit
 
 
 @dataclass(frozen=True)
 class Controls:
-    """Everything that is decided, in the order of the grid's `devices`, `lines` and `supplies`."""
+    """Everything that is decided, in the order of the grid's `devices`, `ratio_ranges` and `supplies`."""
 
     setpoints: Phasors
     ratios: Reals
     slack_vm: Reals
+
+
+class Rating(NamedTuple):
+    """A rating and the value that it bounds, in the unit that `limit` names."""
+
+    line: str
+    node: str | None
+    limit: str
+    bound: float
+    value: float
 
 
 @dataclass(frozen=True)
@@ -39,6 +50,7 @@ class OperatingPoint:
 
     @property
     def vm(self) -> Reals:
+        """Of the grid's `watched_voltages`."""
         return np.abs(self.voltages)
 
     @property
@@ -48,124 +60,170 @@ class OperatingPoint:
     def currents(self, grid: Grid) -> Reals:
         return np.abs(self.flows) / np.maximum(self.vm[line_ends(grid)], np.finfo(float).tiny ** 0.5)
 
+    def end_powers(self, grid: Grid, line: int) -> tuple[list[complex], list[complex]]:
+        """The power into a line at its `from` and `to` ends, by the conductors of the bus there."""
+        start, end = self.flows[line].tolist()
+        return [start], [end]
+
     def supplied(self, grid: Grid) -> Phasors:
         """The power that each substation delivers."""
-        drawn = demand(grid, self.controls.setpoints) + np.conj([bus.shunt for bus in grid.buses]) * self.vm**2
+        drawn = grid.flow.drawn(grid, self)
         np.add.at(drawn, line_ends(grid), self.flows)
         return np.asarray(drawn[list(grid.supplies)])
 
+    def loadings(self, grid: Grid) -> Reals:
+        """For each line, the largest share of a rating that it uses; 0 if it has none."""
+        by_current = self.currents(grid).max(axis=1) / [line.max_current for line in grid.lines]
+        by_power = np.abs(self.flows).max(axis=1) / [line.max_power for line in grid.lines]
+        return np.asarray(np.maximum(by_current, by_power))
+
+    def ratings(self, grid: Grid) -> Iterator[Rating]:
+        currents, powers = self.currents(grid).tolist(), np.abs(self.flows).max(axis=1).tolist()
+        for line, ends, current, power in zip(grid.lines, grid.ends, currents, powers, strict=True):
+            if line.max_current < math.inf:
+                amperes = amperes_per_unit(grid.buses[ends[current[1] > current[0]]].kv)
+                yield Rating(line.id, None, "max_i_a", line.max_current * amperes, max(current) * amperes)
+            if line.max_power < math.inf:
+                yield Rating(line.id, None, "max_s_mva", line.max_power, power)
+
+
+class HeldAtBus(Protocol):
+    vm_pu: float
+    setpoints: Sequence[complex]
+    voltages: Sequence[complex]
+
+
+class HeldAtLine(Protocol):
+    power_from: complex
+    power_to: complex
+    ratio: float | None
+    taps: Sequence[float]
+
 
 def line_ends(grid: Grid) -> NDArray[np.intp]:
-    return np.array(grid.ends, dtype=np.intp).reshape(-1, 2)
-
-
-def demand(grid: Grid, setpoints: Phasors) -> Phasors:
-    """The constant power that loads and devices draw at each bus."""
-    total = np.array([bus.load for bus in grid.buses], dtype=complex)
-    np.add.at(total, np.array(grid.device_buses, dtype=np.intp), setpoints * [d.sign for d in grid.devices])
-    return total
+    return grid.flow.ends
 
 
 def middle_controls(grid: Grid) -> Controls:
     """The middle of every range, and so the only controls of a grid without choices."""
     return Controls(
         np.array([device.centre() for device in grid.devices], dtype=complex),
-        np.array([line.middle_ratio for line in grid.lines]),
+        np.array([(low + high) / 2 for low, high in grid.ratio_ranges], dtype=float),
         np.array([sum(grid.buses[k].vm_range) / 2 for k in grid.supplies]),
     )
 
 
-def power_flow(grid: Grid, controls: Controls) -> OperatingPoint | None:
-    """The solution that continues the unloaded grid's, or None if Newton's method finds none."""
-    ends, buses = line_ends(grid), len(grid.buses)
-    turns, shunt = _turns_and_shunts(grid, controls)
-    unknowns = _newton(*_equations(grid, controls), buses, {})
-    if unknowns is None:
-        return None
-    voltages, series = unknowns[:buses], unknowns[buses:]
-    inner = np.stack([voltages[ends[:, 0]] / turns, voltages[ends[:, 1]]], axis=1)
-    flows = inner * np.conj(np.stack([series, -series], axis=1) + shunt[:, None] * inner)
-    return OperatingPoint(controls, voltages, flows)
-
-
 def holding_injections(grid: Grid, held: dict[int, float]) -> Reals | None:
     """The further Q that the buses at these positions must inject to have these voltages, as PV buses do."""
-    linear, source, drawn = _equations(grid, middle_controls(grid))
-    unknowns = _newton(linear, source, drawn, len(grid.buses), held)
-    return None if unknowns is None else unknowns[len(source) :].real
+    problem = grid.flow.problem(grid, middle_controls(grid))
+    return problem[0].holding(*problem[1:], held) if problem else None
 
 
-def _turns_and_shunts(grid: Grid, controls: Controls) -> tuple[Phasors, Phasors]:
-    turns = controls.ratios * np.exp(1j * np.array([line.shift for line in grid.lines]))
-    return turns, np.array([line.shunt for line in grid.lines], dtype=complex)
+def power_flow(grid: Grid, controls: Controls, start: OperatingPoint | None = None) -> OperatingPoint | None:
+    """The solution that continues the unloaded grid's, or None if none is found. A `start` nearby makes it quicker."""
+    return grid.flow.solve(grid, controls, start)
 
 
-def _equations(grid: Grid, controls: Controls) -> tuple[sparse.csc_array, Phasors, Phasors]:
-    linear, slacks = _linear_part(grid, *_turns_and_shunts(grid, controls)), list(grid.supplies)
-    source, drawn = np.zeros((2, linear.shape[0]), dtype=complex)
-    source[slacks] = controls.slack_vm * np.exp(1j * np.array([grid.buses[k].angle for k in slacks]))
-    drawn[: len(grid.buses)] = demand(grid, controls.setpoints)
-    drawn[slacks] = 0
-    return linear, source, drawn
+class PowerFlow:
+    """A grid's `flow`. It keeps what loads and devices' limits do not change, so its methods take the grid again."""
 
+    def __init__(self, grid: Grid) -> None:
+        self._grid, self.ends = grid, np.array(grid.ends, dtype=np.intp).reshape(-1, 2)
+        self._signs = np.array([device.sign for device in grid.devices])
+        self._device_buses = np.array(grid.device_buses, dtype=np.intp)
+        self._last: tuple[Reals, Equations] | None = None
 
-def _linear_part(grid: Grid, turns: Phasors, shunt: Phasors) -> sparse.csc_array:
-    """A row of Kirchhoff's current law for each bus (at a slack: its voltage), and of Ohm's law for each line."""
-    buses = np.arange(len(grid.buses))
-    lines = len(buses) + np.arange(len(grid.lines))
-    start, end = line_ends(grid).T
-    one = np.ones(len(lines))
-    entries = [
-        (buses, buses, np.array([bus.shunt for bus in grid.buses])),
-        (start, start, shunt / np.abs(turns) ** 2),
-        (end, end, shunt),
-        (start, lines, 1 / np.conj(turns)),
-        (end, lines, -one),
-        (lines, start, 1 / turns),
-        (lines, end, -one),
-        (lines, lines, -np.array([line.z for line in grid.lines])),
-    ]
-    rows, columns, values = (np.concatenate(part) for part in zip(*entries, strict=True))
-    slacks = np.array(list(grid.supplies))
-    keep = ~np.isin(rows, slacks)
-    places = np.r_[rows[keep], slacks], np.r_[columns[keep], slacks]
-    size = len(buses) + len(lines)
-    return sparse.csc_array((np.r_[values[keep], np.ones(len(slacks))], places), shape=(size, size), dtype=complex)
+    def solve(self, grid: Grid, controls: Controls, start: OperatingPoint | None) -> OperatingPoint | None:
+        problem = self.problem(grid, controls)
+        unknowns = problem[0].solve(*problem[1:], start.voltages if start else None) if problem else None
+        return None if unknowns is None else self._point(controls, unknowns)
 
+    def problem(self, grid: Grid, controls: Controls) -> tuple[Equations, Phasors, Phasors] | None:
+        """The equations, their source and the loads' powers."""
+        ratios = np.array(controls.ratios, dtype=float)
+        if self._last is None or not np.array_equal(self._last[0], ratios):
+            try:
+                self._last = ratios, self._equations(ratios)
+            except RuntimeError:  # a singular matrix
+                return None
+        return self._last[1], self._source(controls.slack_vm), self._powers(grid, controls.setpoints)
 
-def _newton(
-    linear: sparse.csc_array, source: Phasors, drawn: Phasors, buses: int, held: dict[int, float]
-) -> Phasors | None:
-    """Solve `linear` x + conj(`drawn` / x) = `source`. The Q injected at each `held` bus is unknown too, after x."""
-    size, at, squares = len(source), np.array(list(held), dtype=np.intp), np.square(list(held.values()))
-    loaded, injected = np.union1d(np.flatnonzero(drawn), at), np.zeros(len(source))
-    as_real = sparse.block_array([[linear.real, -linear.imag], [linear.imag, linear.real]], format="csc")
-    places = np.r_[loaded, loaded, loaded + size, loaded + size], np.r_[loaded, loaded + size, loaded, loaded + size]
-    try:
-        with np.errstate(all="raise", under="ignore"):
-            x: Phasors = splu(linear).solve(source)
-            for _ in range(MAX_ITERATIONS):
-                error, current = linear @ x - source, np.conj((drawn - 1j * injected)[loaded] / x[loaded])
-                error[loaded] += current
-                slope = -current / np.conj(x[loaded])  # with respect to conj(x)
-                jacobian = as_real + sparse.csc_array(
-                    (np.r_[slope.real, slope.imag, slope.imag, -slope.real], places), as_real.shape
-                )
-                if held:
-                    border = _columns(1j / np.conj(x[at]), at, size), _columns(2 * x[at], at, size).T
-                    jacobian = sparse.block_array([[jacobian, border[0]], [border[1], None]], format="csc")
-                step = splu(jacobian).solve(-np.r_[error.real, error.imag, np.abs(x[at]) ** 2 - squares])
-                injected[at] += step[2 * size :]
-                step = step[:size] + 1j * step[size : 2 * size]
-                x = x + step
-                if np.abs(step[:buses]).max() < TOLERANCE_PU:
-                    return np.concatenate([x, injected[at]])
-    except (RuntimeError, FloatingPointError):  # a singular matrix, or iterates that ran away
-        pass
-    return None
+    def held(self, buses: Sequence[HeldAtBus], lines: Sequence[HeldAtLine]) -> OperatingPoint:
+        """The point that agents in these states believe in."""
+        ratios = [state.ratio or line.middle_ratio for line, state in zip(self._grid.lines, lines, strict=True)]
+        voltages = np.array([bus.vm_pu for bus in buses], dtype=complex)
+        return OperatingPoint(self._held_controls(buses, ratios), voltages, self._held_flows(lines))
 
+    def drawn(self, grid: Grid, point: OperatingPoint) -> Phasors:
+        """The power that the loads, devices and shunts of each bus draw."""
+        return self._demand(grid, point.controls.setpoints) + np.conj(self._bus_shunts) * point.vm**2
 
-def _columns(values: Phasors, rows: NDArray[np.intp], size: int) -> sparse.csc_array:
-    """A column for each value, with its real part in its row and its imaginary part `size` rows below."""
-    places = np.r_[rows, rows + size], np.tile(np.arange(len(rows)), 2)
-    return sparse.csc_array((np.r_[values.real, values.imag], places), (2 * size, len(rows)))
+    def _held_controls(self, buses: Sequence[HeldAtBus], ratios: Sequence[float]) -> Controls:
+        return Controls(
+            np.array([setpoint for bus in buses for setpoint in bus.setpoints], dtype=complex),
+            np.clip(ratios, *np.reshape(self._grid.ratio_ranges, (-1, 2)).T),
+            np.array([clip(buses[k].vm_pu, *self._grid.buses[k].vm_range) for k in self._grid.supplies]),
+        )
+
+    def _held_flows(self, lines: Sequence[HeldAtLine]) -> Phasors:
+        return np.array([(line.power_from, line.power_to) for line in lines], dtype=complex).reshape(-1, 2)
+
+    @cached_property
+    def _bus_shunts(self) -> Phasors:
+        return np.array([bus.shunt for bus in self._grid.buses], dtype=complex)
+
+    @cached_property
+    def _line_shunts(self) -> Phasors:
+        return np.array([line.shunt for line in self._grid.lines], dtype=complex)
+
+    @cached_property
+    def _shifts(self) -> Phasors:
+        return np.exp(1j * np.array([line.shift for line in self._grid.lines]))
+
+    def _demand(self, grid: Grid, setpoints: Phasors) -> Phasors:
+        total = np.array([bus.load for bus in grid.buses], dtype=complex)
+        np.add.at(total, self._device_buses, setpoints * self._signs)
+        return total
+
+    def _powers(self, grid: Grid, setpoints: Phasors) -> Phasors:
+        powers = self._demand(grid, setpoints)
+        powers[list(self._grid.supplies)] = 0
+        return powers
+
+    def _source(self, slack_vm: Reals) -> Phasors:
+        grid = self._grid
+        source = np.zeros(len(grid.buses) + len(grid.lines), dtype=complex)
+        source[list(grid.supplies)] = slack_vm * np.exp(1j * np.array([grid.buses[k].angle for k in grid.supplies]))
+        return source
+
+    def _equations(self, ratios: Reals) -> Equations:
+        """A row of Kirchhoff's current law for each bus (at a slack: its voltage), and of Ohm's law for each line."""
+        grid, turns, shunt = self._grid, ratios * self._shifts, self._line_shunts
+        buses = np.arange(len(grid.buses))
+        lines = len(buses) + np.arange(len(grid.lines))
+        start, end = self.ends.T
+        one = np.ones(len(lines))
+        entries = [
+            (buses, buses, self._bus_shunts),
+            (start, start, shunt / np.abs(turns) ** 2),
+            (end, end, shunt),
+            (start, lines, 1 / np.conj(turns)),
+            (end, lines, -one),
+            (lines, start, 1 / turns),
+            (lines, end, -one),
+            (lines, lines, -np.array([line.z for line in grid.lines])),
+        ]
+        rows, columns, values = (np.concatenate(part) for part in zip(*entries, strict=True))
+        slacks = np.array(list(grid.supplies))
+        keep = ~np.isin(rows, slacks)
+        places = np.r_[rows[keep], slacks], np.r_[columns[keep], slacks]
+        size = len(buses) + len(lines)
+        linear = sparse.csc_array((np.r_[values[keep], np.ones(len(slacks))], places), (size, size), dtype=complex)
+        return Equations(linear, sparse.eye_array(len(buses), size, format="csr"), np.zeros(len(buses)))
+
+    def _point(self, controls: Controls, unknowns: Phasors) -> OperatingPoint:
+        voltages, series = np.split(unknowns, [len(self._grid.buses)])
+        start, end = voltages[self.ends.T]
+        inner = np.stack([start / (controls.ratios * self._shifts), end], axis=1)
+        flows = inner * np.conj(np.stack([series, -series], axis=1) + self._line_shunts[:, None] * inner)
+        return OperatingPoint(controls, voltages, flows)

@@ -7,9 +7,9 @@ import numpy as np
 
 from grid.evaluation import RATING_TOLERANCE, VOLTAGE_TOLERANCE_PU, supply_tolerance
 from grid.network import Grid
-from grid.power_flow import Controls, OperatingPoint, power_flow
+from grid.power_flow import Controls, OperatingPoint, middle_controls, power_flow
 from reference.circuit import Circuit
-from reference.dispatch import Dispatch, central_controls
+from reference.dispatch import Dispatch
 from reference.program import Expression, Program, column, pick
 
 
@@ -20,12 +20,12 @@ class Diagnosis:
 
 
 def diagnose(grid: Grid) -> Diagnosis:
-    if point := _least_violation(grid, central_controls(grid)):
+    if point := _least_violation(grid, middle_controls(grid)):
         return Diagnosis(point)
     share, controls = _loadability(grid)
     if share is not None and share > 1:  # a power flow does exist, and these controls are a better start
         return Diagnosis(_least_violation(grid, controls) or power_flow(grid, controls))
-    return Diagnosis(power_flow(grid, central_controls(grid)), share)
+    return Diagnosis(power_flow(grid, middle_controls(grid)), share)
 
 
 def _least_violation(grid: Grid, start: Controls) -> OperatingPoint | None:
@@ -58,7 +58,7 @@ def _least_violation(grid: Grid, start: Controls) -> OperatingPoint | None:
 
 def _loadability(grid: Grid) -> tuple[float | None, Controls]:
     """The nose of the P-V curve: the largest multiple of the loads with a power flow, whatever the network's limits."""
-    program, start = Program(), central_controls(grid)
+    program, start = Program(), middle_controls(grid)
     factor = program.variable([0.0], low=0, high=2)
     dispatch = Dispatch(program, grid, start.setpoints, free_supply=True)
     circuit = Circuit(program, grid, dispatch, start, load_factor=factor)

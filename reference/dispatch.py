@@ -7,7 +7,7 @@ import numpy as np
 
 from grid.device import Device
 from grid.network import Grid
-from grid.power_flow import Controls, Phasors, Reals
+from grid.power_flow import Phasors, Reals
 from grid.scale import scales_by_bus
 from reference.program import Expression, Phasor, Program, column, pick
 
@@ -75,15 +75,6 @@ class Dispatch:
             self._program.require(
                 (side * power.im - column([devices[k].q_per_p for k in cones]) * power.re) / sizes, high=0
             )
-
-
-def central_controls(grid: Grid) -> Controls:
-    """Every control in the middle of its range."""
-    return Controls(
-        np.array([device.centre() for device in grid.devices], dtype=complex),
-        np.array([line.middle_ratio for line in grid.lines], dtype=float),
-        np.array([sum(grid.buses[slack].vm_range) / 2 for slack in grid.supplies]),
-    )
 
 
 def throughputs(grid: Grid) -> tuple[Reals, Reals]:

@@ -3,16 +3,16 @@
 import numpy as np
 
 from grid.network import Grid
-from grid.power_flow import Controls
+from grid.power_flow import Controls, middle_controls
 from reference.circuit import Circuit
-from reference.dispatch import Dispatch, central_controls
+from reference.dispatch import Dispatch
 from reference.program import Program
 from reference.solution import Solution
 
 
 def solve(grid: Grid, start_voltage: complex | None = None) -> Solution:
-    solution = solve_from(grid, central_controls(grid))
-    return solution if solution.solved else solve_from(grid, central_controls(grid), mu_strategy="adaptive")
+    solution = solve_from(grid, middle_controls(grid))
+    return solution if solution.solved else solve_from(grid, middle_controls(grid), mu_strategy="adaptive")
 
 
 def solve_from(grid: Grid, start: Controls, reach: float = np.inf, **ipopt_options: str) -> Solution:

@@ -8,9 +8,9 @@ import casadi as ca
 import numpy as np
 
 from grid.network import Grid
-from grid.power_flow import Controls, OperatingPoint, Phasors, Reals, line_ends
+from grid.power_flow import Controls, OperatingPoint, Phasors, Reals, line_ends, middle_controls
 from reference.circuit import fixed_demand
-from reference.dispatch import Dispatch, central_controls, throughputs
+from reference.dispatch import Dispatch, throughputs
 from reference.program import Expression, Phasor, Program, column, pick
 from reference.solution import Solution
 
@@ -22,7 +22,7 @@ IDLE_SHARE = 0.1  # of a line's throughput: the flow below which its losses are 
 def solve(grid: Grid, start_voltage: complex | None = None) -> Solution:
     """A convex problem needs no starting point."""
     program = Program()
-    dispatch = Dispatch(program, grid, central_controls(grid).setpoints)
+    dispatch = Dispatch(program, grid, middle_controls(grid).setpoints)
     flow = _BranchFlow(program, grid, dispatch)
     program.minimise((grid.loss_cost * flow.losses - dispatch.welfare()) / dispatch.welfare_unit)
     solved = program.solve()

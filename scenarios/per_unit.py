@@ -15,9 +15,17 @@ from scenarios.schema.scenario import Limits, Scenario
 PLACEHOLDER = 30  # a range so many times wider than all loads and inverters, such as 9999, says nothing of size
 
 
-def build_grid(scenario: Scenario) -> Grid:
-    """Buses in the scenario's order; its lines, then its transformers."""
-    return _with_sizes(Grid(_buses(scenario), _lines(scenario), scenario.objective.loss_cost))
+def build_grid(scenario: Scenario, impedance_scale: float = 1.0) -> Grid:
+    """Buses in the scenario's order; if it is balanced, its lines and then its transformers.
+
+    `impedance_scale` multiplies the series impedance of lines, but not of transformers.
+    """
+    if scenario.network.unbalanced:
+        from scenarios.phases.feeder import phase_grid
+
+        bands = [_band(bus, scenario.limits) for bus in scenario.network.buses]
+        return _with_sizes(phase_grid(scenario, _buses(scenario), bands, impedance_scale))
+    return _with_sizes(Grid(_buses(scenario), _lines(scenario, impedance_scale), scenario.objective.loss_cost))
 
 
 def _buses(scenario: Scenario) -> tuple[Bus, ...]:
@@ -71,10 +79,10 @@ def _welfare(spec: WelfareSpec) -> Welfare:
     return Welfare(**{key.removesuffix("_mw"): value for key, value in vars(spec).items()})
 
 
-def _lines(scenario: Scenario) -> tuple[Line, ...]:
+def _lines(scenario: Scenario, impedance_scale: float) -> tuple[Line, ...]:
     network = scenario.network
     kv = {bus.id: bus.kv for bus in network.buses}
-    lines = [_line(spec, kv[spec.from_bus], network.frequency_hz) for spec in network.lines]
+    lines = [_line(spec, kv[spec.from_bus], network.frequency_hz, impedance_scale) for spec in network.lines]
     lines += map(_transformer, network.transformers)
     position = {frozenset((line.from_bus, line.to_bus)): k for k, line in enumerate(lines)}
     for limit in scenario.limits.lines:
@@ -84,7 +92,7 @@ def _lines(scenario: Scenario) -> tuple[Line, ...]:
     return tuple(lines)
 
 
-def _line(spec: LineSpec, kv: float, frequency_hz: float) -> Line:
+def _line(spec: LineSpec, kv: float, frequency_hz: float, impedance_scale: float) -> Line:
     numbers = spec.r_ohm_per_km, spec.x_ohm_per_km, spec.g_us_per_km, spec.c_nf_per_km, spec.max_i_a
     r, x, g_us, c_nf, max_i_a = cast(tuple[float, ...], numbers)  # a matrix makes the network unbalanced
     siemens_per_km = complex(g_us * 1e-6, math.tau * frequency_hz * c_nf * 1e-9)
@@ -92,7 +100,7 @@ def _line(spec: LineSpec, kv: float, frequency_hz: float) -> Line:
         spec.id,
         spec.from_bus,
         spec.to_bus,
-        z=complex(r, x) * spec.length_km / kv**2,
+        z=complex(r, x) * spec.length_km * impedance_scale / kv**2,
         shunt=siemens_per_km * spec.length_km * kv**2 / 2,
         max_current=max_i_a / amperes_per_unit(kv),
         max_power=spec.max_s_mva,

@@ -79,12 +79,15 @@ def _unfed_branches(network: NetworkSpec, wiring: Wiring) -> Iterator[Problem]:
     for element in network.elements:
         if len(element.buses) == 1:
             fed[element.from_bus].update(node for end in element.terminals for node in end.nodes)
+    for grounded in (bus for bus in network.buses if bus.grounding_ohm):
+        fed[grounded.id].add(NEUTRAL)
     near_of = {branch.id: near for near, branches in wiring.joints for branch in branches}
     for table in ("lines", "transformers"):
         for k, spec in enumerate(getattr(network, table)):
             near = near_of[spec.id]
             ends = [(near, spec.nodes)] if table == "lines" else [(coil.bus, coil.phases) for coil in spec.coils]
             needed = {node for bus, nodes in ends if bus == near for node in nodes}
-            for phase in sorted(needed - fed[near] - {NEUTRAL}):
+            for phase in sorted(needed - fed[near]):
                 cause = f"is on phase {phase}, but nothing feeds node {near}.{phase}; {_has(fed[near] - {0})}"
-                yield Problem(("network", table, k), cause)
+                hint = f". Ground the neutral with a grounding_ohm at bus {near}" if phase == NEUTRAL else ""
+                yield Problem(("network", table, k), cause + hint)

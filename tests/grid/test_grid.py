@@ -9,8 +9,7 @@ from hypothesis import strategies as st
 import study
 from grid.device import Device, Welfare
 from grid.evaluation import violations
-from grid.power_flow import power_flow
-from reference.dispatch import central_controls
+from grid.power_flow import middle_controls, power_flow
 from scenarios.per_unit import build_grid
 from tests.answers import chain
 from tests.feeders import mixed_scenario
@@ -18,7 +17,7 @@ from tests.feeders import mixed_scenario
 
 def flow_of(document):
     grid = build_grid(study.load(document))
-    return grid, power_flow(grid, central_controls(grid))
+    return grid, power_flow(grid, middle_controls(grid))
 
 
 @pytest.mark.parametrize("load_mw", [0, 1, 20, -30])

@@ -8,8 +8,7 @@ import pytest
 import study
 from agents import Policy
 from agents.policies.primal import Primal, PrimalBus, PrimalLine
-from grid.power_flow import power_flow
-from reference.dispatch import central_controls
+from grid.power_flow import middle_controls, power_flow
 from reference.solution import solve_with
 from scenarios.per_unit import build_grid
 from study.judge.verdict import judge
@@ -19,7 +18,7 @@ from tests.answers import case, chain
 
 def judged(scenario, setpoints, solver="ipopt", vm_error=0.0):
     grid = build_grid(scenario)
-    point = power_flow(grid, replace(central_controls(grid), setpoints=np.array(setpoints, dtype=complex)))
+    point = power_flow(grid, replace(middle_controls(grid), setpoints=np.array(setpoints, dtype=complex)))
     reference = None if solver == "none" else solve_with(solver, grid)
     return judge(grid, replace(point, voltages=point.vm + vm_error), Ending("settled", "at rest"), solver, reference)
 

@@ -1,0 +1,98 @@
+"""The equations of any power flow: a linear network, and loads that draw a power of the voltage across them.
+
+    linear x + acrossᵀ I = source,   U = across x,   I = conj(S) U |U|^(e − 2)
+
+Iterating on the loads' currents needs one factorisation for all solves. Where that is slow, Newton's method takes over.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+Reals = NDArray[np.float64]
+Phasors = NDArray[np.complex128]
+
+TOLERANCE_PU = 1e-10  # of a Newton step, after which the error is about its square
+QUICK_TOLERANCE_PU = 1e-13
+ROUNDING_PU = 1e-8  # a step this small that no longer shrinks is rounding, as on a feeder that is barely grounded
+SLOWEST_DECAY = 0.7
+MAX_ITERATIONS = 40
+
+
+class Equations:
+    def __init__(self, linear: sparse.csc_array, across: sparse.csr_array, exponents: Reals) -> None:
+        """Raises RuntimeError if `linear` is singular."""
+        self._linear, self._across, self._exponents = linear, across, exponents
+        self._into, self._factors = across.T.tocsr(), splu(linear)
+
+    def solve(self, source: Phasors, powers: Phasors, start: Phasors | None = None) -> Phasors | None:
+        """The solution that continues the unloaded network's. `start` is a guess of the first so many of x."""
+        with _failing_quietly():
+            x = self._factors.solve(source) if start is None else np.pad(start, (0, len(source) - len(start)))
+            if (solution := self._fixed_point(source, np.conj(powers), x)) is not None:
+                return solution
+        with _failing_quietly():
+            return self._newton(source, np.conj(powers), {})[0]
+        return None
+
+    def holding(self, source: Phasors, powers: Phasors, held: dict[int, float]) -> Reals | None:
+        """The further Q that these constant-power loads must inject to have these voltages across them."""
+        with _failing_quietly():
+            return self._newton(source, np.conj(powers), held)[1]
+        return None
+
+    def _admittances(self, drawn: Phasors, u: Phasors) -> Phasors:
+        return np.asarray(drawn * (u.real**2 + u.imag**2) ** (self._exponents / 2 - 1))
+
+    def _fixed_point(self, source: Phasors, drawn: Phasors, x: Phasors) -> Phasors | None:
+        u, steps = self._across @ x, [np.inf, np.inf]
+        while steps[-1] > QUICK_TOLERANCE_PU:
+            x = self._factors.solve(source - self._into @ (self._admittances(drawn, u) * u))
+            before, u = u, self._across @ x
+            steps.append(np.abs(u - before).max(initial=0))
+            if not steps[-1] < SLOWEST_DECAY**2 * steps[-3]:
+                return x if steps[-1] < TOLERANCE_PU else None
+        return x
+
+    def _newton(self, source: Phasors, drawn: Phasors, held: dict[int, float]) -> tuple[Phasors, Reals]:
+        size, linear, last = len(source), self._linear, np.inf
+        as_real = sparse.block_array([[linear.real, -linear.imag], [linear.imag, linear.real]], format="csc")
+        across, half = sparse.block_diag([self._across] * 2, format="csr"), self._exponents / 2
+        at, squares = np.array(list(held), dtype=np.intp), np.square(list(held.values()))
+        x, injected = self._factors.solve(source), np.zeros(len(drawn))
+        for _ in range(MAX_ITERATIONS):
+            u = self._across @ x
+            admittance = self._admittances(drawn + 1j * injected, u)
+            error = linear @ x - source + self._into @ (admittance * u)
+            a, b = admittance * half, admittance * (half - 1) * u / np.conj(u)  # dI = a dU + b conj(dU)
+            slopes = [[(a + b).real, (b - a).imag], [(a + b).imag, (a - b).real]]
+            loads = sparse.block_array([[sparse.diags_array(slope) for slope in row] for row in slopes])
+            jacobian = as_real + across.T @ loads @ across
+            if held:
+                by_q, by_u = (across.T @ _columns(values, at, len(u)) for values in (1j / np.conj(u[at]), 2 * u[at]))
+                jacobian = sparse.block_array([[jacobian, by_q], [by_u.T, None]])
+            step = splu(jacobian.tocsc()).solve(-np.r_[error.real, error.imag, np.abs(u[at]) ** 2 - squares])
+            injected[at] += step[2 * size :]
+            step = step[:size] + 1j * step[size : 2 * size]
+            x, moved = x + step, np.abs(self._across @ step).max(initial=0)
+            if moved < TOLERANCE_PU or last <= moved < ROUNDING_PU:
+                return x, injected[at]
+            last = moved
+        raise RuntimeError("Newton's method did not converge")
+
+
+@contextmanager
+def _failing_quietly() -> Iterator[None]:
+    """Leave the block at a singular matrix, or at iterates that run away or do not end."""
+    with suppress(RuntimeError, FloatingPointError), np.errstate(all="raise", under="ignore"):
+        yield
+
+
+def _columns(values: Phasors, rows: NDArray[np.intp], size: int) -> sparse.csc_array:
+    """A column for each value, with its real part in its row and its imaginary part `size` rows below."""
+    places = np.r_[rows, rows + size], np.tile(np.arange(len(rows)), 2)
+    return sparse.csc_array((np.r_[values.real, values.imag], places), (2 * size, len(rows)))

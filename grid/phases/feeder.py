@@ -1,0 +1,38 @@
+"""A grid of buses and lines that have several conductors."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from grid.device import Range
+from grid.network import Grid, WatchedVoltage
+from grid.phases.network import PhaseBus, PhaseLine
+
+if TYPE_CHECKING:
+    from grid.phases.power_flow import PhaseFlow
+
+
+@dataclass(frozen=True)
+class PhaseGrid(Grid):
+    """The scenario's buses come first. Any after them are the insides of transformers that join three."""
+
+    buses: tuple[PhaseBus, ...]
+    lines: tuple[PhaseLine, ...]
+
+    @cached_property
+    def flow(self) -> "PhaseFlow":
+        from grid.phases.power_flow import PhaseFlow
+
+        return PhaseFlow(self)
+
+    @cached_property
+    def ratio_ranges(self) -> list[Range]:
+        return [tap.ratio_range for line in self.lines for tap in line.taps]
+
+    @cached_property
+    def watched_voltages(self) -> list[WatchedVoltage]:
+        return [
+            WatchedVoltage(k, bus.name_of(voltage), bus.band)
+            for k, bus in enumerate(self.buses)
+            for voltage in bus.limited
+        ]

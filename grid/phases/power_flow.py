@@ -1,0 +1,172 @@
+"""The power flow of an unbalanced feeder.
+
+Its unknowns are the voltage of each node, the free values s of each line, and the currents of the sources.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+from scipy import sparse
+
+from grid.equations import Equations, Phasors, Reals
+from grid.network import Grid
+from grid.phases.feeder import PhaseGrid
+from grid.phases.layout import Layout, diagonal, picker, places
+from grid.phases.network import amperes_per_conductor
+from grid.power_flow import Controls, HeldAtBus, HeldAtLine, OperatingPoint, PowerFlow, Rating
+
+
+@dataclass(frozen=True)
+class PhasePoint(OperatingPoint):
+    """Its `voltages` are by node. A point that agents hold has no `terminal_powers` or `conductor_currents`."""
+
+    limited_vm: Reals
+    end_currents: Reals
+    terminal_powers: Phasors
+    conductor_currents: Phasors  # into the elements, for each line's `conductors`
+
+    @property
+    def vm(self) -> Reals:
+        return self.limited_vm
+
+    def currents(self, grid: Grid) -> Reals:
+        """The largest at each end of each line, in the unit of a balanced current."""
+        return self.end_currents
+
+    def end_powers(self, grid: Grid, line: int) -> tuple[list[complex], list[complex]]:
+        near, far, end = _flow(grid).layout.first_terminal[2 * line : 2 * line + 3]
+        return self.terminal_powers[near:far].tolist(), self.terminal_powers[far:end].tolist()
+
+    def loadings(self, grid: Grid) -> Reals:
+        flow, loadings = _flow(grid), np.zeros(len(grid.lines))
+        np.maximum.at(loadings, flow.conductor_lines, np.abs(self.conductor_currents) / flow.conductor_ratings)
+        return loadings
+
+    def ratings(self, grid: Grid) -> Iterator[Rating]:
+        """For each element and node number, the end that is loaded most."""
+        flow, worst = _flow(grid), dict[tuple[str, int], Rating]()
+        loadings = np.abs(self.conductor_currents) / flow.conductor_ratings
+        for k in sorted(np.flatnonzero(flow.conductor_ratings < np.inf).tolist(), key=loadings.item):
+            wire = flow.conductors[k]
+            bound = wire.rating * amperes_per_conductor(wire.kv)
+            rating = Rating(wire.element, f"{wire.bus}.{wire.node}", "max_i_a", bound, bound * loadings.item(k))
+            worst[wire.element, wire.node] = rating
+        return iter(worst.values())
+
+
+def _flow(grid: Grid) -> "PhaseFlow":
+    return cast(PhaseGrid, grid).flow
+
+
+class PhaseFlow(PowerFlow):
+    _grid: PhaseGrid
+
+    def __init__(self, grid: PhaseGrid) -> None:
+        super().__init__(grid)
+        self.layout = layout = Layout(grid)
+        lines, far, terminals = grid.lines, np.flatnonzero(layout.is_far), len(layout.terminal_nodes)
+        self._size = layout.nodes + len(far) + len(layout.source_nodes)
+        self._far = picker(far, terminals)
+        self._free = self._far.T @ picker(layout.nodes + np.arange(len(far)), self._size)
+        self._into_lines = diagonal([np.concatenate([line.near_current, -line.far_current]) for line in lines])
+        self._far_voltages = diagonal([line.far_voltage for line in lines])
+        self._admittance = diagonal([bus.admittance for bus in grid.buses])
+        self._spreads, self._movers = layout.spreads()
+
+        devices, self._device_shares = layout.device_parts()
+        loads = layout.across([[load.across for load in bus.loads] for bus in grid.buses])
+        self._across = sparse.vstack([loads, devices], format="csr")
+        self._exponents = np.r_[[load.exponent for bus in grid.buses for load in bus.loads], [0] * devices.shape[0]]
+        self._limited = layout.limited()
+
+        self.conductors = [wire for line in lines for wire in line.conductors]
+        self.conductor_lines = np.repeat(np.arange(len(lines)), places([len(line.conductors) for line in lines]))
+        self.conductor_ratings = np.array([wire.rating for wire in self.conductors])
+        self._conductor_currents = diagonal([line.conductor_currents for line in lines])
+        self._conductor_taps = layout.among_all_taps([[wire.tap for wire in line.conductors] for line in lines])
+
+    def held(self, buses: Sequence[HeldAtBus], lines: Sequence[HeldAtLine]) -> PhasePoint:
+        """A bus that states no phasors is taken to hold its no-load ones, at its `vm_pu`."""
+        grid, flows = self._grid, self._held_flows(lines)
+        ratios = [
+            ratio
+            for line, state in zip(grid.lines, lines, strict=True)
+            for ratio in (state.taps if len(state.taps) else [sum(tap.ratio_range) / 2 for tap in line.taps])
+        ]
+        by_bus = (
+            state.voltages if len(state.voltages) else [state.vm_pu * phasor for phasor in bus.no_load]
+            for bus, state in zip(grid.buses, buses, strict=True)
+        )
+        voltages = np.array([voltage for own in by_bus for voltage in own], dtype=complex)
+        at_ends = self._by_end(np.abs(voltages)[self.layout.terminal_nodes] * self._is_wired()).real
+        currents = 3 * np.abs(flows) / np.maximum(at_ends, np.finfo(float).tiny ** 0.5)  # as if they shared equally
+        controls, nothing = self._held_controls(buses, ratios), np.zeros(0, dtype=complex)
+        return PhasePoint(controls, voltages, flows, np.abs(self._limited @ voltages), currents, nothing, nothing)
+
+    def drawn(self, grid: Grid, point: OperatingPoint) -> Phasors:
+        voltages, across = point.voltages, self._across
+        powers = self._powers(grid, point.controls.setpoints) * np.abs(across @ voltages) ** self._exponents
+        total = np.zeros(len(grid.buses), dtype=complex)
+        np.add.at(total, self.layout.node_buses[across.indices[across.indptr[:-1]]], powers)
+        np.add.at(total, self.layout.node_buses, voltages * np.conj(self._admittance @ voltages))
+        return total
+
+    def point_at(self, controls: Controls, voltages: Phasors, free: Phasors) -> PhasePoint:
+        """From the voltage of each node, and the free values of each line."""
+        layout = self.layout
+        at_buses = voltages[layout.terminal_nodes]
+        factors = _inverse(controls.ratios)[self._movers] - 1
+        states = at_buses + factors * (self._spreads @ at_buses)
+        states[layout.is_far] = free
+        currents = self._into_lines @ states
+        currents += self._spreads.T @ (factors * currents)
+        powers, largest = at_buses * np.conj(currents), np.zeros(2 * len(self.ends))
+        np.maximum.at(largest, layout.terminal_ends, 3 * np.abs(currents))
+        in_conductors = self._conductor_currents @ states * _inverse(controls.ratios)[self._conductor_taps]
+        vm = np.abs(self._limited @ voltages)
+        return PhasePoint(controls, voltages, self._by_end(powers), vm, largest.reshape(-1, 2), powers, in_conductors)
+
+    def _point(self, controls: Controls, unknowns: Phasors) -> PhasePoint:
+        voltages, free, _ = np.split(unknowns, np.cumsum([self.layout.nodes, self._far.shape[0]]))
+        return self.point_at(controls, voltages, free)
+
+    def _is_wired(self) -> Reals:
+        return np.asarray(np.diff(self._into_lines.indptr) > 0, dtype=float)
+
+    def _by_end(self, by_terminal: Phasors | Reals) -> Phasors:
+        total = np.zeros(2 * len(self.ends), dtype=complex)
+        np.add.at(total, self.layout.terminal_ends, by_terminal.astype(complex))
+        return total.reshape(-1, 2)
+
+    def _powers(self, grid: Grid, setpoints: Phasors) -> Phasors:
+        loads = [load.power for bus in cast(PhaseGrid, grid).buses for load in bus.loads]
+        return np.concatenate([np.array(loads, dtype=complex), self._device_shares @ setpoints])
+
+    def _source(self, slack_vm: Reals) -> Phasors:
+        emf = np.concatenate([source.emf for source in self.layout.sources]) * slack_vm[self.layout.source_slacks]
+        return np.concatenate([np.zeros(self._size - len(emf)), emf])
+
+    def _equations(self, ratios: Reals) -> Equations:
+        """Kirchhoff's current law at each node, the voltage at each far terminal, and Ohm's law of each source."""
+        layout, size = self.layout, self._size
+        # No tap moves a node that another's spread reads, so T⁻¹ is T at the inverse ratios.
+        untap = sparse.diags_array(_inverse(ratios)[self._movers] - 1) @ self._spreads
+        to_terminals = picker(layout.terminal_nodes, layout.nodes)
+        to_terminals += untap @ to_terminals
+        voltages = picker(np.arange(layout.nodes), size)
+        supplied = picker(np.arange(size - len(layout.source_nodes), size), size)
+        terminals, sources = to_terminals @ voltages, picker(layout.source_nodes, layout.nodes)
+        states = sparse.diags_array(1.0 - layout.is_far) @ terminals + self._free
+        rows = [
+            to_terminals.T @ self._into_lines @ states + self._admittance @ voltages - sources.T @ supplied,
+            self._far @ terminals - self._far_voltages @ states,
+            sources @ voltages + diagonal([source.impedance for source in layout.sources]) @ supplied,
+        ]
+        return Equations(sparse.vstack(rows, format="csc", dtype=complex), self._across @ voltages, self._exponents)
+
+
+def _inverse(ratios: Reals) -> Reals:
+    """With a 1 at the end, for the position -1 of what passes no tap."""
+    return np.append(1 / ratios, 1.0)

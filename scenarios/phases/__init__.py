@@ -1,0 +1,1 @@
+"""From an unbalanced scenario to its per-unit grid: elements, then two-ports, then the buses along the feeder."""

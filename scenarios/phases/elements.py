@@ -1,0 +1,100 @@
+"""Each linear element as a circuit of its own, in per unit."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from grid.device import Range
+from grid.equations import Reals
+from grid.phases.network import Matrix, amperes_per_conductor
+from scenarios.schema.conductors import ElementSpec, Rows
+from scenarios.schema.network import LineSpec
+
+Node = tuple[str, int]  # a bus, and a node's number there
+
+
+class Lead(NamedTuple):
+    """Where one conductor of an element's terminal is connected. Those to ground are left out."""
+
+    terminal: int
+    node: Node
+    rating: float
+
+
+class WindingTap(NamedTuple):
+    terminal: int
+    ratio_range: Range
+    pairs: list[tuple[int, int]]  # the nodes whose differences it scales
+
+
+@dataclass(frozen=True)
+class Element:
+    """With voltages U at its leads, it takes the currents `admittance` U + `paths` i, where `impedance` i = `paths`ᵀ U.
+
+    So an impedance that is given as one is never inverted. A tap that is free is at 1 here; a fixed one is included.
+    """
+
+    id: str
+    leads: list[Lead]
+    admittance: Matrix
+    paths: Reals
+    impedance: Matrix
+    taps: tuple[WindingTap, ...] = ()
+
+
+def full(rows: Rows) -> Reals:
+    """A matrix from its rows, or from those of its lower triangle."""
+    size = len(rows)
+    if len(rows[0]) < size:
+        rows = tuple(row + tuple(rows[k][j] for k in range(j + 1, size)) for j, row in enumerate(rows))
+    return np.array(rows, dtype=float)
+
+
+def by_conductor(value: float | Rows, zero_sequence: float | None, size: int) -> Reals:
+    """A matrix as it is given, or that of transposed phases with those positive- and zero-sequence values."""
+    if isinstance(value, tuple):
+        return full(value)
+    mutual = 0.0 if zero_sequence is None or size == 1 else (zero_sequence - value) / 3
+    return value * np.eye(size) + mutual
+
+
+def leads_of(
+    terminal: int, bus: str, nodes: tuple[int, ...], amperes: float | tuple[float, ...], kv: float
+) -> list[Lead]:
+    ratings, unit = amperes if isinstance(amperes, tuple) else (amperes,) * len(nodes), amperes_per_conductor(kv)
+    return [Lead(terminal, (bus, node), rating / unit) for node, rating in zip(nodes, ratings, strict=True) if node]
+
+
+def line_element(spec: LineSpec, kv: float, frequency_hz: float, impedance_scale: float) -> Element:
+    size, ohms = len(spec.nodes), kv**2 / 3
+    series = by_conductor(spec.r_ohm_per_km, spec.r0_ohm_per_km, size)
+    series = series + 1j * by_conductor(spec.x_ohm_per_km, spec.x0_ohm_per_km, size)
+    farads = by_conductor(spec.c_nf_per_km, spec.c0_nf_per_km, size) * 1e-9
+    shunt = by_conductor(spec.g_us_per_km, None, size) * 1e-6 + 1j * math.tau * frequency_hz * farads
+    return Element(
+        spec.id,
+        [lead for end, bus in enumerate(spec.buses) for lead in leads_of(end, bus, spec.nodes, spec.max_i_a, kv)],
+        admittance=np.kron(np.eye(2, dtype=complex), shunt * spec.length_km * ohms / 2),
+        paths=np.concatenate([np.eye(size), -np.eye(size)]),
+        impedance=np.asarray(series * spec.length_km * impedance_scale / ohms, dtype=complex),
+    )
+
+
+def given_element(spec: ElementSpec, kv: Mapping[str, float], impedance_scale: float = 1.0) -> Element:
+    leads, taps, volts = [], [], []
+    for number, end in enumerate(spec.terminals):
+        leads += (own := leads_of(number, end.bus, end.nodes, end.max_i_a, kv[end.bus]))
+        is_free = end.tap_range is not None and end.tap_range[0] < end.tap_range[1]
+        included, wanted = end.tap or 1.0, end.tap_range or (end.tap or 1.0,) * 2
+        volts += [kv[end.bus] * included / (1.0 if is_free else wanted[0])] * len(own)
+        if end.tap or end.tap_range:
+            pairs = [(node, end.nodes[-1]) for node in end.nodes[:-1]]
+            taps.append(WindingTap(number, (wanted[0], wanted[1]), pairs))
+    admittance = (full(spec.g_s) + 1j * full(spec.b_s)) * (np.outer(volts, volts) / 3)
+    half = len(leads) // 2
+    if impedance_scale != 1 and spec.kind == "line" and [lead.terminal for lead in leads] == [0] * half + [1] * half:
+        admittance += (1 - 1 / impedance_scale) * np.kron([[1, -1], [-1, 1]], admittance[:half, half:])
+    return Element(spec.id, leads, admittance, np.zeros((len(leads), 0)), np.zeros((0, 0), dtype=complex), tuple(taps))

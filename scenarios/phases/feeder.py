@@ -1,0 +1,184 @@
+"""The whole grid, built outwards from each source, so that each bus knows its voltages at no load."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import fields
+
+import numpy as np
+
+from grid.device import Range
+from grid.network import Bus
+from grid.phases.feeder import PhaseGrid
+from grid.phases.network import PhaseBus, PhaseLine, PhaseLoad, Source
+from scenarios.phases.buses import Site
+from scenarios.phases.elements import Element, by_conductor, given_element, line_element
+from scenarios.phases.lines import End, ideal_line, phase_line
+from scenarios.phases.transformers import transformer_element
+from scenarios.phases.two_port import TwoPort, two_port
+from scenarios.phases.zones import Zone
+from scenarios.reading.errors import InputError, listing
+from scenarios.schema.conductors import NEUTRAL, ElementSpec
+from scenarios.schema.network import AnyBranch, LineSpec, SlackSpec
+from scenarios.schema.scenario import LineLimit, Scenario
+from scenarios.schema.wiring import Joint, Wiring
+
+STRAY_PU = 1e-9  # the admittance that gives a voltage to a dead conductor that has no capacitance
+
+
+def phase_grid(scenario: Scenario, buses: Sequence[Bus], bands: Sequence[Range], impedance_scale: float) -> PhaseGrid:
+    """`buses` are the balanced ones, which have the devices and the substations."""
+    feeder = _Feeder(scenario, impedance_scale)
+    return PhaseGrid((*feeder.buses(buses, bands), *feeder.insides), tuple(feeder.lines), scenario.objective.loss_cost)
+
+
+class _Feeder:
+    def __init__(self, scenario: Scenario, impedance_scale: float) -> None:
+        self._scenario, self._network, self._impedance_scale = scenario, scenario.network, impedance_scale
+        self._wiring, self._kv = Wiring(scenario.network), {bus.id: bus.kv for bus in scenario.network.buses}
+        self._sites = self._sites_with_shunts()
+        self._unfed: dict[str, list[int]] = {}
+        self._sources = {slack.bus: self._source(slack) for slack in self._network.slack}
+        self._limits: dict[str, list[LineLimit]] = defaultdict(list)
+        for limit in scenario.limits.lines:
+            self._limits[limit.from_bus].append(limit)
+        self.lines: list[PhaseLine] = []
+        self.insides: list[PhaseBus] = []
+        for joint in self._wiring.joints:
+            self._extend(joint)
+        self._finish_zones()
+
+    def buses(self, balanced: Sequence[Bus], bands: Sequence[Range]) -> Iterator[PhaseBus]:
+        loads: dict[str, list[PhaseLoad]] = defaultdict(list)
+        for origin, load in enumerate(self._network.loads):
+            loads[load.bus] += self._sites[load.bus].loads(load, origin, self._network.load_scale)
+        connections = {spec.id: self._sites[spec.bus].pairs(spec, "device") for spec in self._scenario.devices}
+        inherited = [field.name for field in fields(Bus) if field.name not in ("load", "shunt")]
+        for bus, band in zip(balanced, bands, strict=True):
+            site = self._sites[bus.id]
+            yield PhaseBus(
+                **{name: getattr(bus, name) for name in inherited},
+                load=sum((load.rated_power for load in loads[bus.id] if load.is_scaled), 0j),
+                shunt=complex(np.vdot(site.no_load, site.admittance @ site.no_load)),
+                nodes=site.nodes,
+                band=band,
+                limited=site.zone.limited(site.phases, site.neutral),
+                admittance=site.admittance,
+                loads=tuple(loads[bus.id]),
+                connections=tuple(connections[device.id] for device in bus.devices),
+                source=self._sources.get(bus.id),
+                no_load=tuple(site.no_load.tolist()),
+                phases=tuple(site.phases),
+            )
+
+    def _sites_with_shunts(self) -> dict[str, Site]:
+        network, sites = self._network, {}
+        held = {slack.bus: slack.nodes for slack in network.slack}
+        for bus in network.buses:
+            first = held.get(bus.id, ())
+            nodes = (*first, *sorted(self._wiring.nodes[bus.id].difference(first)))
+            site = sites[bus.id] = Site(bus.id, bus.kv, nodes, np.zeros((len(nodes),) * 2, dtype=complex))
+            if bus.grounding_ohm:
+                site.admittance[(nodes.index(NEUTRAL),) * 2] = bus.kv**2 / 3 / bus.grounding_ohm
+        for element in network.elements:
+            if len(element.buses) == 1:
+                sites[element.from_bus].add_shunt(given_element(element, self._kv))
+        for capacitor in network.capacitors:
+            sites[capacitor.bus].add_capacitor(capacitor, self._wiring.neutral_at(capacitor.bus, capacitor.neutral))
+        return sites
+
+    def _source(self, slack: SlackSpec) -> Source:
+        site, size = self._sites[slack.bus], len(slack.nodes)
+        angles = math.radians(slack.va_deg) - math.tau * np.arange(size) / size
+        emf = (slack.kv or site.kv) / site.kv * np.exp(1j * angles)
+        ohms = by_conductor(slack.r_ohm, slack.r0_ohm, size) + 1j * by_conductor(slack.x_ohm, slack.x0_ohm, size)
+        self._unfed[site.id] = list(range(size, len(site.nodes)))
+        site.energise(np.pad(emf, (0, len(site.nodes) - size)), self._unfed[site.id])
+        site.zone = Zone.starting_at(site.no_load, floats=False, impedance=0)
+        return Source(emf, np.asarray(ohms * 3 / site.kv**2, dtype=complex))
+
+    def _element(self, spec: AnyBranch) -> Element:
+        if isinstance(spec, ElementSpec):
+            return given_element(spec, self._kv, self._impedance_scale)
+        if isinstance(spec, LineSpec):
+            return line_element(spec, self._kv[spec.from_bus], self._network.frequency_hz, self._impedance_scale)
+        return transformer_element(spec, self._kv, self._wiring)
+
+    def _extend(self, joint: Joint) -> None:
+        site, onward = self._sites[joint.near], [self._sites[bus] for bus in joint.far_buses]
+        elements, near = [self._element(branch) for branch in joint.branches], _end(site)
+        far_nodes = [(other.id, node) for other in onward for node in other.nodes]
+        try:
+            port = two_port(elements, near.nodes, far_nodes)
+        except np.linalg.LinAlgError:
+            names = listing(element.id for element in elements)
+            raise InputError(f"{names}: paths of no impedance side by side leave their currents open") from None
+        name, n = elements[0].id, len(near.nodes)
+        inside = onward[0].id if len(onward) == 1 else _unused(f"{name}/inside", self._sites)
+        far = End(inside, far_nodes, port.far_voltage[:, :n] @ near.no_load)
+        buses = {joint.near, *joint.far_buses}
+        limits = [
+            limit for bus in (joint.near, *joint.far_buses) for limit in self._limits[bus] if limit.to_bus in buses
+        ]
+        self.lines.append(line := phase_line(elements, port, (near, far), limits, self._kv))
+        fed, first = {lead.node for element in elements for lead in element.leads}, 0
+        for other in onward:
+            own = slice(first, first := first + len(other.nodes))
+            self._unfed[other.id] = [k for k, node in enumerate(far_nodes[own]) if node not in fed]
+            other.energise(far.no_load[own], self._unfed[other.id])
+            other.zone = _zone_beyond(site, other, port, own, line.z)
+        site.zone.ground += port.near_current[:, :n].sum()
+        if len(onward) > 1:
+            self.insides.append(_inside(far, onward[0].kv))
+            self.lines += (ideal_line(f"{name}/{other.id}", far, _end(other)) for other in onward)
+
+    def _finish_zones(self) -> None:
+        for site in self._sites.values():
+            site.zone.ground += site.admittance.sum()
+            site.zone.neutrals.add(self._wiring.neutral_at(site.id))
+        for load in self._network.loads:
+            site = self._sites[load.bus]
+            if load.neutral and site.nodes.index(load.neutral) not in site.phases:
+                site.zone.neutrals.add(load.neutral)
+        held = {(line.from_bus, k) for line in self.lines if self._unfed.get(line.from_bus) for k in _shunted(line)}
+        for bus, unfed in self._unfed.items():
+            for k in unfed:
+                if (bus, k) not in held and not self._sites[bus].admittance[k, k]:
+                    self._sites[bus].admittance[k, k] = STRAY_PU
+
+
+def _shunted(line: PhaseLine) -> list[int]:
+    return list(np.flatnonzero(np.abs(line.near_current.diagonal()) > 1e-12))
+
+
+def _end(site: Site) -> End:
+    return End(site.id, [(site.id, node) for node in site.nodes], site.no_load)
+
+
+def _zone_beyond(near: Site, far: Site, port: TwoPort, own: slice, impedance: complex) -> Zone:
+    """The same zone, if raising all the near nodes together raises the far phases by as much."""
+    rise = port.far_voltage[own, : len(near.nodes)].sum(axis=1).tolist()
+    if near.kv == far.kv and all(abs(rise[k] - 1) < 0.25 for k in far.phases):
+        return near.zone
+    # If the far side floats, s is the current in its pins, which then moves all its phases by about as much.
+    moved = port.far_voltage[own, len(near.nodes) :] @ port.pins.sum(axis=1)
+    floats = bool(far.phases) and bool(np.abs(moved[far.phases] + 1).max() < 0.25)
+    return Zone.starting_at(far.no_load, floats, impedance)
+
+
+def _inside(end: End, kv: float) -> PhaseBus:
+    size = len(end.nodes)
+    return PhaseBus(
+        end.bus,
+        kv,
+        (0.0, 2.0),
+        nodes=tuple(range(1, size + 1)),
+        band=(0.0, 2.0),
+        limited=(),
+        admittance=np.zeros((size, size), dtype=complex),
+        no_load=tuple(end.no_load.tolist()),
+    )
+
+
+def _unused(name: str, taken: dict[str, Site]) -> str:
+    return name if name not in taken else _unused(name + "+", taken)
