@@ -178,7 +178,7 @@ class PowerFlow:
 
     @cached_property
     def _shifts(self) -> Phasors:
-        return np.exp(1j * np.array([line.shift for line in self._grid.lines]))
+        return np.asarray(np.exp(1j * np.array([line.shift for line in self._grid.lines])))
 
     def _demand(self, grid: Grid, setpoints: Phasors) -> Phasors:
         total = np.array([bus.load for bus in grid.buses], dtype=complex)

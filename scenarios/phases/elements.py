@@ -77,7 +77,7 @@ def line_element(spec: LineSpec, kv: float, frequency_hz: float, impedance_scale
     return Element(
         spec.id,
         [lead for end, bus in enumerate(spec.buses) for lead in leads_of(end, bus, spec.nodes, spec.max_i_a, kv)],
-        admittance=np.kron(np.eye(2, dtype=complex), shunt * spec.length_km * ohms / 2),
+        admittance=np.asarray(np.kron(np.eye(2), shunt * spec.length_km * ohms / 2), dtype=complex),
         paths=np.concatenate([np.eye(size), -np.eye(size)]),
         impedance=np.asarray(series * spec.length_km * impedance_scale / ohms, dtype=complex),
     )

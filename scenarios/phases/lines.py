@@ -23,7 +23,8 @@ class End(NamedTuple):
 def phase_line(
     elements: list[Element], port: TwoPort, ends: tuple[End, End], limits: Sequence[LineLimit], kv: Mapping[str, float]
 ) -> PhaseLine:
-    taps, fixed_taps, conductors = [], [], []
+    taps: list[Tap] = []
+    fixed_taps, conductors = [], []
     for element in elements:
         passed = {}
         for tap in element.taps:
@@ -80,7 +81,7 @@ def ideal_line(name: str, inside: End, far: End) -> PhaseLine:
 def _balanced_equivalent(port: TwoPort, ends: tuple[End, End]) -> tuple[complex, complex]:
     """The series impedance and the shunt at each end that a load would see, if it drew in step with the voltages."""
     near, far = ends[0].no_load, ends[1].no_load
-    drop, level = -np.vdot(far, port.far_voltage[:, len(near) :] @ far), np.vdot(far, far).real
+    drop, level = -np.vdot(far, port.far_voltage[:, len(near) :] @ far), float(np.vdot(far, far).real)
     return complex(drop / max(level, 0.1) ** 2), complex(np.vdot(near, port.near_current[:, : len(near)] @ near) / 2)
 
 

@@ -9,8 +9,7 @@ from agents.policy import BusState, LineState, State
 from grid.device import Device, clip
 from grid.evaluation import loadings
 from grid.network import Bus, Grid
-from grid.power_flow import Controls, OperatingPoint, Phasors, Reals
-from grid.repeated_flow import RepeatedFlow
+from grid.power_flow import Controls, OperatingPoint, Phasors, Reals, power_flow
 from scenarios.per_unit import build_grid
 from scenarios.schema.scenario import Scenario
 
@@ -34,7 +33,7 @@ class Moment(NamedTuple):
 class Plant:
     def __init__(self, scenario: Scenario, believed: Grid) -> None:
         self.grid = grid = _real_grid(scenario, believed)
-        self.buses, self._flow = grid.buses, RepeatedFlow(grid)
+        self.buses = grid.buses
         self._setpoints = [(0j,) * len(bus.devices) for bus in grid.buses]
         self._slack_vm = {k: grid.buses[k].vm_range[0] for k in grid.supplies}
         self._ratios = [line.middle_ratio for line in grid.lines]
@@ -67,14 +66,14 @@ class Plant:
         controls = Controls(
             np.array(delivered, dtype=complex), np.array(self._ratios), np.array(list(self._slack_vm.values()))
         )
-        flow = None
-        if point := self._flow.solve(self.buses, controls):
-            flow = Flow(point, point.vm, loadings(self.grid, point), point.supplied(self.grid_now()))
+        flow, grid = None, self.grid_now()
+        if point := power_flow(grid, controls, self._last.flow.point if self._last and self._last.flow else None):
+            flow = Flow(point, point.vm, loadings(self.grid, point), point.supplied(grid))
         self._last, self.has_new_orders = Moment(self.buses, devices, delivered, flow), False
         return self._last
 
     def grid_now(self) -> Grid:
-        return replace(self.grid, buses=self.buses)
+        return self.grid.with_buses(self.buses)
 
 
 def _is_free(slack: Bus) -> bool:
@@ -84,9 +83,4 @@ def _is_free(slack: Bus) -> bool:
 def _real_grid(scenario: Scenario, believed: Grid) -> Grid:
     if (scale := scenario.plant.impedance_scale) == 1:
         return believed
-    lines = tuple(
-        line.model_copy(update={key: getattr(line, key) * scale for key in ("r_ohm_per_km", "x_ohm_per_km")})
-        for line in scenario.network.lines
-    )
-    real = scenario.model_copy(update={"network": scenario.network.model_copy(update={"lines": lines})})
-    return replace(believed, lines=build_grid(real).lines)
+    return replace(believed, lines=build_grid(scenario, scale).lines)
