@@ -1,5 +1,6 @@
 """`network: {source: ...}`: read another tool's network, and lay the scenario's own keys over it."""
 
+import os
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Annotated, Any, Literal, NamedTuple
@@ -28,6 +29,7 @@ PACKAGES = {
 SUFFIXES = {
     ".m": Reader("a MATPOWER .m file", "scenarios.matpower:read_matpower"),
     ".json": Reader("a pandapower .json file", "scenarios.pandapower:read_file"),
+    ".dss": Reader("an OpenDSS script", "scenarios.opendss.reading:read_script"),
 }
 _NET_IN_MEMORY = Reader("a pandapower net", "scenarios.pandapower:read_net")
 
@@ -36,6 +38,7 @@ class SourceSpec(Spec):
     source: Any  # a name, a path, or a pandapower net
     opf_data: Annotated[Literal["use", "ignore"], BeforeValidator(lowered)] = "use"
     pv: Annotated[Literal["fixed", "controlled"], BeforeValidator(lowered)] = "fixed"
+    regulators: Annotated[Literal["fixed", "free"], BeforeValidator(lowered)] = "fixed"
     load_scale: Any = None  # these are validated with the network
     load_profile: Any = None
     slack: Any = None
@@ -74,6 +77,8 @@ def with_source_written_out(document: Record) -> Record:
         merged["profiles"] = imported.profiles()
     if spec.pv == "controlled":
         control_pv(imported)
+    if spec.regulators == "free":
+        imported.free_regulators()
     for key, added in (("devices", imported.devices), ("notes", imported.notes)):
         given = document.get(key) or []
         merged[key] = [*given, *added] if isinstance(given, list | tuple) else given
@@ -91,7 +96,10 @@ def names_network_profiles(document: Record) -> bool:
 def _reader_of(source: Any) -> Reader | None:
     if not isinstance(source, str):
         return _NET_IN_MEMORY if is_pandapower_net(source) else None
-    return PACKAGES[package] if (package := package_of(source)) else SUFFIXES.get(Path(source).suffix.lower())
+    if package := package_of(source):
+        return PACKAGES[package]
+    script = SUFFIXES[".dss"] if os.path.isfile(source) else None  # noqa: PTH113 (Path.is_file can raise)
+    return SUFFIXES.get(Path(source).suffix.lower(), script)  # a script may have any suffix
 
 
 def is_pandapower_net(value: Any) -> bool:

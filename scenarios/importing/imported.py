@@ -22,3 +22,11 @@ class Imported:
     profiles: Callable[[], "Profiles"] | None = None
     # For `pv: controlled`: the `s_max_mva` and `p_max_mw` of each generator that is a PV plant, by its id.
     inverters: dict[str, dict[str, float]] = field(default_factory=dict)
+    # For `regulators: free`: the terminal of each regulated winding, and the range of its tap.
+    regulators: list[tuple[dict[str, Any], tuple[float, float]]] = field(default_factory=list)
+
+    def free_regulators(self) -> None:
+        for terminal, tap_range in self.regulators:
+            terminal["tap_range"] = tap_range
+        if not self.regulators:
+            self.notes.append("`regulators: free` changes nothing, as no RegControl of OpenDSS moves a tap here")

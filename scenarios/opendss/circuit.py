@@ -1,0 +1,100 @@
+"""What the child process tells of a solved circuit: plain values in the engine's units, which JSON can carry.
+
+Names are in lower case, an id is `class.name`, and complex numbers are real and imaginary parts in turn.
+"""
+
+from typing import TypedDict
+
+
+class Bus(TypedDict):
+    kv: float  # its base, between phases
+    nodes: list[int]
+    volts: list[float]
+    xy: tuple[float, float] | None
+
+
+class Terminal(TypedDict):
+    bus: str
+    nodes: list[int]
+    closed: list[bool]  # for each phase
+
+
+class Element(TypedDict):
+    id: str
+    place: str  # the file and line that define it
+    phases: int
+    terminals: list[Terminal]
+
+
+class Passive(Element):
+    siemens: list[float]  # the primitive admittance matrix, column by column
+    length_km: float
+    rating_a: float | None  # only where the script sets it
+    taps: list[float]
+    tap_ranges: list[tuple[int, float, float]]  # each regulated winding, counted from 0, and its range
+    steps: list[int]  # of a capacitor: which are on
+    is_switched: bool  # by a control
+
+
+class Source(Element):
+    siemens: list[float]
+    kv: float
+    pu: float
+    angle_deg: float
+    sequence: str
+
+
+class Shunt(Element):
+    pairs: list[tuple[int, int]]  # the nodes that each of its phases lies between
+    is_delta: bool
+    kv: float
+    shape: str | None
+
+
+class Load(Shunt):
+    declared_kw: float
+    kw: float  # after the script's own multipliers
+    kvar: float
+    keeps_pf: bool  # when a shape gives its P alone
+    model: int
+    cvr: list[float]
+    zip: list[float]
+    dead: list[bool]  # for each pair, whether it has lost its supply
+
+
+class Panels(TypedDict):
+    kw: float  # at the script's irradiance and temperature
+    inverter_kva: float
+    least_kw: float  # below which the inverter is off
+    most_kw: float
+    efficiency: tuple[list[float], list[float]]  # over the panels' power as a share of the inverter's rating
+    has_temperatures: bool
+
+
+class Injection(Shunt):
+    """A generator, PV system, battery or the like."""
+
+    kva: list[float]  # what each pair injects in the solution
+    rated_kw: float  # of a battery
+    keeps_pf: bool
+    panels: Panels | None
+
+
+class Shape(TypedDict):
+    interval_s: float  # 0 if it has `hours`
+    is_actual: bool
+    hours: str  # these are doubles, in base 64
+    p: str
+    q: str
+
+
+class Circuit(TypedDict):
+    frequency_hz: float
+    buses: dict[str, Bus]
+    bases_are_ours: bool
+    sources: list[Source]
+    passives: list[Passive]
+    loads: list[Load]
+    injections: list[Injection]
+    shapes: dict[str, Shape]
+    notes: list[str]

@@ -1,0 +1,73 @@
+"""A solved circuit as a scenario's keys."""
+
+from collections import defaultdict
+from functools import partial
+from typing import Any
+
+from scenarios.importing.imported import Imported
+from scenarios.importing.notes import note
+from scenarios.opendss import passives, shapes, shunts
+from scenarios.opendss.circuit import Bus, Circuit
+from scenarios.opendss.topology import Topology, is_open
+from scenarios.reading.document import Record
+
+
+def converted(circuit: Circuit, use_opf_data: bool) -> Imported:
+    topology = Topology(circuit)
+    slacks = [passives.slack(source) for source in circuit["sources"] if not is_open(source["terminals"][0])]
+    elements = [each for p in circuit["passives"] if (each := passives.element(p, topology, use_opf_data))]
+    nodes = _nodes(slacks, elements)
+    loads = [(load, list(shunts.loads(load, nodes[load["terminals"][0]["bus"]]))) for load in circuit["loads"]]
+    injections = [
+        (each, list(shunts.devices(each, nodes[each["terminals"][0]["bus"]]))) for each in circuit["injections"]
+    ]
+    network = {
+        "unbalanced": True,
+        "frequency_hz": circuit["frequency_hz"],
+        "slack": slacks,
+        "buses": [_bus(name, bus) for name, bus in circuit["buses"].items() if name in topology.reached],
+        "elements": elements,
+        "loads": [part for _, parts in loads for part in parts],
+    }
+    imported = Imported(network, [part for _, parts in injections for part in parts], list(circuit["notes"]))
+    by_id = {element["id"]: element for element in elements}
+    imported.regulators = [
+        (by_id[passive["id"]]["terminals"][winding], (low, high))
+        for passive in circuit["passives"]
+        for winding, low, high in passive["tap_ranges"]
+        if passive["id"] in by_id and not any(map(is_open, passive["terminals"]))
+    ]
+    for injection, parts in injections:
+        if panels := injection["panels"]:
+            limits = {"s_max_mva": panels["inverter_kva"], "p_max_mw": float(shapes.available_kw(panels, 1.0))}
+            imported.inverters |= {p["id"]: {key: kw / 1e3 / len(parts) for key, kw in limits.items()} for p in parts}
+    if circuit["shapes"]:
+        imported.profiles = partial(shapes.profiles, circuit["shapes"], loads, injections, imported.notes)
+    _note_changes(
+        imported.notes, circuit, topology, [shunt["id"] for shunt, parts in (*loads, *injections) if not parts]
+    )
+    return imported
+
+
+def _bus(name: str, bus: Bus) -> dict[str, Any]:
+    return {"id": name, "kv": bus["kv"], **dict(zip("xy", bus["xy"] or (), strict=False))}
+
+
+def _nodes(slacks: list[Record], elements: list[Record]) -> dict[str, set[int]]:
+    nodes = defaultdict(set, {slack["bus"]: set(slack["phases"]) for slack in slacks})
+    for element in elements:
+        for terminal in element["terminals"]:
+            nodes[terminal["bus"]].update(terminal["nodes"])
+    return nodes
+
+
+def _note_changes(notes: list[str], circuit: Circuit, topology: Topology, unfed: list[str]) -> None:
+    unreached = (f"bus {name}" for name in circuit["buses"] if name not in topology.reached)
+    note(notes, unreached, "left out with all that is on it, as no source reaches it")
+    note(notes, unfed, "left out, as it is open or no source reaches it")
+    dead = (load["id"] for load in circuit["loads"] if any(load["dead"]) and load["id"] not in unfed)
+    note(notes, dead, "has lost its supply on a phase, and is an impedance there, as in OpenDSS")
+    odd = (each["id"] for each in circuit["injections"] if each["id"].startswith(("indmach012.", "isource.")))
+    note(notes, odd, "held at the power that it has in OpenDSS's solution, whatever its voltage")
+    faults = (passive["id"] for passive in circuit["passives"] if passive["id"].startswith("fault."))
+    note(notes, faults, "this fault is part of the circuit, and what it takes counts among the losses")

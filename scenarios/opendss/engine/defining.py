@@ -1,0 +1,141 @@
+"""Builds the circuit in the engine from a script's statements."""
+
+from collections.abc import Callable
+
+from scenarios.opendss.engine import api, solving
+from scenarios.opendss.script import allowed, screening
+from scenarios.opendss.script.files import Copies
+from scenarios.opendss.script.statements import ASSIGNMENT, Statement
+from scenarios.opendss.script.words import Parameter
+from scenarios.reading.errors import suggestion
+
+
+def last_circuit(statements: list[Statement]) -> list[Statement]:
+    """What follows the last `Clear`. The base frequency outlives it, and must come before `New Circuit`."""
+    frequencies = [
+        statement._replace(command="frequency", parameters=[parameter])
+        for statement in statements
+        if statement.command == "set"
+        for parameter in statement.parameters
+        if parameter.name == "defaultbasefrequency"
+    ]
+    clears = [k for k, statement in enumerate(statements) if statement.command in ("clear", "clearall")]
+    return frequencies[-1:] + statements[clears[-1] + 1 if clears else 0 :]
+
+
+class Definition:
+    def __init__(self, copies: Copies, notes: list[str], on_statement: Callable[[str], None]) -> None:
+        self._copies, self._notes, self._on_statement = copies, notes, on_statement
+        self._kind, self._name = "", ""  # of the object that `~` goes on with
+        self._options: dict[str, str] = {}
+        self._is_solve_due = False
+        self.places: dict[str, str] = {}
+
+    @property
+    def has_controls_on(self) -> bool:
+        return not self._options.get("controlmode", "").lower().startswith("o")
+
+    def run(self, statement: Statement) -> None:
+        self._on_statement(statement.place)
+        try:
+            self._dispatch(statement)
+        except api.EngineError as error:
+            cause = str(error)
+            for copy, original in self._copies.originals.items():
+                cause = cause.replace(copy, str(original))
+            raise statement.error(cause[:400]) from None
+
+    def _dispatch(self, statement: Statement) -> None:
+        command, parameters = statement.command, statement.parameters
+        if command in ("new", "edit", "batchedit", "select"):
+            self._define(statement)
+        elif command in ("more", "m", "~"):
+            self._edit(statement, parameters)
+        elif command == ASSIGNMENT:
+            target, _, name = parameters[0].name.rpartition(".")
+            if target:
+                self._select(statement, target)
+            self._edit(statement, [Parameter(name, parameters[0].value), *parameters[1:]])
+        elif command in ("set", "solve", "solveall"):
+            self._set(statement)
+        elif command == "frequency":
+            self._pass(statement, "set", parameters)
+        elif command in allowed.SWITCHING or command in allowed.SHAPING:
+            if any((name and "editstring".startswith(name)) or "=" in value for name, value in parameters):
+                raise statement.error(f"{command} with a command inside it is not supported; use Edit afterwards")
+            self._pass(statement, command, parameters)
+            if command in allowed.SWITCHING and parameters:
+                self._select(statement, parameters[0].value)
+        elif command in allowed.UNSUPPORTED:
+            raise statement.error(f"{command} {allowed.UNSUPPORTED[command]}")
+        elif command in allowed.NOTED and not any(allowed.NOTED[command] in note for note in self._notes):
+            self._notes.append(f"{statement.place}: {allowed.NOTED[command]}.")
+
+    def _define(self, statement: Statement) -> None:
+        command, parameters = statement.command, statement.parameters
+        if not parameters or not "object".startswith(parameters[0].name):
+            raise statement.error(f"{command} must be followed by Class.name")
+        if parameters[0].value.lower().startswith("circuit."):
+            if command == "new":
+                self._kind, self._name = "vsource", "source"
+                self.places["vsource.source"] = statement.place
+                self._edit(statement, parameters[1:], "new", parameters[0].value)
+            return
+        self._select(statement, parameters[0].value)
+        if command == "new" and api.exists(self._kind, self._name):
+            if self._options.get("allowduplicates", "n")[0].lower() in "yt":
+                raise statement.error(f"{self._id} is defined twice; give each its own name")
+            if self._id in self.places:
+                self._notes.append(f"{statement.place}: {self._id} is defined again, which edits the first.")
+            command = "edit"
+        if command == "new":
+            self.places[self._id] = statement.place
+        if command != "select":
+            self._edit(statement, parameters[1:], command)
+
+    @property
+    def _id(self) -> str:
+        return f"{self._kind}.{self._name.lower()}"
+
+    def _select(self, statement: Statement, target: str) -> None:
+        kind, dot, name = target.partition(".")
+        self._kind, self._name = (kind.lower(), name) if dot else (self._kind, target)
+        if self._kind not in api.PROPERTIES:
+            valid = suggestion(self._kind, api.PROPERTIES, most=6)
+            raise statement.error(f"{target[:60]} does not begin with a class of OpenDSS; {valid}")
+
+    def _edit(self, statement: Statement, given: list[Parameter], command: str = "edit", target: str = "") -> None:
+        if not self._kind or not self._name:
+            raise statement.error("it names no object, and there is none before it to go on with")
+        text = screening.properties(statement, self._kind, api.PROPERTIES[self._kind], given, self._copies)
+        if command == "edit" and not api.exists(self._kind, self._name):
+            self._notes.append(f"{statement.place}: there is no {self._id}, so this edits nothing.")
+            return
+        self._pass(statement, command, [Parameter("", target or f"{self._kind}.{self._name}")], text)
+
+    def _set(self, statement: Statement) -> None:
+        if statement.command == "set":
+            self._solve_if_due()
+        for name, value in statement.parameters:
+            self._options[name] = value
+            if name in allowed.OPTIONS:
+                self._pass(statement, "set", [Parameter(name, value)])
+            elif name in ("class", "type"):
+                self._kind, self._name = value.lower(), ""
+                self._select(statement, "")
+            elif name in ("object", "element"):
+                self._select(statement, value)
+            elif name == "loadmodel" and value.lower().startswith("a"):
+                self._notes.append(f"{statement.place}: loads keep their declared models, and are not admittances.")
+        if statement.command != "set":
+            self._is_solve_due = self.has_controls_on and self._options.get("mode", "s").lower().startswith("s")
+
+    def _pass(self, statement: Statement, command: str, parameters: list[Parameter], screened: str = "") -> None:
+        self._solve_if_due()
+        api.run(f"{command} {screening.written(statement, parameters, self._copies)} {screened}")
+
+    def _solve_if_due(self) -> None:
+        """A snapshot that the script solves before it changes something leaves its controls where they settled."""
+        if self._is_solve_due:
+            self._is_solve_due = False
+            solving.try_to_settle()

@@ -1,0 +1,91 @@
+"""From a script to its solved `Circuit`."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+
+from dss_python_backend import lib
+
+from scenarios.opendss import as_declared
+from scenarios.opendss.circuit import Bus, Circuit, Passive, Source
+from scenarios.opendss.engine import api, elements, solving
+from scenarios.opendss.engine.buses import buses, rated_bases
+from scenarios.opendss.engine.defining import Definition, last_circuit
+from scenarios.opendss.script.coordinates import coordinates
+from scenarios.opendss.script.files import Copies
+from scenarios.opendss.script.statements import Script
+from scenarios.reading.errors import InputError, listing
+
+
+def read(path: Path, scratch: Path, on_read: Callable[[Path], None], on_place: Callable[[str], None]) -> Circuit:
+    api.start(str(scratch))
+    script = Script(api.commands(), api.options(), on_read)
+    statements = last_circuit(list(script.statements(path)))
+    definition = Definition(Copies(scratch, on_read), script.notes, on_place)
+    for statement in statements:
+        definition.run(statement)
+    if not lib.DSS_Get_NumCircuits():
+        raise InputError(f"{path}: the script leaves no circuit; name the master file, which has New Circuit")
+    on_place(str(path))
+    _require_supported(definition.places)
+    try:
+        circuit = _solved(definition, script.notes)
+    except api.EngineError as error:
+        raise InputError(f"{path}: OpenDSS cannot solve the circuit: {error}") from None
+    for name, point in coordinates(statements, script.notes, on_read).items():
+        if name in circuit["buses"]:
+            circuit["buses"][name]["xy"] = point
+    return circuit
+
+
+def _require_supported(places: dict[str, str]) -> None:
+    for item in api.enabled(*elements.UNSUPPORTED):
+        raise InputError(f"{places[item.id]}: {item.id}: a {item.kind} cannot be modelled; disable it")
+    for item in api.enabled("vsource"):
+        if not math.isclose(own := item.number("frequency"), hz := lib.Solution_Get_Frequency()):
+            cause = f"runs at {own:g} Hz, but the circuit at {hz:g} Hz; put Set DefaultBaseFrequency={own:g} first"
+            raise InputError(f"{places[item.id]}: {item.id} {cause}")
+
+
+def _solved(definition: Definition, notes: list[str]) -> Circuit:
+    places = definition.places
+    solving.settle(definition.has_controls_on)
+    solving.solve_frozen()
+    sources, passives, settled = list(elements.sources(places)), list(elements.passives(places)), buses()
+    bases_are_ours = _complete_bases(settled, sources, passives, notes)
+    loads = list(elements.loads(places, settled))
+    commands = as_declared.commands(
+        {load["id"]: load["zip"] for load in loads if load["zip"]}, (load["id"] for load in loads if any(load["dead"]))
+    )
+    bases_v = [bus["kv"] * 1e3 / math.sqrt(3) for bus in settled.values() for _ in bus["nodes"]]
+    notes += solving.solve_as_declared(bases_v, commands)
+    for name, bus in buses().items():
+        settled[name]["volts"] = bus["volts"]
+    injections = list(elements.injections(places, settled))
+    return {
+        "frequency_hz": lib.Solution_Get_Frequency(),
+        "buses": settled,
+        "bases_are_ours": bases_are_ours,
+        "sources": sources,
+        "passives": passives,
+        "loads": loads,
+        "injections": injections,
+        "shapes": elements.shapes(shunt["shape"] for shunt in (*loads, *injections)),
+        "notes": notes,
+    }
+
+
+def _complete_bases(found: dict[str, Bus], sources: list[Source], passives: list[Passive], notes: list[str]) -> bool:
+    if not (missing := [name for name, bus in found.items() if not bus["kv"] > 0]):
+        return False
+    rated = rated_bases(sources, passives)
+    for name in missing:
+        found[name]["kv"] = rated.get(name, 1.0)  # else no source reaches it
+    if not (given := [name for name in missing if name in rated]):
+        return False
+    levels = listing(f"{kv:.4g}" for kv in sorted({rated[name] for name in given}, reverse=True))
+    which = "its buses" if len(missing) == len(found) else f"the buses {listing(given)}"
+    notes.append(
+        f"The script gives {which} no voltage bases, so they are the rated {levels} kV of source and windings."
+    )
+    return True
