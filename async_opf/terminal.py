@@ -2,6 +2,7 @@
 
 import os
 import re
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
@@ -36,7 +37,7 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], most: in
 @contextmanager
 def progress_line() -> Iterator[Callable[[str], None]]:
     """One line that rewrites itself on a terminal, and is gone afterwards. Warnings and notes stay, in a pipe too."""
-    console = Console(stderr=True)
+    console = Console(file=sys.stderr)
     status = console.status("starting")
 
     def show(text: str) -> None:

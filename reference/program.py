@@ -1,5 +1,7 @@
 """A nonlinear program in vectors, for IPOPT through casadi."""
 
+import io
+from contextlib import redirect_stderr
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +16,7 @@ Expression = Any  # a casadi column
 _OPTIONS = {
     "print_time": False,
     "show_eval_warnings": False,
+    "inputs_check": False,  # it warns of more equalities than variables, which IPOPT's status tells anyway
     "calc_lam_p": False,
     "ipopt.sb": "yes",
     "ipopt.print_level": 0,
@@ -119,7 +122,8 @@ class Program:
         """Start where the last solve ended. Sets `status`, `iterations` and `multipliers`."""
         low, high = np.hstack([bounds for _, bounds in self._constraints])
         bounds = {"lbx": self._low, "ubx": self._high, "lbg": low, "ubg": high}
-        answer = self._solver(x0=self._point, p=column(parameters), **bounds)
+        with redirect_stderr(io.StringIO()):  # casadi warns of Ctrl-C, with no option to keep it quiet
+            answer = self._solver(x0=self._point, p=column(parameters), **bounds)
         stats = self._solver.stats()
         if stats["return_status"] in ("NonIpopt_Exception_Thrown", "User_Requested_Stop"):  # casadi swallows Ctrl-C
             raise KeyboardInterrupt
