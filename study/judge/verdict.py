@@ -42,7 +42,17 @@ def judge(grid: Grid, claimed: OperatingPoint, ending: Ending, solver: str, refe
         verdict, point = infeasible, None
     elif needs_diagnosis:
         verdict = replace(verdict, reason=f"{verdict.reason}; a feasible point does exist")
-    return _against_reference(grid, verdict, point, solver, reference) if reference else verdict
+    if reference:
+        verdict = _against_reference(grid, verdict, point, solver, reference)
+    return _with_outlook(verdict, ending) if verdict.status == "not_converged" else verdict
+
+
+def _with_outlook(verdict: Verdict, ending: Ending) -> Verdict:
+    """Say so if a run that was cut short was all but there, and what would let it go on."""
+    reason = verdict.reason
+    if ending.kind != "settled" and verdict.comparison and verdict.comparison.agrees:
+        reason += ", already within tolerance of the reference's optimum but before the agents had settled"
+    return replace(verdict, reason=reason + f"; raise {ending.limit_key} to go on" * bool(ending.limit_key))
 
 
 def _on_its_own(grid: Grid, claimed: OperatingPoint, point: OperatingPoint | None, ending: Ending) -> Verdict:
@@ -107,7 +117,7 @@ def _against_reference(
             if _is_local_optimum(grid, point, target)
             else "they had not converged, as a better point lies close by"
         )
-        finding += f": its welfare is {welfare(grid, point):.8g}, and the reference's {comparison.welfare:.8g}"
+        finding += f": the agents' welfare is {welfare(grid, point):.8g}, and the reference's {comparison.welfare:.8g}"
     return replace(verdict, status="disagrees", reason=f"{verdict.reason}, but {finding}")
 
 

@@ -26,6 +26,7 @@ MANY_AGENTS = 1000  # from here on, looks take a noticeable time, and are made r
 class Ending:
     kind: Literal["settled", "gave up", "limit", "stuck", "interrupted"]
     reason: str
+    limit_key: str = ""  # of the scenario: the limit that cut the run short, if raising it may help
 
 
 @dataclass
@@ -86,9 +87,9 @@ class Observer:
         if self.next_event_s == math.inf and (ending := self._natural_end(settled, is_idle)):
             return ending
         if messages >= (limit := self._max_messages()):
-            return self._at_limit(f"{limit:,} messages")
+            return self._at_limit(f"{limit:,} messages", "stop.max_messages")
         if time_s >= (self._stop.max_time_s or math.inf):
-            return self._at_limit(f"{self._stop.max_time_s:g} s")
+            return self._at_limit(f"{self._stop.max_time_s:g} s", "stop.max_time_s")
         return None
 
     def _natural_end(self, settled: str, is_idle: bool) -> Ending | None:
@@ -125,15 +126,15 @@ class Observer:
         stage.at_rest_s = min(stage.at_rest_s, window[-1].time_s)
         return "residuals below tolerance" if stage.at_rest_s <= middle_s(window) else ""
 
-    def _at_limit(self, limit: str) -> Ending:
+    def _at_limit(self, limit: str, key: str) -> Ending:
         reason = f"stopped at the limit of {limit}"
         if self.plan.unreachable:
             return Ending("stuck", f"{reason}; {self._who_is_unreachable()}")
         if self.next_event_s < math.inf:
-            return Ending("stuck", f"{reason}, before the event at {self.next_event_s:g} s")
+            return Ending("stuck", f"{reason}, before the event at {self.next_event_s:g} s", key)
         if self._rules.oscillate(self._history):
             return Ending("stuck", f"{reason}; the agents oscillate, and the swing does not die down")
-        return Ending("limit", reason)
+        return Ending("limit", reason, key)
 
     def _who_is_unreachable(self) -> str:
         return f"a permanent fault leaves {listing(self.plan.unreachable)} unreachable"

@@ -102,6 +102,20 @@ def test_a_run_that_is_cut_short_reports_where_the_agents_were():
     assert "2,000 messages" in result.reason and "newton" in result.notes[-1]
 
 
+@pytest.mark.parametrize(("key", "end"), [("max_messages", "messages"), ("max_time_s", "time_s")])
+def test_a_run_cut_short_near_the_optimum_says_both_and_what_to_raise(command, key, end):
+    whole = study.run(case("fourbus-cable", policy="primal")).convergence[-1]
+    done = command("fourbus-cable", "--policy", "primal", "--set", f"stop.{key}={int(0.9 * getattr(whole, end))}")
+    (verdict,) = (line for line in done.text.splitlines() if line.startswith("NOT CONVERGED"))
+    assert "within tolerance" in verdict and f"raise stop.{key}" in verdict
+    assert done.result["reference"]["agrees"] and "agrees" not in done.text
+
+
+def test_more_equalities_than_variables_bring_no_warning_of_casadi(capfd):
+    assert study.solve(study.load(chain(3), {"network.slack.p_mw": 0.5})).result.status == "infeasible"
+    assert capfd.readouterr() == ("", "")
+
+
 def test_a_long_delay_is_warned_of_and_divergence_is_no_error():
     result = study.run(case("ieee13", links__latency_s=1, policy__step_size=3)).result
     assert result.status == "not_converged" and "diverged" in result.reason and "delayed" in result.notes[0]
