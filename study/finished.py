@@ -1,10 +1,10 @@
-"""A finished run, as users get it."""
+"""A finished run, as users get it. Its methods import pandas and matplotlib when they are called."""
 
 import math
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from scenarios.pandapower import apply_state
 from scenarios.pandapower.state import State
@@ -13,9 +13,23 @@ from scenarios.sources import is_pandapower_net
 from study.store.folder import read_record
 from study.store.result import Record
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 @dataclass(frozen=True)
 class Run(Record):
+    def table(self, name: str) -> "pd.DataFrame":
+        """`buses`, `lines` and `devices` by id, `violations`, `convergence` and more; see docs/commands.md."""
+        from study.report.frames import frame
+
+        return frame(self, name)
+
+    def _repr_html_(self) -> str:
+        from study.report.contents import notebook_card
+
+        return notebook_card(self.result)
+
     def __repr__(self) -> str:
         return f"<Run of {self.result.name}: {self.result.status}, {self.result.reason}>"
 

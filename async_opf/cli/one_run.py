@@ -24,4 +24,4 @@ def run_to_exit(
         folder = out or new_folder(scenario.name)
         finished = how(scenario, out=folder, report=not no_report, progress=show)
     print_run(finished, folder)
-    raise typer.Exit(finished.result.status not in ("converged", "tracked"))
+    raise typer.Exit(not finished.result.is_good)

@@ -8,6 +8,7 @@ from study.report.table_rows import (
     BREACH_COLUMNS,
     LIMIT_COLUMNS,
     RECOVERY_COLUMNS,
+    agreement,
     breach_rows,
     limit_row,
     number,
@@ -31,7 +32,7 @@ def print_run(run: Record, folder: Path) -> None:
         _print_convergence(run.convergence)
     say(
         f"{result.status.replace('_', ' ').upper()}: {result.reason}",
-        "bold green" if result.status in ("converged", "tracked") else "bold red",
+        "bold green" if result.is_good else "bold red",
     )
     for line in _summary(result):
         say(f"  {line}")
@@ -97,9 +98,8 @@ def _summary(result: Result) -> Iterator[str]:
         gap = "" if result.relaxation_gap is None else f", relaxation gap {result.relaxation_gap:.1e}"
         yield f"{result.iterations} iterations{gap}"
     if (reference := result.reference) and reference.setpoint_error is not None:
-        verb = "agrees" if reference.agrees else "does not agree"
         yield (
-            f"{verb} with {reference.solver} ({reference.iterations} iterations): "
+            f"{agreement(result.status, reference)} ({reference.iterations} iterations): "
             f"set-point error {_small(reference.setpoint_error)}, voltage error {_small(reference.voltage_error)} pu"
         )
     if result.buses:

@@ -1,5 +1,6 @@
 """From per unit back to the user's names and units."""
 
+import cmath
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -10,6 +11,7 @@ from grid.distance import ErrorMeasure
 from grid.evaluation import Limit, loadings, reached_limits, welfare
 from grid.network import Grid, amperes_per_unit
 from grid.power_flow import OperatingPoint, Reals, line_ends
+from scenarios.schema.network import Part
 from scenarios.schema.scenario import Scenario
 from study.judge.verdict import Verdict
 from study.store.result import FORMAT, LimitResult, Row
@@ -86,18 +88,40 @@ def _buses(scenario: Scenario, point: OperatingPoint, prices: Sequence[complex |
 
 
 def _lines(scenario: Scenario, grid: Grid, point: OperatingPoint) -> dict[str, Any]:
-    table = {}
-    columns = (
-        (point.currents(grid) * _amperes(grid)).tolist(),
-        loadings(grid, point).tolist(),
-        point.controls.ratios.tolist(),
-    )
-    for line, (start, end), loading, ratio in zip(scenario.network.branches, *columns, strict=True):
-        table[line.id] = _named({"i_from_a": start, "i_to_a": end, "loading": loading, "ratio": ratio}, line.name)
-        for part in line.parts:
-            values = {"i_from_a": start * part.current_share, "i_to_a": end * part.current_share}
-            table[part.id] = _named(values | {"loading": loading * part.loading_share, "ratio": ratio}, part.name)
+    table, voltages = {}, point.voltages[line_ends(grid)]
+    amperes_per_mva = _amperes(grid) / np.abs(voltages)
+    columns = (point.flows, voltages, amperes_per_mva, loadings(grid, point), point.controls.ratios)
+    rows = zip(scenario.network.branches, *(column.tolist() for column in columns), strict=True)
+    for line, flows, ends, amperes, loading, ratio in rows:
+        table[line.id] = _named(_line(flows, amperes, loading, ratio), line.name)
+        for part, own in zip(line.parts, _part_flows(line.parts, flows, ends), strict=True):
+            values = _line(own, amperes[:: -1 if part.flipped else 1], loading * part.loading_share, ratio)
+            table[part.id] = _named(values, part.name)
     return table
+
+
+def _line(flows: Sequence[complex], amperes_per_mva: Sequence[float], loading: float, ratio: float) -> dict[str, Any]:
+    start, end = flows
+    return {
+        "i_from_a": abs(start) * amperes_per_mva[0],
+        "i_to_a": abs(end) * amperes_per_mva[1],
+        "loading": loading,
+        "ratio": ratio,
+        "p_from_mw": start.real,
+        "q_from_mvar": start.imag,
+        "p_to_mw": end.real,
+        "q_to_mvar": end.imag,
+        "losses_mw": start.real + end.real,
+    }
+
+
+def _part_flows(parts: Sequence[Part], flows: list[complex], voltages: list[complex]) -> Sequence[Sequence[complex]]:
+    """By their own admittances if those add up to the line's, which an override or a tap changer may have changed."""
+    exact = [own for part in parts if (own := part.flows(*voltages))]
+    at_end = sum(own[not part.flipped] for part, own in zip(parts, exact, strict=False))
+    if len(exact) == len(parts) and cmath.isclose(at_end, flows[1], rel_tol=1e-6, abs_tol=1e-8):
+        return exact
+    return [[flow * part.current_share for flow in flows[:: -1 if part.flipped else 1]] for part in parts]
 
 
 def _power(power: complex) -> dict[str, float]:

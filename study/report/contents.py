@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from study.report.convergence import convergence
 from study.report.drawing import drawing
 from study.report.entries import entries_for
-from study.report.page import page
+from study.report.page import page, render
 from study.report.profile import profiles
 from study.report.style import styled
 from study.report.summary import comparison, findings, headline_figures, setpoints, status_of
 from study.report.traffic import traffic
-from study.store.result import Record
+from study.store.result import Record, Result
 
 
 def report_page(runs: Sequence[Record], names: Sequence[str] = ()) -> str:
@@ -26,11 +26,20 @@ def report_page(runs: Sequence[Record], names: Sequence[str] = ()) -> str:
             *traffic(entries, is_overlay),
         ]
     title = ", ".join(dict.fromkeys(run.result.name for run in runs))
-    converged = sum(run.result.status == "converged" for run in runs)
+    converged = sum(run.result.is_good for run in runs)
     if not is_overlay:
-        verdict = f"{status_of(runs[0].result).capitalize()}: {runs[0].result.reason}"
+        verdict = _verdict(runs[0].result)
         return page(
             title, verdict, bool(converged), [*sections, *setpoints(entries[0])], headline_figures(runs[0].result)
         )
     verdict = f"{converged} of {len(runs)} runs converged"
     return page(title, verdict, converged == len(runs), [*comparison(entries), *sections])
+
+
+def notebook_card(result: Result) -> str:
+    facts = headline_figures(result)
+    return render("notebook.html", title=result.name, verdict=_verdict(result), is_good=result.is_good, facts=facts)
+
+
+def _verdict(result: Result) -> str:
+    return f"{status_of(result).capitalize()}: {result.reason}"

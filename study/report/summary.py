@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 
 from study.report.entries import Entry
 from study.report.page import Section
-from study.report.table_rows import LIMIT_COLUMNS, RECOVERY_COLUMNS, limit_row, number, recovery_row
-from study.store.result import Comparison, Record, Result
+from study.report.table_rows import LIMIT_COLUMNS, RECOVERY_COLUMNS, agreement, limit_row, number, recovery_row
+from study.store.result import Record, Result
 
 MOST_ROWS = 200  # of one run, in one table
 
@@ -56,19 +56,13 @@ def _figures(result: Result) -> dict[str, str]:
         "solver": "" if agents else f"{result.solver}, {result.iterations} iterations",
         "messages": f"{result.messages.sent:,}" if agents else "",
         "time": f"{result.time_s:,.1f} s" if agents else "",
-        "reference": _agreement(reference) if reference else "",
+        "reference": agreement(result.status, reference) if reference else "",
         "set-point error": number(reference.setpoint_error if reference else None, ".1e"),
         "relaxation gap": number(result.relaxation_gap, ".1e"),
         "welfare": number(result.welfare, ".6g"),
         "losses": number(result.losses_mw, ".4g", " MW"),
         "voltages": f"{min(voltages):.4f} to {max(voltages):.4f} pu" if voltages else "",
     }
-
-
-def _agreement(reference: Comparison) -> str:
-    if reference.welfare is None:
-        return f"{reference.solver}: no optimum"
-    return f"{'agrees with' if reference.agrees else 'differs from'} {reference.solver}"
 
 
 def _outcome(result: Result) -> Sequence[str]:

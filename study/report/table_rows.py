@@ -1,11 +1,20 @@
 """The rows of text that the terminal shares with the report."""
 
-from study.store.result import LimitResult, Recovery, Tracking
+from study.store.result import Comparison, LimitResult, Recovery, Status, Tracking
 
 WARNING, NOTE = "Warning: ", "Note: "  # begin a line of progress that must stay on the screen
 LIMIT_COLUMNS = ("limit", "bound", "value", "off by")  # after that of the element
 RECOVERY_COLUMNS = ("event", "at s", "over at s", "messages to recover", "s to recover", "worst violation on the way")
 BREACH_COLUMNS = ("violation", "seconds", "of the time", "worst", "where", "at s")
+
+
+def agreement(status: Status, reference: Comparison) -> str:
+    """Only a run that has converged is said to agree."""
+    if reference.welfare is None:
+        return f"{reference.solver}: no optimum"
+    if not reference.agrees:
+        return f"differs from {reference.solver}"
+    return f"{'agrees with' if status == 'converged' else 'close to'} {reference.solver}"
 
 
 def limit_row(limit: LimitResult) -> tuple[str, ...]:

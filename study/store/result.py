@@ -33,6 +33,11 @@ class LineResult(Table):
     i_to_a: float
     loading: float
     ratio: float
+    p_from_mw: float | None = None  # into the line at each end; older runs lack these five
+    q_from_mvar: float | None = None
+    p_to_mw: float | None = None
+    q_to_mvar: float | None = None
+    losses_mw: float | None = None
     name: str | None = None
 
 
@@ -130,6 +135,11 @@ class Result(Table):
     relaxation_gap: float | None = None
     processes: list[int] = []
     tracking: Tracking | None = None
+
+    @property
+    def is_good(self) -> bool:
+        """Whether the command exits 0."""
+        return self.status in ("converged", "tracked")
 
 
 class Row(NamedTuple):

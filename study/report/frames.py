@@ -1,0 +1,43 @@
+"""A run's tables as DataFrames."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, get_args
+
+import pandas as pd
+
+from scenarios.reading.errors import InputError, suggestion
+from study.store.result import Record, Result, Row, Table
+from study.store.timeline import Step
+
+# Every list or mapping of rows in result.json is a table.
+_MODELS = {
+    name: model
+    for name, field in Result.model_fields.items()
+    for model in get_args(field.annotation)[-1:]
+    if isinstance(model, type) and issubclass(model, Table)
+}
+_ROWS = {"convergence": Row._fields, "iterations": ("iteration", *Row._fields[1:]), "timeline": Step._fields}
+
+
+def frame(run: Record, name: str) -> pd.DataFrame:
+    key = str(name).lower()
+    if key in _ROWS:
+        return pd.DataFrame(getattr(run, key), columns=_ROWS[key]).apply(pd.to_numeric)
+    if key not in _MODELS:
+        raise InputError(f"there is no table {name}; {suggestion(key, [*_MODELS, *_ROWS])}")
+    rows = getattr(run.result, key)
+    if not isinstance(rows, Mapping):
+        return _of_models(_MODELS[key], rows)
+    table = _of_models(_MODELS[key], rows.values()).set_index(pd.Index(list(rows), dtype=object, name="id"))
+    if key == "devices":
+        specs = {device.id: device for device in run.scenario.devices}
+        for column in ("kind", "bus"):
+            table[column] = [getattr(specs.get(device), column, None) for device in rows]
+    return table
+
+
+def _of_models(model: type[Table], rows: Iterable[Table]) -> pd.DataFrame:
+    """A column of numbers stays one where it has no values, as in a run that an earlier version stored."""
+    kinds: dict[str, Any] = {name: field.annotation for name, field in model.model_fields.items()}
+    numbers = {name: float for name, kind in kinds.items() if kind in (float, float | None, int | None)}
+    return pd.DataFrame([row.model_dump() for row in rows], columns=list(kinds)).astype(numbers)
