@@ -1,5 +1,6 @@
 """Buses with their voltage limits, shunts and slacks."""
 
+import json
 import math
 from collections import defaultdict
 
@@ -12,7 +13,7 @@ from scenarios.pandapower.injections import gen_limits, power_limits
 from scenarios.pandapower.reading import Reading
 from scenarios.pandapower.tables import Row, identity, number
 from scenarios.reading.errors import InputError
-from scenarios.schema.fields import UNLIMITED
+from scenarios.schema.fields import LARGEST, UNLIMITED
 
 _WIDEST_BAND = (0.0, 2.0)  # what runopp takes where a bus has no limits
 _LOWEST_SLACK_PU = 0.1  # a slack's voltage must stay above 0
@@ -62,11 +63,22 @@ def add_buses(imported: Imported, circuit: Circuit, bands: dict[int, Range]) -> 
         shunts[row["node"]].append(row)
     for k, node in circuit.nodes.items():
         bus = (identity(node.buses[0]) if node.buses else {"id": node.id}) | {"kv": node.kv}
+        bus |= next(filter(None, map(_coordinates, node.buses)), {})
         bus |= {key: vm for key, vm in zip(("vm_min_pu", "vm_max_pu"), bands[k], strict=True) if math.isfinite(vm)}
         imported.network["buses"].append(bus | {"joined": [identity(other) for other in node.buses[1:]]})
         if node.shunt:
             capacitor = {"bus": node.id, "q_mvar": node.shunt.imag, "p_mw": node.shunt.real}
             imported.network["capacitors"].append((identity(shunts[k][0]) if len(shunts[k]) == 1 else {}) | capacitor)
+
+
+def _coordinates(bus: Row) -> Row:
+    """From its GeoJSON point. They serve only the drawing, so faulty ones are passed over."""
+    try:
+        point = json.loads(geo) if isinstance(geo := bus.get("geo"), str) else geo
+        x, y = map(float, point["coordinates"][:2])
+    except (KeyError, OverflowError, RecursionError, TypeError, ValueError):
+        return {}
+    return {"x": x, "y": y} if abs(x) + abs(y) < LARGEST else {}
 
 
 def add_slacks(imported: Imported, circuit: Circuit, reading: Reading, costs: Costs, bands: dict[int, Range]) -> None:

@@ -8,6 +8,7 @@ import json
 import math
 import re
 from collections import Counter
+from contextlib import suppress
 from itertools import accumulate
 from typing import Any
 
@@ -42,6 +43,10 @@ def parse_net(text: str) -> Any:
             kept = table.columns.intersection(net[key].columns)
             net[key][kept] = table[kept]
     net.controller = controllers
+    if "bus_geodata" in content:  # before pandapower 3
+        with suppress(InputError, KeyError, ValueError):
+            places = _table("bus_geodata", content["bus_geodata"])[["x", "y"]]
+            net.bus["geo"] = pd.Series({k: {"coordinates": xy} for k, *xy in places.itertuples()}, dtype=object)
     if isinstance(profiles := content.get("profiles"), dict) and profiles:  # SimBench's: long, so read only if used
         net["profiles"] = lambda: {key: _table(f"profiles.{key}", table) for key, table in profiles.items()}
     return net

@@ -9,6 +9,7 @@ import pandas as pd
 from scenarios.importing.imported import Imported
 from scenarios.pandapower.state import State
 from scenarios.reading.errors import InputError
+from scenarios.schema.network import NetworkSpec
 
 _TABLES_OF_KIND = {"generator": ("sgen", "gen", "asymmetric_sgen"), "flexible_load": ("load", "storage")}
 _TABLES_OF_KIND["pv"] = _TABLES_OF_KIND["generator"]
@@ -28,7 +29,7 @@ def write_loads(net: Any, saved: Imported, state: State) -> None:
 
 def write_devices(net: Any, state: State) -> None:
     network = state.scenario.network
-    node = {each.id: bus.id for bus in network.buses for each in (bus, *bus.joined)}
+    node = _nodes(network)
     loads = {load.id for load in network.loads}
     for device in state.scenario.devices:
         power, (table, index) = state.setpoints[device.id], _place(device.id) or ("", 0)
@@ -44,7 +45,7 @@ def write_devices(net: Any, state: State) -> None:
 def write_slacks(net: Any, state: State) -> None:
     network = state.scenario.network
     slacks = {slack.bus: slack for slack in network.slack}
-    node, fed = {each.id: bus.id for bus in network.buses for each in (bus, *bus.joined)}, set()
+    node, fed = _nodes(network), set()
     for table, sources in (("ext_grid", net.ext_grid), ("gen", net.gen[net.gen.slack.eq(True)])):
         for index, bus in sources.bus[sources.in_service.eq(True)].items():
             if slack := slacks.get(node.get(str(bus), "")):
@@ -56,6 +57,11 @@ def write_slacks(net: Any, state: State) -> None:
     for bus in sorted(slacks.keys() - fed):
         _fill_blank_flags(net, "ext_grid")
         pandapower.create_ext_grid(net, _index(bus), state.vm_pu[bus], slacks[bus].va_deg)
+
+
+def _nodes(network: NetworkSpec) -> dict[str, str]:
+    """For each bus of the net, the one of ours that stands for it."""
+    return {name: bus.id for bus in network.buses for name in (bus.id, *(other.id for other in bus.joined))}
 
 
 def _place(name: str | None) -> tuple[str, int] | None:

@@ -1,8 +1,10 @@
 """Sources of pandapower nets: a file is data, and a name is one of a catalogue."""
 
+import gzip
 import json
 import logging
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandapower as pp
@@ -12,9 +14,11 @@ from hypothesis import strategies as st
 
 from scenarios.loading import load
 from scenarios.reading.errors import InputError
-from tests.pandapower_nets import feeder, noted
+from tests.pandapower_nets import feeder, flow, noted
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
+
+SAVED = Path(__file__).parents[1] / "cases" / "pandapower"  # by save.py there
 
 
 @pytest.fixture(scope="module")
@@ -73,6 +77,36 @@ def test_a_file_of_pandapower_2_is_converted(net, read):
     scenario = read(pp.to_json(old))
     assert scenario.network.transformers[0].ratio == pytest.approx((0.985, 0.985))
     assert noted(scenario, "load1", "constant power")
+
+
+@pytest.mark.parametrize("version", ["2.14", "3.0", "3.1", "3.2", "3.3", "3.4", "3.5"])
+def test_a_file_of_each_version_has_the_voltages_that_the_version_found(version, read):
+    if version == "3.5" and pp.__version__.startswith("3.4"):
+        pytest.skip("pandapower opens no newer format")
+    text = gzip.decompress((SAVED / f"{version}.json.gz").read_bytes()).decode()
+    results = json.loads(json.loads(text)["_object"]["res_bus"]["_object"])
+    scenario = read(text)
+    buses = {bus.id: (bus.x, bus.y, vm) for bus, vm in zip(scenario.network.buses, flow(scenario)[1].vm, strict=True)}
+    for k, (vm_pu, *_) in enumerate(results["data"][:6]):
+        assert buses[str(k)] == pytest.approx((k, k * k, vm_pu), abs=1e-8)
+
+
+def test_the_conversion_of_an_old_file_turns_no_blank_into_a_value(text, read):
+    def blank(column):
+        return lambda table: table["data"][0].__setitem__(table["columns"].index(column), None)
+
+    old = json.loads(text)
+    old["_object"] |= {"version": "3.0.0", "format_version": "3.0.0"}
+    assert read(edited(json.dumps(old), "ext_grid", blank("controllable"))).network.slack[0].vm_pu == (1.02, 1.02)
+    for column in ("parallel", "in_service"):
+        with pytest.raises(InputError, match=f"trafo0: {column} must be .*, not blank"):
+            read(edited(json.dumps(old), "trafo", blank(column)))
+
+
+def test_a_pandapower_with_other_internals_is_named_as_the_cause(net, monkeypatch):
+    monkeypatch.setattr("pandapower.auxiliary._init_runpp_options", lambda net: None)
+    with pytest.raises(InputError, match=f"pandapower {pp.__version__} has changed.*pip install"):
+        load(net)
 
 
 def test_a_file_imports_nothing(text, read, tmp_path, monkeypatch):

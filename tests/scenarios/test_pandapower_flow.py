@@ -10,6 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import async_opf
 from grid.evaluation import loadings
 from scenarios.loading import load
 from scenarios.reading.errors import InputError
@@ -135,6 +136,53 @@ def test_three_windings_an_impedance_and_a_second_feeder(is_open):
     assert noted(scenario, "line2", "different vn_kv")
 
 
+@pytest.mark.parametrize("where", ["hv", "lv", "star"])
+def test_a_star_with_a_negative_resistance_and_its_iron_losses_anywhere(where):
+    net = feeder()
+    net.trafo["in_service"] = False
+    pp.create_transformer3w(net, 0, 1, low := pp.create_bus(net, 10), "63/25/38 MVA 110/20/10 kV", tap_pos=2)
+    pp.create_load(net, low, 8, 2)
+    net.trafo3w = net.trafo3w.assign(vkr_hv_percent=0.2, vkr_mv_percent=0.5, vkr_lv_percent=0.2)
+    pp.set_user_pf_options(net, trafo3w_losses=where)
+    assert noted(agrees(net), "trafo3w0-hv", "negative")
+    run = async_opf.run(async_opf.load(net, {"add_pv.per_load": 1, "objective.loss_cost": 1}))
+    after = run.apply_to(net)
+    assert run.result.status == "converged" and run.result.reference.agrees
+    assert run.result.losses_mw == pytest.approx(after.res_line.pl_mw.sum() + after.res_trafo3w.pl_mw.sum(), abs=1e-6)
+
+
+@pytest.mark.parametrize("blank", [None, math.nan, pd.NA])
+def test_blank_columns_mean_what_missing_ones_do(blank):
+    net = feeder()
+    pp.create_sgen(net, 3, 1.0)
+    pp.create_shunt(net, 3, -0.2)
+    net.trafo = net.trafo.assign(
+        tap2_side="lv", tap2_pos=1, tap2_neutral=0, tap2_step_percent=2, tap2_changer_type="Ratio"
+    )
+    expected = agrees(copy.deepcopy(net))
+    for table, columns in {
+        "bus": "min_vm_pu",
+        "line": "sn_mva max_loading_percent max_i_ka df alpha",
+        "trafo": "tap2_step_degree tap_step_degree leakage_reactance_ratio_hv tap_dependency_table",
+        "ext_grid": "controllable max_p_mw",
+        "sgen": "controllable reactive_capability_curve id_q_capability_characteristic sn_mva",
+        "load": "controllable const_z_p_percent",
+        "shunt": "vn_kv step_dependency_table",
+    }.items():
+        net[table][columns.split()] = blank
+    assert imported(net) == expected
+
+
+def test_an_sgen_added_to_a_simbench_grid_frees_no_other():
+    import simbench
+
+    net = simbench.get_simbench_net("1-LV-rural1--0-sw")
+    pp.create_sgen(net, 3, 0.01)
+    assert noted(agrees(net), "sgen0", "neither limits nor a cost")
+    pp.create_sgen(net, 3, 0, controllable=True, min_p_mw=0, max_p_mw=0.1, min_q_mvar=0, max_q_mvar=0)
+    assert [device.id for device in load(net).devices if device.p_mw[0] < device.p_mw[1]] == ["sgen5"]
+
+
 def test_the_nets_own_power_flow_options_hold():
     net = feeder()
     net.trafo["i0_percent"], net.line["temperature_degree_celsius"], net.line["alpha"] = 5.0, 80.0, 0.004
@@ -202,7 +250,7 @@ def put(table, column, value):
         (put("load", "bus", 99), "load0: there is no bus with the index 99"),
         (put("load", "p_mw", "1,5"), "load0: p_mw must be a number, not 1,5"),
         (put("load", "in_service", "no"), "load0: in_service must be true or false"),
-        (put("line", "r_ohm_per_km", None), "line0: r_ohm_per_km must be a number"),
+        (put("line", "r_ohm_per_km", None), "line0: r_ohm_per_km must be a number, not blank"),
         (put("line", "length_km", -1), r"lines\[line0\].length_km"),
         (put("bus", "vn_kv", 0), "bus 0: vn_kv must be a number above 0"),
         (put("trafo", "vkr_percent", 50), "trafo0: vkr_percent must be"),
