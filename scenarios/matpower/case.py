@@ -8,11 +8,14 @@ from typing import Any, NoReturn
 import numpy as np
 
 from scenarios.matpower import columns
-from scenarios.matpower.interpreter import Variable, run
+from scenarios.matpower.errors import CodeError, UnknownError
+from scenarios.matpower.interpreter import Library, run
+from scenarios.matpower.matrices import narrowed
 from scenarios.matpower.parser import parse
-from scenarios.matpower.tokens import CodeError
+from scenarios.matpower.values import Struct, Variable, is_cell_array, is_numeric
 from scenarios.reading.document import Record
-from scenarios.reading.errors import InputError
+from scenarios.reading.errors import InputError, listing
+from scenarios.reading.text import UNREADABLE
 
 _VERSION_1_OUTPUTS = ("baseMVA", "bus", "gen", "branch", "areas", "gencost")
 _READ = ("version", "baseMVA", "bus", "gen", "branch", "gencost", "bus_name")
@@ -55,14 +58,16 @@ class Case:
     branches: list[Element]
     costs: list[Element]
     other_fields: dict[str, int]  # those that hold something and are not read, with their lines
+    notes: list[str]
 
 
-def read_case(code: str, origin: str) -> Case:
-    fields = _fields(code, origin)
+def read_case(code: str, origin: str, library: Library) -> Case:
+    notes: list[str] = []
+    fields = _fields(code, origin, library, notes)
     if missing := [name for name in ("baseMVA", "bus", "gen", "branch") if name not in fields]:
         raise InputError(f"{origin}: this is no MATPOWER case: it does not set mpc.{', mpc.'.join(missing)}")
     base = fields["baseMVA"].value
-    if not isinstance(base, np.ndarray) or base.size != 1 or not 0 < base.item() < math.inf:
+    if not is_numeric(base) or base.size != 1 or base.dtype == complex or not 0 < base.item() < math.inf:
         raise InputError(f"{origin}:{fields['baseMVA'].line}: baseMVA must be one positive number")
 
     is_version_1 = _version(fields, origin) == "1"
@@ -78,30 +83,50 @@ def read_case(code: str, origin: str) -> Case:
     _check_ends(branches, ("F_BUS", "T_BUS"), buses)
     names = _bus_names(fields.get("bus_name"), list(buses))
     read = [name for name in _READ if names or name != "bus_name"]
-    others = {name: field.line for name, field in fields.items() if name not in read and len(field.value)}
+    if any(UNREADABLE in name for name in names.values()):
+        notes.append("mpc.bus_name is not used, as its encoding cannot be told; save the file as UTF-8 to keep it")
+        names = {}
+    others = {name: field.line for name, field in fields.items() if name not in read and _holds_something(field)}
     costs = list(_rows("gencost", fields["gencost"], {}, columns.COST, None, origin)) if "gencost" in fields else []
-    return Case(origin, float(base.item()), buses, names, generators, branches, costs, others)
+    return Case(origin, float(base.item()), buses, names, generators, branches, costs, others, notes)
 
 
-def _fields(code: str, origin: str) -> dict[str, Variable]:
+def _fields(code: str, origin: str, library: Library, notes: list[str]) -> Struct:
     try:
         program = parse(code)
-        variables = run(program.body)
+        fields = _result(run(program, library), program.main.outputs, notes)
+        for name in _READ:
+            if name != "bus_name" and name in fields and isinstance(error := fields[name].value, UnknownError):
+                raise error
     except CodeError as error:
         raise InputError(f"{origin}:{error.line}: {error}") from None
-    if len(program.outputs) > 1:
-        fields = zip(_VERSION_1_OUTPUTS, program.outputs, strict=False)
+    return fields
+
+
+def _result(variables: Struct, outputs: Sequence[str], notes: list[str]) -> Struct:
+    """What a function returns. Of a script: `mpc`, or else its only case, or else its loose tables."""
+    if len(outputs) > 1:
+        fields = zip(_VERSION_1_OUTPUTS, outputs, strict=False)
         return {"version": Variable("1", 0)} | {field: variables[name] for field, name in fields if name in variables}
-    prefix = f"{program.outputs[0] if program.outputs else 'mpc'}."
-    return {name.removeprefix(prefix): variable for name, variable in variables.items() if name.startswith(prefix)}
+    cases = [name for name, each in variables.items() if isinstance(each.value, dict) and "branch" in each.value]
+    name = outputs[0] if outputs else cases[0] if len(cases) == 1 and "mpc" not in variables else "mpc"
+    if not outputs and len(cases) > 1:
+        notes.append(f"the script makes the cases {listing(cases)}; the one read is mpc, as it is at the end")
+    if name not in variables:
+        return {} if outputs or cases else {name: variables[name] for name in _READ if name in variables}
+    return case if isinstance(case := variables[name].known, dict) else {}
 
 
-def _version(fields: dict[str, Variable], origin: str) -> str:
+def _holds_something(field: Variable) -> bool:
+    return isinstance(field.value, UnknownError) or len(field.value) > 0
+
+
+def _version(fields: Struct, origin: str) -> str:
     if "version" not in fields:
         gen = fields["gen"].value
         return "1" if isinstance(gen, np.ndarray) and gen.shape[1] < columns.CAPABILITY["APF"] else "2"
     value = fields["version"].value
-    version = f"{value.item():g}" if isinstance(value, np.ndarray) and value.size == 1 else value
+    version = f"{value.item():g}" if is_numeric(value) and value.size == 1 else value
     if not isinstance(version, str) or version not in ("1", "2"):
         raise InputError(f"{origin}:{fields['version'].line}: mpc.version must be '1' or '2'")
     return version
@@ -110,10 +135,10 @@ def _version(fields: dict[str, Variable], origin: str) -> str:
 def _rows(
     name: str, table: Variable, required: dict[str, int], known: dict[str, int], width: int | None, origin: str
 ) -> Iterator[Element]:
-    if not isinstance(table.value, np.ndarray):
-        raise InputError(f"{origin}:{table.line}: mpc.{name} must be a table of numbers")
+    if not is_numeric(table.value) or narrowed(table.value).dtype == complex:
+        raise InputError(f"{origin}:{table.line}: mpc.{name} must be a table of numbers, and no complex ones")
     lines = table.row_lines + [table.line] * len(table.value)
-    for k, values in enumerate(table.value[:, :width].astype(float).tolist()):
+    for k, values in enumerate(table.value[:, :width].real.astype(float).tolist()):
         label = f"bus {values[0]:.17g}" if name == "bus" and values else f"{name}{k + 1}"
         row = Element(label, values, known, origin, lines[k])
         if len(values) < len(required):
@@ -142,5 +167,6 @@ def _check_ends(rows: Sequence[Element], ends: Sequence[str], buses: dict[str, E
 
 def _bus_names(field: Variable | None, buses: Sequence[str]) -> dict[str, str]:
     """None unless there is one for each bus: otherwise they could land on the wrong ones."""
-    names = field.value if field and isinstance(field.value, tuple) and len(field.value) == len(buses) else ()
-    return {bus: name.strip() for bus, name in zip(buses, names, strict=False) if isinstance(name, str)}
+    names = field.value.ravel().tolist() if field and is_cell_array(field.value) else []
+    pairs = zip(buses, names, strict=True) if len(names) == len(buses) else ()
+    return {bus: name.strip() for bus, name in pairs if isinstance(name, str)}

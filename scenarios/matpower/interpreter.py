@@ -1,224 +1,220 @@
-"""Runs a case file. It can only compute: nothing in it is passed to Python, and its work is bounded."""
+"""Runs the statements of a case file.
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+What we cannot compute, such as `results = runpf(mpc)`, leaves its variables unknown, and so does all that uses them.
+The file is refused only if its case is among them.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from fnmatch import fnmatchcase
+from itertools import repeat
 
 import numpy as np
 
 from scenarios.matpower import matrices, syntax
 from scenarios.matpower.columns import INDEX_FUNCTIONS
-from scenarios.matpower.functions import FUNCTIONS
-from scenarios.matpower.matrices import Index, Matrix, number, scalar
-from scenarios.matpower.syntax import Block, Expression, Name, Table
-from scenarios.matpower.tokens import CodeError
-from scenarios.reading.errors import listing
+from scenarios.matpower.commands import CLEARING, SILENT
+from scenarios.matpower.errors import CodeError, UnknownError
+from scenarios.matpower.evaluator import Budget, Evaluator
+from scenarios.matpower.matrices import scalar
+from scenarios.matpower.syntax import Assignment, Block, Expression, Jump, Name, Program, Statement, Table
+from scenarios.matpower.values import Struct, Value, Variable, as_array, as_text, cells, copied, find, store
 
-MAX_WORK = 100_000_000  # in numbers computed
-WORK_OF_A_STEP = 200
+MAX_CALL_DEPTH = 8
 
-Value = Matrix | str | tuple["Value", ...]  # a tuple is a cell array, row after row
+_EMPTY = Table((), is_cell_array=False)
+
+Library = Callable[[str], Program | None]  # the file of a function or script, by its name
+
+
+def run(program: Program, library: Library = lambda _: None) -> Struct:
+    """The variables at the end."""
+    frame = _Frame(program, library, Budget(), {"nargin": Variable(scalar(0.0), 0)})
+    with np.errstate(all="ignore"):
+        frame.run(program.main.body)
+    return frame.variables
 
 
 @dataclass
-class Variable:
-    value: Value
-    line: int
-    row_lines: list[int] = field(default_factory=list)  # of its first rows; the others come from `line`
+class _Frame:
+    """One call of a function or script."""
 
+    program: Program
+    library: Library
+    budget: Budget
+    variables: Struct = field(default_factory=dict)
+    depth: int = 0
+    calling_line: int = 0  # within another file: the line of the user's file that led here, and is blamed
+    line: int = 0
 
-def run(body: Block) -> dict[str, Variable]:
-    """The variables at the end, with a field of a struct under a name such as `mpc.bus`."""
-    interpreter = _Interpreter()
-    with np.errstate(all="ignore", invalid="raise"):
-        interpreter.run(body)
-    return interpreter.variables
+    def __post_init__(self) -> None:
+        self.evaluator = Evaluator(self.variables, self.budget, self._call)
 
-
-class _Interpreter:
-    def __init__(self) -> None:
-        self.variables: dict[str, Variable] = {}
-        self._structs: set[str] = set()
-        self._ends: list[int] = []  # what `end` means in each index that is being computed
-        self._work = 0
-
-    def run(self, block: Block) -> bool:
-        """False if the block has returned."""
+    def run(self, block: Block) -> str | None:
+        """The keyword by which the block was left early, if it was."""
         for statement in block:
+            self.line = statement.line
             try:
-                if not self._execute(statement):
-                    return False
-            except FloatingPointError:
-                raise CodeError("the result is not a real number", statement.line) from None
+                if jump := self._attempt(statement):
+                    return jump
+            except RecursionError:
+                raise CodeError("calls and brackets are nested too deeply", statement.line) from None
             except CodeError as error:
-                raise CodeError(str(error), error.line or statement.line) from None
-        return True
+                error.line = error.line or statement.line
+                raise
+        return None
 
-    def _execute(self, statement: syntax.Statement) -> bool:
+    def _attempt(self, statement: Statement) -> str | None:
+        try:
+            return self._execute(statement)
+        except (UnknownError, FloatingPointError) as error:
+            unknown = error if isinstance(error, UnknownError) else UnknownError("the result is not a real number")
+            unknown = UnknownError(unknown.cause, self.calling_line or unknown.line or statement.line)
+        for name in _changed_by([statement], unknown, self.budget):
+            self._store(name, unknown)
+        return None
+
+    def _execute(self, statement: Statement) -> str | None:
+        match statement:
+            case Jump(keyword):
+                return keyword
+            case syntax.If(branches):
+                return self.run(next((body for condition, body in branches if self.evaluator.is_true(condition)), ()))
+            case syntax.Loop(name, values, body):
+                for _ in self._rounds(name, values):
+                    if (jump := self.run(body)) in ("break", "return"):
+                        return jump if jump == "return" else None
+            case Assignment((), Name() as command) if command.name.partition(".")[0] not in self.variables:
+                self._obey(command)
+            case Assignment((), _):  # it would only be shown
+                self.budget.charge()
+            case Assignment(targets, value):
+                results = [copied(each, self.budget.charge) for each in self.evaluator.results(value, len(targets))]
+                for target, result in zip(targets, results, strict=True):
+                    self._assign(target, result, value)
+        return None
+
+    def _rounds(self, name: str | None, values: Expression) -> Iterator[None]:
+        if name is None:
+            while self.evaluator.is_true(values):
+                yield
+            return
+        columns = as_array(self.evaluator.value(values)).T
+        self.budget.charge(steps=len(columns))
+        for column in columns:
+            self._store(name, column[:, None].copy())
+            yield
+
+    def _obey(self, command: Name) -> None:
+        name = command.name
+        if name == "define_constants":
+            for columns in INDEX_FUNCTIONS.values():
+                self.budget.charge(steps=len(columns))
+                for constant, column in columns.items():
+                    self._store(constant, scalar(float(column)))
+        elif name in CLEARING:
+            self._clear([as_text(word) for word in self.evaluator.arguments(command)])
+        elif name == "assert" and self.evaluator.is_true(next(iter(command.arguments), None) or 0.0):
+            pass
+        elif name in ("error", "assert"):
+            texts = [argument[:200] for argument in command.arguments if isinstance(argument, str)]
+            raise CodeError(": ".join([f"the file stops itself here, with {name}", *texts]))
+        elif name in SILENT:
+            self.budget.charge()
+        elif (script := self.library(name)) and script.is_script:
+            self._enter(name, script, script.main.body, self.variables)
+        else:
+            self.evaluator.value(command)
+
+    def _clear(self, words: list[str]) -> None:
+        split = words.index("-except") if "-except" in words else len(words)
+        cleared, kept = words[:split], words[split + 1 :]
+        if any(word.startswith("-") for word in cleared if word != "-all"):
+            raise UnknownError("we follow clear only with names and -except")
+        if not cleared or cleared[0] in ("all", "-all", "variables", "classes"):
+            cleared = ["*"]
+        self.budget.charge(steps=len(self.variables) * (len(words) + 1))
+        for name in list(self.variables):
+            if any(map(fnmatchcase, repeat(name), cleared)) and not any(map(fnmatchcase, repeat(name), kept)):
+                del self.variables[name]
+
+    def _assign(self, target: Name, value: Value, expression: Expression) -> None:
+        if target.access == "other":
+            raise UnknownError(f"we cannot follow what is done with {target.name[:80]} here")
+        if not target.arguments:
+            rows = expression.rows if isinstance(expression, Table) and len(expression.rows) == len(value) else ()
+            self._store(target.name, value, [row.line for row in rows])
+            return
+        assigned = cells([value]) if target.access == "{}" else as_array(value)
+        old = find(self.variables, target.name) or Variable(np.zeros((0, 0), assigned.dtype), self.line)
+        matrix = as_array(old.known)
+        indices = self.evaluator.indices(matrix, target.arguments)
+        lengths = matrix.shape if len(indices) == 2 else (matrix.size,)
+        if expression == _EMPTY and target.access == "()":
+            changed, row_lines = matrices.without_part(matrix, indices), []
+        else:
+            changed, row_lines = matrices.with_part(matrix, indices, assigned), old.row_lines
+        places = int(np.prod([n if i is None else i.size for i, n in zip(indices, lengths, strict=True)]))
+        self.budget.charge(places + (0 if changed is matrix else changed.size), steps=0)
+        self._store(target.name, changed, row_lines)
+
+    def _store(self, name: str, value: Value | UnknownError, row_lines: list[int] | None = None) -> None:
+        if isinstance(value, dict):  # from `struct`, whose fields have no line yet
+            value = {key: each if each.line else replace(each, line=self.line) for key, each in value.items()}
+        own_rows = row_lines if row_lines and not self.calling_line else []
+        store(self.variables, name, Variable(value, self.calling_line or self.line, own_rows))
+
+    def _call(self, call: Name) -> Sequence[Value]:
+        """A function of this file, of a file beside it, or a case that MATPOWER ships."""
+        name = call.name
+        arguments: list[Value] | None = None
+        if name == "loadcase" and len(call.arguments) == 1:
+            if isinstance(case := self.evaluator.arguments(call)[0], dict):
+                return [case]
+            name, arguments = as_text(case).removesuffix(".m"), []
+        program = self.program if name in self.program.functions else self.library(name)
+        if program is None or (program.is_script and program is not self.program):
+            raise UnknownError(f"{name[:80]} is neither defined above nor a function or case that we can follow")
+        function = program.functions.get(name, program.main)
+        arguments = self.evaluator.arguments(call) if arguments is None else arguments
+        if len(arguments) > len(function.inputs) or not function.outputs:
+            raise UnknownError(f"{name} takes fewer arguments than these, or gives no result")
+        given = dict(zip(function.inputs, arguments, strict=False)) | {"nargin": scalar(float(len(arguments)))}
+        variables = {key: Variable(copied(value, self.budget.charge), self.line) for key, value in given.items()}
+        self._enter(name, program, function.body, variables)
+        if missing := [output for output in function.outputs if output not in variables]:
+            raise UnknownError(f"{name} does not set its result {missing[0]}")
+        return [variables[output].known for output in function.outputs]
+
+    def _enter(self, name: str, program: Program, body: Block, variables: Struct) -> None:
+        if self.depth == MAX_CALL_DEPTH:
+            raise CodeError(f"calls are nested deeper than the limit of {MAX_CALL_DEPTH}")
+        is_foreign = program is not self.program
+        calling_line = self.calling_line or (self.line if is_foreign else 0)
+        try:
+            _Frame(program, self.library, self.budget, variables, self.depth + 1, calling_line).run(body)
+        except CodeError as error:
+            if not is_foreign:
+                raise
+            raise UnknownError(f"{name}.m:{error.line}: {error.cause}") from None
+
+
+def _changed_by(
+    block: Sequence[Statement], unknown: UnknownError, budget: Budget, in_loop: bool = False
+) -> Iterator[str]:
+    """The variables that statements may have set, had we been able to run them. Raises if they might do more."""
+    budget.charge(steps=len(block))
+    for statement in block:
         match statement:
             case syntax.If(branches):
-                return self.run(next((body for condition, body in branches if _is_true(self._matrix(condition))), ()))
-            case syntax.For(name, values, body, line):
-                columns = self._matrix(values).T
-                self._charge(WORK_OF_A_STEP * len(columns))
-                for column in columns:
-                    self._store(name, Variable(column[:, None].copy(), line))
-                    if not self.run(body):
-                        return False
-            case syntax.Assignment((), Name("define_constants"), line):
-                for columns_by_name in INDEX_FUNCTIONS.values():
-                    self._name_columns(list(columns_by_name), columns_by_name, line)
-            case syntax.Assignment(targets, Name(function), line) if function in INDEX_FUNCTIONS:
-                self._name_columns(_whole_names(targets), INDEX_FUNCTIONS[function], line)
-            case syntax.Assignment((target,), value, line):
-                self._assign(target, value, line)
-            case syntax.Assignment(targets, value):
-                self._value(value)
-                if targets:
-                    raise CodeError(f"only {listing(INDEX_FUNCTIONS)} can give several results")
-        return not isinstance(statement, syntax.Return)
-
-    def _name_columns(self, names: Sequence[str], columns: dict[str, int], line: int) -> None:
-        if len(names) > len(columns):
-            raise CodeError(f"this asks for {len(names)} results, but there are {len(columns)}")
-        self._charge(WORK_OF_A_STEP * len(names))
-        for name, column in zip(names, columns.values(), strict=False):
-            self._store(name, Variable(scalar(float(column)), line))
-
-    def _assign(self, target: Name, expression: Expression, line: int) -> None:
-        if not target.arguments:
-            value = self._value(expression)
-            variable = Variable(value.copy() if isinstance(value, np.ndarray) else value, line)
-            if isinstance(expression, Table) and len(expression.rows) == len(value):
-                variable.row_lines = [row.line for row in expression.rows]
-            self._store(target.name, variable)
-            return
-        assigned = self._matrix(expression)
-        old = self.variables.get(target.name) or Variable(np.zeros((0, 0), assigned.dtype), line)
-        matrix = _as_matrix(old.value)
-        indices = self._indices(matrix, target.arguments)
-        if expression == Table((), is_cell_array=False):
-            new = Variable(matrices.without_part(matrix, indices), line)
-        else:
-            new = Variable(matrices.with_part(matrix, indices, assigned), line, old.row_lines)
-        lengths = matrix.shape if len(indices) == 2 else (matrix.size,)
-        self._charge(int(np.prod([n if i is None else i.size for i, n in zip(indices, lengths, strict=True)])))
-        self._charge(0 if new.value is matrix else _as_matrix(new.value).size)
-        self._store(target.name, new)
-
-    def _store(self, name: str, variable: Variable) -> None:
-        struct, dot, _ = name.partition(".")
-        if dot:
-            self._structs.add(struct)
-            self.variables.pop(struct, None)
-        elif name in self._structs:
-            self._structs.remove(name)
-            self._charge(WORK_OF_A_STEP * len(self.variables))
-            self.variables = {key: kept for key, kept in self.variables.items() if not key.startswith(f"{name}.")}
-        self.variables[name] = variable
-
-    def _matrix(self, expression: Expression) -> Matrix:
-        return _as_matrix(self._value(expression))
-
-    def _value(self, expression: Expression) -> Value:
-        value = self._compute(expression)
-        self._charge(WORK_OF_A_STEP + (value.size if isinstance(value, np.ndarray) else 0))
-        return value
-
-    def _compute(self, expression: Expression) -> Value:
-        match expression:
-            case Name(name, arguments):
-                return self._look_up(name, arguments or ())
-            case syntax.Unary(sign, operand):
-                matrix = self._matrix(operand)
-                return np.logical_not(matrix) if sign == "~" else matrix * (-1.0 if sign == "-" else 1.0)
-            case syntax.Chain(first, steps):
-                matrix = self._matrix(first)
-                for sign, other in steps:
-                    matrix = self._step(matrix, sign, other)
-                    self._charge(WORK_OF_A_STEP + matrix.size)
-                return matrix
-            case syntax.Span(start, step, stop):
-                return matrices.span(*(number(self._matrix(part)) for part in (start, step, stop)))
-            case Table(rows, is_cell_array=True):
-                items = [item for row in rows for item in row.items]
-                self._charge(len(items))
-                return tuple(item if isinstance(item, str) else self._value(item) for item in items)
-            case Table(rows):
-                return self._stacked(rows)
-        return expression if isinstance(expression, str) else scalar(expression)
-
-    def _step(self, left: Matrix, sign: str, right: Expression | None) -> Matrix:
-        if right is None:
-            return left.T
-        if sign in ("&&", "||"):
-            is_decided = _is_true(left) == (sign == "||")
-            return scalar(_is_true(left if is_decided else self._matrix(right)))
-        return matrices.operate(sign, left, self._matrix(right))
-
-    def _stacked(self, rows: Sequence[syntax.Row]) -> Matrix:
-        blocks = [(block, row.line) for row in rows if (block := self._side_by_side(row)).size]
-        widths = [block.shape[1] for block, _ in blocks]
-        usual = np.bincount(widths).argmax() if widths else 0
-        for (_, line), width in zip(blocks, widths, strict=True):
-            if width != usual:
-                hint = "; is a decimal comma the cause?" if width > usual else ""
-                raise CodeError(f"this row has {width} values, but others of its table have {usual}{hint}", line)
-        return matrices.joined([block for block, _ in blocks], axis=0)
-
-    def _side_by_side(self, row: syntax.Row) -> Matrix:
-        if set(map(type, row.items)) == {float}:
-            return np.array([row.items])
-        try:
-            parts = [scalar(item) if isinstance(item, float) else self._matrix(item) for item in row.items]
-            return matrices.joined(parts, axis=1)
-        except CodeError as error:
-            raise CodeError(str(error), error.line or row.line) from None
-
-    def _look_up(self, name: str, arguments: Sequence[Expression | None]) -> Value:
-        if variable := self.variables.get(name):
-            if not arguments:
-                return variable.value
-            matrix = _as_matrix(variable.value)
-            return matrices.part(matrix, self._indices(matrix, arguments))
-        if name == "end" and self._ends:
-            return scalar(float(self._ends[-1]))
-        if name in self._structs:
-            raise CodeError(f"the struct {name} can only be used field by field, as in {name}.bus")
-        if name not in FUNCTIONS:
-            remedy = "write it with plain assignments, or save the finished case with MATPOWER's savecase"
-            raise CodeError(f"{name[:80]} is neither defined above nor a function that we can follow; {remedy}")
-        function, counts = FUNCTIONS[name]
-        if len(arguments) not in counts or None in arguments:
-            raise CodeError(f"we follow {name} only with {' or '.join(map(str, counts))} matrices as arguments")
-        return function(*(self._matrix(argument) for argument in arguments if argument is not None))
-
-    def _indices(self, matrix: Matrix, arguments: Sequence[Expression | None]) -> list[Index]:
-        if len(arguments) > 2:
-            raise CodeError("a matrix takes one or two indices")
-        indices: list[Index] = []
-        for argument, last in zip(arguments, matrix.shape if len(arguments) == 2 else [matrix.size], strict=True):
-            self._ends.append(last)
-            indices.append(None if argument is None else self._matrix(argument))
-            self._ends.pop()
-        return indices
-
-    def _charge(self, work: int) -> None:
-        self._work += work
-        if self._work > MAX_WORK:
-            raise CodeError("the file computes more than the limit allows; save the finished case with savecase")
-
-
-def _whole_names(targets: Sequence[Name]) -> list[str]:
-    if any(target.arguments for target in targets):
-        raise CodeError("column numbers can only be given to whole names")
-    return [target.name for target in targets]
-
-
-def _as_matrix(value: Value) -> Matrix:
-    if not isinstance(value, np.ndarray):
-        raise CodeError(f"numbers are needed here, not {'text' if isinstance(value, str) else 'a cell array'}")
-    return value
-
-
-def _is_true(matrix: Matrix) -> bool:
-    return bool(matrix.size and matrix.all())
+                yield from _changed_by([inner for _, body in branches for inner in body], unknown, budget, in_loop)
+            case syntax.Loop(name, _, body):
+                yield from [name] if name else []
+                yield from _changed_by(body, unknown, budget, in_loop=True)
+            case Assignment((), Name(name)) if name not in SILENT | {"error", "assert"} and "." not in name:
+                raise unknown
+            case Assignment(targets):
+                budget.charge(steps=len(targets))
+                yield from (target.name for target in targets)
+            case Jump(keyword) if keyword == "return" or not in_loop:
+                raise unknown

@@ -1,4 +1,4 @@
-"""MATLAB's operations on real and logical matrices. A number is a matrix of one row and one column."""
+"""MATLAB's operations on matrices. A number is a matrix of one row and one column."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.matpower.tokens import CodeError
+from scenarios.matpower.errors import CodeError, UnknownError
 
 Matrix = NDArray[Any]
 Index = Matrix | None  # None is a lone colon
@@ -19,7 +19,7 @@ _ELEMENTWISE: dict[str, Callable[[Matrix, Matrix], Matrix]] = {
     "-": np.subtract,
     ".*": np.multiply,
     "./": np.divide,
-    ".^": np.power,
+    ".^": lambda x, y: np.power(x + 0j if ((x.real < 0) & (y.real % 1 > 0)).any() else x, y),
     "==": np.equal,
     "~=": np.not_equal,
     "<": np.less,
@@ -31,11 +31,23 @@ _ELEMENTWISE: dict[str, Callable[[Matrix, Matrix], Matrix]] = {
 }
 
 
-def scalar(number: float) -> Matrix:
+def scalar(number: complex) -> Matrix:
     return np.array([[number]])
 
 
+def narrowed(matrix: Matrix) -> Matrix:
+    """A complex matrix with no imaginary part is a real one."""
+    return matrix.real if matrix.dtype == complex and not matrix.imag.any() else matrix
+
+
+def as_real(matrix: Matrix) -> Matrix:
+    if (matrix := narrowed(matrix)).dtype == complex:
+        raise UnknownError("real numbers are needed here, not complex ones")
+    return matrix.astype(float, copy=False)
+
+
 def number(matrix: Matrix) -> float:
+    matrix = as_real(matrix)
     if matrix.size != 1 or not math.isfinite(matrix.item()):
         raise CodeError(f"one finite number is needed here, not {matrix.item() if matrix.size == 1 else _size(matrix)}")
     return float(matrix.item())
@@ -46,6 +58,17 @@ def require_size(*lengths: float) -> None:
         raise CodeError(f"this makes a matrix larger than the limit of {MAX_ELEMENTS:,} numbers")
 
 
+def lengths_of(sizes: Sequence[Matrix]) -> tuple[int, int]:
+    """The rows and columns that the arguments of a function such as `zeros` ask for."""
+    lengths = [max(number(scalar(length)), 0) for size in sizes for length in size.flat[:3]] or [1]
+    if any(length % 1 for length in lengths):
+        raise CodeError("a size must be a whole number")
+    if len(lengths) > 2 or not all(size.size for size in sizes):
+        raise UnknownError("a size is one or two numbers")
+    require_size(lengths[0], lengths[-1])
+    return int(lengths[0]), int(lengths[-1])
+
+
 def span(start: float, step: float, stop: float) -> Matrix:
     steps = (stop - start) / step + 1e-10 if step else -1  # 0:0.1:0.3 reaches its end despite rounding
     require_size(max(steps, 0))
@@ -53,12 +76,16 @@ def span(start: float, step: float, stop: float) -> Matrix:
 
 
 def operate(sign: str, left: Matrix, right: Matrix) -> Matrix:
-    if sign in ("*", "/", "^"):
-        if not {"*": 1 in (left.size, right.size), "/": right.size == 1, "^": left.size == right.size == 1}[sign]:
-            raise CodeError(f"{sign} of matrices is not supported; .{sign} works element by element")
-        sign = f".{sign}"
-    with np.errstate(all="ignore", invalid="raise" if sign == ".^" else "ignore"):
-        return paired(_ELEMENTWISE[sign], left, right)
+    if sign == "*" and 1 not in (left.size, right.size):
+        if left.shape[1] != len(right):
+            raise CodeError(f"{_size(left)} times {_size(right)} is no matrix product; .* works element by element")
+        require_size(len(left), right.shape[1])
+        return narrowed((1.0 * left) @ (1.0 * right))
+    if sign == "\\" or (sign == "/" and right.size != 1) or (sign == "^" and not left.size == right.size == 1):
+        raise UnknownError(f"we cannot follow {sign} of matrices (./ and .^ work element by element)")
+    if sign[0] in "<>":  # MATLAB and Octave order complex numbers differently
+        left, right = as_real(left), as_real(right)
+    return narrowed(paired(_ELEMENTWISE[f".{sign}" if sign in "*/^" else sign], left, right))
 
 
 def paired(function: Callable[[Matrix, Matrix], Matrix], left: Matrix, right: Matrix) -> Matrix:
@@ -66,7 +93,7 @@ def paired(function: Callable[[Matrix, Matrix], Matrix], left: Matrix, right: Ma
         require_size(*np.broadcast_shapes(left.shape, right.shape))
     except ValueError:
         raise CodeError(f"the sizes {_size(left)} and {_size(right)} do not fit together") from None
-    return function(left.astype(float), right.astype(float))
+    return function(1.0 * left, 1.0 * right)
 
 
 def joined(parts: Sequence[Matrix], axis: int) -> Matrix:
@@ -95,6 +122,10 @@ def part(matrix: Matrix, indices: Sequence[Index]) -> Matrix:
 
 def with_part(matrix: Matrix, indices: Sequence[Index], value: Matrix) -> Matrix:
     """`matrix(indices) = value`, in place unless the matrix has to grow. A logical matrix stays logical."""
+    if (matrix.dtype == object) != (value.dtype == object) and matrix.size:
+        raise UnknownError("we cannot follow an assignment between a cell array and numbers")
+    if value.dtype in (complex, object):
+        matrix = matrix.astype(value.dtype, copy=False)
     if len(indices) == 2:
         lengths = matrix.shape if matrix.shape != (0, 0) else value.shape
         rows, columns = (_positions(index, length) for index, length in zip(indices, lengths, strict=True))
@@ -116,8 +147,11 @@ def with_part(matrix: Matrix, indices: Sequence[Index], value: Matrix) -> Matrix
     needed = max(matrix.shape[0], int(rows.max()) + 1), max(matrix.shape[1], int(columns.max()) + 1)
     if needed != matrix.shape:
         require_size(*needed)
-        matrix = np.pad(matrix, [(0, new - old) for new, old in zip(needed, matrix.shape, strict=True)])
-    matrix[rows, columns] = value.item() if value.size == 1 else value.reshape(shape, order="F")
+        old, matrix = matrix, np.zeros(needed, matrix.dtype)
+        if matrix.dtype == object:
+            matrix.fill(np.zeros((0, 0)))
+        matrix[: len(old), : old.shape[1]] = old
+    matrix[rows, columns] = value.reshape(1 if value.size == 1 else shape, order="F")
     return matrix
 
 
@@ -138,6 +172,7 @@ def _positions(index: Index, length: int) -> NDArray[np.intp]:
     flat = index.ravel(order="F")
     if flat.dtype == bool:
         return np.flatnonzero(flat)
+    flat = as_real(flat)
     if (wrong := flat[~(flat >= 1) | (flat != np.floor(flat))]).size:
         raise CodeError(f"an index must be a whole number from 1, not {wrong[0]:g}")
     require_size(flat.max(initial=0))

@@ -1,11 +1,12 @@
 """From the text of a case file to its statements, with MATLAB's order of operations."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from scenarios.matpower import syntax
-from scenarios.matpower.syntax import Block, Chain, Expression, Name, Row, Statement, Table
-from scenarios.matpower.tokens import CodeError, Token, tokens
+from scenarios.matpower.errors import BeyondUsError, CodeError
+from scenarios.matpower.syntax import Block, Chain, Expression, Function, Name, Row, Statement, Table
+from scenarios.matpower.tokens import Token, tokens
 
 MAX_NESTING = 32
 
@@ -17,11 +18,12 @@ _LOOSEST_FIRST = (
     ("==", "~=", "<", "<=", ">", ">="),
     (":",),
     ("+", "-"),
-    ("*", "/", ".*", "./"),
+    ("*", "/", "\\", ".*", "./"),
 )
 _PREFIXES = ("-", "+", "~")
 _STATEMENT_ENDS = ("\n", ";", ",")
-_BLOCK_ENDS = ("end", "else", "elseif", "eof")
+_BLOCK_ENDS = ("end", "else", "elseif", "case", "otherwise", "function", "eof")
+_TRANSPOSITIONS = ("'", ".'")
 
 
 def parse(code: str) -> syntax.Program:
@@ -36,18 +38,26 @@ class _Parser:
 
     def program(self) -> syntax.Program:
         self._skip(*_STATEMENT_ENDS)
-        outputs = self._header() if self._take("function") else ()
-        body = self._block()
-        if outputs and self._take("end"):
-            self._skip(*_STATEMENT_ENDS)
+        is_script = self._next.kind != "function"
+        main = Function((), (), self._block()) if is_script else self._function()[1]
+        functions = {}
+        while self._next.kind == "function":
+            name, functions[name] = self._function()
+            if is_script:
+                main = Function((), (), main.body + self._block())
         self._expect("eof")
-        return syntax.Program(outputs, body)
+        return syntax.Program(main, functions, is_script)
 
-    def _header(self) -> tuple[str, ...]:
+    def _function(self) -> tuple[str, Function]:
+        self._expect("function")
         header = self._assignment()
-        if not header.targets:
-            raise CodeError("the function returns nothing; it must begin as in: function mpc = my_case", header.line)
-        return tuple(target.name for target in header.targets)
+        if not isinstance(call := header.value, Name):
+            raise CodeError("a function must begin as in: function mpc = my_case", header.line)
+        inputs = tuple(each.name if isinstance(each, Name) else "~" for each in call.arguments)
+        function = Function(inputs, tuple(target.name for target in header.targets), self._block())
+        self._take("end")
+        self._skip(*_STATEMENT_ENDS)
+        return call.name, function
 
     def _block(self) -> Block:
         statements = []
@@ -60,12 +70,14 @@ class _Parser:
         return tuple(statements)
 
     def _statement(self) -> Statement:
-        if not (keyword := self._take("if", "for", "return")):
+        if jump := self._take("break", "continue", "return"):
+            return syntax.Jump(jump.kind, jump.line)
+        if not (keyword := self._take("if", "switch", "for", "while")):
             return self._assignment()
-        if keyword.kind == "return":
-            return syntax.Return(keyword.line)
         with self._nested():
-            statement = self._if(keyword.line) if keyword.kind == "if" else self._for(keyword.line)
+            readers: dict[str, Callable[[int], Statement]]
+            readers = {"if": self._if, "switch": self._switch, "for": self._for, "while": self._while}
+            statement = readers[keyword.kind](keyword.line)
         if not self._take("end"):
             raise CodeError(f"this {keyword.kind} has no end", keyword.line)
         return statement
@@ -78,20 +90,41 @@ class _Parser:
             branches.append((1.0, self._block()))
         return syntax.If(tuple(branches), line)
 
-    def _for(self, line: int) -> syntax.For:
+    def _switch(self, line: int) -> syntax.If:
+        subject, branches = self._expression(), list[tuple[Expression, Block]]()
+        self._skip(*_STATEMENT_ENDS)
+        while self._take("case"):
+            labels = [label := self._expression()]
+            if isinstance(label, Table) and label.is_cell_array:
+                labels = [item for row in label.rows for item in row.items]
+            matches = Chain(0.0, tuple(("||", Name("isequal", (subject, each))) for each in labels))
+            branches.append((matches, self._block()))
+        if self._take("otherwise"):
+            branches.append((1.0, self._block()))
+        return syntax.If(tuple(branches), line)
+
+    def _for(self, line: int) -> syntax.Loop:
+        bracket = self._take("(")
         name = self._expect("name").text
         self._expect("=")
-        return syntax.For(name, self._expression(), self._block(), line)
+        values = self._expression()
+        if bracket:
+            self._expect(")")
+        return syntax.Loop(name, values, self._block(), line)
+
+    def _while(self, line: int) -> syntax.Loop:
+        return syntax.Loop(None, self._expression(), self._block(), line)
 
     def _assignment(self) -> syntax.Assignment:
         line, left = self._next.line, self._expression()
-        if not self._take("="):
+        if not (sign := self._take("=", "+=", "-=", "*=", "/=")):
             return syntax.Assignment((), left, line)
         items = left.rows[0].items if isinstance(left, Table) and len(left.rows) == 1 else (left,)
         targets = tuple(item for item in items if isinstance(item, Name))
         if len(targets) < len(items):
             raise CodeError("only a name, or a part of one, can stand left of =", line)
-        return syntax.Assignment(targets, self._expression(), line)
+        value = self._expression()
+        return syntax.Assignment(targets, value if sign.kind == "=" else Chain(left, ((sign.kind[0], value),)), line)
 
     def _expression(self, level: int = 0) -> Expression:
         if level == len(_LOOSEST_FIRST):
@@ -110,34 +143,53 @@ class _Parser:
     def _prefixed(self, takes_powers: bool) -> Expression:
         """`-a^b` is `-(a^b)`, but `a^-b^c` is `(a^-b)^c`."""
         if sign := self._take(*_PREFIXES):
-            if sign.kind == "~" and self._next.kind in (",", "]"):  # an output that is not wanted
+            if sign.kind == "~" and self._next.kind in (",", "]", ")"):  # an input or output that is not wanted
                 return Name("~")
             with self._nested():
                 return syntax.Unary(sign.kind, self._prefixed(takes_powers))
         first, steps = self._operand(), []
-        while takes_powers and (sign := self._take("^", ".^", "'")):
-            steps.append((sign.kind, None if sign.kind == "'" else self._prefixed(takes_powers=False)))
+        while takes_powers and (sign := self._take("^", ".^", *_TRANSPOSITIONS)):
+            steps.append((sign.kind, None if sign.kind in _TRANSPOSITIONS else self._prefixed(takes_powers=False)))
         return Chain(first, tuple(steps)) if steps else first
 
     def _operand(self) -> Expression:
-        token = self._expect("number", "text", "name", "(", "[", "{")
+        token = self._expect("number", "text", "name", "(", "[", "{", "@")
         if token.kind == "number":
-            return float(token.text.lower().replace("d", "e"))
+            digits = token.text.lower().replace("d", "e")
+            return complex(0, float(digits[:-1])) if digits[-1] in "ij" else float(digits)
         if token.kind == "text":
             quote = token.text[0]
             return token.text[1:-1].replace(2 * quote, quote)
         with self._nested():
             if token.kind == "name":
-                return Name(token.text, self._arguments() if self._take("(") else None)
+                return self._name(token.text)
+            if token.kind == "@":
+                if self._take("("):
+                    self._arguments(")")
+                self._expression()
+                return Name("a function handle", access="other")
             if token.kind != "(":
                 return Table(tuple(self._rows()), is_cell_array=token.kind == "{")
             inner = self._expression()
         self._expect(")")
         return inner
 
-    def _arguments(self) -> tuple[Expression | None, ...]:
+    def _name(self, name: str) -> Name:
+        if words := self._take("words"):
+            return Name(name, tuple(word.strip("'") for word in words.text.split()))
+        uses = []
+        while sign := self._take("(", "{", "."):
+            if sign.kind == ".":
+                self._take("name")
+                uses.append(Name(name, access="other"))
+            else:
+                is_round = sign.kind == "("
+                uses.append(Name(name, self._arguments(")" if is_round else "}"), "()" if is_round else "{}"))
+        return Name(name, access="other") if len(uses) > 1 else uses[0] if uses else Name(name)
+
+    def _arguments(self, closer: str) -> tuple[Expression | None, ...]:
         arguments: list[Expression | None] = []
-        while not self._take(")"):
+        while not self._take(closer):
             if arguments:
                 self._expect(",")
             arguments.append(None if self._take(":") else self._expression())
@@ -179,4 +231,4 @@ class _Parser:
         if token := self._take(*kinds):
             return token
         found = {"\n": "end of the line", "eof": "end of the file"}.get(self._next.kind, self._next.text[:40])
-        raise CodeError(f"cannot follow this statement at the {found}", self._next.line)
+        raise BeyondUsError(f"cannot follow this statement at the {found}", self._next.line)

@@ -1,14 +1,16 @@
 """The statements and expressions of the part of MATLAB that case files use."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 
 @dataclass(frozen=True, slots=True)
 class Name:
-    """A variable, a field such as `mpc.bus`, or a function, with what follows it in parentheses. None is a lone `:`."""
+    """A variable, a field such as `mpc.bus`, or a function, with what follows it in brackets. None is a lone `:`."""
 
     name: str
-    arguments: "tuple[Expression | None, ...] | None" = None
+    arguments: "tuple[Expression | None, ...]" = ()
+    access: Literal["()", "{}", "other"] = "()"  # other is more than we follow, as in `a(1).b`
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,7 +46,7 @@ class Table:
     is_cell_array: bool
 
 
-Expression = float | str | Name | Unary | Chain | Span | Table
+Expression = float | complex | str | Name | Unary | Chain | Span | Table
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,23 +63,32 @@ class If:
 
 
 @dataclass(frozen=True, slots=True)
-class For:
-    name: str
+class Loop:
+    name: str | None  # none for `while`, whose condition is in `values`
     values: Expression
     body: "Block"
     line: int
 
 
 @dataclass(frozen=True, slots=True)
-class Return:
+class Jump:
+    keyword: str  # break, continue or return
     line: int
 
 
-Statement = Assignment | If | For | Return
+Statement = Assignment | If | Loop | Jump
 Block = tuple[Statement, ...]
 
 
 @dataclass(frozen=True, slots=True)
-class Program:
-    outputs: tuple[str, ...]  # none for a script
+class Function:
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
     body: Block
+
+
+@dataclass(frozen=True, slots=True)
+class Program:
+    main: Function
+    functions: dict[str, Function]  # the others
+    is_script: bool

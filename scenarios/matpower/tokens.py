@@ -4,37 +4,34 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from scenarios.matpower.commands import COMMANDS
+from scenarios.matpower.errors import BeyondUsError, CodeError
+
 KEYWORDS = frozenset(
-    {"function", "if", "elseif", "else", "for", "end", "return"}
-    | {"while", "switch", "try", "break", "continue", "global", "persistent"}  # known only to be refused by name
+    {"function", "if", "elseif", "else", "switch", "case", "otherwise", "for", "while", "end"}
+    | {"break", "continue", "return"}
+    | {"try", "global", "persistent"}  # known only to be refused by name
 )
-_OCTAVE = {"endfunction": "end", "endif": "end", "endfor": "end", "!": "~", "!=": "~="}
+_OCTAVE = {f"end{block}": "end" for block in ("function", "if", "switch", "for", "while")} | {"!": "~", "!=": "~="}
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
-_VALUE_ENDS = frozenset({"number", "name", "text", ")", "]", "}", "'"})
+_VALUE_ENDS = frozenset({"number", "name", "text", ")", "]", "}", "'", ".'"})
 
 _GAP = re.compile(r"(?:[^\S\n]+|\.\.\..*\n?|[%#].*)*+")
 _BLOCK_MARK = re.compile(r"^[^\S\n]*+[%#]([{}])[^\S\n]*+$", re.MULTILINE)
-_VALUE_START = re.compile(r"""[\w'"(\[{]|\.\d|[~!](?!=)|[-+](?!\s|\.\.\.)""")
+_VALUE_START = re.compile(r"""[\w'"(\[{@]|\.\d|[~!](?!=)|[-+](?!\s|\.\.\.)""")
 _PLAIN_ROW = re.compile(r"[ \t]*+([-+.0-9][-+.,0-9eE \t]*+);?[ \t]*+(?:%.*)?\n")
+_COMMAND_WORDS = re.compile(r"[ \t]++(?![=(]|[-+*/]=)((?:'[^'\n]*+'|[^\n;,%#'])++)")
 _TEXT = re.compile(r"""'(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+\"""")
 _WORD = re.compile(
-    r"(?P<number>(?:\d+(?:\.(?![*/^']|\.\.)\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?)"
+    r"(?P<number>(?:\d+(?:\.(?![*/^']|\.\.)\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?(?:[ijIJ]\b)?)"
     r"|(?P<name>[A-Za-z]\w*(?:\.[A-Za-z]\w*)*+)"
-    r"|\.[*/^']|[=~!<>]=|&&|\|\||[-+*/^'<>&|~!=:,;()\[\]{}\n]",
+    r"|\.[*/^']|[-+*/=~!<>]=|&&|\|\||[-+*/\\^'<>&|~!=:,;.@()\[\]{}\n]",
     re.ASCII,
 )
 
 
-class CodeError(Exception):
-    """Code that we cannot follow. Without a line, it is that of the statement being run."""
-
-    def __init__(self, cause: str, line: int = 0) -> None:
-        super().__init__(cause)
-        self.line = line
-
-
 class Token(NamedTuple):
-    kind: str  # number, name, text, row or eof; a keyword or a sign is its own kind
+    kind: str  # number, name, text, words (of a command), row or eof; a keyword or a sign is its own kind
     text: str
     line: int
     numbers: tuple[float, ...] = ()  # of a row: a whole line of a table, which is read at once for speed
@@ -66,6 +63,10 @@ def tokens(code: str) -> Iterator[Token]:
         elif token.kind == "end" and brackets:  # the last index, not the end of a block
             token = token._replace(kind="name")
         yield token
+        is_command = token.text in COMMANDS and not brackets and last in ("\n", ";", ",", "else")
+        if is_command and (words := _COMMAND_WORDS.match(code, at)):
+            yield Token("words", words[1], line)
+            at = words.end()
         line, last = line + (token.kind == "\n"), token.kind
     if brackets:
         raise CodeError(f"this {brackets[-1].kind} is never closed; is the file cut short?", brackets[-1].line)
@@ -104,6 +105,6 @@ def _token(code: str, at: int, line: int, follows_value: bool) -> Token:
             return Token("text", quoted[0], line)
         raise CodeError("this text has no closing quote", line)
     if not (match := _WORD.match(code, at)):
-        raise CodeError(f"the character {code[at]!r} has no meaning here", line)
-    word = _OCTAVE.get(match[0], match[0]).replace(".'", "'")
+        raise BeyondUsError(f"the character {code[at]!r} has no meaning here", line)
+    word = _OCTAVE.get(match[0], match[0])
     return Token(word if word in KEYWORDS else match.lastgroup or word, match[0], line)

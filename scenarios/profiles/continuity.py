@@ -51,7 +51,7 @@ def without_clock_changes(wall_s: Floats) -> Floats:
         if wall_s[row] - last_change_s < 2 * _HOUR_S or not _clocks_changed(wall_s[row], wall_s[row + 1], jump_s):
             break  # a fault, or a series that is not regular
         jumps_s[row + 1], last_change_s = jump_s, wall_s[row]
-    return wall_s - jumps_s.cumsum()
+    return np.asarray(wall_s - jumps_s.cumsum())
 
 
 def _clocks_changed(before_s: float, after_s: float, jump_s: int) -> bool:

@@ -27,7 +27,7 @@ _UNITS_S = {"s|secs?|seconds?": 1, "ms": 1e-3, "mins?|minutes?|minuten?": 60, "h
 
 def read_profiles(path: Path) -> Profiles:
     """The profiles in a CSV file. With dates or times of day, time 0 is the first row."""
-    sheet = parse_sheet(read_text(path), str(path))
+    sheet = parse_sheet(read_text(path, lenient=True), str(path))
     return _Reader(sheet, str(path)).profiles()
 
 

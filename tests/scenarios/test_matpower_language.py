@@ -8,9 +8,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from scenarios.matpower.errors import CodeError
+from scenarios.matpower.evaluator import FUNCTIONS
 from scenarios.matpower.interpreter import run
 from scenarios.matpower.parser import parse
-from scenarios.matpower.tokens import CodeError
 
 A = "a = [1 2 3; 4 5 6];"
 
@@ -60,11 +61,43 @@ RESULTS = [
     ("[~, ~, R, ~, ~, ~, P] = idx_bus; x = [R P]", [[3, 3]]),
     ("[a,b,c,d,e,f,g,h,i,j,k,l] = idx_brch(); x = [k l]", [[11, 14]]),
     ("define_constants; x = [ANGMIN PC1 MU_PMAX COST VMIN]", [[12, 11, 22, 5, 13]]),
+    (A + "x = [ones(2, 1) * [1 2], a * a']", [[1, 2, 14, 32], [1, 2, 32, 77]]),
+    ("x = [repmat([1 2], 2, 1), repmat(3, 2), repmat([4; 5], [1 2])]", [[1, 2, 3, 3, 4, 4], [1, 2, 3, 3, 5, 5]]),
+    (A + "[n, m] = size(a); [~, k] = size(a'); [v, w] = max([3 9 9]); x = [n m k v w]", [[2, 3, 2, 9, 2]]),
+    ("[x(1), x(3)] = deal(7, 8)", [[7, 0, 8]]),
+    (
+        A + "x = [reshape(a, [], 2), sum(a', 2), max(a', [], 2), mean(a)']",
+        [[1, 5, 5, 4, 2.5], [4, 3, 7, 5, 3.5], [2, 6, 9, 6, 4.5]],
+    ),
+    ("z = [3+4i, 1 -2j] / 1i; x = [real(z) imag(z) abs(z(1))]", [[4, 0, -2, -3, -1, 0, 5]]),
+    ("z = 1 + 2*j; x = [imag(z') imag(z.') z*z' imag(sqrt(-4)) real((-8)^(1/3))]", [[-2, 2, 5, 2, 1]]),
+    ("z = zeros(1, 2); z(2) = 1e1i; for i = 1:2, x(i) = imag(z(i)) + i; end", [[1, 12]]),
+    (
+        "[s, k] = sort([3 1 2]); [~, w] = ismember([2 7], [5 2 4]); x = [s k w setdiff(1:3, 2)]",
+        [[1, 2, 3, 2, 3, 1, 2, 0, 1, 3]],
+    ),
+    (
+        "x = [sortrows([2 1; 1 5; 2 0], [1 -2]), unique([3; 1; 3; 2]), cumsum([1; 2; 3])]",
+        [[1, 5, 1, 1], [2, 1, 2, 3], [2, 0, 3, 6]],
+    ),
+    ("x = [mod(-1, 3) rem(-1, 3) mod(5, 0) any([0 1]) all([0 1]) linspace(0, 1, 3)]", [[2, -1, 5, 1, 0, 0, 0.5, 1]]),
+    ("x = [eye(2) diag([1 2]) kron([1; 2], [1 1])]", [[1, 0, 1, 0, 1, 1], [0, 1, 0, 2, 2, 2]]),
+    ("x = 0; while 1, x += 1; if x < 3, continue; end, break; end", [[3]]),
+    ("switch 'b'\n case 'a', x = 1;\n case {'c', 'b'}, x = 2;\n otherwise, x = 3;\n end", [[2]]),
+    ("s.a = 1; t = s; t.a(1) = 2; t = rmfield(t, 'a'); x = [s.a isfield(s, 'a') isfield(t, 'a')]", [[1, 1, 0]]),
+    ("b = 1; c = {b, 'v'}; b(1) = 2; c{end + 1} = 3; x = [c{1} c{3} size([c; c])]", [[1, 3, 2, 3]]),
+    ("b = 1; c = 2; clear b; x = [exist('b', 'var') exist('c', 'var')]", [[0, 1]]),
+    ("pi = 3; clear all, format long; clc % x\nx = pi;", [[math.pi]]),
+    ("x = 1; disp(x), fprintf('%d; 100%%\\n', x); format = 2; x = format", [[2]]),
+    (
+        "1;\nfunction [y, z] = f(v, w)\n v(1) = 2 * v; y = v; z = nargin;\nend\nb = 4; [c, d] = f(b); x = [b c d]",
+        [[4, 8, 1]],
+    ),
 ]
 
 
 def variables(code):
-    return run(parse(code).body)
+    return run(parse(code))
 
 
 @pytest.mark.parametrize(("code", "expected"), RESULTS)
@@ -72,26 +105,53 @@ def test_code_gives_matlabs_result(code, expected):
     np.testing.assert_allclose(variables(code)["x"].value.astype(float), np.array(expected, float), strict=True)
 
 
-def test_text_keeps_what_would_be_code_outside_it():
-    assert variables("x = {'it''s 5% ...' \"a;b\"\n ']' ''};")["x"].value == ("it's 5% ...", "a;b", "]", "")
+@pytest.mark.parametrize(
+    ("code", "expected"),
+    [
+        ("x = {'it''s 5% ...' \"a;b\"\n ']' ''};", ["it's 5% ...", "a;b", "]", ""]),
+        ("x = [{'a'}; repmat({'b'}, 2, 1)];", ["a", "b", "b"]),
+        ("x = cell(2, 1); x{1} = ['Bus ' num2str(7)]; x{2} = sprintf('%s%02d', 'n', 3);", ["Bus 7", "n03"]),
+    ],
+)
+def test_text_in_cells(code, expected):
+    assert variables(code)["x"].value.ravel().tolist() == expected
 
 
 def test_a_new_struct_forgets_its_fields():
-    assert set(variables("s.a = 1; s = struct(); s.b = 2;")) == {"s.b"}
+    assert set(variables("s.a = 1; s = struct(); s.b = 2;")["s"].value) == {"b"}
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "r = runpf(a); assert(r.success); r.bus(1, 8), r",
+        "r = runpf(a); if r.success, y = 1; disp(y); else, error('no'); end",
+        "for k = 1:3, if rand > 0.5, break; end, y(k) = k; end",
+        "f = @(v) v + 1; s(2).name = 'b'; figure; plot(a(:, 1), f(a)); hold on, grid on",
+    ],
+)
+def test_what_the_result_does_not_depend_on_need_not_be_followed(code):
+    assert variables(f"{A} x = 1; {code}")["x"].known == 1
 
 
 @pytest.mark.parametrize(
     ("code", "cause"),
     [
-        ("mpc = my_scaling(mpc);", "my_scaling is neither"),
-        ("eval('a = 2')", "eval is neither"),
+        ("x = my_scaling(a);", "my_scaling is neither.*savecase"),
+        ("y = rand; x = a; x(1) = 2 * y; x(2) = 1", "rand is neither"),
+        ("x = 1; if rand > 0.5, x = 2; end", "rand is neither"),
+        ("x = 1; if rand > 0.5, return; end", "rand is neither"),
+        ("for k = 1:3, x = k; if rand > 0.5, break; end, end", "rand is neither"),
+        ("if rand, s.b = 1; end, x = isfield(s, 'b')", "rand is neither"),
+        ("x.a = 1; x.('a') = 2", "what is done with x"),
+        ("x = 1; load data.mat", "load is neither.*savecase"),
+        ("x = 1; y = eval('x = 2')", "eval can run any code.*savecase"),
+        ("x = 1; assert(x == 2, 'too few')", "stops itself here, with assert: too few"),
         ("other_script", "other_script is neither"),
-        ("while 1, end", "at the while"),
-        ("a += 1", "at the ="),
-        ("x = @(y) y", "character '@'"),
-        ("x = 2i", "at the i"),
-        ("x = sqrt(-1)", "not a real number"),
-        ("x = (-8)^(1/3)", "not a real number"),
+        ("try, x = 1; end", "at the try.*savecase"),
+        ("x = acos(2)", "not a real number"),
+        ("x = 1i < 2", "not complex"),
+        ("x = a / a", "/ of matrices"),
         ("x = a * a", r"\.\* works"),
         ("x = a + [1 2]", "2 by 3 and 1 by 2"),
         ("x = a(3, 1)", "index 3 is beyond"),
@@ -106,7 +166,7 @@ def test_a_new_struct_forgets_its_fields():
         ("if 1\nx = 1", "has no end"),
         ("%{\nx = 1", "never closed"),
         ("x = [1,5 2\n3 4\n5 6]", "decimal comma"),
-        ("[m, n] = size(a)", "several results"),
+        ("[x, y] = find(a)", "for 2 results"),
         ("x = " + "(" * 500 + "1" + ")" * 500, "nested deeper"),
         ("x = " + "-" * 500 + "1", "nested deeper"),
         ("if 1, " * 500, "nested deeper"),
@@ -115,13 +175,19 @@ def test_a_new_struct_forgets_its_fields():
         ("a(1e9, 1e9) = 1", "larger than the limit"),
         ("x = (1:1e5)' + (1:1e5)", "larger than the limit"),
         ("for k = 1:99, a = [a a]; end", "larger than the limit"),
+        ("x = repmat(a, 1e4, 1e4)", "larger than the limit"),
+        ("x = ones(1e4, 1) * ones(1, 1e4)", "larger than the limit"),
+        ("x = ones(2000) * ones(2000)", "computes more than the limit"),
+        ("x = 'ab'; while 1, x = [x x]; end", "larger than the limit"),
+        ("x.a = 1; while 1, x.a = x; end", "nested deeper"),
+        ("x = f(1); function y = f(v), y = f(v); end", "nested deeper"),
         ("for k = 1:1e5, for j = 1:1e5, end, end", "computes more than the limit"),
     ],
     ids=lambda text: text[:30],
 )
 def test_what_cannot_be_followed_is_refused_with_its_line(code, cause):
     with pytest.raises(CodeError, match=cause) as error:
-        variables(f"% a comment\n{A} ...\n\n{code}")
+        _ = variables(f"% a comment\n{A} ...\n\n{code}")["x"].known
     assert error.value.line == 4
 
 
@@ -144,10 +210,14 @@ def _compound(inner):
     forms = ["({0} + {1})", "({0} / {1})", "({0} .^ {1})", "({0} > {1})", "({0}:{1})", "[{0} {1}]", "[{0}; {1}]"]
     forms += ["{0}'", "~{0}", "a({0})", "a({0}, {1})", "a(:, {0})", "zeros({0}, {1})", "ones({0})", "size({0}, {1})"]
     forms += ["find({0})", "sum({0})", "max({0})", "min({0}, {1})", "round({0})", "({0} || {1})"]
-    return st.builds(str.format, st.sampled_from(forms), inner, inner)
+    forms += ["({0} * {1})", "{{{0}, {1}}}"]
+    calls = [name + form for name in FUNCTIONS for form in ("({0})", "({0}, {1})")]
+    return st.builds(str.format, st.sampled_from(forms) | st.sampled_from(calls), inner, inner)
 
 
-EXPRESSIONS = st.recursive(st.sampled_from(["0", "1", "2", "-1", "0.5", "Inf", "NaN", "a", "[]", "{1}"]), _compound)
+EXPRESSIONS = st.recursive(
+    st.sampled_from(["0", "1", "2", "-1", "0.5", "Inf", "NaN", "a", "[]", "{1}", "1i", "'t'"]), _compound, max_leaves=6
+)
 
 
 @settings(derandomize=True, deadline=None, max_examples=500)
@@ -158,5 +228,5 @@ EXPRESSIONS = st.recursive(st.sampled_from(["0", "1", "2", "-1", "0.5", "Inf", "
 )
 def test_any_statement_gives_matrices_or_is_refused(form, first, second):
     with contextlib.suppress(CodeError):
-        values = [variable.value for variable in variables(A + form.format(first, second)).values()]
-        assert all(isinstance(value, tuple) or value.ndim == 2 for value in values)
+        values = [variable.known for variable in variables(A + form.format(first, second)).values()]
+        assert all(isinstance(value, str | dict) or value.ndim == 2 for value in values)

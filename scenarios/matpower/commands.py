@@ -1,0 +1,15 @@
+"""Statements that give no result."""
+
+# These show or store something and change no variable, so their arguments are not even computed.
+_SILENT = """
+clc close format more warning disp display fprintf printf puts tic toc beep pause diary echo rng pkg addpath rmpath
+save savecase printpf case_info runpf runopf rundcpf rundcopf fclose xlswrite csvwrite dlmwrite writematrix writetable
+figure clf subplot plot bar stairs stem scatter semilogy hold grid box axis xlim ylim xlabel ylabel title legend text
+xticks yticks xline yline set drawnow saveas print exportgraphics
+"""
+SILENT = frozenset(_SILENT.split())
+CLEARING = frozenset({"clear", "clearvars"})
+# These may set any variable, so nothing is known after them.
+REACHING_IN = frozenset({"eval", "evalc", "evalin", "assignin", "feval"})
+# These may be written with words for arguments, as in `format long`.
+COMMANDS = SILENT | CLEARING | {"load", "run", "cd"}
