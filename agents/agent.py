@@ -3,7 +3,7 @@
 import inspect
 import sysconfig
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Sized
 from dataclasses import replace
 from pathlib import Path
 from random import Random
@@ -20,6 +20,7 @@ from agents.policy import (
     BusView,
     LineMeasurement,
     LineState,
+    LineView,
     Options,
     Policy,
     State,
@@ -43,11 +44,12 @@ class PolicyError(InputError):
 
 
 class Agent:
-    __slots__ = ("_held", "_kind", "_options", "is_down", "mailbox", "policy", "view")
+    __slots__ = ("_held", "_kind", "_load_factor", "_options", "is_down", "mailbox", "policy", "view")
 
     def __init__(self, view: View, policy: type[Policy], options: Options, mailbox: Mailbox) -> None:
         self.view, self._options, self.mailbox = view, options, mailbox
         self._kind: type[AgentPolicy] = policy.kind_for(view)
+        self._load_factor = 1.0
         self._start(now=0.0)
 
     @property
@@ -75,8 +77,11 @@ class Agent:
             if isinstance(self.view, BusView):
                 if not isinstance(state, BusState) or len(state.setpoints) != len(self.view.bus.devices):
                     raise TypeError("state() must return a BusState with a set-point for each of view.bus.devices")
+                _require_one_each(state.voltages, "voltages", self.view.bus, "nodes")
             elif not isinstance(state, LineState):
                 raise TypeError("state() must return a LineState")
+            else:
+                _require_one_each(state.taps, "taps", cast(LineView, self.view).line, "taps")
         except POLICY_FAULTS as error:
             raise self._blame(error, now, self.policy.state) from error
         return state
@@ -92,9 +97,11 @@ class Agent:
             self.view = replace(self.view, restarts=self.view.restarts + 1)
             self._start(now)
 
-    def change_load(self, now: float, load: complex) -> None:
-        if isinstance(self.view, BusView) and load != self.view.bus.load:
-            self.change_bus(now, replace(self.view.bus, load=load))
+    def change_load(self, now: float, bus: Bus, factor: float) -> None:
+        """To a multiple of that of `bus`, which is its own as it was at the start."""
+        if isinstance(self.view, BusView) and factor != self._load_factor and bus.has_load:
+            self._load_factor = factor
+            self.change_bus(now, bus.with_load_scaled(factor))
 
     def change_bus(self, now: float, bus: Bus) -> None:
         view, policy = cast(BusView, self.view), cast(BusPolicy, self.policy)
@@ -122,6 +129,11 @@ class Agent:
 
     def _blame(self, error: BaseException, now: float, running: Any) -> PolicyError:
         return PolicyError(f"{users_line(error, running)}: {self.view.address} at {now:.3f} s: {describe(error)}")
+
+
+def _require_one_each(values: Sized, name: str, element: object, parts: str) -> None:
+    if len(values) and len(values) != len(wanted := getattr(element, parts, values)):
+        raise TypeError(f"state() gave {len(values)} {name}, and must give one for each of its {len(wanted)} {parts}")
 
 
 def mailbox_for(view: View, faults: Faults, random: Random, deliver: Deliver, traffic: Traffic) -> Mailbox:

@@ -100,7 +100,7 @@ class Host:
         self.timetable = Timetable(max(agent.view.fast_hz for agent in agents))
         self.agents, self._faults, self._moments = agents, faults, deque(moments)
         self._clocks = {agent.view.address: Clocks(agent, self) for agent in agents}
-        self._loads = [(agent, agent.view.bus.load) for agent in agents if isinstance(agent.view, BusView)]
+        self._loads = [(agent, agent.view.bus) for agent in agents if isinstance(agent.view, BusView)]
         self._origin = math.inf  # the loop's time when the run's was 0
         self._start_s = 0.0  # the run's time when these agents started
         self._next_moment: asyncio.TimerHandle | None = None
@@ -156,8 +156,8 @@ class Host:
         try:
             while self._moments and self._moments[0][0] <= now:
                 time_s, factor = self._moments.popleft()
-                for agent, load in self._loads:
-                    agent.change_load(time_s, load * factor)
+                for agent, bus in self._loads:
+                    agent.change_load(time_s, bus, factor)
                 for address in self._faults.crashes.keys() & self._clocks.keys():
                     self._clocks[address].agent.follow_downtimes(time_s, self._faults.downtimes(address))
                 self._follow_policies()

@@ -148,7 +148,7 @@ class Simulation:
         """Do what is due at `time_s`, which is now: change the loads, and crash and restart agents."""
         plan, factor = self._plan, self._plan.scenario.load_factor(time_s)
         for bus, view in zip(plan.grid.buses, plan.views, strict=False):
-            self._clocks[view.address].agent.change_load(time_s, bus.load * factor)
+            self._clocks[view.address].agent.change_load(time_s, bus, factor)
         self.apply_crashes(time_s)
         for clocks in self._clocks.values():
             clocks.follow_policy()

@@ -27,6 +27,10 @@ class Bus:
     supply: Device | None = None  # at a slack: the substation, whose welfare includes the import cost
     angle: float = 0.0  # of a slack, in radians
 
+    @property
+    def has_load(self) -> bool:
+        return bool(self.load)
+
     def with_load_scaled(self, factor: float) -> Self:
         return replace(self, load=self.load * factor)
 

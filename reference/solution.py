@@ -7,6 +7,7 @@ from grid.network import Grid
 from grid.power_flow import OperatingPoint, Phasors
 
 SOLVERS = ("ipopt", "multipliers", "socp")
+BALANCED_ONLY = ("multipliers", "socp")
 
 
 @dataclass(frozen=True)

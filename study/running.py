@@ -12,7 +12,7 @@ from agents.plan import Plan
 from agents.policy import BusState, Policy
 from agents.registry import checked, find_policy, parse_options
 from grid.network import Grid
-from reference.solution import SOLVERS, Solution, solve_with
+from reference.solution import BALANCED_ONLY, SOLVERS, Solution, solve_with
 from scenarios.per_unit import build_grid
 from scenarios.reading.errors import InputError, suggestion
 from scenarios.schedule import at_start
@@ -66,6 +66,7 @@ def solve(
     """Solve centrally, for the loads after the scenario's last event."""
     if solver not in SOLVERS:
         raise InputError(f"there is no solver {solver}; {suggestion(solver, SOLVERS)}")
+    _require_solver_fits(scenario, solver)
     scenario = at_start(scenario)
     with recording(scenario, out, False, report, progress) as (journal, keep):
         grid = build_grid(scenario).with_loads_scaled(scenario.load_factor(math.inf))
@@ -96,7 +97,15 @@ def make_plan(scenario: Scenario, policy: type[Policy] | None = None, is_tracked
     policy = checked(policy, scenario.policy.name) if policy else find_policy(scenario.policy.name)
     if (policy.needs_meters or not policy.line) and not is_tracked:
         raise InputError(f"the policy {scenario.policy.name} acts on measurements of a real grid, so it is for `track`")
+    if scenario.network.unbalanced and not policy.unbalanced:
+        raise InputError(f"the policy {scenario.policy.name} is only for balanced feeders; use --policy newton")
+    _require_solver_fits(scenario, scenario.reference)
     return Plan(scenario, build_grid(scenario), policy, parse_options(policy, scenario.policy.options))
+
+
+def _require_solver_fits(scenario: Scenario, solver: str) -> None:
+    if scenario.network.unbalanced and solver in BALANCED_ONLY:
+        raise InputError(f"the solver {solver} is only for balanced feeders; use ipopt")
 
 
 @contextmanager

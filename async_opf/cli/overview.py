@@ -1,18 +1,24 @@
 """`check`: what was understood of a scenario."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING, cast
 
+from grid.device import UNLIMITED
 from scenarios.per_unit import build_grid
 from scenarios.reading.errors import InputError, listing
 from scenarios.schema.scenario import Scenario
 from study.store.files import write_file
 from study.store.folder import require_no_own_scenario, scenario_text
 
+if TYPE_CHECKING:
+    from grid.phases.feeder import PhaseGrid
+
 
 def overview(scenario: Scenario) -> Iterator[str]:
     network, grid, links = scenario.network, build_grid(scenario), scenario.links
+    given = Counter(element.kind for element in network.elements)
     depth = dict.fromkeys(grid.supplies, 0)
     for hops in grid.feeders.values():
         for hop in hops:
@@ -20,17 +26,18 @@ def overview(scenario: Scenario) -> Iterator[str]:
     load, kinds = sum(bus.load for bus in grid.buses), Counter(device.kind for device in scenario.devices)
     levels = Counter(bus.kv for bus in network.buses)
     joined = sum(len(bus.joined) for bus in network.buses)
-    bands = [bus.vm_range for bus in grid.buses if not bus.supply] or [
+    bands = [voltage.band for voltage in grid.watched_voltages if voltage.band != UNLIMITED] or [
         (scenario.limits.vm_min_pu, scenario.limits.vm_max_pu)
     ]
     rated = sum(min(line.max_current, line.max_power) < float("inf") for line in grid.lines)
-    tap_changers = sum(line.has_tap_changer for line in grid.lines)
+    tap_changers = sum(low < high for low, high in grid.ratio_ranges)
     loaded = sum(bool(bus.load) for bus in grid.buses)
     facts = {
         "buses": f"{len(network.buses):,}" + f", and {joined:,} more behind closed switches" * bool(joined),
-        "lines": f"{len(network.lines):,}",
-        "transformers": f"{len(network.transformers):,}, {tap_changers} with a tap changer",
-        "capacitors": f"{len(network.capacitors):,}",
+        "lines": f"{len(network.lines) + given['line']:,}",
+        "transformers": f"{len(network.transformers) + given['transformer']:,}, {tap_changers} with a tap changer",
+        "capacitors": f"{len(network.capacitors) + given['capacitor'] + given['reactor']:,}",
+        **(_conductors(cast("PhaseGrid", grid)) if network.unbalanced else {}),
         "feeders": f"{len(network.slack)}, from bus {', '.join(slack.bus for slack in network.slack[:10])}",
         "depth": f"{max(depth.values()):,} lines from the slack",
         "voltage levels": ", ".join(f"{kv:g} kV ({count:,})" for kv, count in sorted(levels.items(), reverse=True)),
@@ -49,6 +56,27 @@ def overview(scenario: Scenario) -> Iterator[str]:
     yield f"{scenario.name} is valid"
     yield from (f"  {name:<15} {fact}" for name, fact in facts.items())
     yield from (f"Note: {note}" for note in scenario.notes)
+
+
+def _conductors(grid: "PhaseGrid") -> dict[str, str]:
+    buses = [bus for bus in grid.buses if bus.phases]
+    sizes = Counter(len(bus.phases) for bus in buses)
+    by_phase: dict[str, float] = defaultdict(float)
+    for bus in buses:
+        for load in (load for load in bus.loads if load.is_scaled):
+            phases = sorted(str(bus.nodes[k]) for k in load.across if k in bus.phases)
+            by_phase["-".join(phases)] += load.rated_power.real
+    against = Counter(
+        "between phases" if other in bus.phases else "to ground" if other < 0 else "to the neutral"
+        for bus in buses
+        for (_, other), _ in bus.limited[:1]
+    )
+    kinds = ", ".join(f"{size}-phase buses ({count:,})" for size, count in sorted(sizes.items(), reverse=True))
+    return {
+        "unbalanced": f"{sum(len(bus.nodes) for bus in buses):,} nodes; {kinds}",
+        "load by phase": ", ".join(f"{name}: {mw:.4g} MW" for name, mw in sorted(by_phase.items())) or "none",
+        "limits hold": ", ".join(f"{where} ({count:,})" for where, count in against.items()),
+    }
 
 
 def write_out(scenario: Scenario, file: Path | None, folder: Path | None) -> Iterator[str]:

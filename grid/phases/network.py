@@ -70,6 +70,10 @@ class PhaseBus(Bus):
     no_load: tuple[complex, ...] = ()  # the voltages with the source at 1 pu, free taps at 1, and nothing drawn
     phases: tuple[int, ...] = ()  # the positions of the nodes that are neither neutrals nor dead
 
+    @property
+    def has_load(self) -> bool:
+        return any(load.power and load.is_scaled for load in self.loads)
+
     def name_of(self, voltage: LimitedVoltage) -> str:
         """`632.1`, or `632.1.2` between two phases."""
         nodes = (str(self.nodes[k]) for k in voltage.across if k in self.phases)

@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from grid.phases.feeder import PhaseGrid
 from pydantic import ValidationError
 
+from grid.phases.feeder import PhaseGrid
 from grid.power_flow import Controls, power_flow
 from scenarios.importing.imported import Imported
 from scenarios.opendss.circuit import Circuit

@@ -3,6 +3,7 @@
 import cmath
 import math
 from collections.abc import Sequence
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,11 @@ import numpy as np
 from grid.distance import ErrorMeasure
 from grid.evaluation import Limit, loadings, reached_limits, welfare
 from grid.network import Grid, amperes_per_unit
+from grid.phases.power_flow import PhasePoint
 from grid.power_flow import OperatingPoint, Reals, line_ends
-from scenarios.schema.network import Part
+from scenarios.schema.network import BranchSpec, NetworkSpec, Part
 from scenarios.schema.scenario import Scenario
+from study.judge.phase_tables import end_powers, phase_tables
 from study.judge.verdict import Verdict
 from study.store.result import FORMAT, LimitResult, Row
 
@@ -29,22 +32,21 @@ def result_fields(scenario: Scenario, grid: Grid, verdict: Verdict, prices: Sequ
             | {table: {} for table in ("buses", "lines", "devices", "slacks")}
         )
     setpoints = dict(zip((device.id for device in grid.devices), point.controls.setpoints.tolist(), strict=True))
+    supplies = zip(grid.supplies, point.supplied(grid).tolist(), point.controls.slack_vm.tolist(), strict=True)
     violated = set(verdict.violations)
     return fields | {
         "welfare": welfare(grid, point),
         "losses_mw": point.losses,
-        "buses": _buses(scenario, point, [None] * len(prices) if verdict.status == "infeasible" else prices),
-        "lines": _lines(scenario, grid, point),
+        **_network(scenario, grid, point, [None] * len(prices) if verdict.status == "infeasible" else prices),
         "devices": {device.id: _named(_power(setpoints[device.id]), device.name) for device in scenario.devices},
-        "slacks": {
-            grid.buses[k].id: _power(s) for k, s in zip(grid.supplies, point.supplied(grid).tolist(), strict=True)
-        },
+        "slacks": {grid.buses[k].id: _power(power) | {"vm_pu": vm} for k, power, vm in supplies},
         "binding": [limit_result(limit) for limit in reached_limits(grid, point) if limit not in violated],
     }
 
 
 def limit_result(limit: Limit) -> LimitResult:
-    return LimitResult(element=limit.element, limit=limit.limit, bound=float(f"{limit.bound:.12g}"), value=limit.value)
+    bound, node = float(f"{limit.bound:.12g}"), {"node": limit.node} if limit.node else {}
+    return LimitResult(element=limit.element, limit=limit.limit, bound=bound, value=limit.value, **node)
 
 
 class RowMaker:
@@ -75,25 +77,38 @@ def _amperes(grid: Grid) -> Reals:
     return np.array([amperes_per_unit(bus.kv) for bus in grid.buses])[line_ends(grid)]
 
 
-def _buses(scenario: Scenario, point: OperatingPoint, prices: Sequence[complex | None]) -> dict[str, Any]:
-    table = {}
-    for bus, voltage, price in zip(scenario.network.buses, point.voltages.tolist(), prices, strict=True):
-        values = {"vm_pu": abs(voltage), "va_deg": math.degrees(math.atan2(voltage.imag, voltage.real))}
-        values |= (
-            {"price_p": None, "price_q": None} if price is None else {"price_p": price.real, "price_q": price.imag}
-        )
-        table[bus.id] = _named(values, bus.name)
-        table.update((other.id, _named(values, other.name)) for other in bus.joined)
-    return table
+def _network(scenario: Scenario, grid: Grid, point: OperatingPoint, prices: Sequence[complex | None]) -> dict[str, Any]:
+    """The tables of buses and lines, with their names and prices; and any others that this kind of grid has."""
+    tables, buses = _physics(point, grid, scenario.network), dict[str, Any]()
+    for bus, price in zip(scenario.network.buses, prices, strict=False):
+        values = tables["buses"][bus.id]
+        values["price_p"], values["price_q"] = (None, None) if price is None else (price.real, price.imag)
+        buses[bus.id] = _named(values, bus.name)
+        buses.update((other.id, _named(values, other.name)) for other in bus.joined)
+    for line in scenario.network.branches:
+        tables["lines"][line.id] = _named(tables["lines"][line.id], line.name)
+    return tables | {"buses": buses}
 
 
-def _lines(scenario: Scenario, grid: Grid, point: OperatingPoint) -> dict[str, Any]:
+@singledispatch
+def _physics(point: OperatingPoint, grid: Grid, network: NetworkSpec) -> dict[str, dict[str, Any]]:
+    buses = {
+        bus.id: {"vm_pu": abs(voltage), "va_deg": math.degrees(cmath.phase(voltage))}
+        for bus, voltage in zip(grid.buses, point.voltages.tolist(), strict=True)
+    }
+    return {"buses": buses, "lines": _lines((*network.lines, *network.transformers), grid, point)}
+
+
+_physics.register(PhasePoint, phase_tables)
+
+
+def _lines(branches: Sequence[BranchSpec], grid: Grid, point: OperatingPoint) -> dict[str, Any]:
     table, voltages = {}, point.voltages[line_ends(grid)]
     amperes_per_mva = _amperes(grid) / np.abs(voltages)
     columns = (point.flows, voltages, amperes_per_mva, loadings(grid, point), point.controls.ratios)
-    rows = zip(scenario.network.branches, *(column.tolist() for column in columns), strict=True)
+    rows = zip(branches, *(column.tolist() for column in columns), strict=True)
     for line, flows, ends, amperes, loading, ratio in rows:
-        table[line.id] = _named(_line(flows, amperes, loading, ratio), line.name)
+        table[line.id] = _line(flows, amperes, loading, ratio)
         for part, own in zip(line.parts, _part_flows(line.parts, flows, ends), strict=True):
             values = _line(own, amperes[:: -1 if part.flipped else 1], loading * part.loading_share, ratio)
             table[part.id] = _named(values, part.name)
@@ -101,18 +116,8 @@ def _lines(scenario: Scenario, grid: Grid, point: OperatingPoint) -> dict[str, A
 
 
 def _line(flows: Sequence[complex], amperes_per_mva: Sequence[float], loading: float, ratio: float) -> dict[str, Any]:
-    start, end = flows
-    return {
-        "i_from_a": abs(start) * amperes_per_mva[0],
-        "i_to_a": abs(end) * amperes_per_mva[1],
-        "loading": loading,
-        "ratio": ratio,
-        "p_from_mw": start.real,
-        "q_from_mvar": start.imag,
-        "p_to_mw": end.real,
-        "q_to_mvar": end.imag,
-        "losses_mw": start.real + end.real,
-    }
+    currents = {"i_from_a": abs(flows[0]) * amperes_per_mva[0], "i_to_a": abs(flows[1]) * amperes_per_mva[1]}
+    return currents | {"loading": loading, "ratio": ratio} | end_powers(*flows)
 
 
 def _part_flows(parts: Sequence[Part], flows: list[complex], voltages: list[complex]) -> Sequence[Sequence[complex]]:

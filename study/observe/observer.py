@@ -11,9 +11,6 @@ import numpy as np
 
 from agents.plan import Plan
 from agents.policy import BusState, LineState, State
-from grid.device import clip
-from grid.network import Grid
-from grid.power_flow import Controls, OperatingPoint
 from scenarios.reading.errors import listing
 from study.observe.movement import Sample, middle_s
 from study.observe.stopping import WINDOW_SHARE, History, StoppingRules
@@ -77,7 +74,7 @@ class Observer:
         residual = max(state.residual for state in states)
         time_s = max(time_s, stage.start_s)
         buses = cast(list[BusState], states[: len(self._price_levels)])
-        point = _point(self.plan.grid, buses, cast(list[LineState], states[len(buses) :]))
+        point = self.plan.grid.flow.held(buses, cast(list[LineState], states[len(buses) :]))
         prices = np.array([bus.price or 0j for bus in buses], dtype=complex) / self._price_levels
         sample = Sample(messages, time_s, residual, self._load_factor, point, prices)
         self.samples.append(sample)
@@ -148,14 +145,3 @@ class Observer:
     @property
     def _history(self) -> History:
         return History(self.stages[-1].start_s, self.samples[self.stages[-1].first_sample :])
-
-
-def _point(grid: Grid, buses: list[BusState], lines: list[LineState]) -> OperatingPoint:
-    ratios = [clip(s.ratio or line.middle_ratio, *line.ratio_range) for line, s in zip(grid.lines, lines, strict=True)]
-    controls = Controls(
-        np.array([setpoint for bus in buses for setpoint in bus.setpoints], dtype=complex),
-        np.array(ratios, dtype=float),
-        np.array([clip(buses[k].vm_pu, *grid.buses[k].vm_range) for k in grid.supplies]),
-    )
-    flows = np.array([(line.power_from, line.power_to) for line in lines], dtype=complex).reshape(-1, 2)
-    return OperatingPoint(controls, np.array([bus.vm_pu for bus in buses], dtype=complex), flows)

@@ -39,5 +39,8 @@ def frame(run: Record, name: str) -> pd.DataFrame:
 def _of_models(model: type[Table], rows: Iterable[Table]) -> pd.DataFrame:
     """A column of numbers stays one where it has no values, as in a run that an earlier version stored."""
     kinds: dict[str, Any] = {name: field.annotation for name, field in model.model_fields.items()}
+    rows = list(rows)
+    for name in {"node", "currents_a", "unbalance_pct"}.difference(*(row.model_fields_set for row in rows)):
+        kinds.pop(name, None)  # a balanced feeder has no such thing
     numbers = {name: float for name, kind in kinds.items() if kind in (float, float | None, int | None)}
     return pd.DataFrame([row.model_dump() for row in rows], columns=list(kinds)).astype(numbers)

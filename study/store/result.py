@@ -25,7 +25,15 @@ class BusResult(Table):
     va_deg: float
     price_p: float | None
     price_q: float | None
+    unbalance_pct: float | None = None  # of a bus of three phases: the negative sequence, over the positive
     name: str | None = None
+
+
+class NodeResult(Table):
+    vm_pu: float  # to ground
+    va_deg: float
+    limited_vm_pu: float | None = None  # of a phase: the voltage that its limits hold for
+    against: int | None = None  # the node that that is measured against, if not ground
 
 
 class LineResult(Table):
@@ -38,6 +46,7 @@ class LineResult(Table):
     p_to_mw: float | None = None
     q_to_mvar: float | None = None
     losses_mw: float | None = None
+    currents_a: dict[str, float] = {}  # on an unbalanced feeder, by the node that each conductor ends at
     name: str | None = None
 
 
@@ -47,11 +56,16 @@ class Power(Table):
     name: str | None = None
 
 
+class Supply(Power):
+    vm_pu: float | None = None  # behind the source's impedance, if it has one
+
+
 class LimitResult(Table):
     element: str
     limit: str
     bound: float
     value: float
+    node: str | None = None
 
 
 class Messages(Table):
@@ -121,12 +135,14 @@ class Result(Table):
     buses: dict[str, BusResult]
     lines: dict[str, LineResult]
     devices: dict[str, Power]
-    slacks: dict[str, Power]
+    slacks: dict[str, Supply]
     violations: list[LimitResult]
     binding: list[LimitResult]
     messages: Messages
     reference: Comparison | None
     notes: list[str]
+    nodes: dict[str, NodeResult] = {}  # these two are of an unbalanced feeder
+    taps: dict[str, float] = {}
     rounds: int | None = None
     recoveries: list[Recovery] = []
     unreachable: list[str] = []
