@@ -47,7 +47,8 @@ class Source(Element):
 class Shunt(Element):
     pairs: list[tuple[int, int]]  # the nodes that each of its phases lies between
     is_delta: bool
-    kv: float
+    dead: list[bool]  # for each pair, whether it has lost its supply
+    kv: float  # at which each pair draws its rated power
     shape: str | None
 
 
@@ -59,7 +60,6 @@ class Load(Shunt):
     model: int
     cvr: list[float]
     zip: list[float]
-    dead: list[bool]  # for each pair, whether it has lost its supply
 
 
 class Panels(TypedDict):
@@ -92,6 +92,8 @@ class Circuit(TypedDict):
     frequency_hz: float
     buses: dict[str, Bus]
     bases_are_ours: bool
+    sets_frequency_late: bool
+    encoding: str  # of the names in its files
     sources: list[Source]
     passives: list[Passive]
     loads: list[Load]

@@ -21,6 +21,7 @@ def converted(circuit: Circuit, use_opf_data: bool) -> Imported:
     injections = [
         (each, list(shunts.devices(each, nodes[each["terminals"][0]["bus"]]))) for each in circuit["injections"]
     ]
+    elements += (each for load, _ in loads for each in shunts.dead_phases(load, nodes[load["terminals"][0]["bus"]]))
     network = {
         "unbalanced": True,
         "frequency_hz": circuit["frequency_hz"],
@@ -28,6 +29,9 @@ def converted(circuit: Circuit, use_opf_data: bool) -> Imported:
         "buses": [_bus(name, bus) for name, bus in circuit["buses"].items() if name in topology.reached],
         "elements": elements,
         "loads": [part for _, parts in loads for part in parts],
+        "opendss": _origin(
+            circuit, [load["id"] for load, parts in loads if [p["id"] for p in parts] != [load["id"][5:]]]
+        ),
     }
     imported = Imported(network, [part for _, parts in injections for part in parts], list(circuit["notes"]))
     by_id = {element["id"]: element for element in elements}
@@ -47,6 +51,19 @@ def converted(circuit: Circuit, use_opf_data: bool) -> Imported:
         imported.notes, circuit, topology, [shunt["id"] for shunt, parts in (*loads, *injections) if not parts]
     )
     return imported
+
+
+def _origin(circuit: Circuit, split_loads: list[str]) -> dict[str, Any]:
+    switched = [passive for passive in circuit["passives"] if passive["is_switched"]]
+    return {
+        "sources": {source["terminals"][0]["bus"]: source["id"] for source in circuit["sources"]},
+        "replaced": [*split_loads, *(injection["id"] for injection in circuit["injections"])],
+        "steps": {passive["id"]: passive["steps"] for passive in switched if passive["steps"]},
+        "closed": {passive["id"]: [end["closed"] for end in passive["terminals"]] for passive in switched},
+        "lacks_bases": circuit["bases_are_ours"],
+        "sets_frequency_late": circuit["sets_frequency_late"],
+        "encoding": circuit["encoding"],
+    }
 
 
 def _bus(name: str, bus: Bus) -> dict[str, Any]:

@@ -9,19 +9,19 @@ from scenarios.opendss.passives import record
 from scenarios.reading.document import Record
 from scenarios.reading.errors import InputError
 
-IMPEDANCE = 2  # among the models of a load
 _EVEN_SHARE = 1e-7  # phases that differ by less of the whole share it equally, but for the engine's tolerance
 
 Pair = tuple[int, int]
 
 
 def loads(load: Load, nodes: set[int]) -> Iterator[Record]:
-    """One, unless its phases differ or cannot be named together. `nodes` are those that its bus has."""
-    model = {key: value for key, value in (("cvr", load["cvr"]), ("zip", load["zip"])) if value}
-    parts = _parts(load, nodes, is_even=len(set(load["dead"])) == 1)
-    for suffix, positions, place in parts:
-        share, is_dead = len(positions) / load["phases"] / 1e3, load["dead"][positions[0]]
-        is_starred = len(positions) > 1 and "neutral" in place
+    """One, unless its phases cannot be named together. `nodes` are those that its bus has."""
+    model = {
+        key: value for key, value in (("model", load["model"]), ("cvr", load["cvr"]), ("zip", load["zip"])) if value
+    }
+    live = [k for k in _connected(load, nodes) if not load["dead"][k]]
+    for suffix, positions, place in _parts(load, live, is_even=True):
+        share, is_starred = len(positions) / load["phases"] / 1e3, len(positions) > 1 and "neutral" in place
         keys = {
             "id": load["id"].partition(".")[2] + suffix,
             "name": load["id"],
@@ -29,29 +29,48 @@ def loads(load: Load, nodes: set[int]) -> Iterator[Record]:
             "kv": load["kv"] * (math.sqrt(3) if is_starred else 1),
             "p_mw": load["kw"] * share,
             "q_mvar": load["kvar"] * share,
-            **({"model": IMPEDANCE, "declared_mw": 0.0} if is_dead else {"model": load["model"], **model}),
+            **model,
         }
         if load["kw"] != load["declared_kw"]:
-            keys.setdefault("declared_mw", load["declared_kw"] * share)
+            keys["declared_mw"] = load["declared_kw"] * share
         yield record(load, keys)
+
+
+def dead_phases(load: Load, nodes: set[int]) -> Iterator[Record]:
+    """No power can be drawn at no voltage, so these are the impedances that OpenDSS makes of them."""
+    y = complex(load["kw"], -load["kvar"]) / load["phases"] / load["kv"] ** 2 / 1e3
+    for k in _connected(load, nodes):
+        if load["dead"][k] and y:
+            pair = sorted(load["pairs"][k], reverse=True)
+            signs = [[1, -1], [-1, 1]] if pair[1] else [[1]]
+            g_s, b_s = ([[part * sign for sign in row] for row in signs] for part in (y.real, y.imag))
+            terminals = [{"bus": load["terminals"][0]["bus"], "nodes": pair}]
+            keys = {"id": f"{load['id']}.{k + 1}", "kind": "reactor", "terminals": terminals, "g_s": g_s, "b_s": b_s}
+            yield record(load, keys)
 
 
 def devices(injection: Injection, nodes: set[int]) -> Iterator[Record]:
     """Generators that are held where the engine's solution has them."""
     powers = [complex(p, q) / 1e3 for p, q in zip(injection["kva"][::2], injection["kva"][1::2], strict=True)]
     is_even = all(abs(power - powers[0]) <= _EVEN_SHARE * abs(powers[0]) for power in powers)
-    for suffix, positions, place in _parts(injection, nodes, is_even):
+    live = [k for k in _connected(injection, nodes) if not injection["dead"][k]]
+    for suffix, positions, place in _parts(injection, live, is_even):
         power = sum(powers[k] for k in positions)
         held = {"p_mw": round(power.real, 13) + 0.0, "q_mvar": round(power.imag, 13) + 0.0}
         yield record(injection, {"id": injection["id"] + suffix, "kind": "generator", **place, **held})
 
 
-def _parts(shunt: Shunt, nodes: set[int], is_even: bool) -> Iterator[tuple[str, Sequence[int], dict[str, Any]]]:
-    """The end of each part's id, the positions of its pairs, and the keys that place it."""
-    terminal, pairs = shunt["terminals"][0], shunt["pairs"]
+def _connected(shunt: Shunt, nodes: set[int]) -> list[int]:
+    """The positions of the pairs that are closed, between two nodes that there are."""
+    terminal = shunt["terminals"][0]
     if any(other["bus"] != terminal["bus"] and any(other["nodes"]) for other in shunt["terminals"]):
         raise InputError(f"{shunt['place']}: {shunt['id']} lies between two buses, which cannot be modelled")
-    live = [k for k, (a, b) in enumerate(pairs) if a != b and {a, b} - {0} <= nodes and terminal["closed"][k]]
+    return [k for k, (a, b) in enumerate(shunt["pairs"]) if a != b and {a, b} - {0} <= nodes and terminal["closed"][k]]
+
+
+def _parts(shunt: Shunt, live: list[int], is_even: bool) -> Iterator[tuple[str, Sequence[int], dict[str, Any]]]:
+    """The end of each part's id, the positions of its pairs, and the keys that place it."""
+    terminal, pairs = shunt["terminals"][0], shunt["pairs"]
     firsts = [first for first, _ in pairs]
     is_plain = all(firsts) and len(set(firsts)) == len(firsts) <= 3
     if is_even and len(live) == len(pairs) > 1 and is_plain:

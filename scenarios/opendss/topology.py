@@ -18,7 +18,7 @@ class Topology:
         ends = [end for element in elements for end in element["terminals"]]
         self._users = Counter((end["bus"], node) for end in ends for node in set(end["nodes"]))
         self._phased = {end["bus"] for end in ends if PHASES.intersection(end["nodes"])}
-        neighbours = defaultdict(list)
+        neighbours: dict[str, list[str]] = defaultdict(list)
         for passive in circuit["passives"]:
             buses = [end["bus"] for end in passive["terminals"] if self.is_connected(passive, end)]
             for bus in buses:

@@ -30,6 +30,7 @@ from scenarios.schema.fields import (
     Rating,
     Spec,
 )
+from scenarios.schema.opendss import OpenDssSpec
 
 _CONNECTED = {"phases", "connection", "neutral", "kv"}
 _PHASE_KEYS = {
@@ -262,6 +263,7 @@ class NetworkSpec(Spec):
     loads: tuple[LoadSpec, ...] = ()
     load_scale: NonNegative = 1.0
     load_profile: ProfileName | None = None  # for loads that name none
+    opendss: OpenDssSpec | None = None
 
     @model_validator(mode="before")
     @classmethod

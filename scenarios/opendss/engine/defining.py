@@ -1,5 +1,6 @@
 """Builds the circuit in the engine from a script's statements."""
 
+import re
 from collections.abc import Callable
 
 from scenarios.opendss.engine import api, solving
@@ -10,17 +11,32 @@ from scenarios.opendss.script.words import Parameter
 from scenarios.reading.errors import suggestion
 
 
-def last_circuit(statements: list[Statement]) -> list[Statement]:
-    """What follows the last `Clear`. The base frequency outlives it, and must come before `New Circuit`."""
-    frequencies = [
-        statement._replace(command="frequency", parameters=[parameter])
-        for statement in statements
-        if statement.command == "set"
-        for parameter in statement.parameters
-        if parameter.name == "defaultbasefrequency"
-    ]
-    clears = [k for k, statement in enumerate(statements) if statement.command in ("clear", "clearall")]
-    return frequencies[-1:] + statements[clears[-1] + 1 if clears else 0 :]
+def last_circuit(statements: list[Statement], notes: list[str]) -> tuple[list[Statement], bool]:
+    """What follows the last `Clear`, after the base frequency, which outlives it; and whether that came too late."""
+    start, frequency, at_birth = 0, None, None
+    for position, statement in enumerate(statements):
+        if statement.command in ("clear", "clearall"):
+            start = position + 1
+        elif statement.command == "set":
+            for parameter in statement.parameters:
+                if parameter.name == "defaultbasefrequency":
+                    frequency = statement._replace(command="frequency", parameters=[parameter])
+        elif _is_new_circuit(statement):
+            at_birth = frequency
+    if frequency is None:
+        return statements[start:], False
+    is_late = _hertz(frequency) != _hertz(at_birth)
+    if is_late:
+        notes.append(f"{frequency.place}: DefaultBaseFrequency comes after New Circuit, and is applied before it.")
+    return [frequency, *statements[start:]], is_late
+
+
+def _hertz(frequency: Statement | None) -> str:
+    return re.sub(r"\.0*$", "", frequency.parameters[0].value) if frequency else "60"
+
+
+def _is_new_circuit(statement: Statement) -> bool:
+    return statement.command == "new" and any(p.value.lower().startswith("circuit.") for p in statement.parameters[:1])
 
 
 class Definition:
@@ -75,12 +91,12 @@ class Definition:
         command, parameters = statement.command, statement.parameters
         if not parameters or not "object".startswith(parameters[0].name):
             raise statement.error(f"{command} must be followed by Class.name")
+        if _is_new_circuit(statement):
+            self._kind, self._name = "vsource", "source"
+            self.places[self._id] = statement.place
+            self._edit(statement, parameters[1:], "new", parameters[0].value)
         if parameters[0].value.lower().startswith("circuit."):
-            if command == "new":
-                self._kind, self._name = "vsource", "source"
-                self.places["vsource.source"] = statement.place
-                self._edit(statement, parameters[1:], "new", parameters[0].value)
-            return
+            return  # OpenDSS does not edit a circuit
         self._select(statement, parameters[0].value)
         if command == "new" and api.exists(self._kind, self._name):
             if self._options.get("allowduplicates", "n")[0].lower() in "yt":

@@ -83,7 +83,7 @@ def sources(places: dict[str, str]) -> Iterator[circuit.Source]:
         }
 
 
-def _shunt(item: api.Object, places: dict[str, str]) -> circuit.Shunt:
+def _shunt(item: api.Object, places: dict[str, str], buses: dict[str, circuit.Bus]) -> circuit.Shunt:
     common = element(item, places)
     nodes, phases = common["terminals"][0]["nodes"], common["phases"]
     is_delta = item.kind != "isource" and item.integer("conn") == 1
@@ -94,14 +94,25 @@ def _shunt(item: api.Object, places: dict[str, str]) -> circuit.Shunt:
     else:
         pairs = [(node, nodes[phases] if len(nodes) > phases else 0) for node in nodes[:phases]]
     is_fixed = item.kind in ("load", "generator") and item.integer("status") == _FIXED
-    shape = None if is_fixed else next(filter(None, map(item.linked, ("yearly", "daily", "duty"))), None)
-    kv = 0.0 if item.kind == "isource" else item.number("kv")
-    return {**common, "pairs": pairs, "is_delta": is_delta, "kv": kv, "shape": shape.name if shape else None}
+    shape = next((own.name for name in ("yearly", "daily", "duty") if (own := item.linked(name))), None)
+    bus = buses[common["terminals"][0]["bus"]]
+    kv = bus["kv"] if item.kind == "isource" else item.number("kv")
+    kv /= math.sqrt(3) if phases in (2, 3) and not is_delta else 1
+    normal_kv = [min(kv, bus["kv"] / (1 if is_delta and second else math.sqrt(3))) for _, second in pairs]
+    dead = [abs(u) < DEAD_BELOW_PU * 1e3 * normal for u, normal in zip(_across(pairs, bus), normal_kv, strict=True)]
+    return {
+        **common,
+        "pairs": pairs,
+        "is_delta": is_delta,
+        "dead": dead,
+        "kv": kv,
+        "shape": None if is_fixed else shape,
+    }
 
 
-def _across(shunt: circuit.Shunt, bus: circuit.Bus) -> list[complex]:
+def _across(pairs: list[tuple[int, int]], bus: circuit.Bus) -> list[complex]:
     volts = {0: 0j, **dict(zip(bus["nodes"], _complex(bus["volts"]), strict=True))}
-    return [volts[a] - volts[b] for a, b in shunt["pairs"]]
+    return [volts[a] - volts[b] for a, b in pairs]
 
 
 def _complex(parts: list[float]) -> Iterator[complex]:
@@ -111,21 +122,15 @@ def _complex(parts: list[float]) -> Iterator[complex]:
 def loads(places: dict[str, str], buses: dict[str, circuit.Bus]) -> Iterator[circuit.Load]:
     multiplier, year = lib.Solution_Get_LoadMult(), lib.Solution_Get_Year()
     for item in api.enabled("load"):
-        shunt = _shunt(item, places)
-        bus, model = buses[shunt["terminals"][0]["bus"]], item.integer("model")
+        shunt, model = _shunt(item, places, buses), item.integer("model")
         kw, kvar = item.number("kw"), item.number("kvar")
-        rated_kv = shunt["kv"] / (math.sqrt(3) if shunt["phases"] in (2, 3) and not shunt["is_delta"] else 1)
         factor = multiplier if item.integer("status") == _VARIABLE else 1.0
         if year and (kw or kvar):  # only its admittance tells how it has grown
             siemens = list(_complex(api.numbers(lib.Alt_CE_Get_YPrim, item.handle)))
             mutual = siemens[1 if shunt["is_delta"] else shunt["phases"]]
-            factor = abs(mutual) * rated_kv**2 * 1e3 * shunt["phases"] / math.hypot(kw, kvar)
-        normal_kv = [
-            min(rated_kv, bus["kv"] / (1 if shunt["is_delta"] and b else math.sqrt(3))) for _, b in shunt["pairs"]
-        ]
+            factor = abs(mutual) * shunt["kv"] ** 2 * 1e3 * shunt["phases"] / math.hypot(kw, kvar)
         yield {
             **shunt,
-            "kv": rated_kv,
             "declared_kw": kw,
             "kw": kw * factor,
             "kvar": kvar if model in (6, 7) else kvar * factor,
@@ -133,15 +138,14 @@ def loads(places: dict[str, str], buses: dict[str, circuit.Bus]) -> Iterator[cir
             "model": model,
             "cvr": [item.number("cvrwatts"), item.number("cvrvars")] if model == 4 else [],
             "zip": item.numbers("zipv")[:6] if model == 8 else [],
-            "dead": [abs(u) < DEAD_BELOW_PU * 1e3 * kv for u, kv in zip(_across(shunt, bus), normal_kv, strict=True)],
         }
 
 
 def injections(places: dict[str, str], buses: dict[str, circuit.Bus]) -> Iterator[circuit.Injection]:
     for item in api.enabled(*INJECTIONS):
-        shunt = _shunt(item, places)
+        shunt = _shunt(item, places, buses)
         amperes = list(_complex(api.numbers(lib.Alt_CE_Get_Currents, item.handle)))
-        powers = _drawn(shunt, _across(shunt, buses[shunt["terminals"][0]["bus"]]), amperes)
+        powers = _drawn(shunt, _across(shunt["pairs"], buses[shunt["terminals"][0]["bus"]]), amperes)
         ignores_shape = item.kind == "storage" and item.integer("dispmode") != _FOLLOW
         yield {
             **shunt,

@@ -14,13 +14,14 @@ from scenarios.opendss.engine.defining import Definition, last_circuit
 from scenarios.opendss.script.coordinates import coordinates
 from scenarios.opendss.script.files import Copies
 from scenarios.opendss.script.statements import Script
+from scenarios.opendss.script.words import quoted
 from scenarios.reading.errors import InputError, listing
 
 
 def read(path: Path, scratch: Path, on_read: Callable[[Path], None], on_place: Callable[[str], None]) -> Circuit:
     api.start(str(scratch))
     script = Script(api.commands(), api.options(), on_read)
-    statements = last_circuit(list(script.statements(path)))
+    statements, is_late = last_circuit(list(script.statements(path)), script.notes)
     definition = Definition(Copies(scratch, on_read), script.notes, on_place)
     for statement in statements:
         definition.run(statement)
@@ -32,6 +33,7 @@ def read(path: Path, scratch: Path, on_read: Callable[[Path], None], on_place: C
         circuit = _solved(definition, script.notes)
     except api.EngineError as error:
         raise InputError(f"{path}: OpenDSS cannot solve the circuit: {error}") from None
+    circuit["sets_frequency_late"], circuit["encoding"] = is_late, script.encoding
     for name, point in coordinates(statements, script.notes, on_read).items():
         if name in circuit["buses"]:
             circuit["buses"][name]["xy"] = point
@@ -55,7 +57,8 @@ def _solved(definition: Definition, notes: list[str]) -> Circuit:
     bases_are_ours = _complete_bases(settled, sources, passives, notes)
     loads = list(elements.loads(places, settled))
     commands = as_declared.commands(
-        {load["id"]: load["zip"] for load in loads if load["zip"]}, (load["id"] for load in loads if any(load["dead"]))
+        {quoted(load["id"]): load["zip"] for load in loads if load["zip"]},
+        (quoted(load["id"]) for load in loads if any(load["dead"])),
     )
     bases_v = [bus["kv"] * 1e3 / math.sqrt(3) for bus in settled.values() for _ in bus["nodes"]]
     notes += solving.solve_as_declared(bases_v, commands)
@@ -66,6 +69,8 @@ def _solved(definition: Definition, notes: list[str]) -> Circuit:
         "frequency_hz": lib.Solution_Get_Frequency(),
         "buses": settled,
         "bases_are_ours": bases_are_ours,
+        "sets_frequency_late": False,
+        "encoding": "utf-8",
         "sources": sources,
         "passives": passives,
         "loads": loads,

@@ -50,6 +50,15 @@ def read_lines(path: Path) -> list[str]:
         return [_decoded(line) for line in raw.splitlines()]
 
 
+def encoding_of(path: Path) -> str:
+    """The one in which OpenDSS finds the file's names again, as it compares their bytes."""
+    raw = path.read_bytes()
+    with suppress(UnicodeDecodeError):
+        raw.decode()
+        return "utf-8"
+    return "utf-8" if b"\0" in raw else "cp1252"
+
+
 def _decoded(line: bytes) -> str:
     for encoding in ("utf-8", "cp1252"):
         with suppress(UnicodeDecodeError):

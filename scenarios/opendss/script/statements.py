@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from scenarios.opendss.script.files import find, read_lines
+from scenarios.opendss.script.files import encoding_of, find, read_lines
 from scenarios.opendss.script.words import Names, Parameter, split, substituted
 from scenarios.reading.errors import InputError, suggestion
 
@@ -32,13 +32,16 @@ class Script:
         self._open: list[Path] = []
         self._folder = Path()
         self.notes: list[str] = []
+        self.encoding = "utf-8"
 
     def statements(self, path: Path) -> Iterator[Statement]:
         self._on_read(path)
         self._open.append(path.resolve())
-        self._folder = path.parent
+        self._folder, is_known = path.parent, False
         for number, line in _without_block_comments(read_lines(path)):
             if statement := self._statement(line, f"{path}:{number}"):
+                if not is_known and not line.isascii() and not str(statement.parameters).isascii():
+                    is_known, self.encoding = True, encoding_of(path)
                 yield from self._followed(statement)
         self._open.pop()
 

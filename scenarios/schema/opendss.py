@@ -1,0 +1,17 @@
+"""What a scenario remembers of the OpenDSS script that it came from, so that it can write setpoints.dss without it."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from scenarios.schema.fields import Id, Spec
+
+
+class OpenDssSpec(Spec):
+    sources: dict[Id, Id]  # by the bus of each slack
+    replaced: tuple[Id, ...] = ()  # elements that the scenario's devices, or parts of a load, stand in for
+    steps: dict[Id, tuple[bool, ...]] = Field(default_factory=dict)  # which of a controlled capacitor's are on
+    closed: dict[Id, tuple[tuple[bool, ...], ...]] = Field(default_factory=dict)  # by terminal, then by phase
+    lacks_bases: bool = False
+    sets_frequency_late: bool = False
+    encoding: Literal["utf-8", "cp1252"] = "utf-8"
