@@ -3,8 +3,9 @@
 import math
 from collections import defaultdict
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
+from grid.copying import copier
 from grid.device import Device, Range, clip
 from grid.network import Bus, Grid
 from scenarios.schema.devices import DeviceSpec
@@ -13,6 +14,8 @@ from scenarios.schema.scenario import Event, Scenario
 from scenarios.schema.timeline import Timeline
 
 Factors = dict[str | None, float]  # by the name of a profile; 1 for None
+
+_bus_with, _device_with = copier(Bus, "load", "devices", "supply"), copier(Device, "p_range", "q_range")
 
 
 class Schedule:
@@ -24,41 +27,64 @@ class Schedule:
         self._factors: tuple[Factors, float] | None = None
         self._specs = {spec.id: spec for spec in scenario.devices if spec.profile or spec.q_profile}
         network = scenario.network
-        self._loads: dict[str, list[tuple[float, str | None, float, str | None]]] = defaultdict(list)
-        for load in network.loads:
-            p_name, q_name = _profiles_of(load, network.load_profile)
-            self._loads[load.bus].append((load.p_mw, p_name, load.q_mvar, q_name))
+        self._load_names = [_profiles_of(load, network.load_profile) for load in network.loads]
+        self._loads: dict[str, list[tuple[float, float, str | None, str | None]]] = defaultdict(list)
+        for load, names in zip(network.loads, self._load_names, strict=True):
+            self._loads[load.bus].append((load.p_mw * network.load_scale, load.q_mvar * network.load_scale, *names))
+        self._bus = self._phase_bus if network.unbalanced else self._balanced_bus
 
     def buses_at(self, time_s: float, load_factor: float = 1.0) -> tuple[Bus, ...]:
-        """A bus that is as it was at the last call is the same object."""
+        """A bus that is as it was at the last call is the same object, and so is the tuple if all are."""
         factors = _factors(self._scenario, self._names, time_s)
         if self._factors != (factors, load_factor):
-            self._factors, scale = (factors, load_factor), load_factor * self._scenario.network.load_scale
+            self._factors, bus = (factors, load_factor), self._bus
             pairs = zip(self._rated, self._buses, strict=True)
-            self._buses = tuple([self._bus(rated, last, factors, scale) for rated, last in pairs])
+            self._buses = tuple([bus(rated, last, factors, load_factor) for rated, last in pairs])
         return self._buses
 
-    def _bus(self, rated: Bus, last: Bus, factors: Factors, scale: float) -> Bus:
-        load, devices, supply = 0j, last.devices, last.supply
-        for p, p_name, q, q_name in self._loads[rated.id]:
-            load += complex(p * factors[p_name], q * factors[q_name]) * scale
-        if devices:
-            devices = tuple([self._device(device, factors) for device in devices])
-        if rated.supply and supply and (objective := self._scenario.objective).import_cost_profile:
-            linear = rated.supply.welfare.linear + objective.import_cost * (1 - factors[objective.import_cost_profile])
-            supply = replace(supply, welfare=replace(supply.welfare, linear=linear))
+    def _balanced_bus(self, rated: Bus, last: Bus, factors: Factors, scale: float) -> Bus:
+        load = 0j
+        for p, q, p_name, q_name in self._loads[rated.id]:
+            load += complex(p * factors[p_name], q * factors[q_name])
+        load *= scale
+        devices, supply = last.devices and self._devices(last, factors), last.supply and self._supply(rated, factors)
         if load == last.load and devices == last.devices and supply == last.supply:
             return last
-        return replace(last, load=load, devices=devices, supply=supply)
+        return _bus_with(last, load, devices, supply)
+
+    def _phase_bus(self, rated: Any, last: Any, factors: Factors, scale: float) -> Bus:
+        loads = []
+        for load in rated.loads:
+            p_name, q_name = self._load_names[load.origin]
+            power = complex(load.power.real * factors[p_name], load.power.imag * factors[q_name])
+            loads.append(load._replace(power=power * scale if load.is_scaled else power))
+        bus = last if tuple(loads) == last.loads else last.with_loads(loads)
+        devices, supply = self._devices(last, factors), self._supply(rated, factors)
+        if devices != last.devices or supply != last.supply:
+            bus = copier(type(bus), "devices", "supply")(bus, devices, supply)
+        return cast(Bus, bus)
+
+    def _devices(self, last: Bus, factors: Factors) -> tuple[Device, ...]:
+        return tuple([self._device(device, factors) for device in last.devices])
 
     def _device(self, last: Device, factors: Factors) -> Device:
         if (spec := self._specs.get(last.id)) is None:
             return last
         if spec.s_max_mva:
-            p_range = 0.0, _available(spec, spec.s_max_mva, factors)
-            return last if p_range == last.p_range else replace(last, p_range=p_range)
+            available = _available(spec, spec.s_max_mva, factors)
+            return last if available == last.p_range[1] else _device_with(last, (0.0, available), last.q_range)
         p_range, q_range, target = _box(spec, factors)
-        return replace(last, p_range=p_range, q_range=q_range, welfare=replace(last.welfare, target=target))
+        device = _device_with(last, p_range, q_range)
+        return (
+            device if target == last.welfare.target else replace(device, welfare=replace(last.welfare, target=target))
+        )
+
+    def _supply(self, rated: Bus, factors: Factors) -> Device | None:
+        supply, objective = rated.supply, self._scenario.objective
+        if not (supply and objective.import_cost_profile):
+            return supply
+        linear = supply.welfare.linear + objective.import_cost * (1 - factors[objective.import_cost_profile])
+        return replace(supply, welfare=replace(supply.welfare, linear=linear))
 
 
 def at_start(scenario: Scenario) -> Scenario:
@@ -85,7 +111,9 @@ def _factors(scenario: Scenario, names: list[str], time_s: float) -> Factors:
 
 
 def _profiles_of(load: LoadSpec, common: str | None) -> tuple[str | None, str | None]:
-    return load.profile or common, load.q_profile or load.profile or common
+    """Of its P and its Q. Fixed generation, which is not `scaled`, does not follow the loads' common profile."""
+    own = load.profile or (common if load.scaled else None)
+    return own, load.q_profile or own
 
 
 def _available(spec: DeviceSpec, rating: float, factors: Factors) -> float:

@@ -9,7 +9,7 @@ from agents.policy import AgentPolicy, BusMeasurement, LineMeasurement
 from agents.simulation import Simulation
 from messaging.mailbox import Trace
 from scenarios.schedule import Schedule
-from study.tracking.meters import Meters
+from study.tracking.meters import meters_for
 from study.tracking.plant import Moment, Plant
 
 SAME_TIME = 1e-6  # of the shorter of `step_s` and `solve_s`: sums of such periods differ by rounding
@@ -28,7 +28,7 @@ class Loop:
         self._schedule = Schedule(scenario, plan.rated or plan.grid)
         self._near_s = SAME_TIME * min(self._span.step_s, self._solve_s)
         self.simulation = Simulation(plan, trace, self._span.start - self._span.warm_up_s)
-        self.plant, self._meters = Plant(scenario, plan.grid), Meters(scenario, plan.grid)
+        self.plant, self._meters = Plant(scenario, plan.grid), meters_for(scenario, plan.grid)
         self._clocks = self.simulation.clocks
         self._actors = [(k, self._clocks[k]) for k in self.plant.actors if k < len(self._clocks)]
         self._buses_read, self._lines_read = (

@@ -17,7 +17,7 @@ class Optimum:
     def welfare(self, buses: tuple[Bus, ...]) -> float | None:
         """None if no feasible point is found."""
         if buses is not self._last[0]:
-            grid = replace(self._grid, buses=tuple(replace(b, devices=tuple(map(_solvable, b.devices))) for b in buses))
+            grid = self._grid.with_buses(replace(bus, devices=tuple(map(_solvable, bus.devices))) for bus in buses)
             solution = solve_with(self._solver, grid)
             self._last = buses, welfare(grid, solution.iterates[-1]) if solution.solved else None
         return self._last[1]

@@ -110,7 +110,7 @@ class _Tracker:
     def _finished(self, last: Solve, is_whole: bool, notes: list[str]) -> Run:
         """The tables of the result are those of the last solve."""
         scenario, simulation, tracking = self._plan.scenario, self._loop.simulation, self._score.result()
-        grid = replace(self._loop.plant.grid, buses=last.moment.buses)
+        grid = self._loop.plant.grid.with_buses(last.moment.buses)
         point = last.moment.flow.point if last.moment.flow else None
         broken = violations(grid, point) if point else []
         if is_whole:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from grid.device import UNLIMITED
 from grid.network import Grid
 from grid.power_flow import Reals
 from study.store.result import Breach, Tracking
@@ -13,6 +14,7 @@ from study.tracking.plant import Flow, Moment
 # A limit counts as broken beyond these.
 VOLTAGE_MARGIN_PU = 1e-3
 RATING_MARGIN = 0.01
+ROUNDING = 1e-9
 
 
 @dataclass
@@ -29,9 +31,15 @@ class Score:
     """Each solve of the plant holds until the next, whether it is a step or lies between two."""
 
     def __init__(self, grid: Grid) -> None:
-        self._grid, self._buses = grid, [f"bus:{bus.id}" for bus in grid.buses]
-        self._lines, self._slacks = [f"line:{line.id}" for line in grid.lines], [self._buses[k] for k in grid.supplies]
-        self._low, self._high = np.array([bus.vm_range for bus in grid.buses]).T
+        self._grid, watched = grid, grid.watched_voltages
+        self._buses = [f"node:{node}" if node else f"bus:{grid.buses[k].id}" for k, node, _ in watched]
+        self._lines, self._slacks = (
+            [f"line:{line.id}" for line in grid.lines],
+            [f"bus:{grid.buses[k].id}" for k in grid.supplies],
+        )
+        self._low, self._high = np.array([voltage.band for voltage in watched]).T
+        if all(supply.p_range == supply.q_range == UNLIMITED for supply in grid.supplies.values()):
+            self._slacks = []
         margins = {"undervoltage": VOLTAGE_MARGIN_PU, "overvoltage": VOLTAGE_MARGIN_PU}
         margins |= {"overload": RATING_MARGIN, "supply": RATING_MARGIN}
         self._tallies = {kind: _Tally(margin) for kind, margin in margins.items()}
@@ -108,17 +116,18 @@ class Score:
         pairs = zip(moment.devices, moment.delivered, strict=True)
         self._losses = flow.point.losses
         self._curtailed = sum([device.p_range[1] - power.real for device, power in pairs if device.is_pv], 0.0)
-        for kind, depths, elements in (
-            ("undervoltage", self._low - flow.vm, self._buses),
-            ("overvoltage", flow.vm - self._high, self._buses),
-            ("overload", flow.loadings - 1, self._lines),
-            ("supply", self._beyond_supply(flow), self._slacks),
-        ):
-            if elements:
-                tally, deepest = self._tallies[kind], depths.argmax()
-                tally.depth = float(depths[deepest])
-                if tally.depth > max(tally.worst, 1e-9):
-                    tally.worst, tally.element, tally.at_s = tally.depth, elements[deepest], time_s
+        self._note("undervoltage", time_s, self._low - flow.vm, self._buses)
+        self._note("overvoltage", time_s, flow.vm - self._high, self._buses)
+        if self._lines:
+            self._note("overload", time_s, flow.loadings - 1, self._lines)
+        if self._slacks:
+            self._note("supply", time_s, self._beyond_supply(flow), self._slacks)
+
+    def _note(self, kind: str, time_s: float, depths: Reals, elements: list[str]) -> None:
+        tally, deepest = self._tallies[kind], depths.argmax()
+        tally.depth = depths.item(deepest)
+        if tally.depth > tally.worst and tally.depth > ROUNDING:
+            tally.worst, tally.element, tally.at_s = tally.depth, elements[deepest], time_s
 
     def _beyond_supply(self, flow: Flow) -> Reals:
         """How far each substation is outside its limits of P and Q, as a share of its feeder's size."""
