@@ -15,7 +15,6 @@ from pydantic import ValidationError
 from agents.policy import (
     AgentPolicy,
     BusMeasurement,
-    BusPolicy,
     BusState,
     BusView,
     LineMeasurement,
@@ -26,6 +25,7 @@ from agents.policy import (
     State,
     View,
 )
+from grid.copying import copier
 from grid.network import Bus
 from messaging.faults import Faults, Span
 from messaging.mailbox import Deliver, Mailbox, Traffic, Undeliverable
@@ -37,6 +37,7 @@ _NOT_THE_USERS = (
     "<",
 )
 POLICY_FAULTS = (Exception, SystemExit)  # a policy's sys.exit(0) must not pass for a converged run
+_view_with = copier(BusView, "bus")
 
 
 class PolicyError(InputError):
@@ -104,8 +105,8 @@ class Agent:
             self.change_bus(now, bus.with_load_scaled(factor))
 
     def change_bus(self, now: float, bus: Bus) -> None:
-        view, policy = cast(BusView, self.view), cast(BusPolicy, self.policy)
-        self.view = policy.view = replace(view, bus=bus)
+        policy: Any = self.policy
+        self.view = policy.view = _view_with(self.view, bus)
         try:
             if not self.is_down:
                 policy.on_load_change()

@@ -5,8 +5,10 @@
 Iterating on the loads' currents needs one factorisation for all solves. Where that is slow, Newton's method takes over.
 """
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,10 +19,11 @@ Reals = NDArray[np.float64]
 Phasors = NDArray[np.complex128]
 
 TOLERANCE_PU = 1e-10  # of a Newton step, after which the error is about its square
-QUICK_TOLERANCE_PU = 1e-13
+QUICK_TOLERANCE_PU = 1e-13  # of the root mean square of a step on the currents
 ROUNDING_PU = 1e-8  # a step this small that no longer shrinks is rounding, as on a feeder that is barely grounded
 SLOWEST_DECAY = 0.7
 MAX_ITERATIONS = 40
+MOST_DENSE_LOADS, SOLVES_TO_GO_DENSE = 200, 10
 
 
 class Equations:
@@ -28,11 +31,14 @@ class Equations:
         """Raises RuntimeError if `linear` is singular."""
         self._linear, self._across, self._exponents = linear, across, exponents
         self._into, self._factors = across.T.tocsr(), splu(linear)
+        self._has_constant_powers, self._solves = not exponents.any(), 0
+        self._unloaded: tuple[bytes, Phasors] | None = None
 
     def solve(self, source: Phasors, powers: Phasors, start: Phasors | None = None) -> Phasors | None:
         """The solution that continues the unloaded network's. `start` is a guess of the first so many of x."""
+        self._solves += 1
         with _failing_quietly():
-            x = self._factors.solve(source) if start is None else np.pad(start, (0, len(source) - len(start)))
+            x = self._factors.solve(source) if start is None else np.concatenate([start, source[len(start) :]])
             if (solution := self._fixed_point(source, np.conj(powers), x)) is not None:
                 return solution
         with _failing_quietly():
@@ -49,14 +55,27 @@ class Equations:
         return np.asarray(drawn * (u.real**2 + u.imag**2) ** (self._exponents / 2 - 1))
 
     def _fixed_point(self, source: Phasors, drawn: Phasors, x: Phasors) -> Phasors | None:
-        u, steps = self._across @ x, [np.inf, np.inf]
+        u, steps, voltages_at = self._across @ x, [np.inf, np.inf], self._response(source)
         while steps[-1] > QUICK_TOLERANCE_PU:
-            x = self._factors.solve(source - self._into @ (self._admittances(drawn, u) * u))
-            before, u = u, self._across @ x
-            steps.append(np.abs(u - before).max(initial=0))
+            currents = drawn / u.conj() if self._has_constant_powers else self._admittances(drawn, u) * u
+            before, u = u, voltages_at(currents)
+            steps.append(math.sqrt(np.vdot(change := u - before, change).real / (len(u) or 1)))
             if not steps[-1] < SLOWEST_DECAY**2 * steps[-3]:
-                return x if steps[-1] < TOLERANCE_PU else None
-        return x
+                break
+        return self._factors.solve(source - self._into @ currents) if steps[-1] < TOLERANCE_PU else None
+
+    def _response(self, source: Phasors) -> Callable[[Phasors], Phasors]:
+        """U from I. For a small network that is solved often, one dense product is several times quicker."""
+        if self._solves < SOLVES_TO_GO_DENSE or len(self._exponents) > MOST_DENSE_LOADS:
+            return lambda currents: self._across @ self._factors.solve(source - self._into @ currents)
+        if self._unloaded is None or self._unloaded[0] != source.tobytes():
+            self._unloaded = source.tobytes(), self._across @ self._factors.solve(source)
+        unloaded, drop = self._unloaded[1], self._impedances.dot
+        return lambda currents: unloaded - drop(currents)
+
+    @cached_property
+    def _impedances(self) -> Phasors:
+        return np.asarray(self._across @ self._factors.solve(self._into.toarray().astype(complex)))
 
     def _newton(self, source: Phasors, drawn: Phasors, held: dict[int, float]) -> tuple[Phasors, Reals]:
         size, linear, last = len(source), self._linear, np.inf

@@ -144,7 +144,7 @@ class Grid:
 
         It shares what this grid has worked out that those do not change, above all the factors of its power flow.
         """
-        grid = replace(self, buses=tuple(buses))
+        grid = type(self)(tuple(buses), self.lines, self.loss_cost)
         lasting = ("flow", "ends", "device_buses", "lines_at", "feeders", "ratio_ranges", "watched_voltages")
         vars(grid).update({name: getattr(self, name) for name in lasting})
         return grid

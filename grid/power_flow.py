@@ -20,6 +20,8 @@ from grid.equations import Phasors as Phasors
 from grid.equations import Reals as Reals
 from grid.network import Grid, amperes_per_unit
 
+_LEAST_VM = np.finfo(float).tiny ** 0.5
+
 
 @dataclass(frozen=True)
 class Controls:
@@ -58,7 +60,10 @@ class OperatingPoint:
         return float(self.flows.real.sum())
 
     def currents(self, grid: Grid) -> Reals:
-        return np.abs(self.flows) / np.maximum(self.vm[line_ends(grid)], np.finfo(float).tiny ** 0.5)
+        return np.abs(self.flows) / self._end_vm(grid)
+
+    def _end_vm(self, grid: Grid) -> Reals:
+        return np.maximum(self.vm[line_ends(grid)], _LEAST_VM)
 
     def end_powers(self, grid: Grid, line: int) -> tuple[list[complex], list[complex]]:
         """The power into a line at its `from` and `to` ends, by the conductors of the bus there."""
@@ -69,13 +74,13 @@ class OperatingPoint:
         """The power that each substation delivers."""
         drawn = grid.flow.drawn(grid, self)
         np.add.at(drawn, line_ends(grid), self.flows)
-        return np.asarray(drawn[list(grid.supplies)])
+        return np.asarray(drawn[grid.flow.slacks])
 
     def loadings(self, grid: Grid) -> Reals:
         """For each line, the largest share of a rating that it uses; 0 if it has none."""
-        by_current = self.currents(grid).max(axis=1) / [line.max_current for line in grid.lines]
-        by_power = np.abs(self.flows).max(axis=1) / [line.max_power for line in grid.lines]
-        return np.asarray(np.maximum(by_current, by_power))
+        shares = np.abs(self.flows)
+        shares /= np.minimum(self._end_vm(grid) * grid.flow.max_currents, grid.flow.max_powers)
+        return np.asarray(np.maximum(shares[:, 0], shares[:, 1]))
 
     def ratings(self, grid: Grid) -> Iterator[Rating]:
         currents, powers = self.currents(grid).tolist(), np.abs(self.flows).max(axis=1).tolist()
@@ -131,6 +136,10 @@ class PowerFlow:
         self._grid, self.ends = grid, np.array(grid.ends, dtype=np.intp).reshape(-1, 2)
         self._signs = np.array([device.sign for device in grid.devices])
         self._device_buses = np.array(grid.device_buses, dtype=np.intp)
+        self.slacks = np.array(list(grid.supplies), dtype=np.intp)
+        ratings = np.array([(line.max_current, line.max_power) for line in grid.lines]).reshape(-1, 2)
+        self.max_currents, self.max_powers = ratings[:, :1], ratings[:, 1:]
+        self._slack_phasors = np.exp(1j * np.array([grid.buses[k].angle for k in grid.supplies]))
         self._last: tuple[Reals, Equations] | None = None
 
     def solve(self, grid: Grid, controls: Controls, start: OperatingPoint | None) -> OperatingPoint | None:
@@ -141,7 +150,7 @@ class PowerFlow:
     def problem(self, grid: Grid, controls: Controls) -> tuple[Equations, Phasors, Phasors] | None:
         """The equations, their source and the loads' powers."""
         ratios = np.array(controls.ratios, dtype=float)
-        if self._last is None or not np.array_equal(self._last[0], ratios):
+        if self._last is None or self._last[0].tobytes() != ratios.tobytes():
             try:
                 self._last = ratios, self._equations(ratios)
             except RuntimeError:  # a singular matrix
@@ -187,13 +196,13 @@ class PowerFlow:
 
     def _powers(self, grid: Grid, setpoints: Phasors) -> Phasors:
         powers = self._demand(grid, setpoints)
-        powers[list(self._grid.supplies)] = 0
+        powers[self.slacks] = 0
         return powers
 
     def _source(self, slack_vm: Reals) -> Phasors:
         grid = self._grid
         source = np.zeros(len(grid.buses) + len(grid.lines), dtype=complex)
-        source[list(grid.supplies)] = slack_vm * np.exp(1j * np.array([grid.buses[k].angle for k in grid.supplies]))
+        source[self.slacks] = slack_vm * self._slack_phasors
         return source
 
     def _equations(self, ratios: Reals) -> Equations:
@@ -222,8 +231,11 @@ class PowerFlow:
         return Equations(linear, sparse.eye_array(len(buses), size, format="csr"), np.zeros(len(buses)))
 
     def _point(self, controls: Controls, unknowns: Phasors) -> OperatingPoint:
-        voltages, series = np.split(unknowns, [len(self._grid.buses)])
-        start, end = voltages[self.ends.T]
-        inner = np.stack([start / (controls.ratios * self._shifts), end], axis=1)
-        flows = inner * np.conj(np.stack([series, -series], axis=1) + self._line_shunts[:, None] * inner)
+        count = len(self._grid.buses)
+        voltages, series, inner = unknowns[:count], unknowns[count:], unknowns[self.ends]
+        inner[:, 0] /= controls.ratios * self._shifts
+        currents = self._line_shunts[:, None] * inner
+        currents[:, 0] += series
+        currents[:, 1] -= series
+        flows = inner * currents.conj()
         return OperatingPoint(controls, voltages, flows)

@@ -34,7 +34,7 @@ class Schedule:
         self._bus = self._phase_bus if network.unbalanced else self._balanced_bus
 
     def buses_at(self, time_s: float, load_factor: float = 1.0) -> tuple[Bus, ...]:
-        """A bus that is as it was at the last call is the same object, and so is the tuple if all are."""
+        """A bus that is as it was at the last call is the same object."""
         factors = _factors(self._scenario, self._names, time_s)
         if self._factors != (factors, load_factor):
             self._factors, bus = (factors, load_factor), self._bus
