@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench
+.PHONY: run test test-oldest lint bench
 
 run: .venv/.base
 	$(BIN)/python sim.py scenarios/ieee13.yaml
 
 test: .venv/.dev
 	$(BIN)/python -m pytest -n 2
+
+test-oldest: .venv/.dev
+	$(BIN)/python -m pip install --quiet --no-deps --upgrade --target .venv/oldest pandapower==3.4.0
+	PYTHONPATH=.venv/oldest $(BIN)/python -m pytest -n 2 tests/scenarios/test_pandapower_*.py -k 'not simbench and not shipped'
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -15,6 +15,8 @@ from scenarios.pandapower.state import State
 from scenarios.reading.errors import InputError, import_extra
 from scenarios.reading.text import read_text
 
+_OLDEST = (3, 4)  # as in pyproject.toml
+
 
 def read_file(path: str, use_opf_data: bool) -> Imported:
     text = read_text(Path(path))
@@ -62,8 +64,16 @@ def _using(extra: str, origin: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):
             import_extra(extra, extra)
+            _require_recent_pandapower()
             yield
     except InputError as error:
         raise InputError(*(f"{origin}: {problem}" for problem in error.problems)) from None
     finally:
         logging.disable(before)
+
+
+def _require_recent_pandapower() -> None:
+    from pandapower import __version__ as version
+
+    if tuple(map(int, version.split(".")[:2])) < _OLDEST:
+        raise InputError(f"pandapower {version} is too old to read it with; run pip install --upgrade pandapower")

@@ -109,6 +109,12 @@ def test_a_pandapower_with_other_internals_is_named_as_the_cause(net, monkeypatc
         load(net)
 
 
+def test_an_old_pandapower_is_named_as_the_cause(net, monkeypatch):
+    monkeypatch.setattr(pp, "__version__", "2.14.10")
+    with pytest.raises(InputError, match=r"pandapower 2\.14\.10 is too old.*pip install"):
+        load(net)
+
+
 def test_a_file_imports_nothing(text, read, tmp_path, monkeypatch):
     (tmp_path / "named_by_the_file.py").write_text("class Thing: pass")
     monkeypatch.syspath_prepend(tmp_path)
