@@ -22,7 +22,7 @@ from study.gc_settings import fewer_collections
 from study.judge.caveats import notes_after, notes_before, warnings_before
 from study.judge.recovery import recoveries
 from study.judge.tables import RowMaker, result_fields
-from study.judge.verdict import judge
+from study.judge.verdict import Verdict, judge
 from study.observe.movement import Sample
 from study.observe.observer import Ending, Observer
 from study.observe.simulated import INTERRUPTED, Outcome, simulate
@@ -69,7 +69,8 @@ def solve(
     _require_solver_fits(scenario, solver)
     scenario = at_start(scenario)
     with recording(scenario, out, False, report, progress) as (journal, keep):
-        grid = build_grid(scenario).with_loads_scaled(scenario.load_factor(math.inf))
+        load_factor = scenario.load_factor(math.inf)
+        grid = build_grid(scenario).with_loads_scaled(load_factor)
         journal.show(f"solving with {solver}")
         solution = solve_with(solver, grid, _start_voltage(scenario))
         ending = Ending("settled" if solution.solved else "gave up", solution.reason)
@@ -86,7 +87,8 @@ def solve(
             solver=solver,
             iterations=solution.iterations,
         )
-        return keep(Run(scenario, result, [], _iteration_rows(grid, solution)))
+        script = _for_opendss(scenario, grid, verdict, load_factor)
+        return keep(Run(scenario, result, [], _iteration_rows(grid, solution), setpoints_dss=script))
 
 
 def make_plan(scenario: Scenario, policy: type[Policy] | None = None, is_tracked: bool = False) -> Plan:
@@ -191,7 +193,16 @@ def run_agents(plan: Plan, runtime: Runtime, journal: Journal) -> Run:
         result,
         _convergence_rows(observer.samples, grid_at, references),
         _iteration_rows(grid, reference) if reference else [],
+        setpoints_dss=_for_opendss(scenario, grid, verdict, last.load_factor),
     )
+
+
+def _for_opendss(scenario: Scenario, grid: Grid, verdict: Verdict, load_factor: float) -> bytes | None:
+    if not (scenario.network.opendss and verdict.point):
+        return None
+    from scenarios.opendss.setpoints import setpoints_script
+
+    return setpoints_script(scenario, grid, verdict.point.controls, load_factor, verdict.status)
 
 
 def _start_voltage(scenario: Scenario) -> complex | None:

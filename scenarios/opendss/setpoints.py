@@ -18,14 +18,10 @@ from scenarios.schema.opendss import OpenDssSpec
 from scenarios.schema.scenario import Scenario
 
 
-def setpoints_script(
-    scenario: Scenario, grid: Grid, controls: Controls, load_factor: float, status: str
-) -> bytes | None:
-    """None unless the network came from OpenDSS. The `grid` has its loads multiplied by `load_factor` already."""
+def setpoints_script(scenario: Scenario, grid: Grid, controls: Controls, load_factor: float, status: str) -> bytes:
+    """For a network that came from OpenDSS. The `grid` has its loads multiplied by `load_factor` already."""
     network, feeder = scenario.network, cast(PhaseGrid, grid)
-    if (script := network.opendss) is None:
-        return None
-    names = _NewNames()
+    script, names = cast(OpenDssSpec, network.opendss), _NewNames()
     sections = {
         "One snapshot, with the controls off": _settings(network, script),
         "Sources": _sources(script, feeder, controls),

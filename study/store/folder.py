@@ -16,7 +16,7 @@ from study.store.timeline import StepsInFile
 
 SCENARIO_HEADER = "# Written by async-opf: the input as it was resolved.\n"
 # Those that one run writes and the next may not.
-OPTIONAL_FILES = ("report.html", "messages.jsonl", "timeline.csv", "setpoints.csv")
+OPTIONAL_FILES = ("report.html", "messages.jsonl", "timeline.csv", "setpoints.csv", "setpoints.dss")
 
 
 def require_no_own_scenario(folder: Path) -> None:
@@ -33,6 +33,8 @@ def write_record(run: Record, files: Files) -> None:
     files.write("scenario.yaml", scenario_text(run.scenario.with_profiles_cut()))
     files.write("convergence.csv", as_csv([Row._fields, *run.convergence]))
     files.write("iterations.csv", as_csv([("iteration", *Row._fields[1:]), *run.iterations]))
+    if run.setpoints_dss:
+        files.write("setpoints.dss", run.setpoints_dss)
     files.write("result.json", run.result.model_dump_json(indent=1, exclude_unset=True) + "\n")
 
 

@@ -186,3 +186,4 @@ class Record:
     convergence: list[Row]  # empty from `solve`
     iterations: list[Row]  # of the central solver; IPOPT gives only its last
     timeline: Iterable[Step] = ()  # of a tracked run
+    setpoints_dss: bytes | None = None  # of a circuit from OpenDSS; it is written, but not read back
