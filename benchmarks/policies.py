@@ -3,11 +3,13 @@
 import time
 from pathlib import Path
 
+from matplotlib.figure import Figure
+
 import study
 from benchmarks.feeders import solar_feeder
 from benchmarks.page import Table
 from grid.distance import SETPOINT_TOLERANCE, VOLTAGE_TOLERANCE
-from study.report.style import COLOURS, new_figure
+from study.report.plotting.style import COLOURS, PAGE_WIDTH_IN, styled
 from study.store.result import Row
 
 SIZES = 13, 30, 100, 1000, 10_000
@@ -19,7 +21,8 @@ def measure() -> Table:
     rows: Table = [
         ["policy", "loss", "buses", "messages", "a line", "simulated s", "a line to its stop", "rounds", "wall s"]
     ]
-    figure, axes = new_figure()
+    with styled():
+        axes = (figure := Figure(figsize=(PAGE_WIDTH_IN, 3.2))).subplots()
     for policy, colour in zip(("newton", "primal", "primal-sync", "admm"), COLOURS, strict=False):
         for loss in LOSSES:
             reached: dict[int, float] = {}

@@ -15,6 +15,7 @@ from study.store.result import Record
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,13 @@ class Run(Record):
         from study.report.frames import frame
 
         return frame(self, name)
+
+    def figure(self, name: str) -> "Figure":
+        """By the names that `report --figure` takes, and at the same size."""
+        from study.report.figures import figure_named
+        from study.report.plotting.figure import draw
+
+        return draw(figure_named(name, [self]))
 
     def _repr_html_(self) -> str:
         from study.report.contents import notebook_card

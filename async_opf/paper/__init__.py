@@ -3,14 +3,16 @@
 import json
 from collections.abc import Callable
 from dataclasses import asdict
+from itertools import product
 from pathlib import Path
 
 from async_opf.paper import admm, algorithm_one, relaxation, thirteen_nodes
-from async_opf.paper.charts import draw, write_chart
 from async_opf.paper.findings import Claim, Findings
 from async_opf.terminal import progress_line, say
 from scenarios.reading.errors import InputError, suggestion
 from study.report.page import Section, page
+from study.report.plotting.export import export
+from study.report.plotting.stored import FIGURES_FILE, charts_as_json
 from study.store.files import Files, new_folder, prepare_folder
 from study.store.journal import Progress
 
@@ -44,8 +46,9 @@ def reproduce(names: list[str], out: Path | None, report: bool) -> bool:
     verdict = f"{sum(claim.holds for claim in claims)} of {len(claims)} claims hold on our data"
     with Files(folder) as files:
         files.write("claims.json", json.dumps([asdict(claim) for claim in claims], indent=1) + "\n")
-        for chart in (chart for findings in found for chart in findings.charts):
-            write_chart(chart, files)
+        files.write(FIGURES_FILE, charts_as_json(charts := [chart for each in found for chart in each.charts]))
+        for chart, kind in product(charts, ("svg", "csv")):
+            files.write(f"{chart.name}.{kind}", export(chart, kind))
         if report:
             files.write("report.html", page("The paper's experiments", verdict, all_hold, _sections(found, claims)))
     say(verdict, "bold green" if all_hold else "bold red")
@@ -79,5 +82,5 @@ def _sections(found: list[Findings], claims: list[Claim]) -> list[Section]:
     sections = [Section("Claims", preface, table=[("where", "claim", "the paper", "ours", ""), *rows])]
     for findings in found:
         sections.append(Section(findings.title, findings.method))
-        sections += [Section("", f"{chart.caption} ({chart.name}.csv)", draw(chart)) for chart in findings.charts]
+        sections += [Section("", f"{chart.caption} ({chart.name}.csv)", chart) for chart in findings.charts]
     return sections

@@ -9,10 +9,11 @@ import numpy as np
 
 from agents.policies.admm import AdmmBus, AdmmLine
 from async_opf.paper.cases import Solved
-from async_opf.paper.findings import Chart, Claim, Findings, Panel, Series
+from async_opf.paper.findings import Claim, Findings
 from grid.evaluation import welfare
 from scenarios.per_unit import build_grid
 from study.inputs import load
+from study.report.plotting.chart import Chart, Panel, Series
 from study.running import make_plan
 from study.store.journal import Progress
 

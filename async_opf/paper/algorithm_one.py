@@ -10,12 +10,13 @@ import numpy as np
 
 from async_opf.paper import cases
 from async_opf.paper.cases import Solved, ampacity_level, end_amperes
-from async_opf.paper.findings import Chart, Claim, Findings, Panel, Series, grows
+from async_opf.paper.findings import Claim, Findings, grows
 from grid.distance import SETPOINT_TOLERANCE, ErrorMeasure
 from grid.network import Grid
 from grid.power_flow import OperatingPoint, Reals, line_ends
 from scenarios.per_unit import build_grid
 from study.inputs import load
+from study.report.plotting.chart import Chart, Panel, Series
 from study.store.journal import Progress
 
 RATED_KV = 15, 20, 25, 30, 35, 40

@@ -6,11 +6,12 @@ import numpy as np
 
 from async_opf.paper import cases
 from async_opf.paper.cases import Solved, ampacity_level, end_amperes, series_amperes
-from async_opf.paper.findings import Chart, Claim, Findings, Panel, Series, grows
+from async_opf.paper.findings import Claim, Findings, grows
 from grid.evaluation import RATING_TOLERANCE
 from reference.socp import TIGHT_GAP
 from scenarios.per_unit import build_grid
 from study.inputs import load
+from study.report.plotting.chart import Chart, Panel, Series
 from study.store.journal import Progress
 
 RATED_KV = 15, 20, 25, 30, 35, 40, 45
@@ -23,7 +24,7 @@ def one_line(show: Progress) -> Findings:
     currents = [
         Series("at the source's end", ohms, start.tolist()),
         Series("in the series impedance", ohms, series.tolist()),
-        Series("at the load's end", ohms, end.tolist(), "dashed"),
+        Series("at the load's end", ohms, end.tolist()),
     ]
     panels = [
         Panel("Currents", "load (Ω)", "A", currents, log="xy"),

@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from async_opf.paper.findings import Chart, Claim, Findings, Panel, Series
+from async_opf.paper.findings import Claim, Findings
 from grid.distance import SETPOINT_TOLERANCE, VOLTAGE_TOLERANCE
 from study.finished import Run
 from study.inputs import load
 from study.observe.simulated import INTERRUPTED
+from study.report.plotting.chart import Chart, Panel, Series
 from study.running import run
 from study.store.journal import Progress
 from study.store.result import Row

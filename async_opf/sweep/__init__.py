@@ -11,9 +11,11 @@ from async_opf.sweep import summary
 from async_opf.sweep.axes import parse_axes
 from async_opf.sweep.design import Design, make_design
 from async_opf.sweep.ledger import Ledger, Rows, open_ledger
+from async_opf.sweep.report import sweep_charts, sweep_page
 from async_opf.terminal import print_table, progress_line, say
 from scenarios.reading.errors import InputError, import_extra
-from study.store.files import new_folder, write_file
+from study.report.plotting.stored import FIGURES_FILE, charts_as_json
+from study.store.files import Files, new_folder
 from study.store.journal import open_journal
 
 __all__ = ["run_sweep"]
@@ -43,10 +45,11 @@ def run_sweep(
             raise InputError(*error.problems, *([resuming] if ledger.rows() else [])) from None
     rows = ledger.rows()
     _print_summary(design, rows)
-    if report and rows:
-        from async_opf.sweep.report import sweep_page
-
-        write_file(folder / "report.html", sweep_page(design, rows))
+    if rows:
+        with Files(folder) as files:
+            files.write(FIGURES_FILE, charts_as_json(sweep_charts(design, rows)))
+            if report:
+                files.write("report.html", sweep_page(design, rows))
     say(f"Files are in {folder}" if is_whole else f"Interrupted. {resuming}")
     return summary.all_converged(design, rows)
 

@@ -99,7 +99,7 @@ class Ledger:
 def open_ledger(design: Design, folder: Path) -> Iterator[Ledger]:
     prepare_folder(folder)
     path = folder / "sweep.jsonl"
-    for name in ("sweep.csv", "report.html"):
+    for name in ("sweep.csv", "report.html", "figures.json"):
         if (folder / name).exists() and not path.exists():
             raise InputError(f"{folder / name} would be overwritten, and there is no {path.name} to resume from")
     with blaming(path):

@@ -2,12 +2,10 @@
 
 from collections.abc import Sequence
 
-from study.report.convergence import convergence
-from study.report.drawing import drawing
 from study.report.entries import entries_for
-from study.report.page import page, render
-from study.report.profile import profiles
-from study.report.style import styled
+from study.report.feeder.drawing import drawing
+from study.report.figures import ON_THE_PAGE, charts_of
+from study.report.page import Section, page, render
 from study.report.summary import comparison, findings, headline_figures, setpoints, status_of
 from study.report.traffic import traffic
 from study.store.result import Record, Result
@@ -17,14 +15,12 @@ def report_page(runs: Sequence[Record], names: Sequence[str] = ()) -> str:
     """One run, or an overlay of several, which go by `names` or else by number."""
     entries = entries_for(runs, names)
     is_overlay = len(runs) > 1
-    with styled():
-        sections = [
-            *findings(entries),
-            drawing(entries[0], "The feeder" + f" in {entries[0].key}" * is_overlay),
-            *profiles(entries, is_overlay),
-            *convergence(entries),
-            *traffic(entries, is_overlay),
-        ]
+    sections = [
+        *findings(entries),
+        drawing(entries[0], "The feeder" + f" in {entries[0].key}" * is_overlay),
+        *map(Section.of, charts_of(entries, ON_THE_PAGE)),
+        *traffic(entries, is_overlay),
+    ]
     title = ", ".join(dict.fromkeys(run.result.name for run in runs))
     converged = sum(run.result.is_good for run in runs)
     if not is_overlay:

@@ -5,12 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from matplotlib import colormaps
-from matplotlib.colors import to_hex
-
 from grid.network import Grid
 from scenarios.per_unit import build_grid
-from study.report.style import COLOURS
+from study.report.plotting.style import palette
 from study.store.result import Record, Result
 
 MOST_IN_LABEL = 2  # differences; more are left to the table
@@ -41,17 +38,15 @@ def entries_for(runs: Sequence[Record], names: Sequence[str] = ()) -> list[Entry
     settings = [_settings(run) for run in runs]
     keys = dict.fromkeys(key for setting in settings for key in setting)
     varied = [key for key in keys if len({setting.get(key) for setting in settings}) > 1]
-    colours: Sequence[str] = COLOURS
-    if len(runs) > len(COLOURS):
-        colours = [to_hex(colormaps["viridis"](0.9 * k / (len(runs) - 1))) for k in range(len(runs))]
+    colours = palette(len(runs))
     return [
         Entry(run, names[k] if names else f"run {k + 1}", {key: settings[k].get(key, "") for key in varied}, colours[k])
         for k, run in enumerate(runs)
     ]
 
 
-def legend_of(entries: Sequence[Entry]) -> list[tuple[str, str]]:
-    return [(entry.label, entry.colour) for entry in entries]
+def groups_of(entries: Sequence[Entry]) -> list[str]:
+    return [entry.label for entry in entries] if len(entries) > 1 else []
 
 
 def _settings(run: Record) -> dict[str, str]:

@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 from pathlib import Path
 
 import jinja2
-from matplotlib.figure import Figure
 
-from study.report.style import printable, to_svg
+from study.report.plotting.chart import Chart
+from study.report.plotting.export import inline_svg
+from study.report.plotting.looks import Look, shared_looks
+from study.report.plotting.style import printable
 
 
 @dataclass(frozen=True)
@@ -16,10 +19,20 @@ class Section:
 
     heading: str
     text: str = ""  # each line is a paragraph
-    figure: Figure | None = None
+    chart: Chart | None = None
     table: Sequence[Sequence[str]] = ()  # the first row is the heading
-    legend: Sequence[tuple[str, str]] = ()  # labels and their colours, above the figure
+    legend: Sequence[tuple[str, Look]] = ()  # of the markup; a chart brings its own
     markup: str = ""  # from `render`
+
+    @classmethod
+    def of(cls, chart: Chart) -> "Section":
+        return cls(chart.title, chart.caption, chart)
+
+    @property
+    def keys(self) -> list[tuple[str, str]]:
+        """The legend's labels, each with the CSS background of its line."""
+        looks = shared_looks(self.chart) if self.chart else None
+        return [(label, _background(look)) for label, look, *_ in (looks.legend() if looks else self.legend)]
 
 
 def page(
@@ -30,7 +43,7 @@ def page(
     facts: Sequence[tuple[str, str]] = (),
 ) -> str:
     """`facts` are the headline figures under the verdict, each a label and a value."""
-    figures = [to_svg(section.figure, f"f{k}") if section.figure else "" for k, section in enumerate(sections)]
+    figures = [inline_svg(section.chart, f"f{k}") if section.chart else "" for k, section in enumerate(sections)]
     return render(
         "page.html", title=title, verdict=verdict, is_good=is_good, facts=facts, sections=sections, figures=figures
     )
@@ -38,6 +51,12 @@ def page(
 
 def render(template: str, **values: object) -> str:
     return _TEMPLATES.get_template(template).render(values)
+
+
+def _background(look: Look) -> str:
+    spans = enumerate(pairwise(accumulate((2 * length for length in look.dashes), initial=0.0)))
+    stops = ", ".join(f"{'transparent' if k % 2 else look.colour} {start:g}px {end:g}px" for k, (start, end) in spans)
+    return f"repeating-linear-gradient(to right, {stops})" if stops else look.colour
 
 
 def _is_numeric(column: Sequence[str]) -> bool:

@@ -1,45 +1,51 @@
 """Voltages and prices against the distance from the substation."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from study.report.entries import Entry, groups_of
+from study.report.feeder.layout import strokes
+from study.report.plotting.chart import Chart, Panel, Series
 
-from grid.power_flow import Reals
-from study.report.entries import Entry, legend_of
-from study.report.layout import paths
-from study.report.page import Section
-from study.report.style import INK, WIDTH_IN, margins, new_figure
-
-HEIGHT_IN = 3.2
-MOST_MARKERS = 150
-MOST_VECTOR_BUSES = 15_000  # in all runs together; more are drawn as pixels, to keep the file small
 MOST_LIMIT_LINES = 8
 
 
-def profiles(entries: Sequence[Entry], is_overlay: bool) -> Iterator[Section]:
-    entries = [entry for entry in entries if entry.result.buses and entry.grid.lines]
+def profiles(entries: Sequence[Entry]) -> Iterator[Chart]:
+    groups, entries = groups_of(entries), [entry for entry in entries if entry.result.buses and entry.grid.lines]
     if not entries:
         return
     in_km = all(map(_has_lengths, entries))
-    distances = [_distances(entry, in_km) for entry in entries]
-    legend = legend_of(entries) * is_overlay
+    along = [(entry, _distances(entry, in_km)) for entry in entries]
+    x_label = f"{'km' if in_km else 'lines'} from the substation"
 
-    figure, (axes,) = _panels(entries, distances, in_km, {"vm_pu": "voltage, pu"})
-    has_limits = _draw_limits(axes, entries, distances)
-    text = "Each stroke is a line of the feeder." + " Dashed: the voltage limits that are near." * has_limits
-    yield Section("Voltage profile", text, figure, legend=legend)
+    voltages = [_series(entry, distances, "vm_pu") for entry, distances in along]
+    panel = Panel("", x_label, "voltage, pu", [*voltages, *_near_limits(along, voltages)])
+    yield Chart("profile", "Each stroke is a line of the feeder.", [panel], title="Voltage profile", groups=groups)
 
-    if any(map(_has_prices, entries)):
-        figure, _ = _panels(entries, distances, in_km, {"price_p": "price per MW", "price_q": "price per Mvar"})
+    if priced := [(entry, distances) for entry, distances in along if _has_prices(entry)]:
+        panels = [
+            Panel("", x_label, f"price per {unit}", [_series(entry, distances, field) for entry, distances in priced])
+            for field, unit in (("price_p", "MW"), ("price_q", "Mvar"))
+        ]
         text = "The welfare that one more MW or Mvar of load at a bus would cost."
-        text += " Those of a run that did not converge are only estimates." * any(
-            entry.result.status != "converged" for entry in entries if _has_prices(entry)
-        )
-        yield Section("Prices", text, figure, legend=legend)
+        if any(entry.result.status != "converged" for entry, _ in priced):
+            text += " Those of a run that did not converge are only estimates."
+        yield Chart("prices", text, panels, title="Prices", groups=groups)
+
+
+def _series(entry: Entry, distances: list[float], field: str) -> Series:
+    ids = [bus.id for bus in entry.grid.buses]
+    values = [getattr(entry.result.buses[bus], field) for bus in ids]
+    return Series(
+        "",
+        distances,
+        [math.nan if value is None else value for value in values],
+        "marked",
+        entry.label,
+        strokes(entry.grid),
+        {"bus": ids},
+    )
 
 
 def _has_prices(entry: Entry) -> bool:
@@ -52,54 +58,24 @@ def _has_lengths(entry: Entry) -> bool:
     return any(line.length_km not in (0, 1) for line in entry.run.scenario.network.lines)
 
 
-def _distances(entry: Entry, in_km: bool) -> Reals:
-    network, distances = entry.run.scenario.network, np.zeros(len(entry.grid.buses))
-    lengths = [line.length_km for line in network.lines] + [0.0] * len(network.transformers)
+def _distances(entry: Entry, in_km: bool) -> list[float]:
+    lengths = {line.id: line.length_km for line in entry.run.scenario.network.lines}
+    distances: list[float] = [0] * len(entry.grid.buses)
     for hops in entry.grid.feeders.values():
         for hop in hops:
-            distances[hop.far] = distances[hop.near] + (lengths[hop.line] if in_km else 1)
+            distances[hop.far] = distances[hop.near] + (lengths.get(entry.grid.lines[hop.line].id, 0) if in_km else 1)
     return distances
 
 
-def _panels(
-    entries: Sequence[Entry], distances: Sequence[Reals], in_km: bool, fields: dict[str, str]
-) -> tuple[Figure, list[Axes]]:
-    grid = margins(HEIGHT_IN) | {"wspace": 0.22}
-    figure, (panels,) = new_figure(
-        1, len(fields), figsize=(WIDTH_IN, HEIGHT_IN), layout=None, gridspec_kw=grid, squeeze=False
-    )
-    total = sum(map(len, distances))
-    for entry, distance in zip(entries, distances, strict=True):
-        # The position -1 picks a NaN, which lifts the pen between two paths.
-        order = [bus for feeder in entry.grid.feeders.items() for path in paths(*feeder) for bus in (*path, -1)]
-        is_small = len(distance) <= MOST_MARKERS
-        for axes, field in zip(panels, fields, strict=True):
-            values = [getattr(entry.result.buses[bus.id], field) for bus in entry.grid.buses]
-            axes.plot(
-                np.append(distance, np.nan)[order],
-                np.array([*values, None], dtype=float)[order],
-                "o-" if is_small else "-",
-                color=entry.colour,
-                linewidth=1.4 if order.count(-1) <= MOST_MARKERS else 0.5,
-                markersize=4,
-                rasterized=total > MOST_VECTOR_BUSES,
-            )
-    for axes, label in zip(panels, fields.values(), strict=True):
-        axes.set(xlabel=f"{'km' if in_km else 'lines'} from the substation", ylabel=label)
-        axes.xaxis.set_major_locator(MaxNLocator(8, integer=not in_km, steps=(1, 2, 5, 10)))
-    return figure, list(panels)
-
-
-def _draw_limits(axes: Axes, entries: Sequence[Entry], distances: Sequence[Reals]) -> bool:
+def _near_limits(along: Sequence[tuple[Entry, list[float]]], voltages: Sequence[Series]) -> Iterator[Series]:
     """Each limit spans the buses that have it. One that is far off would only flatten the profile."""
-    low, high = axes.get_ylim()
-    margin, reach = (high - low) / 2, defaultdict(list)
-    for entry, distance in zip(entries, distances, strict=True):
-        for bus, at in zip(entry.grid.buses, distance.tolist(), strict=True):
+    values = [value for series in voltages for value in series.y]
+    margin, reach = 0.6 * (max(values) - min(values)), defaultdict(list)
+    low, high = min(values) - margin, max(values) + margin
+    for entry, distances in along:
+        for bus, at in zip(entry.grid.buses, distances, strict=True):
             for limit in () if bus.supply else bus.vm_range:
-                if low - margin <= limit <= high + margin:
+                if low <= limit <= high:
                     reach[limit].append(at)
-    commonest = sorted(reach, key=lambda limit: -len(reach[limit]))[:MOST_LIMIT_LINES]
-    for limit in commonest:
-        axes.plot([min(reach[limit]), max(reach[limit])], [limit] * 2, "--_", color=INK, linewidth=1.1)
-    return bool(commonest)
+    for limit in sorted(reach, key=lambda limit: -len(reach[limit]))[:MOST_LIMIT_LINES]:
+        yield Series("limit", [min(reach[limit]), max(reach[limit])], [limit] * 2, "limit")

@@ -19,6 +19,7 @@ import study
 from async_opf.sweep import run_sweep
 from async_opf.sweep.policy_files import OUR_PACKAGES
 from scenarios.reading.errors import InputError
+from study.report.plotting.stored import read_charts
 
 ROOT = Path(__file__).parents[2]
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
@@ -140,6 +141,7 @@ def test_workers_with_no_shared_disk_and_no_extras_give_the_single_runs(schedule
     assert all(row["reason"].endswith("ValueError: second") for row in rows_in(tmp_path / "b"))
     assert (tmp_path / "a/report.html").exists()
     assert not (tmp_path / "b/report.html").exists()
+    assert [chart.name for chart in read_charts(tmp_path / "b/figures.json")] == ["policy.act"]
     assert "2 of 4 runs converged (50%); 2 failed" in capfd.readouterr().out
 
 

@@ -16,10 +16,12 @@ from async_opf.sweep.axes import parse_axes
 from async_opf.sweep.design import make_design
 from async_opf.sweep.ledger import open_ledger
 from async_opf.sweep.policy_files import gather
-from async_opf.sweep.report import draw, sweep_page
+from async_opf.sweep.report import panels, sweep_page
 from async_opf.sweep.task import Outcome, pack, perform
 from scenarios import matpower
 from scenarios.reading.errors import InputError
+from study.report.plotting.chart import Chart
+from study.report.plotting.figure import draw
 
 CASE = str(Path(__file__).parents[1] / "cases/matpower/opf_matpower.m")
 POLICY = "from agents.policies.newton import Newton\n\nclass Mine(Newton):\n    pass\n"
@@ -238,11 +240,15 @@ def test_the_summary_takes_its_costs_from_converged_runs_alone():
 
 def test_numbers_are_plotted_at_their_values_and_words_in_their_order():
     groups = [[outcome(30), outcome(10), outcome(11)], [outcome(5), outcome(99, "infeasible")]]
-    messages, time_s, success = draw("key", ["0.5", "-1"], [dict(zip(["0.5", "-1"], groups, strict=True))]).axes
+
+    def drawn(labels):
+        return draw(Chart("", "", panels("key", labels, {"": dict(zip(labels, groups, strict=True))}))).axes
+
+    messages, time_s, success = drawn(["0.5", "-1"])
     assert messages.lines[0].get_xydata().tolist() == [[-1, 5], [0.5, 11]]
     assert time_s.lines[0].get_xydata().tolist() == [[-1, 0.5], [0.5, 1.1]]
-    assert success.lines[0].get_xydata().tolist() == [[-1, 0.5], [0.5, 1]]
-    messages, *_ = draw("key", ["b", "1"], [dict(zip(["b", "1"], groups, strict=True))]).axes
+    assert success.lines[0].get_xydata().tolist() == [[-1, 50], [0.5, 100]]
+    messages, *_ = drawn(["b", "1"])
     assert [label.get_text() for label in messages.get_xticklabels()] == ["b", "1"]
     assert messages.lines[0].get_xydata().tolist() == [[0, 11], [1, 5]]
 

@@ -19,12 +19,10 @@ from grid.network import Bus, Grid, Line
 from scenarios.per_unit import build_grid
 from scenarios.reading.errors import InputError
 from study.report.contents import report_page
-from study.report.convergence import convergence
-from study.report.entries import entries_for
-from study.report.layout import WIDTH, lay_out
+from study.report.feeder.layout import WIDTH, lay_out
 from study.report.page import Section, page
-from study.report.profile import profiles
-from study.report.style import add_legend, new_figure
+from study.report.plotting.chart import Chart, Panel, Series
+from study.report.plotting.export import export
 from study.store.result import BusResult, LineResult
 
 NEWTON = {"policy": "newton", "reference": "ipopt"}
@@ -85,8 +83,8 @@ def scenario_of(folder, parents, bus=(), line=(), **keys):
     return study.load(folder / "feeder.yaml")
 
 
-def curves(section, panel):
-    return [(list(line.get_xdata()), list(line.get_ydata())) for line in section.figure.axes[panel].lines]
+def curves(figure, panel):
+    return [(list(line.get_xdata()), list(line.get_ydata())) for line in figure.axes[panel].lines]
 
 
 def test_the_verdict_comes_first_and_every_part_follows(ieee13):
@@ -102,15 +100,14 @@ def test_the_verdict_comes_first_and_every_part_follows(ieee13):
 
 
 def test_the_profile_follows_the_lengths_of_the_lines(ieee13):
-    voltages, _ = profiles(entries_for([ieee13]), is_overlay=False)
-    (distances, values), (_, limit) = curves(voltages, 0)
+    (distances, values), (_, limit) = curves(ieee13.figure("profile"), 0)
     at_652 = (pytest.approx(6.096 + 6.096 + 0.9144 + 2.4384), pytest.approx(1.05, abs=1e-6))
     assert at_652 in zip(distances, values, strict=True)
     assert limit == [1.05, 1.05]
 
 
 def test_agents_stand_beside_algorithm_1(ieee13):
-    currents = list(convergence(entries_for([ieee13])))[2]
+    currents = ieee13.figure("currents")
     (messages, agents), (iterations, solver) = curves(currents, 0)[0], curves(currents, 1)[0]
     assert (messages[-1], iterations[-1]) == (ieee13.result.messages.sent, ieee13.result.reference.iterations)
     assert [agents[-1], solver[-1]] == pytest.approx([55, 55], rel=1e-3)  # the ampacity that binds
@@ -118,9 +115,9 @@ def test_agents_stand_beside_algorithm_1(ieee13):
 
 def test_ipopt_is_a_level_and_events_stand_where_they_happened():
     run = study.run(study.load("ieee13-faults", NEWTON))
-    errors, voltages, *_ = convergence(entries_for([run]))
-    assert errors.figure.axes[0].get_yscale() == "log"
-    assert curves(voltages, 1)[0] == ([0, 1], pytest.approx([1.05, 1.05]))
+    errors, voltages = run.figure("convergence"), run.figure("voltages")
+    assert errors.axes[0].get_yscale() == "log"
+    assert curves(voltages, 1)[0] == ([0, 0.5, 1], pytest.approx([1.05] * 3))
     marks = [x for (x, *_), y in curves(errors, 0) if y == [0, 1]]
     assert marks == [next(row.messages for row in run.convergence if row.time_s == s) for s in (1, 3, 20, 60)]
 
@@ -264,14 +261,13 @@ def test_a_folder_that_holds_no_run_is_refused(tmp_path, capsys):
 def test_text_in_a_figure_stays_text(tmp_path, name):
     with mpl.rc_context({"text.usetex": True}):  # as a user's matplotlibrc may say
         before = repr(mpl.rcParams)
-        figure, (left, right) = new_figure(1, 2)
-        left.semilogy([1, 100], label=name)
-        add_legend(left)
-        right.bar(["a", "b", name], [1, 2, 3])
-        right.set_title(name)
-        source = page(name, name, True, [Section(name, name, figure, [[name], [name]])])
+        curves = [Series(label, [0, 1], [1, 100]) for label in (name, "other")]
+        bars = [Series("bars", ["a", name], [1, 2], "bars")]
+        chart = Chart(name, name, [Panel("", "", "", curves, "y"), Panel(name, "", "", bars)])
+        source = page(name, name, True, [Section(name, name, chart, [[name], [name]])])
+        printed = Page(export(chart, "svg").decode())
         assert repr(mpl.rcParams) == before
     shown = Page(source)
-    assert shown.texts("text").count(name) == 3
+    assert shown.texts("text").count(name) == printed.texts("text").count(name) == 3
     assert "10²" in shown.texts("text")
     assert [shown.texts(tag) for tag in ("title", "h1", "h2", "th", "td")] == [[name]] * 5

@@ -77,7 +77,12 @@ def lay_out(grid: Grid) -> Layout:
     return max(layouts, key=lambda layout: min(layout.column_width, layout.row_height, AMPLE_PITCH))
 
 
-def paths(slack: int, hops: list[Hop]) -> Iterator[list[int]]:
+def strokes(grid: Grid) -> list[int]:
+    """The buses in an order that draws every line, with -1 where the pen is lifted."""
+    return [bus for feeder in grid.feeders.items() for path in _paths(*feeder) for bus in (*path, -1)]
+
+
+def _paths(slack: int, hops: list[Hop]) -> Iterator[list[int]]:
     """The longest path from the slack, then each lateral's from the bus that it leaves; the deepest laterals first."""
     children: dict[int, list[int]] = {bus: [] for bus in (slack, *(hop.far for hop in hops))}
     reach = dict.fromkeys(children, 0)
@@ -95,7 +100,7 @@ def paths(slack: int, hops: list[Hop]) -> Iterator[list[int]]:
 
 
 def _cells(slack: int, hops: list[Hop]) -> dict[int, tuple[int, int]]:
-    trunk, *laterals = paths(slack, hops)
+    trunk, *laterals = _paths(slack, hops)
     cells = {bus: (column, 0) for column, bus in enumerate(trunk)}
     taken = {side: np.zeros(len(trunk), dtype=int) for side in (1, -1)}  # rows in each column, below and above
     for fork, *buses in laterals:

@@ -5,15 +5,15 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 
-from matplotlib import colormaps
-from matplotlib.colors import Colormap, LinearSegmentedColormap, ListedColormap, to_hex
+from matplotlib.colors import Colormap, LinearSegmentedColormap, to_hex
 
 from study.report.entries import Entry
-from study.report.layout import WIDTH, Layout, lay_out
+from study.report.feeder.layout import WIDTH, Layout, lay_out
+from study.report.feeder.tooltips import limits_by_place, tooltips
 from study.report.page import Section, render
-from study.report.tooltips import limits_by_place, tooltips
+from study.report.plotting.style import SHADES
 
-SHADES = 64
+STEPS = 64  # of colour
 LEAST_VOLTAGE_SPAN = 0.01  # so that noise is not painted as a difference
 LABEL_COLUMN_WIDTH, LABEL_ROW_HEIGHT = 46, 34  # the least room for labels
 LETTER_WIDTH = 7.5
@@ -35,14 +35,13 @@ class Scale:
         by_shade = defaultdict(list)
         for address, shape in shapes.items():
             share = min(1, (values[address] - self.low) / (self.high - self.low)) if address in values else -1
-            by_shade[round(share * SHADES)].append(shape)
+            by_shade[round(share * STEPS)].append(shape)
         return [
-            (NO_VALUE if shade < 0 else to_hex(self.colours(shade / SHADES)), "".join(by_shade[shade]))
+            (NO_VALUE if shade < 0 else to_hex(self.colours(shade / STEPS)), "".join(by_shade[shade]))
             for shade in sorted(by_shade)
         ]
 
 
-VOLTAGE_COLOURS = ListedColormap(colormaps["viridis"](range(236)))  # without the yellow that fades on white
 LOADING = Scale(LinearSegmentedColormap.from_list("loading", ("#c4cad1", "#e6a532", "#a3140b")), 0, 1)
 
 
@@ -90,7 +89,7 @@ def drawing(entry: Entry, heading: str) -> Section:
 def _voltage_scale(voltages: Iterable[float]) -> Scale:
     values = list(voltages) or [1.0]
     padding = max(0, LEAST_VOLTAGE_SPAN - (max(values) - min(values))) / 2
-    return Scale(VOLTAGE_COLOURS, min(values) - padding, max(values) + padding)
+    return Scale(SHADES, min(values) - padding, max(values) + padding)
 
 
 def _among(shapes: Mapping[str, str], places: Iterable[str]) -> str:

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from scenarios.schema.network import BranchSpec, BusSpec, TransformerSpec
-from study.report.style import printable
+from study.report.plotting.style import printable
 from study.report.summary import named
 from study.store.result import LineResult, Power, Record
 

@@ -1,0 +1,97 @@
+"""A figure as plain data, so that the page, a printed figure and its CSV file cannot differ."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Annotated, Literal, NamedTuple
+
+from pydantic import BeforeValidator
+
+from scenarios.reading.errors import InputError, suggestion
+
+SPREAD = ("least", "lower_quartile", "upper_quartile", "most")
+
+Value = Annotated[float, BeforeValidator(lambda value: math.nan if value is None else value)]  # NaN is stored as null
+Log = Literal["", "x", "y", "xy"]  # the axes that are logarithmic
+Style = Literal[
+    "line",
+    "marked",  # a line with a mark at each point
+    "dots",
+    "bars",
+    "spread",  # marks, with bars from the columns of SPREAD
+    "level",  # one value, across the panel
+    "limit",  # a bound, in the same look whatever its label
+    "map",  # places joined by straight lines, and shaded by the last of the columns
+    "tree",  # the same, joined round a corner
+]
+
+
+@dataclass(frozen=True)
+class Series:
+    label: str  # what it shows
+    x: Sequence[int] | Sequence[Value] | Sequence[str]
+    y: Sequence[Value]
+    style: Style = "line"
+    group: str = ""  # whose it is: one of the chart's groups
+    strokes: Sequence[int] = ()  # the order in which the points are joined, if not their own; -1 lifts the pen
+    columns: Mapping[str, Sequence[Value] | Sequence[str]] = field(default_factory=dict)  # more values of each point
+
+    def __post_init__(self) -> None:
+        if {len(values) for values in (self.y, *self.columns.values())} != {len(self.x)}:
+            raise ValueError("the columns of a series differ in length")
+
+
+class Event(NamedTuple):
+    """A vertical line, shaded up to `end`."""
+
+    start: float
+    end: float
+    label: str = ""
+    group: str = ""
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    x_label: str
+    y_label: str
+    series: Sequence[Series]
+    log: Log = ""
+    level: tuple[str, float] | None = None  # a labelled horizontal line, such as a limit
+    events: Sequence[Event] = ()
+    y_range: tuple[float | None, float | None] = (None, None)
+    width: float = 1.0  # panels of unequal widths stay side by side, even in a journal's column
+
+
+@dataclass(frozen=True)
+class Chart:
+    name: str  # as --figure takes it
+    caption: str
+    panels: Sequence[Panel]
+    columns: int = 2
+    shares_y: bool = False
+    title: str = ""  # its heading on a page
+    groups: Sequence[str] = ()  # the runs that are laid over each other; each keeps its colour in every chart
+
+    def rows(self) -> Iterator[Sequence[object]]:
+        """A heading, then a row for each point."""
+        more = list(dict.fromkeys(name for panel in self.panels for series in panel.series for name in series.columns))
+        yield "panel", "series", "x_name", "x", "y_name", "y", *["group"] * bool(self.groups), *more
+        for panel in self.panels:
+            for series in panel.series:
+                columns = [[series.group] * len(series.x)] if self.groups else []
+                others = (series.columns.get(name, [None] * len(series.x)) for name in more)
+                for x, *values in zip(series.x, series.y, *columns, *others, strict=True):
+                    y, *rest = (None if value != value else value for value in values)  # NaN is left blank
+                    yield panel.title, series.label, panel.x_label, x, panel.y_label, y, *rest
+
+
+def log_axes(x: bool, y: bool) -> Log:
+    return ("xy" if y else "x") if x else ("y" if y else "")
+
+
+def chart_named(name: str, charts: Sequence[Chart]) -> Chart:
+    by_name = {chart.name.lower(): chart for chart in charts}
+    if (key := str(name).lower()) not in by_name:
+        raise InputError(f"there is no figure {name} here; {suggestion(key, by_name, most=40)}")
+    return by_name[key]

@@ -1,0 +1,24 @@
+"""figures.json: the charts of a sweep or of the paper's experiments, from which `report` draws any of them again."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from pydantic import TypeAdapter, ValidationError
+from pydantic_core import to_json
+
+from scenarios.reading.errors import InputError
+from scenarios.reading.text import read_text
+from study.report.plotting.chart import Chart
+
+FIGURES_FILE = "figures.json"
+
+
+def charts_as_json(charts: Sequence[Chart]) -> bytes:
+    return to_json(charts, inf_nan_mode="null", fallback=list) + b"\n"
+
+
+def read_charts(path: Path) -> list[Chart]:
+    try:
+        return TypeAdapter(list[Chart]).validate_json(read_text(path))
+    except ValidationError as error:
+        raise InputError(f"{path}: these are not figures that async-opf wrote: {error.errors()[0]['msg']}") from None
