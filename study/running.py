@@ -12,7 +12,7 @@ from agents.plan import Plan
 from agents.policy import BusState, Policy
 from agents.registry import checked, find_policy, parse_options
 from grid.network import Grid
-from reference.solution import BALANCED_ONLY, SOLVERS, Solution, solve_with
+from reference.solution import BALANCED_ONLY, SOLVERS, solve_with
 from scenarios.per_unit import build_grid
 from scenarios.reading.errors import InputError, suggestion
 from scenarios.schedule import at_start
@@ -20,19 +20,17 @@ from scenarios.schema.scenario import Scenario
 from study.finished import Run
 from study.gc_settings import fewer_collections
 from study.judge.caveats import notes_after, notes_before, warnings_before
+from study.judge.history import convergence_rows, iteration_rows
 from study.judge.recovery import recoveries
-from study.judge.tables import RowMaker, result_fields
+from study.judge.tables import result_fields
 from study.judge.verdict import Verdict, judge
-from study.observe.movement import Sample
 from study.observe.observer import Ending, Observer
 from study.observe.simulated import INTERRUPTED, Outcome, simulate
 from study.report.table_rows import NOTE, WARNING
 from study.store.files import Files
 from study.store.folder import left_over, require_no_own_scenario, write_record
 from study.store.journal import Journal, Progress, open_journal
-from study.store.result import Messages, Result, Row
-
-MOST_ROWS = 500
+from study.store.result import Messages, Result
 
 Folder = str | os.PathLike[str] | None
 Runtime = Callable[[Observer, Journal], Outcome]
@@ -88,7 +86,7 @@ def solve(
             iterations=solution.iterations,
         )
         script = _for_opendss(scenario, grid, verdict, load_factor)
-        return keep(Run(scenario, result, [], _iteration_rows(grid, solution), setpoints_dss=script))
+        return keep(Run(scenario, result, [], iteration_rows(grid, solution), setpoints_dss=script))
 
 
 def make_plan(scenario: Scenario, policy: type[Policy] | None = None, is_tracked: bool = False) -> Plan:
@@ -191,8 +189,8 @@ def run_agents(plan: Plan, runtime: Runtime, journal: Journal) -> Run:
     return Run(
         scenario,
         result,
-        _convergence_rows(observer.samples, grid_at, references),
-        _iteration_rows(grid, reference) if reference else [],
+        convergence_rows(observer.samples, grid_at, references),
+        iteration_rows(grid, reference) if reference else [],
         setpoints_dss=_for_opendss(scenario, grid, verdict, last.load_factor),
     )
 
@@ -207,24 +205,3 @@ def _for_opendss(scenario: Scenario, grid: Grid, verdict: Verdict, load_factor: 
 
 def _start_voltage(scenario: Scenario) -> complex | None:
     return cmath.rect(scenario.start.vm_pu, math.radians(scenario.start.va_deg)) if scenario.start else None
-
-
-def _row_maker(grid: Grid, solution: Solution | None) -> RowMaker:
-    return RowMaker(grid, solution.iterates[-1] if solution and solution.solved else None)
-
-
-def _convergence_rows(
-    samples: list[Sample], grid_at: Callable[[float], Grid], references: dict[float, Solution]
-) -> list[Row]:
-    """Each row is measured against the reference for the loads of its own time."""
-    makers = {
-        factor: _row_maker(grid_at(factor), references.get(factor)) for factor in {s.load_factor for s in samples}
-    }
-    kept = [*samples[: -1 : math.ceil(len(samples) / MOST_ROWS)], samples[-1]]
-    return [makers[s.load_factor].row(s.messages, s.time_s, s.residual, s.point) for s in kept]
-
-
-def _iteration_rows(grid: Grid, solution: Solution) -> list[Row]:
-    maker, first = _row_maker(grid, solution), solution.iterations + 1 - len(solution.iterates)
-    residuals = dict(enumerate(solution.residuals))
-    return [maker.row(first + k, 0.0, residuals.get(k), point) for k, point in enumerate(solution.iterates)]

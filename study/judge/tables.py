@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from grid.distance import ErrorMeasure
 from grid.evaluation import Limit, loadings, reached_limits, welfare
 from grid.network import Grid, amperes_per_unit
 from grid.phases.power_flow import PhasePoint
@@ -17,7 +16,7 @@ from scenarios.schema.network import BranchSpec, NetworkSpec, Part
 from scenarios.schema.scenario import Scenario
 from study.judge.phase_tables import end_powers, phase_tables
 from study.judge.verdict import Verdict
-from study.store.result import FORMAT, LimitResult, Row
+from study.store.result import FORMAT, LimitResult
 
 
 def result_fields(scenario: Scenario, grid: Grid, verdict: Verdict, prices: Sequence[complex | None]) -> dict[str, Any]:
@@ -49,31 +48,7 @@ def limit_result(limit: Limit) -> LimitResult:
     return LimitResult(element=limit.element, limit=limit.limit, bound=bound, value=limit.value, **node)
 
 
-class RowMaker:
-    """Rows of convergence.csv for one grid, with their errors against `target` if there is one."""
-
-    def __init__(self, grid: Grid, target: OperatingPoint | None) -> None:
-        self._grid, self._target, self._measure = grid, target, ErrorMeasure(grid)
-        self._amperes, self._injects = _amperes(grid)[:, 1], np.array([-device.sign for device in grid.devices])
-
-    def row(self, count: int, time_s: float, residual: float | None, point: OperatingPoint) -> Row:
-        errors = self._measure.errors(point, self._target) if self._target else (None, None)
-        currents = point.currents(self._grid)[:, 1] * self._amperes if self._grid.lines else np.zeros(1)
-        vm, injected = point.vm, point.controls.setpoints @ self._injects
-        figures = (
-            vm.min(),
-            np.median(vm),
-            vm.max(),
-            currents.min(),
-            currents.mean(),
-            currents.max(),
-            injected.real,
-            injected.imag,
-        )
-        return Row(count, time_s, welfare(self._grid, point), residual, *errors, *map(float, figures))
-
-
-def _amperes(grid: Grid) -> Reals:
+def amperes_at_ends(grid: Grid) -> Reals:
     return np.array([amperes_per_unit(bus.kv) for bus in grid.buses])[line_ends(grid)]
 
 
@@ -104,7 +79,7 @@ _physics.register(PhasePoint, phase_tables)
 
 def _lines(branches: Sequence[BranchSpec], grid: Grid, point: OperatingPoint) -> dict[str, Any]:
     table, voltages = {}, point.voltages[line_ends(grid)]
-    amperes_per_mva = _amperes(grid) / np.abs(voltages)
+    amperes_per_mva = amperes_at_ends(grid) / np.abs(voltages)
     columns = (point.flows, voltages, amperes_per_mva, loadings(grid, point), point.controls.ratios)
     rows = zip(branches, *(column.tolist() for column in columns), strict=True)
     for line, flows, ends, amperes, loading, ratio in rows:

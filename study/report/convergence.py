@@ -1,6 +1,7 @@
 """How the agents got there, against messages, beside the central solver against iterations (Part II, Figs. 13-15)."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,11 +11,13 @@ from study.store.result import Record, Row
 
 WIDE_RATIO = 20  # between the longest and the shortest run, beyond which messages go on a log scale
 OWN_VIEW = " The agents' values are their own estimates, not a power flow."
+REAL_GRID = " The real grid's values are from a power flow at the agents' set-points of that moment."
 
 Labels = Mapping[str, str]  # by the field of a row
 
 _ERRORS = {"setpoint_error": "set-point error", "voltage_error": "voltage error, pu", "residual": "residual"}
 _VOLTAGES = {"vm_max_pu": "highest", "vm_median_pu": "median", "vm_min_pu": "lowest"}
+_VOLTAGES |= {"true_vm_max_pu": "highest, real grid", "true_vm_min_pu": "lowest, real grid"}
 _CURRENTS = {"i_max_a": "highest", "i_mean_a": "mean", "i_min_a": "lowest"}
 _POWERS = {"p_mw": "active power", "q_mvar": "reactive power"}
 
@@ -24,11 +27,18 @@ def convergence(entries: Sequence[Entry]) -> Iterator[Chart]:
         return
     yield from _errors(entries)
     own = OWN_VIEW * any(entry.run.convergence for entry in entries)
+    rows = [row for entry in entries for row in entry.run.convergence]
     caption = f"Over all buses, as in Fig. 13 of the paper's Part II.{own}"
-    yield _chart(entries, "Voltages", caption, "voltage, pu", _VOLTAGES)
+    caption += REAL_GRID * any(row.true_vm_max_pu for row in rows)
+    labels = {field: label for field, label in _VOLTAGES.items() if len(entries) == 1 or label != "median"}
+    yield _chart(entries, "Voltages", caption, "voltage, pu", labels)
     if any(entry.run.scenario.network.branches for entry in entries):
         caption = f"Over all lines, at the receiving end, as in Fig. 14.{own}"
         yield _chart(entries, "Currents", caption, "current, A", _CURRENTS)
+    if any(row.true_max_loading for row in rows):
+        caption = f"The largest share of its rating that any line carries.{REAL_GRID}"
+        chart = _chart(entries, "Loading", caption, "highest loading, real grid", {"true_max_loading": "real grid"})
+        yield replace(chart, panels=[replace(chart.panels[0], level=("rating", 1))])
     if any(entry.run.scenario.devices for entry in entries):
         yield _chart(entries, "Powers", f"What all devices inject together, as in Fig. 15.{own}", "MW, Mvar", _POWERS)
 

@@ -6,7 +6,7 @@ from typing import Any, get_args
 import pandas as pd
 
 from scenarios.reading.errors import InputError, suggestion
-from study.store.result import Record, Result, Row, Table
+from study.store.result import ITERATION_COLUMNS, Record, Result, Row, Table
 from study.store.timeline import Step
 
 # Every list or mapping of rows in result.json is a table.
@@ -16,13 +16,15 @@ _MODELS = {
     for model in get_args(field.annotation)[-1:]
     if isinstance(model, type) and issubclass(model, Table)
 }
-_ROWS = {"convergence": Row._fields, "iterations": ("iteration", *Row._fields[1:]), "timeline": Step._fields}
+_ROWS = {"convergence": Row._fields, "iterations": ITERATION_COLUMNS, "timeline": Step._fields}
 
 
 def frame(run: Record, name: str) -> pd.DataFrame:
     key = str(name).lower()
     if key in _ROWS:
-        return pd.DataFrame(getattr(run, key), columns=_ROWS[key]).apply(pd.to_numeric)
+        return pd.DataFrame((row[: len(_ROWS[key])] for row in getattr(run, key)), columns=_ROWS[key]).apply(
+            pd.to_numeric
+        )
     if key not in _MODELS:
         raise InputError(f"there is no table {name}; {suggestion(key, [*_MODELS, *_ROWS])}")
     rows = getattr(run.result, key)

@@ -2,6 +2,7 @@
 
 import csv
 from pathlib import Path
+from typing import Any
 
 from pydantic import ValidationError
 
@@ -11,7 +12,7 @@ from scenarios.reading.text import read_text
 from scenarios.reading.yaml_format import format_yaml
 from scenarios.schema.scenario import Scenario
 from study.store.files import Files, as_csv
-from study.store.result import FORMAT, Record, Result, Row
+from study.store.result import FORMAT, ITERATION_COLUMNS, Record, Result, Row
 from study.store.timeline import StepsInFile
 
 SCENARIO_HEADER = "# Written by async-opf: the input as it was resolved.\n"
@@ -32,7 +33,7 @@ def scenario_text(scenario: Scenario, header: str = SCENARIO_HEADER) -> str:
 def write_record(run: Record, files: Files) -> None:
     files.write("scenario.yaml", scenario_text(run.scenario.with_profiles_cut()))
     files.write("convergence.csv", as_csv([Row._fields, *run.convergence]))
-    files.write("iterations.csv", as_csv([("iteration", *Row._fields[1:]), *run.iterations]))
+    files.write("iterations.csv", as_csv(row[: len(ITERATION_COLUMNS)] for row in (ITERATION_COLUMNS, *run.iterations)))
     if run.setpoints_dss:
         files.write("setpoints.dss", run.setpoints_dss)
     files.write("result.json", run.result.model_dump_json(indent=1, exclude_unset=True) + "\n")
@@ -71,7 +72,8 @@ def _read_rows(path: Path) -> list[Row]:
     for line, cells in enumerate(csv.reader(read_text(path).splitlines()[1:]), start=2):
         try:
             if any(cells):
-                rows.append(Row._make([int(cells[0]), *(float(cell) if cell else None for cell in cells[1:])]))
+                values: list[Any] = [float(cell) if cell else None for cell in cells[1:]]
+                rows.append(Row(int(cells[0]), *values))
         except (ValueError, TypeError):
-            raise InputError(f"{path}:{line}: expected {len(Row._fields)} numbers between commas") from None
+            raise InputError(f"{path}:{line}: expected a number for each column, with commas between") from None
     return rows

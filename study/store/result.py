@@ -175,6 +175,12 @@ class Row(NamedTuple):
     i_max_a: float
     p_mw: float
     q_mvar: float
+    true_vm_min_pu: float | None = None  # from a power flow at the agents' set-points, in the rows that have one
+    true_vm_max_pu: float | None = None
+    true_max_loading: float | None = None
+
+
+ITERATION_COLUMNS = ("iteration", *(name for name in Row._fields[1:] if not name.startswith("true_")))
 
 
 @dataclass(frozen=True)

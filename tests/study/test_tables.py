@@ -44,7 +44,8 @@ def test_a_run_of_format_1_gives_every_table():
     assert tables["devices"].bus.to_dict() == {device.id: device.bus for device in run.scenario.devices}
     assert all(map(math.isnan, tables["lines"].p_from_mw))
     assert tables["convergence"].messages.tolist() == [row.messages for row in run.convergence]
-    assert list(tables["violations"]) == ["element", "limit", "bound", "value"]
+    assert tables["convergence"].true_vm_max_pu.isna().all()
+    assert list(tables["violations"])[:4] == ["element", "limit", "bound", "value"]
 
 
 def test_without_a_power_flow_the_tables_are_empty_and_keep_their_columns():
