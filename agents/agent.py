@@ -95,7 +95,7 @@ class Agent:
             self.policy.wants_fast_tick = self.policy.wants_slow_tick = False
             self.mailbox.waiting.clear()
         elif self.is_down:
-            self.view = replace(self.view, restarts=self.view.restarts + 1)
+            self.view = replace(self.view, restarts=self.view.restarts + 1, held_settings=self._held_settings())
             self._start(now)
 
     def change_load(self, now: float, bus: Bus, factor: float) -> None:
@@ -127,6 +127,13 @@ class Agent:
             self.policy = self._kind(self.view, self._options)
         except POLICY_FAULTS as error:
             raise self._blame(error, now, self._kind.__init__) from error
+
+    def _held_settings(self) -> tuple[complex, ...]:
+        held = self._held
+        if isinstance(held, LineState):
+            return (held.ratio,) if held.ratio else tuple(held.taps)
+        assert isinstance(held, BusState)
+        return (*held.setpoints, held.vm_pu) if cast(BusView, self.view).bus.supply else tuple(held.setpoints)
 
     def _blame(self, error: BaseException, now: float, running: Any) -> PolicyError:
         return PolicyError(f"{users_line(error, running)}: {self.view.address} at {now:.3f} s: {describe(error)}")

@@ -9,7 +9,7 @@ The rules that a policy keeps:
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
 from pydantic import BaseModel, ConfigDict
@@ -33,6 +33,8 @@ class View:
     fast_hz: float
     slow_hz: float
     restarts: int  # 0 in its first life, and higher in each later one
+    # After a restart, what stands in the grid from its last life: set-points, then a slack's voltage; or ratios.
+    held_settings: tuple[complex, ...] | None = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True, slots=True)

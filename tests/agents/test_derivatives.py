@@ -1,4 +1,4 @@
-"""The hand-derived gradients and Hessians, against casadi's automatic ones of the equations as the docs state them."""
+"""Our gradients and Hessians, against casadi's automatic ones of the equations as the docs state them."""
 
 import cmath
 import math
@@ -9,8 +9,10 @@ import casadi as ca
 import numpy as np
 import pytest
 
-from agents.policies.newton.barrier import ROOM, Progress
-from agents.policies.newton.branch import BranchBlock
+from agents.policies.newton.balanced.branch import BranchBlock, lagrangian, ratings
+from agents.policies.newton.barrier import WIDENING
+from agents.policies.newton.block import Progress
+from agents.policies.newton.compiling import interpreted
 from agents.policies.newton.device import DeviceBlock
 from agents.policies.primal.pi_model import PiModel
 from agents.policies.primal.steps import GradientStep
@@ -28,7 +30,7 @@ def barrier_system(symbols, point, cost, limits):
     """The gradient and Hessian of a first round, with slacks and duals eliminated."""
     hessian, gradient = at(point, symbols, *ca.hessian(cost, symbols))
     for limit in limits:
-        value, bend, slope = at(point, symbols, limit - ROOM * BARRIER, *ca.hessian(limit, symbols))
+        value, bend, slope = at(point, symbols, limit - WIDENING * BARRIER, *ca.hessian(limit, symbols))
         slack = max(-value, 0.1)
         dual = BARRIER * WEIGHT / slack
         gradient = gradient + slope * (BARRIER * WEIGHT + dual * (value + slack)) / slack
@@ -49,8 +51,7 @@ def test_newton_branch(seed):
         (rng.uniform(0.9, 1.1), rng.uniform(0.9, 1.1)),
         [rng.uniform(0.5, 1.2) for _ in range(9)],
     )
-    block = BranchBlock(line, (True, True), gains, tuple(point[:3]), WEIGHT, loss_cost=0.7)
-    block.far, (block.p, block.q, block.drop_price) = tuple(point[3:6]), point[6:]
+    block = BranchBlock(line, gains, ratings(line, True, True), point[:3], 0.7, WEIGHT, interpreted)
 
     u, a, b, w, c, d, p, q, n = ca.vertsplit(symbols := ca.SX.sym("x", 9))
     near, far, (r, x), y = gains[0] * u, gains[1] * w, (line.z.real, line.z.imag), line.shunt
@@ -62,15 +63,16 @@ def test_newton_branch(seed):
     limits = [limit for s, v in ends for limit in (s / line.max_current**2 - v, s / line.max_power**2 - 1)]
 
     expected = np.column_stack(barrier_system(symbols, point, cost, limits))
-    assert block.system((0.0,) * 9, BARRIER, Progress()) == pytest.approx(expected, abs=1e-10)
+    system = lagrangian(np.array(point), block._line, block._shapes, block.limits, block._slopes, BARRIER)
+    assert system[1:] == pytest.approx(expected, abs=1e-10)
 
 
 @pytest.mark.parametrize("seed", range(5))
 def test_newton_inverter(seed):
     rng = Random(seed)
     welfare = Welfare(0, *(rng.uniform(0.2, 1) for _ in range(8)))
-    block = DeviceBlock(Device("pv", -1, (0, 0.8), (-1, 1), welfare, 1, 1, 0.75), price_level=WEIGHT)
-    block.p, block.q = point = rng.uniform(0.1, 0.9), rng.uniform(-0.5, 0.5)
+    block = DeviceBlock(Device("pv", -1, (0, 0.8), (-1, 1), welfare, 1, 1, 0.75), WEIGHT, interpreted)
+    block.x[:2] = point = rng.uniform(0.1, 0.9), rng.uniform(-0.5, 0.5)
 
     p, q = ca.vertsplit(symbols := ca.SX.sym("x", 2))
     worth = welfare.linear * p + welfare.log_weight * ca.log(1 + p / welfare.log_p0) + welfare.q_linear * q

@@ -3,7 +3,7 @@
 from typing import Literal
 
 from agents import Message
-from agents.policies.newton.barrier import Curve, Terms
+from agents.policies.newton.taylor import Curve, Terms
 
 Outcome = Literal["", "optimal", "broken", "endless"]  # empty while the rounds go on
 
@@ -12,21 +12,34 @@ Outcome = Literal["", "optimal", "broken", "endless"]  # empty while the rounds 
 Care = Literal["none", "confirm", "lossy"]
 
 
+class Directive(Message):
+    """What the slack tells the whole feeder in a round.
+
+    A "trial" step is a full one that is answered with a `Leeway`. The next round shortens it to `shares`.
+    """
+
+    barrier: float
+    step: Literal["none", "full", "trial", "shortened"]
+    shares: tuple[float, float] = (1.0, 1.0)  # for the variables and slacks, and for the duals
+    outcome: Outcome = ""
+    is_trusted: bool = False  # the point is close enough to the optimum to be set in the grid
+    is_delivered: bool = False  # all devices do as planned, so what the meters differ by is the model's error
+
+
 class Numbered(Message):
     """A message that must get through."""
 
     epoch: int
     round: int
     care: Care
-    resent: bool = False
+    resent: int = 0  # so many times
 
 
 class Quote(Numbered):
     """Down: the terms of this round. Round 0 starts an epoch, and tells its recipient which way is up."""
 
     terms: Terms
-    barrier: float
-    outcome: Outcome
+    directive: Directive
 
 
 class Bid(Numbered):
@@ -35,6 +48,14 @@ class Bid(Numbered):
     curve: Curve | None  # None if a dual has run away, or the arithmetic has broken down
     move: float
     is_clean: bool
+    drift: float = 0.0  # how much its loads, sun and margins have changed since its last bid, as a share of the feeder
+    is_delivered: bool = True
+
+
+class Leeway(Numbered):
+    """Up: the shares of a trial step that all limits in the subtree allow."""
+
+    shares: tuple[float, float]
 
 
 class Hello(Numbered):
@@ -42,10 +63,15 @@ class Hello(Numbered):
 
 
 class Wake(Numbered):
-    """Up: something changed during this epoch, so a new one is needed."""
+    """Up: this epoch's iterates no longer hold, so a new one is needed."""
+
+
+class Resume(Numbered):
+    """Up: since the feeder came to rest in this round, my meters have drifted."""
 
 
 class Ack(Message):
     kind: str
     epoch: int
     round: int
+    resent: int

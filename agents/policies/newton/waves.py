@@ -1,176 +1,192 @@
-"""The protocol that buses and lines share: quotes go down, bids come up, and any change starts a new epoch.
+"""The protocol that buses and lines share: quotes go down, bids come up, and a restart starts a new epoch.
 
 The rules that it keeps:
-- An agent acts on round 0 of a later epoch, or, once it has bid, on a later round of its own. The rest is only
+- An agent acts on round 0 of a later epoch, or, once it has answered, on a later round of its own. The rest is only
   acknowledged.
-- It bids when each child that it quoted has answered, so no stale number ever enters a step.
-- A load change or a restart during an epoch is followed by a later epoch. `Wake` carries that need to the slack. If its
-  carrier crashes, the carrier's own `Hello` takes its place, and if the slack crashes, its restart starts an epoch.
+- It answers when each child that it quoted has, so no stale number ever enters a step.
+- A restart during an epoch is followed by a later epoch, and so is a load change that no meter told of. `Wake` carries
+  that need to the slack. If its carrier crashes, the carrier's own `Hello` takes its place, and if the slack crashes,
+  its restart starts an epoch.
+- Settings that were once trusted stay in the grid until later ones are.
 """
 
 from math import isfinite
-from typing import Protocol
+from operator import add
+
+from numpy.linalg import LinAlgError
 
 from agents import Address, Send
-from agents.policies.newton.barrier import Curve, Progress, Terms, limit_weight
+from agents.policies.newton.barrier import BROKEN, CLEAN, limit_weight
+from agents.policies.newton.block import AT_REST, Element, Progress, Settings
 from agents.policies.newton.courier import Courier
-from agents.policies.newton.messages import Ack, Bid, Hello, Numbered, Outcome, Quote, Wake
-from agents.policies.newton.subtree import Subtree
+from agents.policies.newton.leader import Leader
+from agents.policies.newton.messages import Ack, Bid, Directive, Hello, Leeway, Numbered, Quote, Wake
+from agents.policies.newton.taylor import Curve, Terms
 from agents.policy import View
 
 NO_EPOCH = -1
+NO_DIRECTIVE = Directive(barrier=0.0, step="none")
 
 
-class Share(Protocol):
-    """An agent's share of the Newton system. `begin` and `step` return the terms for its children."""
+class Subtree:
+    """What an agent knows of one below it."""
 
-    def begin(self, terms: Terms, parent: Address | None) -> Terms: ...
-    def step(self, terms: Terms, progress: Progress) -> Terms: ...
-    def bid(self, below: list[Curve], barrier: float, progress: Progress) -> Curve: ...
+    __slots__ = ("bid", "curve", "is_awaited", "quote", "shares")
+
+    def __init__(self) -> None:
+        self.quote: Quote | None = None  # the last that it was sent
+        self.bid: Bid | None = None
+        self.curve: Curve | None = None  # at the terms of this round
+        self.is_awaited, self.shares = False, (1.0, 1.0)
 
 
 class Waves:
     __slots__ = (
-        *("_awaited", "_children", "_greeted", "_has_bid", "_must_wake", "_quote", "_share", "_view"),
-        *("barrier", "courier", "epoch", "is_outdated", "outcome", "parent", "progress", "round"),
+        *("_awaited", "_greeted", "_has_answered", "_heard_quote", "_must_wake", "_was_trusted", "children"),
+        *("courier", "directive", "element", "epoch", "held", "is_outdated", "leader", "parent", "progress", "round"),
+        *("terms_below", "view"),
     )
 
-    def __init__(self, view: View, share: Share) -> None:
-        self._view, self._share, self.courier = view, share, Courier()
+    def __init__(self, view: View, element: Element, leader: Leader | None) -> None:
+        """Only a slack has a `leader`."""
+        self.view, self.element, self.leader, self.courier = view, element, leader, Courier()
         self.parent: Address | None = None
-        self.epoch, self.round, self.barrier = NO_EPOCH, 0, 0.0
-        self.outcome: Outcome = ""
+        self.children: dict[Address, Subtree] = {}
+        self.epoch, self.round, self.directive = NO_EPOCH, 0, NO_DIRECTIVE
         self.progress = Progress(move=1.0)
-        self.is_outdated = self._must_wake = False
-        self._quote: tuple[Address, Quote] | None = None  # heard, and not yet acted on
-        self._children: dict[Address, Subtree] = {}
-        self._awaited, self._has_bid = 0, True
+        self.terms_below: Terms = ()
+        self.held: Settings | None = view.held_settings  # in place of the element's own
+        self.is_outdated, self._must_wake, self._was_trusted = bool(leader), False, False
+        self._heard_quote: tuple[Address, Quote] | None = None  # and not yet acted on
+        self._awaited, self._has_answered = 0, True
         self._greeted: dict[Address, int] = {}
 
     @property
     def is_done(self) -> bool:
-        return self.outcome == "optimal" and not (self.is_outdated or self._quote or self.courier.unanswered)
+        has_work = self.is_outdated or self._heard_quote or self.courier.unanswered
+        return self.directive.outcome == "optimal" and not has_work
+
+    def settings(self) -> Settings:
+        return self.element.settings() if self.held is None else self.held
 
     def greet(self) -> None:
-        for neighbour in self._view.neighbours:
-            self.courier.send(neighbour, Hello(epoch=self._view.restarts, round=0, care="confirm"))
+        for neighbour in self.view.neighbours:
+            self.courier.send(neighbour, Hello(epoch=self.view.restarts, round=0, care="confirm"))
 
     def hear(self, sender: Address, message: Numbered | Ack) -> None:
-        if type(message) is Bid:
-            is_news = self._hear_bid(sender, message)
+        if type(message) is Bid or type(message) is Leeway:
+            is_news = self._hear_answer(sender, message)
         elif type(message) is Quote:
             is_news = self._hear_quote(sender, message)
         elif isinstance(message, Ack):
             self.courier.acknowledged(sender, message)
             return
         else:
-            is_news = self._hear_of_change(sender, message)
+            is_news = self.hear_of_change(sender, message)
         if message.care != "none":
             self.courier.received(sender, message, is_news)
 
     def act(self) -> list[Send]:
         """At a fast tick: do all that can be done with what has been heard."""
-        courier = self.courier
+        courier, heard = self.courier, self._heard_quote
         # A restarted agent must be sure that its parent knows of it, before a bid takes the place of its hello.
-        if self._quote and not (courier.timers and type(courier.unanswered.get(self._quote[0])) is Hello):
-            (self.parent, quote), self._quote = self._quote, None
-            courier.answered(self.parent)
-            self.follow(quote)
-        if self._must_wake and self.parent:
-            self._must_wake = False
-            courier.send(self.parent, Wake(epoch=self.epoch, round=0, care=courier.firm_care))
-        while not (self._awaited or self._has_bid):  # the slack may go round more than once
-            self._gather()
+        if heard and not (courier.timers and type(courier.unanswered.get(heard[0])) is Hello):
+            self.parent, self._heard_quote = heard[0], None
+            courier.answered(heard[0])
+            if courier.timers:
+                courier.tick_fast()
+            self.follow(heard[1])
+        elif courier.timers:
+            courier.tick_fast()
+        if self.is_outdated:
+            if self.leader:
+                self.follow(self.leader.new_epoch())
+            elif self._must_wake and self.parent:
+                self._must_wake = False
+                courier.send(self.parent, Wake(epoch=self.epoch, round=0, care=courier.firm_care))
+        while not (self._awaited or self._has_answered):  # the slack may go round more than once
+            self._answer()
         return courier.flush()
 
     def wait(self) -> list[Send]:
-        """At a slow tick."""
-        return self.courier.resend()
+        """At a slow tick. While nothing is acknowledged, only the slack sees a loss, as a round that does not end."""
+        if self.leader and self.leader.is_overdue():
+            self.courier.suspect_loss()
+        self.courier.tick_slow()
+        return self.courier.flush()
 
-    def wants_slow_tick(self) -> bool:
-        return bool(self.courier.timers)
+    def wanted_ticks(self) -> tuple[bool, bool]:
+        fast, slow = self.courier.wanted_ticks() if self.courier.timers else (False, False)
+        if self.leader:
+            return fast or self.is_outdated, slow or (not self.directive.outcome and self.courier.usual_care == "none")
+        return fast or self._must_wake, slow
 
     def outdate(self) -> None:
         """This epoch rests on data that no longer hold."""
         if self.epoch != NO_EPOCH and not self.is_outdated:
-            self.is_outdated = self._must_wake = self._has_bid = True
-            if self._quote and self._quote[1].epoch == self.epoch:
-                self._quote = None
+            self.is_outdated = self._has_answered = True
+            self._must_wake = not self.leader
+            if self._heard_quote and self._heard_quote[1].epoch == self.epoch:
+                self._heard_quote = None
 
     def follow(self, quote: Quote) -> None:
         """Act on a quote, and pass it on to each subtree that needs it."""
-        epoch, number, terms, barrier, outcome = quote.epoch, quote.round, quote.terms, quote.barrier, quote.outcome
-        may_rest = barrier == self.barrier and not outcome
-        self.epoch, self.round, self.barrier, self.outcome = epoch, number, barrier, outcome
-        self.progress = progress = Progress()
-        if not number:
-            self.is_outdated = self._must_wake = False
-            progress.move, terms = 1.0, self._share.begin(terms, self.parent)
-            self._children = {other: Subtree(terms) for other in self._view.neighbours if other != self.parent}
-        elif not outcome or outcome == "optimal":
-            below = self._share.step(terms, progress)
-            if isfinite(below[0] + below[1] + below[2]):
-                terms = below
-            else:
-                progress.is_broken = True
-        self._awaited, self._has_bid = 0, bool(outcome)
-        care = self.courier.usual_care if number and not outcome else self.courier.firm_care
-        for address, child in self._children.items():
-            if may_rest and child.stays_quiet(terms, barrier * limit_weight(self._view.scale)):
+        epoch, number, directive = quote.epoch, quote.round, quote.directive
+        may_rest = directive.barrier == self.directive.barrier and directive.step == "full" and not directive.outcome
+        if self._was_trusted and not directive.is_trusted:
+            self.held = self.element.settings()
+        self.epoch, self.round, self.directive, self._was_trusted = epoch, number, directive, directive.is_trusted
+        if directive.is_trusted:
+            self.held = None
+        terms = self.terms_below = self._move(quote.terms) if number else self.begin(quote.terms)
+        self._awaited, self._has_answered = 0, bool(directive.outcome)
+        care = self.courier.usual_care if number and not directive.outcome else self.courier.firm_care
+        for address, child in self.children.items():
+            if may_rest and self.stays_quiet(child):
                 continue
-            if terms != quote.terms or care != quote.care or quote.resent:  # a bus can mostly pass it on as it is
-                quote = Quote(epoch=epoch, round=number, care=care, terms=terms, barrier=barrier, outcome=outcome)
+            if terms is not quote.terms or care != quote.care or quote.resent:  # a bus can mostly pass it on as it is
+                quote = Quote(epoch=epoch, round=number, care=care, terms=terms, directive=directive)
             self.courier.send(address, quote)
-            child.quoted, child.is_awaited = terms, True
+            child.quote, child.is_awaited = quote, True
             self._awaited += 1
 
-    def conclude(self, curve: Curve | None, move: float, is_clean: bool) -> None:
-        """The subtree's bid is complete: send it up."""
-        assert self.parent
-        care = self.courier.usual_care if self.round else self.courier.firm_care
-        bid = Bid(epoch=self.epoch, round=self.round, care=care, curve=curve, move=move, is_clean=is_clean)
-        self.courier.send(self.parent, bid)
+    def begin(self, terms: Terms) -> Terms:
+        self.is_outdated = self._must_wake = False
+        self.progress = Progress(move=1.0)
+        self.children = {other: Subtree() for other in self.view.neighbours if other != self.parent}
+        return self.element.begin(terms, self.parent)
 
-    def _gather(self) -> None:
-        self._has_bid, own, below, move, is_clean = True, self.progress, [], self.progress.move, True
-        for child in self._children.values():
-            if child.curve:
-                below.append(child.curve)
-            else:
-                own.is_broken = True
-            if child.move > move:
-                move = child.move
-            is_clean = is_clean and child.is_clean
-        try:
-            curve = None if own.is_broken else self._share.bid(below, self.barrier, own)
-        except ArithmeticError:
-            curve = None
-        if curve and isfinite(sum(curve, move)):
-            self.conclude(curve, move, is_clean and own.is_clean)
-        else:
-            self.conclude(None, 0.0, False)
-
-    def _hear_quote(self, sender: Address, quote: Quote) -> bool:
-        if quote.round:
-            is_later = quote.epoch == self.epoch and quote.round > self.round
-            is_news = is_later and self._has_bid and not (self.is_outdated or self._quote)
-        else:
-            is_news = quote.epoch > (self._quote[1].epoch if self._quote else self.epoch)
-        if is_news:
-            self._quote = sender, quote
-        return is_news
-
-    def _hear_bid(self, sender: Address, bid: Bid) -> bool:
-        child = self._children.get(sender)
-        if not (child and child.is_awaited and bid.round == self.round and bid.epoch == self.epoch):
+    def stays_quiet(self, child: Subtree) -> bool:
+        """Whether it is at rest, and its bid still holds. If so, its `curve` is moved to the terms of this round."""
+        bid = child.bid
+        if not (bid and bid.move < AT_REST and bid.is_clean and bid.curve and child.quote):
             return False
-        child.is_awaited, child.move, child.is_clean = False, bid.move, bid.is_clean
-        child.curve = child.bid = bid.curve
-        self._awaited -= 1
-        self.courier.answered(sender)
-        return True
+        worth = self.directive.barrier * limit_weight(self.view.scale)
+        child.curve = self.element.carried_over(bid.curve, child.quote.terms, self.terms_below, worth)
+        return child.curve is not None
 
-    def _hear_of_change(self, sender: Address, message: Numbered) -> bool:
+    def make_bid(self, below: Curve | None = None, **news: float | bool) -> Bid:
+        """For the whole subtree. `below` is what lies there beside the children."""
+        own = self.progress
+        move, is_clean = own.move, True
+        for child in self.children.values():
+            if (curve := child.curve) and (bid := child.bid):
+                below = Curve(*(tuple(map(add, *both)) for both in zip(below, curve, strict=True))) if below else curve
+                move, is_clean = bid.move if bid.move > move else move, is_clean and bid.is_clean
+            else:
+                own.condition = BROKEN
+        try:
+            for block in () if own.condition == BROKEN else reversed(self.element.blocks):
+                below = block.bid(below, self.directive.barrier, own)
+        except (ArithmeticError, LinAlgError):
+            own.condition = BROKEN
+        if own.condition == BROKEN or not (below and isfinite(sum(below.gradient, sum(below.slope, move)))):
+            below, move, own.condition = None, 0.0, BROKEN
+        care = self.courier.usual_care if self.round else self.courier.firm_care
+        is_clean = is_clean and own.condition == CLEAN
+        return Bid(epoch=self.epoch, round=self.round, care=care, curve=below, move=move, is_clean=is_clean, **news)
+
+    def hear_of_change(self, sender: Address, message: Numbered) -> bool:
         if isinstance(message, Hello):
             is_news = sender != self.parent and message.epoch > self._greeted.get(sender, 0)
             self._greeted[sender] = message.epoch
@@ -179,3 +195,56 @@ class Waves:
         if is_news:
             self.outdate()
         return is_news
+
+    def _move(self, terms: Terms) -> Terms:
+        step = self.directive.step
+        if step == "shortened":  # the trial's move stands, as it says how far there is to go
+            self.progress.condition = CLEAN
+            for iterate in self.element.iterates():
+                iterate.shorten(*self.directive.shares, self.progress)
+            return self.terms_below
+        self.progress = progress = Progress()
+        if step == "none":
+            return self.terms_below
+        for block in self.element.blocks:
+            terms = block.step(terms, progress)
+            if not isfinite(sum(terms)):
+                progress.condition = BROKEN
+                return self.terms_below
+        return terms
+
+    def _answer(self) -> None:
+        self._has_answered = True
+        answer = self._leeway() if self.directive.step == "trial" else self.make_bid()
+        if self.leader:
+            self.follow(self.leader.next_quote(answer))
+        elif self.parent:
+            self.courier.send(self.parent, answer)
+
+    def _leeway(self) -> Leeway:
+        allowed = [(1.0, 1.0), *(iterate.leeway() for iterate in self.element.iterates())]
+        primal, dual = map(min, zip(*allowed, *(child.shares for child in self.children.values()), strict=True))
+        return Leeway(epoch=self.epoch, round=self.round, care=self.courier.usual_care, shares=(primal, dual))
+
+    def _hear_quote(self, sender: Address, quote: Quote) -> bool:
+        if quote.round:
+            is_later = quote.epoch == self.epoch and quote.round > self.round
+            is_news = is_later and self._has_answered and not (self.is_outdated or self._heard_quote)
+        else:
+            is_news = quote.epoch > (self._heard_quote[1].epoch if self._heard_quote else self.epoch)
+        if is_news:
+            self._heard_quote = sender, quote
+        return is_news
+
+    def _hear_answer(self, sender: Address, answer: Bid | Leeway) -> bool:
+        child = self.children.get(sender)
+        if not (child and child.is_awaited and answer.round == self.round and answer.epoch == self.epoch):
+            return False
+        if type(answer) is Bid:
+            child.bid, child.curve = answer, answer.curve
+        elif type(answer) is Leeway:
+            child.shares = answer.shares
+        child.is_awaited = False
+        self._awaited -= 1
+        self.courier.answered(sender)
+        return True

@@ -1,0 +1,14 @@
+"""The bid of a subtree that is at rest."""
+
+from agents.policies.newton.block import AT_REST
+from agents.policies.newton.taylor import Curve, Terms
+
+
+def carried_over(curve: Curve, quoted: Terms, terms: Terms, barrier_welfare: float) -> Curve | None:
+    """A change that is worth less than one limit's barrier cannot take a slack far from where the bid has it."""
+    (cost, p, q), (uu, ua, ub, aa, ab, bb) = curve
+    du, da, db = terms[0] - quoted[0], terms[1] - quoted[1], terms[2] - quoted[2]
+    if abs(du) > AT_REST or abs(uu) * du * du + abs(aa) * da * da + abs(bb) * db * db > barrier_welfare:
+        return None
+    moved = cost + uu * du + ua * da + ub * db, p + ua * du + aa * da + ab * db, q + ub * du + ab * da + bb * db
+    return Curve(moved, curve.slope)

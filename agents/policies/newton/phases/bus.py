@@ -1,0 +1,159 @@
+"""A bus of several conductors. Loads and devices lie across two of them, and are the only nonlinear physics."""
+
+import cmath
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from agents import Address
+from agents.policies.newton.balanced.bus import BalancedBusBlock
+from agents.policies.newton.barrier import VOLTAGE_UNIT, limit_weight, new_limits
+from agents.policies.newton.block import Progress, Settings
+from agents.policies.newton.bus import BusBlock, BusElement
+from agents.policies.newton.compiling import Runner
+from agents.policies.newton.device import DeviceBlock
+from agents.policies.newton.phases.forms import add_limits, dot, follow, quadratic_limits, real, squares
+from agents.policies.newton.phases.source import SourceBlock
+from agents.policies.newton.taylor import Array, Curve, Terms, as_curve, as_expansion, quadratic
+from grid.device import Range
+from grid.network import Bus
+from grid.phases.network import GROUND, LimitedVoltage, Matrix, Pair, PhaseBus
+from grid.scale import FeederScale
+
+LARGEST_SHOWN = 1e30  # of an iterate that runs away
+
+
+class PhaseBusBlock(BusBlock):
+    __slots__ = ("_band", "_connections", "_loads", "_nodes", "_price_slopes", "_shunt", "_slopes")
+
+    def __init__(self, bus: PhaseBus, scale: FeederScale, terms: Terms, run: Runner) -> None:
+        super().__init__(np.array(terms), new_limits(2 * len(bus.limited), limit_weight(scale)), run)
+        self.devices = [DeviceBlock(device, scale.top_price, run) for device in bus.devices]
+        self._nodes, self._connections = len(bus.nodes), bus.connections
+        self._band, self._slopes = _band_limits(self._nodes, bus.limited, bus.band), self.x
+        self._shunt: Array | None = None
+        if bus.admittance.any():
+            voltages, prices = np.split(np.eye(len(terms)), 2)
+            self._shunt = dot(prices, real(bus.admittance) @ voltages)
+        self.take_loads(bus)
+
+    def take_loads(self, bus: Bus) -> None:
+        assert isinstance(bus, PhaseBus)
+        self._loads: dict[tuple[Pair, float], complex] = defaultdict(complex)
+        for load in bus.loads:
+            self._loads[load.across, load.exponent] += load.power
+
+    def bid(self, below: Curve | None, barrier: float, progress: Progress) -> Curve:
+        x = self.x
+        cost = as_expansion(below) if below else np.zeros((len(x) + 1, len(x) + 1))
+        with np.errstate(all="ignore"):
+            if self._shunt is not None:
+                cost += quadratic(self._shunt, x)
+            for (pair, exponent), power in self._loads.items():
+                cost += (power * self._price_of_power(pair, exponent)).real
+            self._price_slopes = []
+            for device, pairs in zip(self.devices, self._connections, strict=True):
+                price = np.sum([self._price_of_power(pair, 0.0) for pair in pairs], axis=0) / len(pairs)
+                slopes = np.array([price[0].real, -price[0].imag])  # of a and b, after their values
+                p, q, aa, ab, bb = device.bid(*slopes[:, 0].tolist(), barrier, progress)
+                cost[1:, 1:] += (device.drawn() * price[1:, 1:]).real
+                cost[1:, 1:] += slopes[:, 1:].T @ np.array(((aa, ab), (ab, bb))) @ slopes[:, 1:]
+                cost[0] += (p, q) @ slopes
+                self._price_slopes.append(slopes[:, 1:])
+            if len(self.limits):
+                _, self._slopes, _ = band = quadratic_limits(*self._band, x)
+                add_limits(self, cost, band, barrier, progress)
+        return as_curve(cost)
+
+    def step(self, terms: Terms, progress: Progress) -> Terms:
+        with np.errstate(all="ignore"):
+            change = terms - self.x
+            follow(self, change, self._slopes, progress)
+            progress.move = max(progress.move, *map(abs, change[: 2 * self._nodes].tolist()))
+            for device, slopes in zip(self.devices, self._price_slopes, strict=True):
+                device.step(*(slopes @ change).tolist(), progress)
+        return terms
+
+    def _price_of_power(self, pair: Pair, exponent: float) -> Matrix:
+        """The expansion of a − jb = π |U|^exponent / U. The power S |U|^exponent costs the real part of S times it.
+
+        Apart from π it is a product of powers of U and conj(U), which count as two variables.
+        """
+        picks = _picks(self._nodes, pair)
+        voltage, conjugate, price = (picks[1:, 1:] @ self.x).tolist()
+        first, second, unit = exponent / 2 - 1, exponent / 2, abs(voltage) ** exponent / voltage
+        by_u, by_c = first * unit / voltage, second * unit / conjugate
+        uu, uc, cc = by_u * (first - 1) / voltage, by_u * second / conjugate, by_c * (second - 1) / conjugate
+        expansion = np.array(
+            (
+                (price * unit, price * by_u, price * by_c, unit),
+                (price * by_u, price * uu, price * uc, by_u),
+                (price * by_c, price * uc, price * cc, by_c),
+                (unit, by_u, by_c, 0),
+            )
+        )
+        return np.asarray(picks.T @ expansion @ picks)
+
+
+class UnbalancedBus(BusElement):
+    """At a slack, the substation comes first, as on a balanced feeder; then its source, and then the bus itself."""
+
+    __slots__ = ()
+    bus: PhaseBus
+
+    @property
+    def band(self) -> Range:
+        return self.bus.band
+
+    def begin(self, terms: Terms, parent: Address | None) -> Terms:
+        bus, scale, self.blocks = self.bus, self.view.scale, []
+        if bus.source:
+            substation = BalancedBusBlock(Bus(bus.id, bus.kv, bus.vm_range, supply=bus.supply), scale, terms, self.run)
+            source = SourceBlock(bus.source, len(bus.nodes), terms, self.run)
+            self.blocks, terms = [substation, source], source.below  # type: ignore[list-item]
+        self.blocks.append(PhaseBusBlock(bus, scale, terms, self.run))
+        return terms
+
+    def slack_vm(self) -> float:
+        return math.sqrt(self.blocks[0].x[0]) if self.blocks else self.view.scale.slack_vm
+
+    def estimates(self, settings: Settings) -> dict[str, Any]:
+        bus, vm, count = self.bus, self.view.scale.slack_vm, len(self.bus.nodes)
+        phasors = self.blocks[-1].x.view(complex).tolist() if self.blocks else []
+        if not (phasors and sum(abs(value.real) + abs(value.imag) for value in phasors) < LARGEST_SHOWN):
+            phasors = [cmath.rect(vm * (node <= 3), math.tau * (1 - node) / 3) for node in bus.nodes] + [0j] * count
+        voltages, prices = phasors[:count], phasors[count:]
+        price = sum(v * p.conjugate() for v, p in zip(voltages, prices, strict=True))
+        fields = {"voltages": voltages, "price": price / (sum(abs(v) ** 2 for v in voltages) or 1.0)}
+        if bus.supply:
+            return fields | {"vm_pu": settings[-1].real, "setpoints": settings[:-1]}
+        return fields | {"vm_pu": max(map(abs, voltages)), "setpoints": settings}
+
+    def expected_readings(self) -> Sequence[float]:
+        voltages = [*self.blocks[-1].x[: 2 * len(self.bus.nodes)].view(complex).tolist(), 0j]
+        return [abs(voltages[k.across[0]] - voltages[k.across[1]]) / k.nominal for k in self.bus.limited]
+
+
+@lru_cache(maxsize=1024)
+def _picks(nodes: int, pair: Pair) -> Matrix:
+    """From 1 and the terms, to 1, the voltage U across the pair, conj(U), and the price across it."""
+    across = np.zeros(nodes)
+    for node, sign in zip(pair, (1, -1), strict=True):
+        if node != GROUND:
+            across[node] = sign
+    picks, phasor = np.zeros((4, 1 + 4 * nodes), complex), np.kron(across, (1, 1j))
+    picks[0, 0], picks[1:3, 1 : 1 + 2 * nodes], picks[3, 1 + 2 * nodes :] = 1, (phasor, phasor.conj()), phasor
+    return picks
+
+
+@lru_cache(maxsize=1024)
+def _band_limits(nodes: int, limited: tuple[LimitedVoltage, ...], band: Range) -> tuple[Array, Array]:
+    """The Hessians and bounds of  low² <= |U / nominal|² <= high²."""
+    voltages = np.array([_picks(nodes, k.across)[1, 1:] / k.nominal for k in limited]).reshape(-1, 4 * nodes)
+    hessians = squares(np.stack([voltages.real, voltages.imag], axis=1).reshape(-1, 4 * nodes))
+    sides = np.tile((-1, 1), len(limited)) / VOLTAGE_UNIT
+    return sides[:, None, None] * hessians.repeat(2, axis=0), sides * np.tile(np.square(band), len(limited))
