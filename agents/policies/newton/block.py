@@ -8,7 +8,7 @@ from typing import Any
 from agents import Address
 from agents.policies.newton.barrier import CLEAN, leeway_of, shorten_limits
 from agents.policies.newton.compiling import Runner, runner_for
-from agents.policies.newton.taylor import Array, Curve, Terms
+from agents.policies.newton.taylor import Array, Boundary, Curve
 from agents.policy import View
 
 AT_REST = 1e-5  # a move
@@ -46,7 +46,7 @@ class Iterate:
 
 
 class Block(Iterate, ABC):
-    """It is told terms from above, decides some variables of its own, and tells terms to what lies below."""
+    """It is told its boundary from above, decides some variables of its own, and tells one to what lies below."""
 
     __slots__ = ()
     devices: Sequence[Iterate] = ()  # of a bus, which bids and steps them along with itself
@@ -56,8 +56,8 @@ class Block(Iterate, ABC):
         """`below` is the sum of the curves below it, and None at a leaf."""
 
     @abstractmethod
-    def step(self, terms: Terms, progress: Progress) -> Terms:
-        """Take the full Newton step for these terms. Returns those for what lies below."""
+    def step(self, boundary: Boundary, progress: Progress) -> Boundary:
+        """Take the full Newton step for this boundary. Returns that of what lies below."""
 
 
 class Element(ABC):
@@ -71,8 +71,8 @@ class Element(ABC):
         self.run = runner_for(view.scale.buses, 0)
 
     @abstractmethod
-    def begin(self, terms: Terms, parent: Address | None) -> Terms:
-        """Make the blocks anew, in the middle of every range and at no load. Returns the terms for the children."""
+    def begin(self, boundary: Boundary, parent: Address | None) -> Boundary:
+        """Make the blocks anew, in the middle of every range and at no load. Returns the children's boundary."""
 
     @abstractmethod
     def settings(self) -> Settings:
@@ -91,11 +91,11 @@ class Element(ABC):
         """Keep these margins from the limits on those values, and let the network's limits give way."""
 
     @abstractmethod
-    def as_fixed_load(self, terms: Terms, drawn: Sequence[complex] | Curve | None) -> Curve:
+    def as_fixed_load(self, boundary: Boundary, drawn: Sequence[complex] | Curve | None) -> Curve:
         """The curve of a silent subtree that goes on drawing these measured powers, or what it last bid, or nothing."""
 
-    def carried_over(self, curve: Curve, quoted: Terms, terms: Terms, barrier_welfare: float) -> Curve | None:
-        """A resting subtree's curve, moved from the terms that it was `quoted`; None if it must be asked again."""
+    def carried_over(self, curve: Curve, quoted: Boundary, boundary: Boundary, barrier_welfare: float) -> Curve | None:
+        """A resting subtree's curve, moved from the boundary that it was `quoted`; None if it must be asked again."""
         return None
 
     def iterates(self) -> Iterator[Iterate]:

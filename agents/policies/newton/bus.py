@@ -7,13 +7,13 @@ from agents import BusView
 from agents.policies.newton.barrier import MARGIN, SOFTNESS, VOLTAGE_UNIT
 from agents.policies.newton.block import Block, Element, Settings
 from agents.policies.newton.device import DeviceBlock
-from agents.policies.newton.taylor import Curve, Terms
+from agents.policies.newton.taylor import Boundary, Curve
 from grid.device import Range
 from grid.network import Bus
 
 
 class BusBlock(Block):
-    """The sum of a bus's loads, its devices and the subtrees below it. Its variables are its terms.
+    """The sum of a bus's loads, its devices and the subtrees below it. Its variables are its boundary.
 
     Its limits are a lower and an upper one for each voltage.
     """
@@ -67,8 +67,8 @@ class BusElement(Element):
         if self.bus.supply:
             self.blocks[0].devices[-1].soften(softness)
 
-    def as_fixed_load(self, terms: Terms, drawn: Sequence[complex] | Curve | None) -> Curve:
+    def as_fixed_load(self, boundary: Boundary, drawn: Sequence[complex] | Curve | None) -> Curve:
         """A bus has no meter on its lines."""
-        told, voltages = len(terms), len(terms) // 2
+        told, voltages = len(boundary), len(boundary) // 2
         draws = drawn.gradient[voltages:] if isinstance(drawn, Curve) else (0.0,) * (told - voltages)
         return Curve((0.0,) * voltages + draws, (0.0,) * (told * (told + 1) // 2))

@@ -6,7 +6,7 @@ at once, and resent until it is: on the fast clock at first, and on the slow one
 """
 
 from agents import Address, Send
-from agents.policies.newton.messages import Ack, Care, Numbered
+from agents.policies.newton.messages import Ack, Delivery, Numbered
 
 # An acknowledgement comes at the neighbour's next tick, and is read at one's own: after two of these, on average.
 FIRST_PATIENCE, MOST_FIRST_PATIENCE = 4, 32  # fast ticks; doubled at each resend, until a round trip has been timed
@@ -16,13 +16,13 @@ SILENT_AFTER_SENDS = 30  # even if half of all messages are lost, so many fail o
 
 
 class Courier:
-    __slots__ = ("_outgoing", "_owed", "_ticks", "_trips", "firm_care", "timers", "unanswered", "usual_care")
+    __slots__ = ("_outgoing", "_owed", "_ticks", "_trips", "firm", "timers", "unanswered", "usual")
 
     def __init__(self) -> None:
         self.unanswered: dict[Address, Numbered] = {}
         self.timers: dict[Address, list[int]] = {}  # for those that are to be acknowledged: the fast tick of each send
-        self.usual_care: Care = "none"
-        self.firm_care: Care = "confirm"  # for a message that no wave may answer, or when no round has been timed yet
+        self.usual: Delivery = "none"
+        self.firm: Delivery = "confirm"  # for a message that no wave may answer, or when no round has been timed yet
         self._outgoing: list[Send] = []
         self._owed: dict[Address, Numbered] = {}
         self._ticks = 0
@@ -31,7 +31,7 @@ class Courier:
     def send(self, recipient: Address, message: Numbered) -> None:
         self.unanswered[recipient] = message
         self._outgoing.append((recipient, message))
-        if message.care != "none":
+        if message.delivery != "none":
             self.timers[recipient] = [self._ticks]
         if self._owed:
             self._owed.pop(recipient, None)
@@ -44,7 +44,7 @@ class Courier:
     def received(self, sender: Address, message: Numbered, is_news: bool) -> None:
         """Of a message that is to be acknowledged."""
         self._owed[sender] = message
-        if self.usual_care == "none" and (message.care == "lossy" or (message.resent and is_news)):
+        if self.usual == "none" and (message.delivery == "lossy" or (message.resent and is_news)):
             self.suspect_loss()
 
     def acknowledged(self, sender: Address, ack: Ack) -> None:
@@ -57,7 +57,7 @@ class Courier:
 
     def suspect_loss(self) -> None:
         """What is unanswered will be resent, which spreads the word along every path that is held up."""
-        self.usual_care = self.firm_care = "lossy"
+        self.usual = self.firm = "lossy"
         self.timers = {recipient: [self._ticks] for recipient in self.unanswered} | self.timers
 
     def flush(self) -> list[Send]:
@@ -93,7 +93,7 @@ class Courier:
         return [recipient for recipient, sends in self.timers.items() if len(sends) >= SILENT_AFTER_SENDS]
 
     def _resend(self, recipient: Address, sends: list[int]) -> None:
-        again = self.unanswered[recipient].model_copy(update={"resent": len(sends), "care": self.firm_care})
+        again = self.unanswered[recipient].model_copy(update={"resent": len(sends), "delivery": self.firm})
         self._outgoing.append((recipient, again))
         if len(sends) < SILENT_AFTER_SENDS:
             sends.append(self._ticks)

@@ -7,8 +7,8 @@ from agents.policies.newton.balanced.bus import BalancedBusBlock
 from agents.policies.newton.barrier import KEEP
 from agents.policies.newton.block import AT_REST
 from agents.policies.newton.bus import BusElement
-from agents.policies.newton.messages import Bid, Directive, Leeway, Outcome, Quote
-from agents.policies.newton.taylor import Terms
+from agents.policies.newton.messages import Bid, Directive, Leeway, Outcome, Quote, Step
+from agents.policies.newton.taylor import Boundary
 from grid.device import clip
 
 LAST_BARRIER = 1e-10  # of the feeder's finest price
@@ -64,30 +64,30 @@ class Leader:
         self._longest_round, self._ticks = max(self._longest_round, self._ticks), 0
         if isinstance(answer, Leeway):
             self._share = min(answer.shares)
-            return self.quote(self.terms, "shortened", shares=answer.shares)
+            return self.quote(self.boundary, "shortened", shares=answer.shares)
         attempt, top = self._attempts[self._attempt], self._element.blocks[0]
         assert isinstance(top, BalancedBusBlock)
         self.steps_at_last += self.barrier == self.last_barrier
-        terms = top.clear(answer.curve) if answer.curve and answer.move <= attempt.most_move else None
-        if terms and self.is_optimal(answer):
+        boundary = top.clear(answer.curve) if answer.curve and answer.move <= attempt.most_move else None
+        if boundary and self.is_optimal(answer):
             self.steps, self.is_trusted = self.steps + 1, True
-            return self.quote(terms, "full", outcome="optimal")
-        if terms is None or self.steps >= attempt.most_rounds:
+            return self.quote(boundary, "full", outcome="optimal")
+        if boundary is None or self.steps >= attempt.most_rounds:
             if self._attempt + 1 < len(self._attempts):
                 return self.new_epoch(self._attempt + 1)
             self.is_trusted = False
-            return self.quote(self.terms, "none", outcome="broken" if terms is None else "endless")
-        return self.go_on(terms, answer)
+            return self.quote(self.boundary, "none", outcome="broken" if boundary is None else "endless")
+        return self.go_on(boundary, answer)
 
     def is_optimal(self, bid: Bid) -> bool:
         """A bid's `move` and `is_clean` are of the step before it."""
         return bid.is_clean and bid.move < AT_REST and self.steps_at_last > 1
 
-    def go_on(self, terms: Terms, bid: Bid) -> Quote:
+    def go_on(self, boundary: Boundary, bid: Bid) -> Quote:
         self.is_trusted |= self.barrier <= GOOD_BARRIER and bid.is_clean and bid.move < CALM
-        return self.take_step(terms, bid)
+        return self.take_step(boundary, bid)
 
-    def take_step(self, terms: Terms, bid: Bid) -> Quote:
+    def take_step(self, boundary: Boundary, bid: Bid) -> Quote:
         attempt = self._attempts[self._attempt]
         if attempt.is_slow:
             shrink = SLOW_SHRINK if bid.is_clean or bid.move < KEEP else 1.0
@@ -97,11 +97,10 @@ class Leader:
             # The smaller the move, the closer the point is to the central path. A slack cannot follow faster than KEEP.
             shrink = clip(bid.move / 2, KEEP, 1.0)
         self.barrier, self.steps = max(shrink * self.barrier, self.last_barrier), self.steps + 1
-        return self.quote(terms, "trial" if attempt.is_damped else "full")
+        return self.quote(boundary, "trial" if attempt.is_damped else "full")
 
-    def quote(self, terms: Terms, step: str, **more: Any) -> Quote:
+    def quote(self, boundary: Boundary, step: Step, **more: Any) -> Quote:
         """To the slack's own blocks, which pass it on."""
-        fields = {"barrier": self.barrier, "step": step, "is_trusted": self.is_trusted and step != "trial"}
-        directive = Directive(**fields, **more)
-        self._number, self.terms, self._outcome = self._number + 1, terms, directive.outcome
-        return Quote(epoch=self._epoch, round=self._number, care="none", terms=terms, directive=directive)
+        directive = Directive(barrier=self.barrier, step=step, is_trusted=self.is_trusted and step != "trial", **more)
+        self._number, self.boundary, self._outcome = self._number + 1, boundary, directive.outcome
+        return Quote(epoch=self._epoch, round=self._number, delivery="none", boundary=boundary, directive=directive)

@@ -3,13 +3,14 @@
 from typing import Literal
 
 from agents import Message
-from agents.policies.newton.taylor import Curve, Terms
+from agents.policies.newton.taylor import Boundary, Curve
 
+Step = Literal["none", "full", "trial", "shortened"]
 Outcome = Literal["", "optimal", "broken", "endless"]  # empty while the rounds go on
 
 # How a message is sent: with its answer as the only acknowledgement; to be acknowledged; or likewise, and with word
 # that a message was lost somewhere in the feeder.
-Care = Literal["none", "confirm", "lossy"]
+Delivery = Literal["none", "confirm", "lossy"]
 
 
 class Directive(Message):
@@ -19,7 +20,7 @@ class Directive(Message):
     """
 
     barrier: float
-    step: Literal["none", "full", "trial", "shortened"]
+    step: Step
     shares: tuple[float, float] = (1.0, 1.0)  # for the variables and slacks, and for the duals
     outcome: Outcome = ""
     is_trusted: bool = False  # the point is close enough to the optimum to be set in the grid
@@ -31,14 +32,14 @@ class Numbered(Message):
 
     epoch: int
     round: int
-    care: Care
+    delivery: Delivery
     resent: int = 0  # so many times
 
 
 class Quote(Numbered):
-    """Down: the terms of this round. Round 0 starts an epoch, and tells its recipient which way is up."""
+    """Down: the boundary of this round. Round 0 starts an epoch, and tells its recipient which way is up."""
 
-    terms: Terms
+    boundary: Boundary
     directive: Directive
 
 

@@ -5,7 +5,7 @@ and the Hessian below that. Sums and multiples are then numpy's own.
 """
 
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,14 +14,14 @@ from agents.policies.newton.compiling import kernel
 
 Array = NDArray[np.float64]
 Expansion = Array
-Terms = tuple[float, ...]  # what a subtree is told: the voltages at its top, then the prices there
+Boundary = tuple[float, ...]  # what a subtree is told: the voltages at its top, then the prices there
 
 
 class Curve(NamedTuple):
-    """A subtree's cost near the terms that it was told."""
+    """A subtree's cost near the boundary that it was told."""
 
     gradient: tuple[float, ...]  # its marginal cost of each voltage, then what it would draw
-    slope: tuple[float, ...]  # of the gradient in the terms. It is symmetric, so this is its upper triangle, by rows
+    slope: tuple[float, ...]  # of the gradient in the boundary. It is symmetric, so this is its upper triangle, by rows
 
 
 @kernel
@@ -108,7 +108,7 @@ def eliminated(system: Expansion, told: int) -> tuple[Expansion, Array]:
     Returns what is left, and the response: the others change by it times (1, the change of those told).
     """
     kept = told + 1
-    response = -np.linalg.solve(system[kept:, kept:], system[kept:, :kept])
+    response: Any = -np.linalg.solve(system[kept:, kept:], system[kept:, :kept])
     return system[:kept, :kept] + np.ascontiguousarray(system[:kept, kept:]) @ response, response
 
 

@@ -12,6 +12,7 @@ The rules that it keeps:
 
 from math import isfinite
 from operator import add
+from typing import Any
 
 from numpy.linalg import LinAlgError
 
@@ -21,7 +22,7 @@ from agents.policies.newton.block import AT_REST, Element, Progress, Settings
 from agents.policies.newton.courier import Courier
 from agents.policies.newton.leader import Leader
 from agents.policies.newton.messages import Ack, Bid, Directive, Hello, Leeway, Numbered, Quote, Wake
-from agents.policies.newton.taylor import Curve, Terms
+from agents.policies.newton.taylor import Boundary, Curve
 from agents.policy import View
 
 NO_EPOCH = -1
@@ -36,7 +37,7 @@ class Subtree:
     def __init__(self) -> None:
         self.quote: Quote | None = None  # the last that it was sent
         self.bid: Bid | None = None
-        self.curve: Curve | None = None  # at the terms of this round
+        self.curve: Curve | None = None  # at the boundary of this round
         self.is_awaited, self.shares = False, (1.0, 1.0)
 
 
@@ -44,7 +45,7 @@ class Waves:
     __slots__ = (
         *("_awaited", "_greeted", "_has_answered", "_heard_quote", "_must_wake", "_was_trusted", "children"),
         *("courier", "directive", "element", "epoch", "held", "is_outdated", "leader", "parent", "progress", "round"),
-        *("terms_below", "view"),
+        *("boundary_below", "view"),
     )
 
     def __init__(self, view: View, element: Element, leader: Leader | None) -> None:
@@ -54,7 +55,7 @@ class Waves:
         self.children: dict[Address, Subtree] = {}
         self.epoch, self.round, self.directive = NO_EPOCH, 0, NO_DIRECTIVE
         self.progress = Progress(move=1.0)
-        self.terms_below: Terms = ()
+        self.boundary_below: Boundary = ()
         self.held: Settings | None = view.held_settings  # in place of the element's own
         self.is_outdated, self._must_wake, self._was_trusted = bool(leader), False, False
         self._heard_quote: tuple[Address, Quote] | None = None  # and not yet acted on
@@ -71,7 +72,7 @@ class Waves:
 
     def greet(self) -> None:
         for neighbour in self.view.neighbours:
-            self.courier.send(neighbour, Hello(epoch=self.view.restarts, round=0, care="confirm"))
+            self.courier.send(neighbour, Hello(epoch=self.view.restarts, round=0, delivery="confirm"))
 
     def hear(self, sender: Address, message: Numbered | Ack) -> None:
         if type(message) is Bid or type(message) is Leeway:
@@ -83,7 +84,7 @@ class Waves:
             return
         else:
             is_news = self.hear_of_change(sender, message)
-        if message.care != "none":
+        if message.delivery != "none":
             self.courier.received(sender, message, is_news)
 
     def act(self) -> list[Send]:
@@ -103,7 +104,7 @@ class Waves:
                 self.follow(self.leader.new_epoch())
             elif self._must_wake and self.parent:
                 self._must_wake = False
-                courier.send(self.parent, Wake(epoch=self.epoch, round=0, care=courier.firm_care))
+                courier.send(self.parent, Wake(epoch=self.epoch, round=0, delivery=courier.firm))
         while not (self._awaited or self._has_answered):  # the slack may go round more than once
             self._answer()
         return courier.flush()
@@ -118,7 +119,7 @@ class Waves:
     def wanted_ticks(self) -> tuple[bool, bool]:
         fast, slow = self.courier.wanted_ticks() if self.courier.timers else (False, False)
         if self.leader:
-            return fast or self.is_outdated, slow or (not self.directive.outcome and self.courier.usual_care == "none")
+            return fast or self.is_outdated, slow or (not self.directive.outcome and self.courier.usual == "none")
         return fast or self._must_wake, slow
 
     def outdate(self) -> None:
@@ -138,34 +139,36 @@ class Waves:
         self.epoch, self.round, self.directive, self._was_trusted = epoch, number, directive, directive.is_trusted
         if directive.is_trusted:
             self.held = None
-        terms = self.terms_below = self._move(quote.terms) if number else self.begin(quote.terms)
+        boundary = self.boundary_below = self._move(quote.boundary) if number else self.begin(quote.boundary)
         self._awaited, self._has_answered = 0, bool(directive.outcome)
-        care = self.courier.usual_care if number and not directive.outcome else self.courier.firm_care
+        delivery = self.courier.usual if number and not directive.outcome else self.courier.firm
         for address, child in self.children.items():
             if may_rest and self.stays_quiet(child):
                 continue
-            if terms is not quote.terms or care != quote.care or quote.resent:  # a bus can mostly pass it on as it is
-                quote = Quote(epoch=epoch, round=number, care=care, terms=terms, directive=directive)
+            if (
+                boundary is not quote.boundary or delivery != quote.delivery or quote.resent
+            ):  # a bus can mostly pass it on as it is
+                quote = Quote(epoch=epoch, round=number, delivery=delivery, boundary=boundary, directive=directive)
             self.courier.send(address, quote)
             child.quote, child.is_awaited = quote, True
             self._awaited += 1
 
-    def begin(self, terms: Terms) -> Terms:
+    def begin(self, boundary: Boundary) -> Boundary:
         self.is_outdated = self._must_wake = False
         self.progress = Progress(move=1.0)
         self.children = {other: Subtree() for other in self.view.neighbours if other != self.parent}
-        return self.element.begin(terms, self.parent)
+        return self.element.begin(boundary, self.parent)
 
     def stays_quiet(self, child: Subtree) -> bool:
-        """Whether it is at rest, and its bid still holds. If so, its `curve` is moved to the terms of this round."""
+        """Whether it is at rest, and its bid still holds. If so, its `curve` is moved to the boundary of this round."""
         bid = child.bid
         if not (bid and bid.move < AT_REST and bid.is_clean and bid.curve and child.quote):
             return False
         worth = self.directive.barrier * limit_weight(self.view.scale)
-        child.curve = self.element.carried_over(bid.curve, child.quote.terms, self.terms_below, worth)
+        child.curve = self.element.carried_over(bid.curve, child.quote.boundary, self.boundary_below, worth)
         return child.curve is not None
 
-    def make_bid(self, below: Curve | None = None, **news: float | bool) -> Bid:
+    def make_bid(self, below: Curve | None = None, **news: Any) -> Bid:
         """For the whole subtree. `below` is what lies there beside the children."""
         own = self.progress
         move, is_clean = own.move, True
@@ -182,9 +185,11 @@ class Waves:
             own.condition = BROKEN
         if own.condition == BROKEN or not (below and isfinite(sum(below.gradient, sum(below.slope, move)))):
             below, move, own.condition = None, 0.0, BROKEN
-        care = self.courier.usual_care if self.round else self.courier.firm_care
+        delivery = self.courier.usual if self.round else self.courier.firm
         is_clean = is_clean and own.condition == CLEAN
-        return Bid(epoch=self.epoch, round=self.round, care=care, curve=below, move=move, is_clean=is_clean, **news)
+        return Bid(
+            epoch=self.epoch, round=self.round, delivery=delivery, curve=below, move=move, is_clean=is_clean, **news
+        )
 
     def hear_of_change(self, sender: Address, message: Numbered) -> bool:
         if isinstance(message, Hello):
@@ -196,22 +201,22 @@ class Waves:
             self.outdate()
         return is_news
 
-    def _move(self, terms: Terms) -> Terms:
+    def _move(self, boundary: Boundary) -> Boundary:
         step = self.directive.step
         if step == "shortened":  # the trial's move stands, as it says how far there is to go
             self.progress.condition = CLEAN
             for iterate in self.element.iterates():
                 iterate.shorten(*self.directive.shares, self.progress)
-            return self.terms_below
+            return self.boundary_below
         self.progress = progress = Progress()
         if step == "none":
-            return self.terms_below
+            return self.boundary_below
         for block in self.element.blocks:
-            terms = block.step(terms, progress)
-            if not isfinite(sum(terms)):
+            boundary = block.step(boundary, progress)
+            if not isfinite(sum(boundary)):
                 progress.condition = BROKEN
-                return self.terms_below
-        return terms
+                return self.boundary_below
+        return boundary
 
     def _answer(self) -> None:
         self._has_answered = True
@@ -224,7 +229,7 @@ class Waves:
     def _leeway(self) -> Leeway:
         allowed = [(1.0, 1.0), *(iterate.leeway() for iterate in self.element.iterates())]
         primal, dual = map(min, zip(*allowed, *(child.shares for child in self.children.values()), strict=True))
-        return Leeway(epoch=self.epoch, round=self.round, care=self.courier.usual_care, shares=(primal, dual))
+        return Leeway(epoch=self.epoch, round=self.round, delivery=self.courier.usual, shares=(primal, dual))
 
     def _hear_quote(self, sender: Address, quote: Quote) -> bool:
         if quote.round:

@@ -12,7 +12,17 @@ import numpy as np
 from agents.policies.newton.barrier import DUAL, barrier_term, condition_of, new_limits, step_limit
 from agents.policies.newton.block import Block, Progress
 from agents.policies.newton.compiling import Runner, kernel
-from agents.policies.newton.taylor import Array, Curve, Expansion, Terms, eliminated, power, squared, times, variables
+from agents.policies.newton.taylor import (
+    Array,
+    Boundary,
+    Curve,
+    Expansion,
+    eliminated,
+    power,
+    squared,
+    times,
+    variables,
+)
 from grid.device import Range
 from grid.network import Line
 
@@ -47,12 +57,12 @@ class BranchBlock(Block):
         line: Line | None,
         gains: Range,
         shapes: Sequence[Shape],
-        terms: Terms,
+        boundary: Boundary,
         loss_cost: float,
         weight: float,
         run: Runner,
     ) -> None:
-        u, a, b = terms
+        u, a, b = boundary
         x = np.array([u, a, b, u * gains[0] / gains[1], a, b, 0.0, 0.0, 0.0])
         super().__init__(x, new_limits(len(shapes), weight), run)
         self._line = np.array(
@@ -62,7 +72,7 @@ class BranchBlock(Block):
         self._slopes, self._response = np.zeros((len(shapes), len(PHYSICAL))), np.zeros((6, 4))
 
     @property
-    def far(self) -> Terms:
+    def far(self) -> Boundary:
         return tuple(self.x[W:P].tolist())
 
     def bid(self, below: Curve | None, barrier: float, progress: Progress) -> Curve:
@@ -73,8 +83,8 @@ class BranchBlock(Block):
         progress.note(condition)
         return Curve(gradient, slope)
 
-    def step(self, terms: Terms, progress: Progress) -> Terms:
-        far, condition = self.run(_step)(self.x, self.before, self.limits, self._slopes, self._response, terms)
+    def step(self, boundary: Boundary, progress: Progress) -> Boundary:
+        far, condition = self.run(_step)(self.x, self.before, self.limits, self._slopes, self._response, boundary)
         progress.note(condition)
         return far
 
@@ -128,10 +138,10 @@ def _bid(
     limits: Array,
     slopes: Array,
     response: Array,
-    below_gradient: Terms,
-    below_slope: Terms,
+    below_gradient: Boundary,
+    below_slope: Boundary,
     barrier: float,
-) -> tuple[Terms, Terms, int]:
+) -> tuple[Boundary, Boundary, int]:
     """Add the subtree below, and eliminate the line's own six variables: what is left is what the near bus sees."""
     system, place = lagrangian(point, line, shapes, limits, slopes, barrier), 0
     for j in range(W + 1, P + 1):
@@ -147,8 +157,10 @@ def _bid(
 
 
 @kernel
-def _step(x: Array, before: Array, limits: Array, slopes: Array, response: Array, terms: Terms) -> tuple[Terms, int]:
-    du, da, db = terms[0] - x[U], terms[1] - x[A], terms[2] - x[B]
+def _step(
+    x: Array, before: Array, limits: Array, slopes: Array, response: Array, boundary: Boundary
+) -> tuple[Boundary, int]:
+    du, da, db = boundary[0] - x[U], boundary[1] - x[A], boundary[2] - x[B]
     change = np.empty(9)
     change[U], change[A], change[B] = du, da, db
     for k in range(6):
@@ -161,5 +173,5 @@ def _step(x: Array, before: Array, limits: Array, slopes: Array, response: Array
     change[W] = max(change[W], -0.75 * x[W])  # |V|² stays positive
     for k in range(9):
         before[k] = x[k]
-        x[k] = terms[k] if k < W else x[k] + change[k]
+        x[k] = boundary[k] if k < W else x[k] + change[k]
     return (x[W], x[C], x[D]), condition

@@ -1,4 +1,4 @@
-"""A bus: its Lagrangian is the price of its load and of its capacitors, which is linear in each of its terms."""
+"""A bus: its Lagrangian is the price of its load and of its capacitors, which is linear in each boundary value."""
 
 import math
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ from agents.policies.newton.block import Progress, Settings
 from agents.policies.newton.bus import BusBlock, BusElement
 from agents.policies.newton.compiling import Runner, kernel
 from agents.policies.newton.device import DeviceBlock
-from agents.policies.newton.taylor import Array, Curve, Terms, as_expansion
+from agents.policies.newton.taylor import Array, Boundary, Curve, as_expansion
 from grid.device import Range
 from grid.network import Bus
 from grid.scale import FeederScale
@@ -24,10 +24,10 @@ NOTHING = Curve((0.0,) * 3, (0.0,) * 6)
 class BalancedBusBlock(BusBlock):
     __slots__ = ("_band", "_load", "_shunt")
 
-    def __init__(self, bus: Bus, scale: FeederScale, terms: Terms, run: Runner) -> None:
+    def __init__(self, bus: Bus, scale: FeederScale, boundary: Boundary, run: Runner) -> None:
         low, high = bus.vm_range
         limits = new_limits(0 if bus.supply and low == high else 2, limit_weight(scale))
-        super().__init__(np.array(terms), limits, run)
+        super().__init__(np.array(boundary), limits, run)
         devices = (*bus.devices, bus.supply) if bus.supply else bus.devices
         self.devices = [DeviceBlock(device, scale.top_price, run) for device in devices]
         self._band, self._load, self._shunt = (low * low, high * high), bus.load, bus.shunt
@@ -50,24 +50,24 @@ class BalancedBusBlock(BusBlock):
             p, q, aa, ab, bb = p + own_p, q + own_q, aa + own_aa, ab + own_ab, bb + own_bb
         return Curve((cost + force, p, q), (uu + stiffness, ua, ub, aa, ab, bb))
 
-    def step(self, terms: Terms, progress: Progress) -> Terms:
-        du, da, db, condition = self.run(_step)(self.x, self.before, self.limits, terms)
+    def step(self, boundary: Boundary, progress: Progress) -> Boundary:
+        du, da, db, condition = self.run(_step)(self.x, self.before, self.limits, boundary)
         progress.move = abs(du)
         if condition:
             progress.note(condition)
         for device in self.devices:
             device.step(da, db, progress)
-        return terms
+        return boundary
 
-    def clear(self, curve: Curve) -> Terms | None:
+    def clear(self, curve: Curve) -> Boundary | None:
         """At the slack: the prices at which the whole feeder, substation included, draws nothing, and the best u."""
-        cost, first, terms = as_expansion(curve), 0 if len(self.limits) else 1, self.x.copy()
+        cost, first, boundary = as_expansion(curve), 0 if len(self.limits) else 1, self.x.copy()
         try:
-            terms[first:] -= np.linalg.solve(cost[first + 1 :, first + 1 :], cost[first + 1 :, 0])
+            boundary[first:] -= np.linalg.solve(cost[first + 1 :, first + 1 :], cost[first + 1 :, 0])
         except np.linalg.LinAlgError:
             return None
-        terms[0] = max(terms[0], self.x[0] / 4)
-        return tuple(terms.tolist()) if np.isfinite(terms).all() else None
+        boundary[0] = max(boundary[0], self.x[0] / 4)
+        return tuple(boundary.tolist()) if np.isfinite(boundary).all() else None
 
 
 class BalancedBus(BusElement):
@@ -78,9 +78,9 @@ class BalancedBus(BusElement):
     def band(self) -> Range:
         return self.bus.vm_range
 
-    def begin(self, terms: Terms, parent: Address | None) -> Terms:
-        self.blocks = [BalancedBusBlock(self.bus, self.view.scale, terms, self.run)]
-        return terms
+    def begin(self, boundary: Boundary, parent: Address | None) -> Boundary:
+        self.blocks = [BalancedBusBlock(self.bus, self.view.scale, boundary, self.run)]
+        return boundary
 
     def slack_vm(self) -> float:
         return math.sqrt(self.blocks[0].x[0]) if self.blocks else self.view.scale.slack_vm
@@ -106,9 +106,9 @@ def _band_terms(limits: Array, u: float, low: float, high: float, barrier: float
 
 
 @kernel
-def _step(x: Array, before: Array, limits: Array, terms: Terms) -> tuple[float, float, float, int]:
+def _step(x: Array, before: Array, limits: Array, boundary: Boundary) -> tuple[float, float, float, int]:
     for k in range(3):
-        before[k], x[k] = x[k], terms[k]
+        before[k], x[k] = x[k], boundary[k]
     du, condition = x[0] - before[0], 0
     if len(limits):
         condition = max(step_limit(limits[0], -du / VOLTAGE_UNIT), step_limit(limits[1], du / VOLTAGE_UNIT))

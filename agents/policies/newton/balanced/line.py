@@ -10,7 +10,7 @@ from agents.policies.newton.balanced.branch import BranchBlock, Shape, U, W, rat
 from agents.policies.newton.balanced.curves import carried_over
 from agents.policies.newton.barrier import MARGIN, SOFTNESS, VOLTAGE_UNIT, limit_weight
 from agents.policies.newton.block import Element, Settings
-from agents.policies.newton.taylor import Curve, Terms
+from agents.policies.newton.taylor import Boundary, Curve
 from grid.network import Line
 
 STOPS = 2  # the last limits of a tap changer's block
@@ -26,7 +26,7 @@ class BalancedLine(Element):
         self._from_is_near = True
         self._tap: BranchBlock | None = None
 
-    def begin(self, terms: Terms, parent: Address | None) -> Terms:
+    def begin(self, boundary: Boundary, parent: Address | None) -> Boundary:
         line: Line = self.view.line
         is_near = self._from_is_near = parent == self.view.neighbours[0]
         gains = (line.middle_ratio**-2, 1.0) if is_near else (1.0, line.middle_ratio**-2)
@@ -38,10 +38,12 @@ class BalancedLine(Element):
         else:
             chain = [(line, gains, ratings(line, True, True))]
         for part in chain:
-            self.blocks.append(BranchBlock(*part, terms, self.view.loss_cost, limit_weight(self.view.scale), self.run))
-            terms = self.blocks[-1].far
+            self.blocks.append(
+                BranchBlock(*part, boundary, self.view.loss_cost, limit_weight(self.view.scale), self.run)
+            )
+            boundary = self.blocks[-1].far
         self._tap = self.blocks[0 if is_near else 1] if line.has_tap_changer else None
-        return terms
+        return boundary
 
     def settings(self) -> Settings:
         if not self._tap:
@@ -67,7 +69,7 @@ class BalancedLine(Element):
             limits = block.limits[:-STOPS] if block is self._tap else block.limits
             limits[:, MARGIN], limits[:, SOFTNESS] = 1 - (1 - upper[0]) ** 2, softness
 
-    def as_fixed_load(self, terms: Terms, drawn: Sequence[complex] | Curve | None) -> Curve:
+    def as_fixed_load(self, boundary: Boundary, drawn: Sequence[complex] | Curve | None) -> Curve:
         power = drawn[0] if drawn and not isinstance(drawn, Curve) else 0j
         return Curve((0.0, power.real, power.imag), (0.0,) * 6)
 

@@ -18,7 +18,7 @@ from agents.policies.newton.compiling import Runner
 from agents.policies.newton.device import DeviceBlock
 from agents.policies.newton.phases.forms import add_limits, dot, follow, quadratic_limits, real, squares
 from agents.policies.newton.phases.source import SourceBlock
-from agents.policies.newton.taylor import Array, Curve, Terms, as_curve, as_expansion, quadratic
+from agents.policies.newton.taylor import Array, Boundary, Curve, as_curve, as_expansion, quadratic
 from grid.device import Range
 from grid.network import Bus
 from grid.phases.network import GROUND, LimitedVoltage, Matrix, Pair, PhaseBus
@@ -30,14 +30,14 @@ LARGEST_SHOWN = 1e30  # of an iterate that runs away
 class PhaseBusBlock(BusBlock):
     __slots__ = ("_band", "_connections", "_loads", "_nodes", "_price_slopes", "_shunt", "_slopes")
 
-    def __init__(self, bus: PhaseBus, scale: FeederScale, terms: Terms, run: Runner) -> None:
-        super().__init__(np.array(terms), new_limits(2 * len(bus.limited), limit_weight(scale)), run)
+    def __init__(self, bus: PhaseBus, scale: FeederScale, boundary: Boundary, run: Runner) -> None:
+        super().__init__(np.array(boundary), new_limits(2 * len(bus.limited), limit_weight(scale)), run)
         self.devices = [DeviceBlock(device, scale.top_price, run) for device in bus.devices]
         self._nodes, self._connections = len(bus.nodes), bus.connections
         self._band, self._slopes = _band_limits(self._nodes, bus.limited, bus.band), self.x
         self._shunt: Array | None = None
         if bus.admittance.any():
-            voltages, prices = np.split(np.eye(len(terms)), 2)
+            voltages, prices = np.split(np.eye(len(boundary)), 2)
             self._shunt = dot(prices, real(bus.admittance) @ voltages)
         self.take_loads(bus)
 
@@ -59,24 +59,26 @@ class PhaseBusBlock(BusBlock):
             for device, pairs in zip(self.devices, self._connections, strict=True):
                 price = np.sum([self._price_of_power(pair, 0.0) for pair in pairs], axis=0) / len(pairs)
                 slopes = np.array([price[0].real, -price[0].imag])  # of a and b, after their values
-                p, q, aa, ab, bb = device.bid(*slopes[:, 0].tolist(), barrier, progress)
+                a, b = slopes[:, 0].tolist()
+                p, q, aa, ab, bb = device.bid(a, b, barrier, progress)
                 cost[1:, 1:] += (device.drawn() * price[1:, 1:]).real
                 cost[1:, 1:] += slopes[:, 1:].T @ np.array(((aa, ab), (ab, bb))) @ slopes[:, 1:]
                 cost[0] += (p, q) @ slopes
                 self._price_slopes.append(slopes[:, 1:])
             if len(self.limits):
-                _, self._slopes, _ = band = quadratic_limits(*self._band, x)
+                _, self._slopes, _ = band = quadratic_limits(self._band[0], self._band[1], x)
                 add_limits(self, cost, band, barrier, progress)
         return as_curve(cost)
 
-    def step(self, terms: Terms, progress: Progress) -> Terms:
+    def step(self, boundary: Boundary, progress: Progress) -> Boundary:
         with np.errstate(all="ignore"):
-            change = terms - self.x
+            change = boundary - self.x
             follow(self, change, self._slopes, progress)
             progress.move = max(progress.move, *map(abs, change[: 2 * self._nodes].tolist()))
             for device, slopes in zip(self.devices, self._price_slopes, strict=True):
-                device.step(*(slopes @ change).tolist(), progress)
-        return terms
+                change_a, change_b = (slopes @ change).tolist()
+                device.step(change_a, change_b, progress)
+        return boundary
 
     def _price_of_power(self, pair: Pair, exponent: float) -> Matrix:
         """The expansion of a − jb = π |U|^exponent / U. The power S |U|^exponent costs the real part of S times it.
@@ -109,14 +111,16 @@ class UnbalancedBus(BusElement):
     def band(self) -> Range:
         return self.bus.band
 
-    def begin(self, terms: Terms, parent: Address | None) -> Terms:
+    def begin(self, boundary: Boundary, parent: Address | None) -> Boundary:
         bus, scale, self.blocks = self.bus, self.view.scale, []
         if bus.source:
-            substation = BalancedBusBlock(Bus(bus.id, bus.kv, bus.vm_range, supply=bus.supply), scale, terms, self.run)
-            source = SourceBlock(bus.source, len(bus.nodes), terms, self.run)
-            self.blocks, terms = [substation, source], source.below  # type: ignore[list-item]
-        self.blocks.append(PhaseBusBlock(bus, scale, terms, self.run))
-        return terms
+            substation = BalancedBusBlock(
+                Bus(bus.id, bus.kv, bus.vm_range, supply=bus.supply), scale, boundary, self.run
+            )
+            source = SourceBlock(bus.source, len(bus.nodes), boundary, self.run)
+            self.blocks, boundary = [substation, source], source.below  # type: ignore[list-item]
+        self.blocks.append(PhaseBusBlock(bus, scale, boundary, self.run))
+        return boundary
 
     def slack_vm(self) -> float:
         return math.sqrt(self.blocks[0].x[0]) if self.blocks else self.view.scale.slack_vm
@@ -140,7 +144,7 @@ class UnbalancedBus(BusElement):
 
 @lru_cache(maxsize=1024)
 def _picks(nodes: int, pair: Pair) -> Matrix:
-    """From 1 and the terms, to 1, the voltage U across the pair, conj(U), and the price across it."""
+    """From 1 and the boundary, to 1, the voltage U across the pair, conj(U), and the price across it."""
     across = np.zeros(nodes)
     for node, sign in zip(pair, (1, -1), strict=True):
         if node != GROUND:

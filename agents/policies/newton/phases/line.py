@@ -10,7 +10,7 @@ from agents import Address
 from agents.policies.newton.barrier import MARGIN, SOFTNESS, limit_weight
 from agents.policies.newton.block import Element, Settings
 from agents.policies.newton.phases.two_port import RegulatorBlock, TwoPortBlock
-from agents.policies.newton.taylor import Curve, Terms
+from agents.policies.newton.taylor import Boundary, Curve
 from grid.device import clip
 
 LARGEST_SHOWN = 1e30  # of an iterate that runs away
@@ -20,10 +20,10 @@ class UnbalancedLine(Element):
     __slots__ = ()
     blocks: list[TwoPortBlock]  # type: ignore[assignment]
 
-    def begin(self, terms: Terms, parent: Address | None) -> Terms:
+    def begin(self, boundary: Boundary, parent: Address | None) -> Boundary:
         view = self.view
         kind = RegulatorBlock if view.line.taps else TwoPortBlock
-        self.blocks = [kind(view.line, terms, view.loss_cost, limit_weight(view.scale), self.run)]
+        self.blocks = [kind(view.line, boundary, view.loss_cost, limit_weight(view.scale), self.run)]
         return self.blocks[0].below
 
     def settings(self) -> Settings:
@@ -44,10 +44,10 @@ class UnbalancedLine(Element):
         ratings = self.blocks[0].limits[: len(self.view.line.rated_currents)]
         ratings[:, MARGIN], ratings[:, SOFTNESS] = 1 - (1 - upper[0]) ** 2, softness
 
-    def as_fixed_load(self, terms: Terms, drawn: Sequence[complex] | Curve | None) -> Curve:
+    def as_fixed_load(self, boundary: Boundary, drawn: Sequence[complex] | Curve | None) -> Curve:
         """It is taken to draw the same currents at any voltage."""
-        voltages = np.array(terms[: len(terms) // 2]).view(complex).tolist()
+        voltages = np.array(boundary[: len(boundary) // 2]).view(complex).tolist()
         powers = drawn if drawn and not isinstance(drawn, Curve) else [0j] * len(voltages)
         currents = np.array([(s / v).conjugate() if v else 0j for s, v in zip(powers, voltages, strict=True)], complex)
-        gradient = (0.0,) * (len(terms) // 2) + tuple(currents.view(float).tolist())
-        return Curve(gradient, (0.0,) * (len(terms) * (len(terms) + 1) // 2))
+        gradient = (0.0,) * (len(boundary) // 2) + tuple(currents.view(float).tolist())
+        return Curve(gradient, (0.0,) * (len(boundary) * (len(boundary) + 1) // 2))

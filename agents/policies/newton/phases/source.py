@@ -7,8 +7,8 @@ from agents.policies.newton.block import Block, Progress
 from agents.policies.newton.compiling import Runner
 from agents.policies.newton.phases.forms import dot, follow, real
 from agents.policies.newton.taylor import (
+    Boundary,
     Curve,
-    Terms,
     as_curve,
     as_expansion,
     eliminated,
@@ -30,20 +30,20 @@ class SourceBlock(Block):
 
     __slots__ = ("_below", "_by_emf", "_linear", "_powers", "_response")
 
-    def __init__(self, source: Source, nodes: int, terms: Terms, run: Runner) -> None:
-        (u, a, b), held = terms, 2 * len(source.emf)
+    def __init__(self, source: Source, nodes: int, boundary: Boundary, run: Runner) -> None:
+        (u, a, b), held = boundary, 2 * len(source.emf)
         start = np.zeros(nodes, complex)
         start[: len(source.emf)] = u**0.5 * source.emf
-        x = np.r_[terms, start.view(float), (complex(a, -b) * start).view(float), np.zeros(2 * held)]
+        x = np.r_[boundary, start.view(float), (complex(a, -b) * start).view(float), np.zeros(2 * held)]
         super().__init__(x, new_limits(0, 0.0), run)
         _, voltages, prices, currents, nu = np.split(np.eye(len(x)), np.cumsum([TOLD, 2 * nodes, 2 * nodes, held]))
         voltages, self._below = voltages[:held], slice(TOLD, TOLD + 4 * nodes)
         self._linear = dot(nu, voltages + real(source.impedance) @ currents) - dot(prices[:held], currents)
-        self._powers = dot(voltages, currents), dot(voltages, real(1j * np.eye(held // 2)) @ currents)
+        self._powers = dot(voltages, currents), dot(voltages, real(np.diag(np.full(held // 2, 1j))) @ currents)
         self._by_emf = np.ascontiguousarray(source.emf).view(float) @ nu
 
     @property
-    def below(self) -> Terms:
+    def below(self) -> Boundary:
         return tuple(self.x[self._below].tolist())
 
     def bid(self, below: Curve | None, barrier: float, progress: Progress) -> Curve:
@@ -59,8 +59,8 @@ class SourceBlock(Block):
             cost, self._response = eliminated(system, TOLD)
         return as_curve(cost)
 
-    def step(self, terms: Terms, progress: Progress) -> Terms:
+    def step(self, boundary: Boundary, progress: Progress) -> Boundary:
         with np.errstate(all="ignore"):
-            told = terms - self.x[:TOLD]
+            told = boundary - self.x[:TOLD]
             follow(self, np.r_[told, self._response @ np.r_[1.0, told]], self.x, progress)
         return self.below

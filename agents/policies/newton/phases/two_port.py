@@ -10,9 +10,9 @@ from agents.policies.newton.compiling import Runner
 from agents.policies.newton.phases.forms import add_limits, dot, follow, quadratic_limits, real, squares
 from agents.policies.newton.taylor import (
     Array,
+    Boundary,
     Curve,
     Expansion,
-    Terms,
     as_curve,
     as_expansion,
     eliminated,
@@ -35,8 +35,8 @@ class TwoPortBlock(Block):
 
     __slots__ = ("_hessian", "_ratings", "_response", "_slopes", "_to_below", "_to_ends", "_told")
 
-    def __init__(self, line: PhaseLine, terms: Terms, loss_cost: float, weight: float, run: Runner) -> None:
-        near, far = len(terms) // 2, 2 * len(line.far_voltage)
+    def __init__(self, line: PhaseLine, boundary: Boundary, loss_cost: float, weight: float, run: Runner) -> None:
+        near, far = len(boundary) // 2, 2 * len(line.far_voltage)
         unit = np.eye(2 * near + 2 * far)
         voltages, prices, free, far_prices = unit[:near], unit[near : 2 * near], unit[2 * near : -far], unit[-far:]
         state, ends = np.concatenate([voltages, free]), (line.near_current, line.far_voltage, line.far_current)
@@ -45,13 +45,15 @@ class TwoPortBlock(Block):
         self._hessian -= dot(far_prices + loss_cost * far_voltages, far_current)
         self._to_ends = (voltages, current), (far_voltages, far_current)
         self._to_below = np.concatenate([far_voltages, far_prices])
-        self._ratings, self._told = squares(real(line.rated_currents) @ state), len(terms)
-        x = np.concatenate([terms, np.zeros(far), far_voltages[:, :near] @ terms[near:]])  # prices go as voltages do
+        self._ratings, self._told = squares(real(line.rated_currents) @ state), len(boundary)
+        x = np.concatenate(
+            [boundary, np.zeros(far), far_voltages[:, :near] @ boundary[near:]]
+        )  # prices go as voltages do
         super().__init__(x, new_limits(len(self._ratings), weight), run)
         self._slopes = x
 
     @property
-    def below(self) -> Terms:
+    def below(self) -> Boundary:
         return tuple((self._to_below @ self.x).tolist())
 
     def bid(self, below: Curve | None, barrier: float, progress: Progress) -> Curve:
@@ -69,9 +71,9 @@ class TwoPortBlock(Block):
             add_limits(self, system, ratings, barrier, progress)
         return system
 
-    def step(self, terms: Terms, progress: Progress) -> Terms:
+    def step(self, boundary: Boundary, progress: Progress) -> Boundary:
         with np.errstate(all="ignore"):
-            told = terms - self.x[: self._told]
+            told = boundary - self.x[: self._told]
             own = self._response[:, 0] + self._response[:, 1:] @ told
             self.move(np.concatenate([told, own]), progress)
             return self.below
@@ -100,23 +102,23 @@ class TwoPortBlock(Block):
 class RegulatorBlock(TwoPortBlock):
     """The same between ideal ratios t, which are variables too. Across one, V and π change alike.
 
-    After those, x holds the terms that it last told the subtree, which follow the ratios only to first order.
+    After those, x holds the boundary that it last told the subtree, which follows the ratios only to first order.
     """
 
     __slots__ = ("_below_slopes", "_count", "_rated_taps", "_taps")
 
-    def __init__(self, line: PhaseLine, terms: Terms, loss_cost: float, weight: float, run: Runner) -> None:
+    def __init__(self, line: PhaseLine, boundary: Boundary, loss_cost: float, weight: float, run: Runner) -> None:
         self._taps, self._rated_taps = line.taps, line.rated_taps or (-1,) * len(line.rated_currents)
         ratios = [sum(tap.ratio_range) / 2 for tap in line.taps]
-        inner = _through(np.array(terms), line.taps, ratios, is_far=False)
+        inner = _through(np.array(boundary), line.taps, ratios, is_far=False)
         super().__init__(line, tuple(inner.tolist()), loss_cost, weight, run)
         below = _through(self._to_below @ self.x, line.taps, ratios, is_far=True)
-        self.x = np.concatenate([terms, self.x[len(terms) :], ratios, below])
+        self.x = np.concatenate([boundary, self.x[len(boundary) :], ratios, below])
         self.before, self._count = self.x.copy(), len(self.x) - len(below)
         self.limits = new_limits(len(self._ratings) + 2 * len(ratios), weight)
 
     @property
-    def below(self) -> Terms:
+    def below(self) -> Boundary:
         return tuple(self.x[self._count :].tolist())
 
     def lagrangian(self, below: Expansion, barrier: float, progress: Progress) -> Expansion:
@@ -160,20 +162,22 @@ class RegulatorBlock(TwoPortBlock):
         return list(self.x[self._count - len(self._taps) : self._count].tolist())
 
 
-def _on_terms(tap: Tap) -> Array:
-    return np.kron(np.eye(2), real(tap.spread))
+def _on_boundary(tap: Tap) -> Array:
+    return np.kron(np.eye(2), real(tap.spread)).astype(float)
 
 
-def _through(terms: Array, taps: Sequence[Tap], ratios: Sequence[float], is_far: bool) -> Array:
-    """The terms after the taps of one end, on the way out from the slack."""
+def _through(boundary: Array, taps: Sequence[Tap], ratios: Sequence[float], is_far: bool) -> Array:
+    """The boundary after the taps of one end, on the way out from the slack."""
     passed = [(tap, ratio) for tap, ratio in zip(taps, ratios, strict=True) if tap.is_far == is_far]
-    return terms + sum(((ratio if is_far else 1 / ratio) - 1) * (_on_terms(tap) @ terms) for tap, ratio in passed)
+    return boundary + sum(
+        ((ratio if is_far else 1 / ratio) - 1) * (_on_boundary(tap) @ boundary) for tap, ratio in passed
+    )
 
 
-def _expanded_through(terms: Array, taps: Sequence[Tap], ratios: Array, is_far: bool) -> Array:
-    result = terms.copy()
+def _expanded_through(boundary: Array, taps: Sequence[Tap], ratios: Array, is_far: bool) -> Array:
+    result = boundary.copy()
     for tap, ratio in zip(taps, ratios, strict=True):
         if tap.is_far == is_far:
-            spread = np.tensordot(_on_terms(tap), terms, 1)
+            spread = np.tensordot(_on_boundary(tap), boundary, 1)
             result += times_each(ratio if is_far else power(ratio, -1.0), spread) - spread
     return result
