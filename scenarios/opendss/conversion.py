@@ -39,7 +39,9 @@ def converted(circuit: Circuit, use_opf_data: bool) -> Imported:
         (by_id[passive["id"]]["terminals"][winding], (low, high))
         for passive in circuit["passives"]
         for winding, low, high in passive["tap_ranges"]
-        if passive["id"] in by_id and not any(map(is_open, passive["terminals"]))
+        if passive["id"] in by_id
+        and passive["id"].startswith("transformer.")
+        and not any(map(is_open, passive["terminals"]))
     ]
     for injection, parts in injections:
         if panels := injection["panels"]:
@@ -86,5 +88,7 @@ def _note_changes(notes: list[str], circuit: Circuit, topology: Topology, unfed:
     note(notes, dead, "has lost its supply on a phase, and is an impedance there, as in OpenDSS")
     odd = (each["id"] for each in circuit["injections"] if each["id"].startswith(("indmach012.", "isource.")))
     note(notes, odd, "held at the power that it has in OpenDSS's solution, whatever its voltage")
+    autos = (each["id"] for each in circuit["passives"] if each["tap_ranges"] and each["id"].startswith("autotrans."))
+    note(notes, autos, "keeps the tap at which its control settles, even with `regulators: free`")
     faults = (passive["id"] for passive in circuit["passives"] if passive["id"].startswith("fault."))
     note(notes, faults, "this fault is part of the circuit, and what it takes counts among the losses")

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from scenarios.opendss.circuit import Element, Passive, Source
-from scenarios.opendss.topology import Topology
+from scenarios.opendss.topology import Topology, is_transformer
 from scenarios.reading.document import Record
 from scenarios.reading.errors import InputError
 
@@ -52,7 +52,7 @@ def element(passive: Passive, topology: Topology, is_rated: bool) -> Record | No
         for end, is_live in zip(ends, live, strict=True)
     ]
     if is_rated and passive["rating_a"] and len({terminal["bus"] for terminal in terminals}) > 1:
-        for terminal in terminals[: 1 if passive["id"].startswith(("transformer.", "autotrans.")) else None]:
+        for terminal in terminals[: 1 if is_transformer(passive) else None]:
             terminal["max_i_a"] = passive["rating_a"]
     for winding, _, _ in passive["tap_ranges"]:
         terminals[winding]["tap"] = passive["taps"][winding]

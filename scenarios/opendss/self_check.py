@@ -40,8 +40,8 @@ def require_same_voltages(imported: Imported, circuit: Circuit, source: str) -> 
     if not gap <= MOST_GAP_PU:
         raise InputError(
             f"{source}: at node {bus}.{node} our power flow is {gap:.2g} pu from OpenDSS's, and {MOST_GAP_PU:g} is the "
-            "most that we accept. Near it is something that we do not model as OpenDSS does, or a node that nothing "
-            "ties to ground"
+            "most that we accept. Look near it for a line of almost no impedance, a node that nothing ties to "
+            "ground, or loads that are more than the feeder can carry"
         )
 
 

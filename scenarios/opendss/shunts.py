@@ -20,6 +20,7 @@ def loads(load: Load, nodes: set[int]) -> Iterator[Record]:
         key: value for key, value in (("model", load["model"]), ("cvr", load["cvr"]), ("zip", load["zip"])) if value
     }
     live = [k for k in _connected(load, nodes) if not load["dead"][k]]
+    _require_wired(load, nodes)
     for suffix, positions, place in _parts(load, live, is_even=True):
         share, is_starred = len(positions) / load["phases"] / 1e3, len(positions) > 1 and "neutral" in place
         keys = {
@@ -34,6 +35,17 @@ def loads(load: Load, nodes: set[int]) -> Iterator[Record]:
         if load["kw"] != load["declared_kw"]:
             keys["declared_mw"] = load["declared_kw"] * share
         yield record(load, keys)
+
+
+def _require_wired(load: Load, nodes: set[int]) -> None:
+    terminal, (_, star) = load["terminals"][0], load["pairs"][0]
+    if len(set(terminal["closed"])) > 1:
+        cause = "is open on some of its phases, which cannot be modelled; define a load for each phase"
+    elif nodes and load["phases"] > 1 and not load["is_delta"] and star not in {0, *nodes}:
+        cause = f"has a floating star point, node {terminal['bus']}.{star}; ground it, or make the load a delta"
+    else:
+        return
+    raise InputError(f"{load['place']}: {load['id']} {cause}")
 
 
 def dead_phases(load: Load, nodes: set[int]) -> Iterator[Record]:

@@ -1,15 +1,54 @@
 """Which terminals are connected, and which buses a source reaches through them."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 
-from scenarios.opendss.circuit import Circuit, Passive, Terminal
+from scenarios.opendss.circuit import Circuit, Passive, Source, Terminal
 
 PHASES = frozenset((1, 2, 3))
+
+Node = tuple[str, int]
+
+
+def is_transformer(passive: Passive) -> bool:
+    return passive["id"].startswith(("transformer.", "autotrans."))
 
 
 def is_open(terminal: Terminal) -> bool:
     """A conductor beyond the phases, such as a transformer's neutral, is never opened, but then carries nothing."""
     return not any(terminal["closed"])
+
+
+def intact_nodes(sources: list[Source], passives: list[Passive]) -> set[Node]:
+    """Those that closed conductors lead to from a source. Any other has at most what is induced in it, or fed back."""
+    ways: dict[Node, list[tuple[list[Node], list[Node]]]] = defaultdict(list)
+    for passive in passives:
+        for inputs, outputs in _ways_through(passive):
+            for node in inputs:
+                ways[node].append((inputs, outputs))
+    intact = {(end["bus"], node) for source in sources for end in source["terminals"] for node in end["nodes"] if node}
+    for node in (queue := list(intact)):
+        for inputs, outputs in ways[node]:
+            if intact.issuperset(inputs):
+                queue += (new := set(outputs) - intact)
+                intact |= new
+    return intact
+
+
+def _ways_through(passive: Passive) -> Iterator[tuple[list[Node], list[Node]]]:
+    """Nodes that together feed others: one end of a conductor the other, and a whole winding the other windings."""
+    ends = passive["terminals"]
+    if is_transformer(passive):
+        whole = [end for end in ends if all(end["closed"])]
+        outputs = [(end["bus"], node) for end in whole for node in end["nodes"] if node]
+        for end in whole:
+            live = (node for k, node in enumerate(end["nodes"]) if node in PHASES or (node and k < passive["phases"]))
+            yield [(end["bus"], node) for node in live], outputs
+    elif len(ends) == 2:
+        for k, nodes in enumerate(zip(ends[0]["nodes"], ends[1]["nodes"], strict=True)):
+            if all(nodes) and all(all(end["closed"][k : k + 1]) for end in ends):
+                first, second = ([(end["bus"], node)] for end, node in zip(ends, nodes, strict=True))
+                yield from ((first, second), (second, first))
 
 
 class Topology:

@@ -8,13 +8,14 @@ from dss_python_backend import lib
 
 from scenarios.opendss import as_declared
 from scenarios.opendss.circuit import Bus, Circuit, Passive, Source
-from scenarios.opendss.engine import api, elements, solving
+from scenarios.opendss.engine import api, elements, shunts, solving
 from scenarios.opendss.engine.buses import buses, rated_bases
 from scenarios.opendss.engine.defining import Definition, last_circuit
 from scenarios.opendss.script.coordinates import coordinates
 from scenarios.opendss.script.files import Copies
 from scenarios.opendss.script.statements import Script
 from scenarios.opendss.script.words import quoted
+from scenarios.opendss.topology import intact_nodes
 from scenarios.reading.errors import InputError, listing
 
 
@@ -55,7 +56,8 @@ def _solved(definition: Definition, notes: list[str]) -> Circuit:
     solving.solve_frozen()
     sources, passives, settled = list(elements.sources(places)), list(elements.passives(places)), buses()
     bases_are_ours = _complete_bases(settled, sources, passives, notes)
-    loads = list(elements.loads(places, settled))
+    around = shunts.Surroundings(places, settled, intact_nodes(sources, passives))
+    loads = list(shunts.loads(around))
     commands = as_declared.commands(
         {quoted(load["id"]): load["zip"] for load in loads if load["zip"]},
         (quoted(load["id"]) for load in loads if any(load["dead"])),
@@ -64,7 +66,7 @@ def _solved(definition: Definition, notes: list[str]) -> Circuit:
     notes += solving.solve_as_declared(bases_v, commands)
     for name, bus in buses().items():
         settled[name]["volts"] = bus["volts"]
-    injections = list(elements.injections(places, settled))
+    injections = list(shunts.injections(around))
     return {
         "frequency_hz": lib.Solution_Get_Frequency(),
         "buses": settled,
@@ -75,7 +77,7 @@ def _solved(definition: Definition, notes: list[str]) -> Circuit:
         "passives": passives,
         "loads": loads,
         "injections": injections,
-        "shapes": elements.shapes(shunt["shape"] for shunt in (*loads, *injections)),
+        "shapes": shunts.shapes(shunt["shape"] for shunt in (*loads, *injections)),
         "notes": notes,
     }
 

@@ -1,0 +1,54 @@
+"""`profiles: network`, against the engine stepping through the same hours."""
+
+import pytest
+
+from scenarios.loading import load
+from scenarios.per_unit import build_grid
+from scenarios.reading.errors import InputError
+from scenarios.schedule import at_start
+from tests.opendss_circuits import AT_ANY_VOLTAGE, engine, gap_pu, imported, our_volts, script, volts_in
+
+SHAPED = """
+New Loadshape.long npts=6 interval=1 mult=[0.2 0.5 1 0.8 0.1 0.4] qmult=[1 0.2 0.4 0.6 0.3 0]
+New Loadshape.short npts=4 minterval=30 mult=[0.3 0.6 0.9 1.2]
+New Loadshape.uneven npts=3 interval=0 hour=[0 1.5 6] mult=[0.2 1 0.3]
+New Loadshape.metered npts=3 interval=1 mult=[100 250 50] useactual=yes
+New Loadshape.both npts=3 interval=1 mult=[100 250 50] qmult=[10 -20 80] useactual=yes
+Load.mill.yearly=long daily=short
+Load.farm.daily=short
+New Load.uneven bus1=farm kw=200 daily=uneven
+New Load.metered bus1=farm pf=0.8 yearly=metered
+New Load.no_pf bus1=farm yearly=metered kw=40 kvar=30
+New Load.both bus1=farm yearly=both
+New Load.fixed bus1=farm kw=100 yearly=long status=fixed
+New Load.steady_q bus1=farm kw=100 kvar=80 yearly=long model=6
+New Generator.hydro bus1=farm kw=200 kvar=60 yearly=long
+New XYcurve.efficiency npts=3 xarray=[0.1 0.5 1.5] yarray=[0.85 0.95 0.97]
+New PVSystem.roof bus1=farm kv=12.47 pmpp=500 kva=600 irradiance=0.9 pf=0.95 effcurve=efficiency yearly=long
+New PVSystem.clipped bus1=mill kv=12.47 pmpp=500 kva=300 yearly=long
+New Storage.pack bus1=mill kv=12.47 kwrated=100 kva=120 kwhrated=9000 %stored=50 dispmode=follow yearly=long
+"""
+
+
+def test_each_moment_has_the_engines_voltages(tmp_path):
+    path = script(tmp_path, SHAPED)
+    document = imported(path, {"profiles": "network"}, opf_data="ignore").as_document()
+    dss = engine(f'Redirect "{path}"', AT_ANY_VOLTAGE, "Set mode=yearly stepsize=1h number=1 tolerance=1e-9")
+    for hour in range(1, 7):
+        dss.Text.Command("Solve")
+        moment = at_start(load(document, {"timeline.start": 3600 * hour}))
+        assert gap_pu(our_volts(build_grid(moment)), volts_in(dss)) < 1e-7, hour
+
+
+def test_controlled_pv_has_what_its_shape_makes_available(tmp_path):
+    keys = {"profiles": "network", "timeline": {"start": 7200}}
+    scenario = at_start(imported(script(tmp_path, SHAPED), keys, opf_data="ignore", pv="controlled"))
+    clipped = next(device for device in scenario.devices if device.id == "pvsystem.clipped")
+    assert (clipped.kind, clipped.p_max_mw) == ("pv", pytest.approx(0.25))
+
+
+def test_a_shape_without_points_is_refused_only_if_it_is_followed(tmp_path):
+    path = script(tmp_path, "New Loadshape.empty mult=[1 2]\nLoad.farm.duty=empty")
+    assert imported(path).profiles is None
+    with pytest.raises(InputError, match=r"load.farm follows the load shape empty, which needs npts"):
+        imported(path, {"profiles": "network"})
