@@ -51,7 +51,7 @@ def volts_in(dss):
 
 
 def engine_volts(path, *then):
-    settle = "Set mode=snapshot maxiterations=2000 maxcontroliter=200", "Solve", "Set controlmode=off tolerance=1e-9"
+    settle = "Set maxiterations=2000 maxcontroliter=200", "Solve", "Set controlmode=off tolerance=1e-9"
     return volts_in(engine(f'Redirect "{path}"', *settle, *then, "Solve"))
 
 

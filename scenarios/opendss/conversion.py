@@ -49,9 +49,9 @@ def converted(circuit: Circuit, use_opf_data: bool) -> Imported:
             imported.inverters |= {p["id"]: {key: kw / 1e3 / len(parts) for key, kw in limits.items()} for p in parts}
     if circuit["shapes"]:
         imported.profiles = partial(shapes.profiles, circuit["shapes"], loads, injections, imported.notes)
-    _note_changes(
-        imported.notes, circuit, topology, [shunt["id"] for shunt, parts in (*loads, *injections) if not parts]
-    )
+    impedances = {element["id"].rpartition(".")[0] for element in elements if element["id"].startswith("load.")}
+    unfed = [shunt["id"] for shunt, parts in (*loads, *injections) if not parts and shunt["id"] not in impedances]
+    _note_changes(imported.notes, circuit, topology, unfed)
     return imported
 
 

@@ -61,4 +61,5 @@ def _cause(code: int, folder: Path) -> str:
         return (
             f"it needs more than the limit of {BASE_MEMORY_MB} MB, and {MEMORY_MB_PER_MB} MB for each MB of its files"
         )
-    return f"OpenDSS crashed on it ({last_line or f'exit code {code}'})"
+    hint = "look for a count that is too large for the memory allowed, or does not match its values"
+    return f"OpenDSS crashed on it ({last_line or f'exit code {code}'}); {hint}"

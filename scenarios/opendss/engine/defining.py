@@ -43,6 +43,7 @@ class Definition:
     def __init__(self, copies: Copies, notes: list[str], on_statement: Callable[[str], None]) -> None:
         self._copies, self._notes, self._on_statement = copies, notes, on_statement
         self._kind, self._name = "", ""  # of the object that `~` goes on with
+        self._copy = ""  # the object that has just been made like that one
         self._options: dict[str, str] = {}
         self._is_solve_due = False
         self.places: dict[str, str] = {}
@@ -66,6 +67,9 @@ class Definition:
         if command in ("new", "edit", "batchedit", "select"):
             self._define(statement)
         elif command in ("more", "m", "~"):
+            if self._copy:
+                cause = f"after like=, OpenDSS goes on with {self._id}, so this edits it and not {self._copy}"
+                self._notes.append(f"{statement.place}: {cause}.")
             self._edit(statement, parameters)
         elif command == ASSIGNMENT:
             target, _, name = parameters[0].name.rpartition(".")
@@ -115,6 +119,7 @@ class Definition:
 
     def _select(self, statement: Statement, target: str) -> None:
         kind, dot, name = target.partition(".")
+        self._copy = ""
         self._kind, self._name = (kind.lower(), name) if dot else (self._kind, target)
         if self._kind not in api.PROPERTIES:
             valid = suggestion(self._kind, api.PROPERTIES, most=6)
@@ -123,11 +128,13 @@ class Definition:
     def _edit(self, statement: Statement, given: list[Parameter], command: str = "edit", target: str = "") -> None:
         if not self._kind or not self._name:
             raise statement.error("it names no object, and there is none before it to go on with")
-        text = screening.properties(statement, self._kind, api.PROPERTIES[self._kind], given, self._copies)
+        kept = screening.properties(statement, self._kind, api.PROPERTIES[self._kind], given, self._copies)
         if command == "edit" and not api.exists(self._kind, self._name):
             self._notes.append(f"{statement.place}: there is no {self._id}, so this edits nothing.")
             return
-        self._pass(statement, command, [Parameter("", target or f"{self._kind}.{self._name}")], text)
+        self._pass(statement, command, [Parameter("", target or f"{self._kind}.{self._name}"), *kept])
+        if original := next((value for name, value in reversed(kept) if name == "like"), None):
+            self._copy, self._name = self._id, original
 
     def _set(self, statement: Statement) -> None:
         if statement.command == "set":
@@ -146,9 +153,9 @@ class Definition:
         if statement.command != "set":
             self._is_solve_due = self.has_controls_on and self._options.get("mode", "s").lower().startswith("s")
 
-    def _pass(self, statement: Statement, command: str, parameters: list[Parameter], screened: str = "") -> None:
+    def _pass(self, statement: Statement, command: str, parameters: list[Parameter]) -> None:
         self._solve_if_due()
-        api.run(f"{command} {screening.written(statement, parameters, self._copies)} {screened}")
+        api.run(f"{command} {screening.written(statement, parameters, self._copies)}")
 
     def _solve_if_due(self) -> None:
         """A snapshot that the script solves before it changes something leaves its controls where they settled."""

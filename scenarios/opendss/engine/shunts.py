@@ -15,6 +15,7 @@ from scenarios.opendss.engine.elements import element
 
 INJECTIONS = ("generator", "pvsystem", "storage", "indmach012", "isource")
 
+_DEFAULT_KV = 7.2  # of a load's phase, which is not quite its default of 12.47 between phases
 _FOLLOW = 4  # the one mode of dispatch in which a battery's shape is its power
 _VARIABLE, _FIXED = 0, 1  # a load's or a generator's status
 
@@ -40,6 +41,8 @@ def _shunt(item: api.Object, around: Surroundings) -> circuit.Shunt:
     bus = around.buses[name := common["terminals"][0]["bus"]]
     kv = bus["kv"] if item.kind == "isource" else item.number("kv")
     kv /= math.sqrt(3) if phases in (2, 3) and not is_delta else 1
+    if item.kind == "load" and not any(map(item.turn, ("kv", "phases", "conn"))):
+        kv = _DEFAULT_KV
     is_cut = [any(node and (name, node) not in around.intact for node in pair[: 1 + is_delta]) for pair in pairs]
     dead = [cut and abs(u) < DEAD_BELOW_PU * 1e3 * kv for cut, u in zip(is_cut, _across(pairs, bus), strict=True)]
     return {

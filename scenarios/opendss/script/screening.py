@@ -9,7 +9,9 @@ from scenarios.opendss.script.words import Names, Parameter, quoted, split
 from scenarios.reading.errors import suggestion
 
 
-def properties(statement: Statement, kind: str, names: Names, given: list[Parameter], copies: Copies) -> str:
+def properties(
+    statement: Statement, kind: str, names: Names, given: list[Parameter], copies: Copies
+) -> list[Parameter]:
     try:
         named = list(names.in_full(given))
     except KeyError as error:
@@ -29,7 +31,7 @@ def properties(statement: Statement, kind: str, names: Names, given: list[Parame
                 kept.append(Parameter(name, value))
         elif name not in allowed.DROPPED:
             kept.append(Parameter(name, value))
-    return written(statement, kept, copies)
+    return kept
 
 
 def written(statement: Statement, parameters: Iterable[Parameter], copies: Copies) -> str:

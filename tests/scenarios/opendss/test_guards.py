@@ -103,9 +103,10 @@ VALUES = st.lists(st.sampled_from(["1", " ", "usermodel=x", "=", '"', "'", "]", 
 
 @given(st.lists(st.builds(Parameter, WORDS, VALUES), max_size=5))
 def test_what_passes_the_screen_names_no_library_and_no_trace(generator, parameters):
-    statement = Statement("edit", parameters, "here", Path())
+    statement, copies = Statement("edit", parameters, "here", Path()), Copies(Path(), print)
     try:
-        text = screening.properties(statement, "generator", generator, parameters, Copies(Path(), print))
+        kept = screening.properties(statement, "generator", generator, parameters, copies)
+        text = screening.written(statement, kept, copies)
     except InputError:
         return
     passed, rest = split(text)
