@@ -47,7 +47,7 @@ def convert(case: Case, use_opf_data: bool) -> Imported:
 
 
 def _require_few_enough_branches(case: Case, live: InService, groups: list[list[Element]]) -> None:
-    """Name the loops of a meshed grid first, since mending anything else in it would be in vain."""
+    """Name the loops of a meshed grid first, since correcting anything else in it would be in vain."""
     if len(groups) >= len(live.buses):
         network = {
             "slack": [generators[0].record(bus=number) for number, generators in live.slacks.items()],

@@ -1,4 +1,4 @@
-"""The error for everything that the user can mend. The command line prints it without a traceback, and exits 2."""
+"""The error for everything that the user can correct. The command line prints it without a traceback, and exits 2."""
 
 import difflib
 import importlib

@@ -7,10 +7,13 @@ The reader leaves every scalar but null, .inf and .nan as text, and the schema d
 import json
 import math
 import re
+import sys
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from typing import Any
 
 import yaml
+from yaml import AliasEvent, MappingEndEvent, MappingStartEvent, ScalarEvent, SequenceEndEvent
 
 from scenarios.reading.document import Record
 from scenarios.reading.errors import InputError
@@ -70,28 +73,29 @@ class _Builder:
         kind, before = type(event), self.values
         self.values += 1
         value: Any
-        if kind is yaml.ScalarEvent:
+        if kind is ScalarEvent:
             value = event.value if event.style else _SPECIAL.get(event.value, event.value)
-        elif kind is yaml.AliasEvent:
+        elif kind is AliasEvent:
             return self.alias(event)
         elif depth >= MAX_NESTING:
             raise self.refusal(event, _TOO_DEEP)
-        elif kind is yaml.MappingStartEvent:
+        elif kind is MappingStartEvent:
             value = self.mapping(event, depth + 1)
         else:
             value = []
-            while type(item := self.next_event()) is not yaml.SequenceEndEvent:
+            while type(item := self.next_event()) is not SequenceEndEvent:
                 value.append(self.value(item, depth + 1))
         if event.anchor:
             self.anchors[event.anchor] = value, self.values - before
         return value
 
     def mapping(self, start: Any, depth: int) -> Record:
-        record = Record({}, self.origin, start.start_mark.line + 1)
-        while (kind := type(event := self.next_event())) is not yaml.MappingEndEvent:
-            if kind is not yaml.ScalarEvent:
+        record, next_event = Record({}, self.origin, start.start_mark.line + 1), self.next_event
+        while (kind := type(event := next_event())) is not MappingEndEvent:
+            if kind is not ScalarEvent:
                 raise self.refusal(event, "a key must be plain text")
-            key, line, value = event.value.lower(), event.start_mark.line + 1, self.value(self.next_event(), depth)
+            key = sys.intern(event.value.lower())  # the rows of a large feeder then share their keys
+            line, value = event.start_mark.line + 1, self.value(next_event(), depth)
             if key in record and not key[:1].isdigit():  # the schema explains those: they follow a decimal comma
                 self.problems.append(f"{self.origin}:{line}: the key {key} is repeated; keep one of them")
                 continue
@@ -153,11 +157,18 @@ def _is_table(value: Any) -> bool:
 
 def _flow(value: Any) -> str:
     if isinstance(value, float):
-        return repr(value).replace("inf", ".inf")
+        return float.__repr__(value).replace("inf", ".inf")
+    if isinstance(value, str):
+        return _text(value)
     if isinstance(value, dict):
-        return "{" + ", ".join([f"{_flow(key)}: {_flow(item)}" for key, item in value.items()]) + "}"
+        return "{" + ", ".join([f"{_text(str(key))}: {_flow(item)}" for key, item in value.items()]) + "}"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(_flow, value)) + "]"
-    if isinstance(value, str) and _WORD.fullmatch(value) and value not in _SPECIAL:
-        return value
-    return _UNPRINTABLE.sub(lambda match: f"\\u{ord(match[0]):04x}", json.dumps(value, ensure_ascii=False))
+    return json.dumps(value)
+
+
+@lru_cache(maxsize=256)  # keys recur in every row
+def _text(text: str) -> str:
+    if _WORD.fullmatch(text) and text not in _SPECIAL:
+        return text
+    return _UNPRINTABLE.sub(lambda match: f"\\u{ord(match[0]):04x}", json.encoder.encode_basestring(text))

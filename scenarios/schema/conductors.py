@@ -35,7 +35,7 @@ def _triangle_or_square(rows: Rows) -> Rows:
     return rows
 
 
-_by_form = Discriminator(lambda value: FORMS[isinstance(value, list | tuple)])
+_by_form = Discriminator(lambda value: FORMS[isinstance(value, (list, tuple))])
 _few = Field(min_length=1, max_length=MOST_CONDUCTORS)
 
 Node = Annotated[int, Field(ge=0, le=9999)]

@@ -56,7 +56,7 @@ def _nested(items: list[Item], key: str) -> list[Item]:
 
 
 def _text(value: Any) -> str:
-    return str(value).strip() if isinstance(value, str | int | float) else ""
+    return value.strip() if isinstance(value, str) else str(value) if isinstance(value, int | float) else ""
 
 
 def _number(value: Any) -> float:
@@ -96,9 +96,13 @@ def _repeated_ids(items: list[Item]) -> Iterator[Problem]:
 def _unknown_buses(document: dict[str, Any], branches: list[Item], buses: dict[str, Any]) -> Iterator[Problem]:
     attached = [item for table in ("slack", "loads", "capacitors") for item in _items(document, "network", table)]
     attached += _nested(branches, "windings") + _nested(_items(document, "network", "elements"), "terminals")
-    references = [(item, "bus") for item in attached + _items(document, "devices")]
-    references += [(item, end) for item in branches for end in ("from", "to")]
-    unknown = [(path, key, name) for (path, item), key in references if (name := _text(item.get(key))) not in buses]
+    unknown = [
+        (path, key, name)
+        for items, keys in ((attached + _items(document, "devices"), ("bus",)), (branches, ("from", "to")))
+        for path, item in items
+        for key in keys
+        if (name := _text(item.get(key))) not in buses
+    ]
     for count, (path, key, name) in enumerate(unknown):
         if name:
             valid = f"; {suggestion(name, buses)}" if count < _MOST_EXPLAINED else ""
@@ -106,9 +110,10 @@ def _unknown_buses(document: dict[str, Any], branches: list[Item], buses: dict[s
 
 
 def _voltage_levels(lines: list[Item], buses: dict[str, Any]) -> Iterator[Problem]:
+    kv = {name: _number(bus.get("kv")) for name, bus in buses.items()}
     for path, line in lines:
         ends = _ends(line)
-        first, second = (_number(buses.get(end, {}).get("kv")) for end in ends)
+        first, second = kv.get(ends[0], math.nan), kv.get(ends[1], math.nan)
         if abs(first - second) > 1e-9 * first > 0:
             levels = f"bus {ends[0]} at {first:g} kV and bus {ends[1]} at {second:g} kV"
             yield Problem(path, f"joins {levels}; a line needs one voltage level, so use a transformer")

@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, field_validator, model_validator
 
 from scenarios.reading.errors import listing
 from scenarios.schema.conductors import Connected
-from scenarios.schema.fields import Id, NonNegative, Number, Positive, ProfileName, Range, Share, Spec, lowered
+from scenarios.schema.fields import Fraction, Id, NonNegative, Number, Positive, ProfileName, Range, Spec, lowered
 
 Points = tuple[tuple[Number, Number], ...]
 
@@ -46,7 +46,7 @@ class DeviceSpec(Connected):
     kind: Annotated[Literal["pv", "generator", "flexible_load"], BeforeValidator(lowered)]
     s_max_mva: Positive | None = None
     p_max_mw: NonNegative | None = None
-    min_power_factor: Share | None = None
+    min_power_factor: Fraction | None = None
     p_mw: Range | None = None
     q_mvar: Range | None = None
     welfare: WelfareSpec = WelfareSpec.model_construct()
@@ -71,7 +71,7 @@ class AddPvSpec(Spec):
     """A PV inverter at every bus with load, `per_load` times as large as that load's P before `load_scale`."""
 
     per_load: Positive
-    min_power_factor: Share = 0.9
+    min_power_factor: Fraction = 0.9
     welfare: WelfareSpec | None = None
     profile: ProfileName | None = None
 

@@ -50,7 +50,7 @@ Number = Annotated[float, Field(allow_inf_nan=False, ge=-LARGEST, le=LARGEST)]
 NonNegative = Annotated[float, Field(allow_inf_nan=False, ge=0, le=LARGEST)]
 Positive = Annotated[float, Field(allow_inf_nan=False, ge=1 / LARGEST, le=LARGEST)]
 Rating = Annotated[float, Field(ge=1 / LARGEST)]  # .inf is no limit
-Share = Annotated[float, Field(allow_inf_nan=False, ge=0, le=1)]
+Fraction = Annotated[float, Field(allow_inf_nan=False, ge=0, le=1)]
 Range = Annotated[tuple[float, float], BeforeValidator(_as_pair), AfterValidator(_ordered)]
 PositiveRange = Annotated[tuple[Positive, Positive], BeforeValidator(_as_pair), AfterValidator(_ordered)]
 UNLIMITED = (-math.inf, math.inf)

@@ -1,7 +1,8 @@
 """The network, written out in the user's units."""
 
 import math
-from collections.abc import Iterator
+from itertools import chain
+from operator import attrgetter
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -43,6 +44,7 @@ _PHASE_KEYS = {
     "loads": _CONNECTED | {"model", "scaled"},
 }
 _BY_CONDUCTOR = ("r_ohm_per_km", "x_ohm_per_km", "c_nf_per_km", "g_us_per_km", "max_i_a")
+_by_conductor = attrgetter(*_BY_CONDUCTOR)
 
 
 class SlackSpec(Spec):
@@ -144,7 +146,7 @@ class LineSpec(BranchSpec):
 
     @model_validator(mode="after")
     def _fits_its_phases(self) -> Self:
-        if tuple in _forms(vars(self)):
+        if tuple in map(type, _by_conductor(self)):
             require_sizes(self, len(self.nodes), *_BY_CONDUCTOR)
             _require_one_form(
                 self, r0_ohm_per_km="r_ohm_per_km", x0_ohm_per_km="x_ohm_per_km", c0_nf_per_km="c_nf_per_km"
@@ -238,17 +240,13 @@ def is_unbalanced(network: dict[str, Any]) -> bool:
     if str(network.get("unbalanced")).lower() in ("true", "yes", "on", "1"):
         return True
     for table, keys in _PHASE_KEYS.items():
-        rows = as_list(network.get(table))
-        for row in rows if isinstance(rows, list | tuple) else ():
-            if isinstance(row, dict) and not keys.isdisjoint(row):
-                return True
-            if table == "lines" and isinstance(row, dict) and not {list, tuple}.isdisjoint(_forms(row)):
-                return True
+        given = as_list(network.get(table))
+        rows = [row for row in given if isinstance(row, dict)] if isinstance(given, list | tuple) else []
+        if not keys.isdisjoint(chain.from_iterable(rows)):
+            return True
+        if table == "lines" and {list, tuple} & {type(row.get(key)) for key in _BY_CONDUCTOR for row in rows}:
+            return True
     return False
-
-
-def _forms(line: dict[str, Any]) -> Iterator[type]:
-    return map(type, map(line.get, _BY_CONDUCTOR))
 
 
 class NetworkSpec(Spec):

@@ -11,13 +11,13 @@ from scenarios.schema.conductors import Phases
 from scenarios.schema.devices import AddPvSpec, DeviceSpec
 from scenarios.schema.fields import (
     AgentAddress,
+    Fraction,
     Id,
     NonNegative,
     Number,
     Positive,
     ProfileName,
     Rating,
-    Share,
     Spec,
     lowered,
 )
@@ -98,16 +98,16 @@ class SingleLink(Spec):
     between: tuple[AgentAddress, AgentAddress]
     latency_s: NonNegative | None = None
     jitter_s: NonNegative | None = None
-    loss: Share | None = None
-    duplicate: Share | None = None
+    loss: Fraction | None = None
+    duplicate: Fraction | None = None
     burst_s: NonNegative | None = None
 
 
 class Links(Spec):
     latency_s: NonNegative = 0.001
     jitter_s: NonNegative = 0.0
-    loss: Share = 0.0
-    duplicate: Share = 0.0
+    loss: Fraction = 0.0
+    duplicate: Fraction = 0.0
     burst_s: NonNegative = 0.0
     overrides: tuple[SingleLink, ...] = ()
 
@@ -191,17 +191,15 @@ class Scenario(Spec):
 
     def profile_uses(self) -> Iterator[tuple[KeyPath, str]]:
         """Each key that names a profile, and that name."""
-        owners: list[tuple[KeyPath, Spec | None]] = [
-            (("network",), self.network),
-            (("objective",), self.objective),
-            (("add_pv",), self.add_pv),
-            *((("network", "loads", k), load) for k, load in enumerate(self.network.loads)),
-            *((("devices", k), device) for k, device in enumerate(self.devices)),
-        ]
-        for path, owner in owners:
-            for key in ("profile", "q_profile", "load_profile", "import_cost_profile"):
-                if owner and (name := vars(owner).get(key)):
-                    yield (*path, key), name
+        for section, key in (("network", "load_profile"), ("objective", "import_cost_profile"), ("add_pv", "profile")):
+            if name := getattr(getattr(self, section), key, None):
+                yield (section, key), name
+        for path, items in ((("network", "loads"), self.network.loads), (("devices",), self.devices)):
+            for k, item in enumerate(items):
+                if item.profile:
+                    yield (*path, k, "profile"), item.profile
+                if item.q_profile:
+                    yield (*path, k, "q_profile"), item.q_profile
 
     def with_profiles_cut(self) -> "Scenario":
         """The same run, with only the part of the profiles that it uses."""
