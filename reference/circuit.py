@@ -1,11 +1,12 @@
 """The network in rectangular voltages and currents: Ohm's law, the balance at each bus, and the limits."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import casadi as ca
 import numpy as np
 
+from grid.device import Range
 from grid.network import Grid
 from grid.power_flow import Controls, OperatingPoint, Phasors, Reals, line_ends, power_flow
 from reference.dispatch import Dispatch, throughputs
@@ -44,9 +45,14 @@ def fixed_demand(grid: Grid, vm_squared: Expression, load_factor: Expression = 1
     return loads.scaled(load_factor) + shunts.conjugate().scaled(vm_squared)
 
 
-def ratio_variables(program: Program, grid: Grid, start: Reals, reach: float = np.inf) -> Expression:
-    low, high = np.array([line.ratio_range for line in grid.lines]).reshape(-1, 2).T
+def ranged_variables(program: Program, ranges: Sequence[Range], start: Reals, reach: float = np.inf) -> Expression:
+    low, high = np.reshape(ranges, (-1, 2)).T
     return program.variable(start, *np.clip([start - reach, start + reach], low, high))
+
+
+def squared_bands(bands: Sequence[Range]) -> tuple[Reals, Reals]:
+    low, high = np.reshape(bands, (-1, 2)).T ** 2
+    return np.where(low > 0, low, -np.inf), high
 
 
 class Circuit:
@@ -65,19 +71,19 @@ class Circuit:
         self._bus_units, line_units = throughputs(grid)
         voltages, currents = _starting_point(grid, start)
         self.voltages = self._voltage_variables(voltages, reach)
-        self.ratios = ratio_variables(program, grid, start.ratios, reach)
+        self.ratios = ranged_variables(program, grid.ratio_ranges, start.ratios, reach)
         series = program.phasor(currents, unit=line_units)
         near, far = (self.voltages.pick(end) for end in line_ends(grid).T)
         self.lines = PiLines(grid, (near, far), series, self.ratios)
-        self._require_zero(near.scaled(1 / self.ratios) - far - Phasor.of([line.z for line in grid.lines]) * series)
+        self.losses, self.loadings = self.lines.losses, self.lines.loadings
+        program.require_zero(near.scaled(1 / self.ratios) - far - Phasor.of([line.z for line in grid.lines]) * series)
         mismatch = self.lines.drawn() + dispatch.drawn + fixed_demand(grid, self.voltages.squared(), load_factor)
-        self._balance = self._require_zero(mismatch.scaled(column(1 / self._bus_units)))
+        self._balance = program.require_zero(mismatch.scaled(column(1 / self._bus_units)))
 
     def voltage_bands(self) -> tuple[Expression, Reals, Reals]:
         """|V|² of each bus but the slacks, and its bounds."""
         others = [k for k in range(len(self._grid.buses)) if k not in self._grid.supplies]
-        low, high = np.array([self._grid.buses[k].vm_range for k in others]).reshape(-1, 2).T ** 2
-        return pick(self.voltages.squared(), others), np.where(low > 0, low, -np.inf), high
+        return pick(self.voltages.squared(), others), *squared_bands([self._grid.buses[k].vm_range for k in others])
 
     def point(self) -> OperatingPoint:
         value = self._program.value
@@ -99,9 +105,6 @@ class Circuit:
         return Phasor(
             self._program.variable(start.real, low, high), self._program.variable(start.imag, -widest, widest)
         )
-
-    def _require_zero(self, value: Phasor) -> tuple[slice, slice]:
-        return self._program.require(value.re, 0, 0), self._program.require(value.im, 0, 0)
 
 
 def _starting_point(grid: Grid, controls: Controls) -> tuple[Phasors, Phasors]:

@@ -8,8 +8,8 @@ import numpy as np
 from grid.evaluation import RATING_TOLERANCE, VOLTAGE_TOLERANCE_PU, supply_tolerance
 from grid.network import Grid
 from grid.power_flow import Controls, OperatingPoint, middle_controls, power_flow
-from reference.circuit import Circuit
 from reference.dispatch import Dispatch
+from reference.formulation import circuit_of
 from reference.program import Expression, Program, column, pick
 
 
@@ -32,7 +32,7 @@ def _least_violation(grid: Grid, start: Controls) -> OperatingPoint | None:
     """Devices keep their limits. The sum of the others' violations, each in its own tolerance, is minimised."""
     program = Program()
     dispatch = Dispatch(program, grid, start.setpoints, free_supply=True)
-    circuit = Circuit(program, grid, dispatch, start)
+    circuit = circuit_of(program, grid, dispatch, start)
 
     def violation(value: Expression, low: np.ndarray, high: np.ndarray, tolerance: float) -> Expression:
         total = 0
@@ -44,7 +44,7 @@ def _least_violation(grid: Grid, start: Controls) -> OperatingPoint | None:
         return total
 
     total = violation(*circuit.voltage_bands(), 2 * VOLTAGE_TOLERANCE_PU)  # squares change twice as fast
-    for squared_loading, ratings in circuit.lines.loadings():
+    for squared_loading, ratings in circuit.loadings():
         loading = ca.sqrt(squared_loading + 1) * 2**0.5  # has slope 1 at the limit, where it is 2, and is smooth at 0
         total += violation(loading, np.full(len(ratings), -np.inf), np.full(len(ratings), 2.0), RATING_TOLERANCE)
     for k, supply in enumerate(grid.supplies.values()):
@@ -61,7 +61,7 @@ def _loadability(grid: Grid) -> tuple[float | None, Controls]:
     program, start = Program(), middle_controls(grid)
     factor = program.variable([0.0], low=0, high=2)
     dispatch = Dispatch(program, grid, start.setpoints, free_supply=True)
-    circuit = Circuit(program, grid, dispatch, start, load_factor=factor)
+    circuit = circuit_of(program, grid, dispatch, start, load_factor=factor)
     program.minimise(-factor)
     solved = program.solve()
     return float(program.value(factor)[0]) if solved else None, circuit.point().controls

@@ -4,8 +4,8 @@ import numpy as np
 
 from grid.network import Grid
 from grid.power_flow import Controls, middle_controls
-from reference.circuit import Circuit
 from reference.dispatch import Dispatch
+from reference.formulation import circuit_of
 from reference.program import Program
 from reference.solution import Solution
 
@@ -19,11 +19,11 @@ def solve_from(grid: Grid, start: Controls, reach: float = np.inf, **ipopt_optio
     """With `reach`, the best point near `start`: each control may move by that share of its size."""
     program = Program()
     dispatch = Dispatch(program, grid, start.setpoints, reach)
-    circuit = Circuit(program, grid, dispatch, start, reach)
+    circuit = circuit_of(program, grid, dispatch, start, reach)
     program.require(*circuit.voltage_bands())
-    for squared_loading, _ in circuit.lines.loadings():
+    for squared_loading, _ in circuit.loadings():
         program.require(squared_loading, high=1)
-    cost = grid.loss_cost * circuit.lines.losses - dispatch.welfare()
+    cost = grid.loss_cost * circuit.losses - dispatch.welfare()
     program.minimise(cost / dispatch.welfare_unit, **ipopt_options)
     solved = program.solve()
     prices = circuit.prices(dispatch.welfare_unit)

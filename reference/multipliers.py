@@ -8,7 +8,7 @@ import numpy as np
 from grid.network import Grid
 from grid.power_flow import Controls, OperatingPoint, line_ends, middle_controls
 from grid.scale import scales_by_bus
-from reference.circuit import PiLines, fixed_demand, ratio_variables
+from reference.circuit import PiLines, fixed_demand, ranged_variables
 from reference.dispatch import Dispatch, throughputs
 from reference.program import Expression, Phasor, Program, column, pick
 from reference.solution import Solution
@@ -64,7 +64,7 @@ class _Decomposed:
         self._vm = program.variable(np.full(buses, vm), *np.array([bus.vm_range for bus in grid.buses]).T)
         widest = np.array([0 if bus.supply else np.inf for bus in grid.buses])
         self._angle = program.variable(np.full(buses, angle), -widest, widest)
-        self._ratios = ratio_variables(program, grid, middle_controls(grid).ratios)
+        self._ratios = ranged_variables(program, grid.ratio_ranges, middle_controls(grid).ratios)
 
         own_vm, own_angle = program.variable(np.full(lines, vm), low=0.01), program.variable(np.full(lines, angle))
         series = program.phasor(np.zeros(lines), unit=throughputs(grid)[1])

@@ -8,6 +8,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from grid.power_flow import Reals
 
@@ -44,6 +45,13 @@ def total_at(places: ArrayLike, values: Expression, size: int) -> Expression:
     return ca.DM(ca.Sparsity.triplet(size, len(rows), rows, list(range(len(rows)))), 1.0) @ values
 
 
+def _constant(matrix: sparse.sparray) -> Expression:
+    numbers = sparse.csc_array(matrix, dtype=float, copy=True)
+    numbers.sum_duplicates()
+    numbers.eliminate_zeros()
+    return ca.DM(ca.Sparsity(*numbers.shape, numbers.indptr.tolist(), numbers.indices.tolist()), numbers.data)
+
+
 @dataclass(frozen=True)
 class Phasor:
     """A column of complex expressions, which casadi lacks."""
@@ -77,6 +85,14 @@ class Phasor:
     def pick(self, rows: ArrayLike) -> "Phasor":
         return Phasor(pick(self.re, rows), pick(self.im, rows))
 
+    def through(self, matrix: sparse.sparray) -> "Phasor":
+        """That matrix of numbers times this column."""
+        real = _constant(matrix.real)
+        if not np.iscomplexobj(matrix):
+            return Phasor(real @ self.re, real @ self.im)
+        imaginary = _constant(matrix.imag)
+        return Phasor(real @ self.re - imaginary @ self.im, real @ self.im + imaginary @ self.re)
+
     def total_at(self, places: ArrayLike, size: int) -> "Phasor":
         return Phasor(total_at(places, self.re, size), total_at(places, self.im, size))
 
@@ -108,6 +124,9 @@ class Program:
         self._constraints.append((value, np.array([np.broadcast_to(bound, size) for bound in (low, high)], float)))
         self._rows += size
         return slice(self._rows - size, self._rows)
+
+    def require_zero(self, value: Phasor) -> tuple[slice, slice]:
+        return self.require(value.re, 0, 0), self.require(value.im, 0, 0)
 
     def minimise(self, cost: Expression, parameters: Expression | None = None, **ipopt_options: Any) -> None:
         self._x = ca.vertcat(*(symbol for symbol, _ in self._variables))

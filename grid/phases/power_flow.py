@@ -20,10 +20,11 @@ from grid.power_flow import Controls, HeldAtBus, HeldAtLine, OperatingPoint, Pow
 
 @dataclass(frozen=True)
 class PhasePoint(OperatingPoint):
-    """Its `voltages` are by node. A point that agents hold has no `terminal_powers` or `conductor_currents`."""
+    """Its `voltages` are by node. A point that agents hold has none of the last three."""
 
     limited_vm: Reals
     end_currents: Reals
+    free: Phasors  # the values s of each line
     terminal_powers: Phasors
     conductor_currents: Phasors  # into the elements, for each line's `conductors`
 
@@ -103,7 +104,7 @@ class PhaseFlow(PowerFlow):
         at_ends = self._by_end(np.abs(voltages)[self.layout.terminal_nodes] * self._is_wired()).real
         currents = 3 * np.abs(flows) / np.maximum(at_ends, np.finfo(float).tiny ** 0.5)  # as if they shared equally
         controls, nothing = self._held_controls(buses, ratios), np.zeros(0, dtype=complex)
-        return PhasePoint(controls, voltages, flows, np.abs(self._limited @ voltages), currents, nothing, nothing)
+        return PhasePoint(controls, voltages, flows, np.abs(self._limited @ voltages), currents, *[nothing] * 3)
 
     def drawn(self, grid: Grid, point: OperatingPoint) -> Phasors:
         voltages, across = point.voltages, self._across
@@ -126,7 +127,9 @@ class PhaseFlow(PowerFlow):
         np.maximum.at(largest, layout.terminal_ends, 3 * np.abs(currents))
         in_conductors = self._conductor_currents @ states * _inverse(controls.ratios)[self._conductor_taps]
         vm = np.abs(self._limited @ voltages)
-        return PhasePoint(controls, voltages, self._by_end(powers), vm, largest.reshape(-1, 2), powers, in_conductors)
+        return PhasePoint(
+            controls, voltages, self._by_end(powers), vm, largest.reshape(-1, 2), free, powers, in_conductors
+        )
 
     def _point(self, controls: Controls, unknowns: Phasors) -> PhasePoint:
         voltages, free, _ = np.split(unknowns, np.cumsum([self.layout.nodes, self._far.shape[0]]))

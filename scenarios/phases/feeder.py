@@ -136,6 +136,8 @@ class _Feeder:
         for site in self._sites.values():
             site.zone.ground += site.admittance.sum()
             site.zone.neutrals.add(self._wiring.neutral_at(site.id))
+        for user in (*self._network.loads, *self._scenario.devices):
+            self._sites[user.bus].zone.is_used = True
         for load in self._network.loads:
             site = self._sites[load.bus]
             if load.neutral and site.nodes.index(load.neutral) not in site.phases:

@@ -30,6 +30,7 @@ class Zone:
     least_ground: float  # the admittance to ground that it needs so as not to float; 0 if its winding is grounded
     ground: complex = 0j  # that of its lines, shunts and further windings
     neutrals: set[int] = field(default_factory=set)  # the nodes that loads return through
+    is_used: bool = False  # by a load or device. Until it is, nothing says that its users are between the phases
 
     @classmethod
     def starting_at(cls, no_load: Matrix, floats: bool, impedance: complex) -> "Zone":
@@ -51,7 +52,7 @@ class Zone:
         return next((k for k, node in enumerate(nodes) if node in self.neutrals and k not in phases), GROUND)
 
     def is_delta(self, neutral: int) -> bool:
-        return self.has_high_leg or (self.floats and neutral == GROUND)
+        return self.has_high_leg or (self.floats and self.is_used and neutral == GROUND)
 
     def limited(self, phases: list[int], neutral: int) -> tuple[LimitedVoltage, ...]:
         if not self.is_delta(neutral):

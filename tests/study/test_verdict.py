@@ -87,7 +87,8 @@ def test_the_least_violating_point_uses_the_devices():
 def test_a_substation_that_is_too_small_is_named():
     result = study.run(study.load(chain(2, ohm=0), {"network.slack.p_mw": [0, 0.6]})).result
     assert result.status == "infeasible"
-    assert result.violations[0].model_dump() == {"element": "bus:0", "limit": "p_mw", "bound": 0.6, "value": 1}
+    violation = result.violations[0].model_dump(exclude_unset=True)
+    assert violation == {"element": "bus:0", "limit": "p_mw", "bound": 0.6, "value": 1}
 
 
 def test_voltage_collapse_is_named_with_the_load_that_could_be_carried():

@@ -1,0 +1,116 @@
+"""An unbalanced feeder in rectangular voltages and currents, with the balance of current at each node."""
+
+from collections.abc import Iterator
+
+import casadi as ca
+import numpy as np
+from scipy import sparse
+
+from grid.phases.feeder import PhaseGrid
+from grid.phases.layout import diagonal, picker, places
+from grid.phases.power_flow import PhasePoint
+from grid.power_flow import Controls, Phasors, Reals
+from reference.circuit import ranged_variables, squared_bands
+from reference.dispatch import Dispatch, throughputs
+from reference.program import Expression, Phasor, Program, column, pick
+
+
+class PhaseCircuit:
+    """As `Circuit`. A line's terminals are those of its two-port, behind any taps."""
+
+    def __init__(
+        self,
+        program: Program,
+        grid: PhaseGrid,
+        dispatch: Dispatch,
+        start: Controls,
+        reach: float = np.inf,
+        load_factor: Expression = 1.0,
+    ) -> None:
+        self._program, self._grid, self._dispatch, self._layout = program, grid, dispatch, grid.flow.layout
+        layout, (bus_units, line_units) = self._layout, throughputs(grid)
+        self._node_units, self._bus_units = bus_units[layout.node_buses], bus_units
+        first = grid.flow.solve(grid, start, None)
+        voltages = first.voltages if first else np.concatenate([bus.no_load for bus in grid.buses])
+        free = first.free if isinstance(first, PhasePoint) else np.zeros(layout.is_far.sum())
+        self._voltages = program.phasor(voltages)
+        self._free = program.phasor(free, unit=line_units[layout.terminal_ends[layout.is_far] // 2])
+        self._ratios = ranged_variables(program, grid.ratio_ranges, start.ratios, reach)
+        self._ratios_or_one = ca.vertcat(self._ratios, 1)  # for the position -1 of what passes no tap
+        drawn = self._into_lines(voltages) + self._into_loads(load_factor) + self._into_devices()
+        drawn += self._voltages.through(diagonal([bus.admittance for bus in grid.buses]))
+        mismatch = drawn - self._from_sources(start, first.supplied(grid) if first else None, reach)
+        self._balance = program.require_zero(mismatch.scaled(column(1 / self._node_units)))
+
+    def voltage_bands(self) -> tuple[Expression, Reals, Reals]:
+        bands = [voltage.band for voltage in self._grid.watched_voltages]
+        return self._voltages.through(self._layout.limited()).squared(), *squared_bands(bands)
+
+    def loadings(self) -> Iterator[tuple[Expression, Reals]]:
+        """The squared loading of each rated conductor, whose rating is then 1."""
+        lines = self._grid.lines
+        taps = self._layout.among_all_taps([line.rated_taps or [-1] * len(line.rated_currents) for line in lines])
+        currents = self._states.through(diagonal([line.rated_currents for line in lines]))
+        yield currents.squared() / pick(self._ratios_or_one, taps) ** 2, np.ones(len(taps))
+
+    def point(self) -> PhasePoint:
+        value = self._program.value
+        controls = Controls(value(self._dispatch.setpoints), value(self._ratios), value(self._source_vm))
+        return self._grid.flow.point_at(controls, value(self._voltages), value(self._free))
+
+    def prices(self, cost_unit: float) -> Phasors:
+        """Of a load that is shared equally among a bus's limited voltages."""
+        real, imaginary = (self._program.multipliers[rows] for rows in self._balance)
+        across, buses = self._layout.limited(), places([voltage.bus for voltage in self._grid.watched_voltages])
+        of_current = across @ ((real + 1j * imaginary) * cost_unit / self._node_units)
+        of_power = np.conj(of_current / (across @ self._program.value(self._voltages)))
+        at_buses = picker(buses, len(self._grid.buses)).T
+        return np.asarray(at_buses @ of_power / np.maximum(at_buses.sum(axis=1), 1))
+
+    def _into_lines(self, start: Phasors) -> Phasor:
+        """Ohm's law of each line, and the current that they all draw from each node."""
+        program, layout, lines = self._program, self._layout, self._grid.lines
+        spreads, movers = layout.spreads()
+        size, to_terminals = len(movers), picker(layout.terminal_nodes, layout.nodes)
+        is_tapped = ~layout.is_far & (movers >= 0)
+        far, tapped = (picker(np.flatnonzero(which), size) for which in (layout.is_far, is_tapped))
+        near = self._voltages.through(sparse.diags_array(1.0 - layout.is_far - is_tapped) @ to_terminals)
+        near += program.phasor(tapped @ to_terminals @ start).through(tapped.T)
+        self._states = near + self._free.through(far.T)
+        terminals = near + self._states.through(far.T @ diagonal([line.far_voltage for line in lines]))
+        ratios = pick(self._ratios_or_one, movers)
+        at_buses = terminals + terminals.through(spreads).scaled(ratios - 1)
+        program.require_zero((at_buses - self._voltages.through(to_terminals)).through(sparse.vstack([far, tapped])))
+        currents = self._states.through(diagonal([np.r_[line.near_current, -line.far_current] for line in lines]))
+        self.losses = ca.sum1((terminals * currents.conjugate()).re)
+        return (currents + currents.scaled(1 / ratios - 1).through(spreads.T)).through(to_terminals.T)
+
+    def _into_loads(self, load_factor: Expression) -> Phasor:
+        loads = [load for bus in self._grid.buses for load in bus.loads]
+        across = self._layout.across([[load.across for load in bus.loads] for bus in self._grid.buses])
+        factors = 1 + (load_factor - 1) * column([load.is_scaled for load in loads])
+        powers, voltages = Phasor.of([load.power for load in loads]).scaled(factors), self._voltages.through(across)
+        by_voltage = voltages.squared() ** column([load.exponent / 2 - 1 for load in loads])
+        return (powers.conjugate() * voltages).scaled(by_voltage).through(across.T)
+
+    def _into_devices(self) -> Phasor:
+        across, shares = self._layout.device_parts()
+        powers, voltages = self._dispatch.setpoints.through(shares), self._voltages.through(across)
+        return (powers.conjugate() * voltages).scaled(1 / voltages.squared()).through(across.T)
+
+    def _from_sources(self, start: Controls, supplied: Phasors | None, reach: float) -> Phasor:
+        program, layout, slacks = self._program, self._layout, list(self._grid.supplies)
+        self._source_vm = ranged_variables(
+            program, [self._grid.buses[k].vm_range for k in slacks], start.slack_vm, reach
+        )
+        owners, units = layout.source_slacks, self._bus_units[slacks]
+        emf = np.concatenate([source.emf for source in layout.sources])
+        shares = 0 * emf if supplied is None else (supplied / np.bincount(owners))[owners]
+        currents = program.phasor(np.conj(shares / emf), units[owners])
+        at_sources = picker(layout.source_nodes, layout.nodes)
+        voltages = self._voltages.through(at_sources)
+        drops = currents.through(diagonal([source.impedance for source in layout.sources]))
+        program.require_zero(voltages + drops - Phasor.of(emf).scaled(pick(self._source_vm, owners)))
+        delivered = (voltages * currents.conjugate()).total_at(owners, len(slacks))
+        program.require_zero((delivered - self._dispatch.supplied).scaled(column(1 / units)))
+        return currents.through(at_sources.T)
