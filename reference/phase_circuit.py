@@ -1,6 +1,9 @@
 """An unbalanced feeder in rectangular voltages and currents, with the balance of current at each node."""
 
 from collections.abc import Iterator
+from functools import reduce
+from operator import add
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -13,6 +16,13 @@ from grid.power_flow import Controls, Phasors, Reals
 from reference.circuit import ranged_variables, squared_bands
 from reference.dispatch import Dispatch, throughputs
 from reference.program import Expression, Phasor, Program, column, pick
+
+
+class Draw(NamedTuple):
+    """The currents `at_nodes` × `values` leave the nodes."""
+
+    at_nodes: sparse.csr_array
+    values: Phasor
 
 
 class PhaseCircuit:
@@ -29,7 +39,7 @@ class PhaseCircuit:
     ) -> None:
         self._program, self._grid, self._dispatch, self._layout = program, grid, dispatch, grid.flow.layout
         layout, (bus_units, line_units) = self._layout, throughputs(grid)
-        self._node_units, self._bus_units = bus_units[layout.node_buses], bus_units
+        self._bus_units = bus_units
         first = grid.flow.solve(grid, start, None)
         voltages = first.voltages if first else np.concatenate([bus.no_load for bus in grid.buses])
         free = first.free if isinstance(first, PhasePoint) else np.zeros(layout.is_far.sum())
@@ -37,10 +47,15 @@ class PhaseCircuit:
         self._free = program.phasor(free, unit=line_units[layout.terminal_ends[layout.is_far] // 2])
         self._ratios = ranged_variables(program, grid.ratio_ranges, start.ratios, reach)
         self._ratios_or_one = ca.vertcat(self._ratios, 1)  # for the position -1 of what passes no tap
-        drawn = self._into_lines(voltages) + self._into_loads(load_factor) + self._into_devices()
-        drawn += self._voltages.through(diagonal([bus.admittance for bus in grid.buses]))
-        mismatch = drawn - self._from_sources(start, first.supplied(grid) if first else None, reach)
-        self._balance = program.require_zero(mismatch.scaled(column(1 / self._node_units)))
+        drawn = [
+            *self._into_lines(voltages),
+            Draw(diagonal([bus.admittance for bus in grid.buses]), self._voltages),
+            self._into_loads(load_factor),
+            self._into_devices(),
+            self._into_sources(start, first.supplied(grid) if first else None, reach),
+        ]
+        self._sums = self._balanced_sums(drawn)
+        self._balance = program.require_zero(reduce(add, (values.through(self._sums @ at) for at, values in drawn)))
 
     def voltage_bands(self) -> tuple[Expression, Reals, Reals]:
         bands = [voltage.band for voltage in self._grid.watched_voltages]
@@ -62,12 +77,25 @@ class PhaseCircuit:
         """Of a load that is shared equally among a bus's limited voltages."""
         real, imaginary = (self._program.multipliers[rows] for rows in self._balance)
         across, buses = self._layout.limited(), places([voltage.bus for voltage in self._grid.watched_voltages])
-        of_current = across @ ((real + 1j * imaginary) * cost_unit / self._node_units)
+        of_current = across @ self._sums.T @ (real + 1j * imaginary) * cost_unit
         of_power = np.conj(of_current / (across @ self._program.value(self._voltages)))
         at_buses = picker(buses, len(self._grid.buses)).T
         return np.asarray(at_buses @ of_power / np.maximum(at_buses.sum(axis=1), 1))
 
-    def _into_lines(self, start: Phasors) -> Phasor:
+    def _balanced_sums(self, drawn: list[Draw]) -> sparse.csr_array:
+        """Which nodes' currents each equation adds up, and in what unit.
+
+        The voltage to ground of a zone that floats is set by currents far below IPOPT's tolerance, which would then
+        take it for a free choice. So one node's balance gives way to that of the whole zone, in which all else cancels.
+        """
+        layout = self._layout
+        sums = sparse.diags_array(1 / self._bus_units[layout.node_buses]).tolil()
+        for zone in self._grid.ungrounded:
+            nodes = [layout.first_node[bus] + position for bus, position in zone]
+            sums[nodes[0], nodes] = 1 / max(np.abs(at[nodes].sum(axis=0)).max(initial=0) for at, _ in drawn)
+        return sums.tocsr()
+
+    def _into_lines(self, start: Phasors) -> tuple[Draw, Draw]:
         """Ohm's law of each line, and the current that they all draw from each node."""
         program, layout, lines = self._program, self._layout, self._grid.lines
         spreads, movers = layout.spreads()
@@ -81,24 +109,26 @@ class PhaseCircuit:
         ratios = pick(self._ratios_or_one, movers)
         at_buses = terminals + terminals.through(spreads).scaled(ratios - 1)
         program.require_zero((at_buses - self._voltages.through(to_terminals)).through(sparse.vstack([far, tapped])))
-        currents = self._states.through(diagonal([np.r_[line.near_current, -line.far_current] for line in lines]))
+        into_terminals = diagonal([np.concatenate([line.near_current, -line.far_current]) for line in lines])
+        currents = self._states.through(into_terminals)
         self.losses = ca.sum1((terminals * currents.conjugate()).re)
-        return (currents + currents.scaled(1 / ratios - 1).through(spreads.T)).through(to_terminals.T)
+        by_taps = Draw((spreads @ to_terminals).T.tocsr(), currents.scaled(1 / ratios - 1))
+        return Draw((to_terminals.T @ into_terminals).tocsr(), self._states), by_taps
 
-    def _into_loads(self, load_factor: Expression) -> Phasor:
+    def _into_loads(self, load_factor: Expression) -> Draw:
         loads = [load for bus in self._grid.buses for load in bus.loads]
         across = self._layout.across([[load.across for load in bus.loads] for bus in self._grid.buses])
         factors = 1 + (load_factor - 1) * column([load.is_scaled for load in loads])
         powers, voltages = Phasor.of([load.power for load in loads]).scaled(factors), self._voltages.through(across)
         by_voltage = voltages.squared() ** column([load.exponent / 2 - 1 for load in loads])
-        return (powers.conjugate() * voltages).scaled(by_voltage).through(across.T)
+        return Draw(across.T.tocsr(), (powers.conjugate() * voltages).scaled(by_voltage))
 
-    def _into_devices(self) -> Phasor:
+    def _into_devices(self) -> Draw:
         across, shares = self._layout.device_parts()
         powers, voltages = self._dispatch.setpoints.through(shares), self._voltages.through(across)
-        return (powers.conjugate() * voltages).scaled(1 / voltages.squared()).through(across.T)
+        return Draw(across.T.tocsr(), (powers.conjugate() * voltages).scaled(1 / voltages.squared()))
 
-    def _from_sources(self, start: Controls, supplied: Phasors | None, reach: float) -> Phasor:
+    def _into_sources(self, start: Controls, supplied: Phasors | None, reach: float) -> Draw:
         program, layout, slacks = self._program, self._layout, list(self._grid.supplies)
         self._source_vm = ranged_variables(
             program, [self._grid.buses[k].vm_range for k in slacks], start.slack_vm, reach
@@ -113,4 +143,4 @@ class PhaseCircuit:
         program.require_zero(voltages + drops - Phasor.of(emf).scaled(pick(self._source_vm, owners)))
         delivered = (voltages * currents.conjugate()).total_at(owners, len(slacks))
         program.require_zero((delivered - self._dispatch.supplied).scaled(column(1 / units)))
-        return currents.through(at_sources.T)
+        return Draw(-at_sources.T.tocsr(), currents)

@@ -18,6 +18,7 @@ class PhaseGrid(Grid):
 
     buses: tuple[PhaseBus, ...]
     lines: tuple[PhaseLine, ...]
+    ungrounded: tuple[tuple[tuple[int, int], ...], ...] = ()  # the nodes of each zone that floats: bus, then position
 
     @cached_property
     def flow(self) -> "PhaseFlow":

@@ -29,7 +29,8 @@ STRAY_PU = 1e-9  # the admittance that gives a voltage to a dead conductor that 
 def phase_grid(scenario: Scenario, buses: Sequence[Bus], bands: Sequence[Range], impedance_scale: float) -> PhaseGrid:
     """`buses` are the balanced ones, which have the devices and the substations."""
     feeder = _Feeder(scenario, impedance_scale)
-    return PhaseGrid((*feeder.buses(buses, bands), *feeder.insides), tuple(feeder.lines), scenario.objective.loss_cost)
+    every_bus = *feeder.buses(buses, bands), *feeder.insides
+    return PhaseGrid(every_bus, tuple(feeder.lines), scenario.objective.loss_cost, feeder.ungrounded(every_bus))
 
 
 class _Feeder:
@@ -44,6 +45,7 @@ class _Feeder:
             self._limits[limit.from_bus].append(limit)
         self.lines: list[PhaseLine] = []
         self.insides: list[PhaseBus] = []
+        self._inside_zones: dict[str, list[Zone]] = {}  # for each node
         for joint in self._wiring.joints:
             self._extend(joint)
         self._finish_zones()
@@ -70,6 +72,16 @@ class _Feeder:
                 no_load=tuple(site.no_load.tolist()),
                 phases=tuple(site.phases),
             )
+
+    def ungrounded(self, buses: Sequence[PhaseBus]) -> tuple[tuple[tuple[int, int], ...], ...]:
+        nodes = defaultdict(list)
+        for k, bus in enumerate(buses):
+            for position, zone in enumerate(
+                self._inside_zones.get(bus.id) or [self._sites[bus.id].zone] * len(bus.nodes)
+            ):
+                if zone.floats:
+                    nodes[zone].append((k, position))
+        return tuple(map(tuple, nodes.values()))
 
     def _sites_with_shunts(self) -> dict[str, Site]:
         network, sites = self._network, {}
@@ -130,6 +142,7 @@ class _Feeder:
         site.zone.ground += port.near_current[:, :n].sum()
         if len(onward) > 1:
             self.insides.append(_inside(far, onward[0].kv))
+            self._inside_zones[inside] = [self._sites[bus].zone for bus, _ in far_nodes]
             self.lines += (ideal_line(f"{name}/{other.id}", far, _end(other)) for other in onward)
 
     def _finish_zones(self) -> None:

@@ -23,7 +23,7 @@ def phases_of(no_load: Matrix) -> list[int]:
     return [k for k, size in enumerate(sizes) if size > least]
 
 
-@dataclass
+@dataclass(eq=False)
 class Zone:
     between_phases: float  # the nominal of that voltage
     has_high_leg: bool
