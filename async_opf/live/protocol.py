@@ -14,13 +14,14 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
 
 from agents.live import Moment
 from agents.plan import Plan
-from agents.policy import BusState, BusView, LineState, LineView, View
+from agents.policy import BusState, LineState, View
 from agents.registry import BUILT_IN
+from async_opf.live.views import SentView
 from messaging.faults import Faults, LinkQuality, Pair, Span
 from messaging.message import Address
 from scenarios.reading.text import read_text
 
-PROTOCOL = 1
+PROTOCOL = 2
 
 
 class Control(BaseModel):
@@ -51,7 +52,7 @@ class Assignment(Control):
     seed: int
     trace: bool
     wait_s: float
-    views: list[BusView | LineView]
+    views: list[SentView]
     moments: list[Moment]
     quality: LinkQuality
     single_links: list[tuple[Pair, LinkQuality]]

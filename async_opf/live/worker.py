@@ -173,7 +173,9 @@ def _plain(view: View, state: State) -> BusState | LineState:
     values = {field.name: getattr(state, field.name) for field in fields(kind)}
     try:
         if isinstance(state, BusState):
-            values["setpoints"] = [complex(setpoint) for setpoint in state.setpoints]
+            values |= {name: list(map(complex, values[name])) for name in ("setpoints", "voltages")}
+        else:
+            values["taps"] = list(map(float, values["taps"]))
         return _STATES.validate_python(values)
     except (TypeError, ValueError) as error:
         raise PolicyError(f"{view.address}: its state() cannot be sent as JSON: {describe(error)}") from None

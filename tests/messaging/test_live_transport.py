@@ -5,7 +5,9 @@ import json
 import math
 import shutil
 import subprocess
+from dataclasses import fields, is_dataclass
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -75,6 +77,24 @@ def test_views_and_faults_arrive_exactly(case):
     json.loads(payload, parse_constant=pytest.fail)
     arrived = TO_WORKER.validate_json(payload)
     assert (arrived.views, arrived.faults) == (plan.views, plan.faults)
+
+
+def contents(value):
+    if is_dataclass(value):
+        return type(value), [contents(getattr(value, field.name)) for field in fields(value)]
+    if isinstance(value, np.ndarray):
+        return value.shape, value.dtype, value.tolist()
+    return (type(value), list(map(contents, value))) if isinstance(value, tuple | list) else value
+
+
+def test_the_views_of_an_unbalanced_feeder_arrive_exactly():
+    plan = make_plan(study.load("ieee13-unbalanced", {"network.transformers.reg1.windings.1.tap": [0.9, 1.1]}))
+    share = share_of(plan, dict.fromkeys(range(len(plan.views)), 0))
+    payload = Assignment(session="s", policy="newton", trace=False, wait_s=1, **share).encode()
+    json.loads(payload, parse_constant=pytest.fail)
+    arrived = TO_WORKER.validate_json(payload).views
+    assert any(view.line.taps for view in arrived if hasattr(view, "line"))
+    assert contents(arrived) == contents(plan.views)
 
 
 def test_a_worker_is_sent_only_its_own_data():

@@ -1,0 +1,48 @@
+"""An agent's view as JSON. Those of an unbalanced feeder hold matrices, and subclasses of what a view declares."""
+
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator, ConfigDict, PlainSerializer, TypeAdapter
+from pydantic_core import to_jsonable_python
+
+from agents.policy import BusView, LineView
+from grid.network import Bus, Line
+from grid.phases.network import PhaseBus, PhaseLine
+
+_ELEMENT: TypeAdapter[Bus | Line] = TypeAdapter(
+    PhaseBus | PhaseLine | Bus | Line, config=ConfigDict(arbitrary_types_allowed=True, extra="forbid")
+)
+
+
+def _packed(view: BusView | LineView) -> Any:
+    return to_jsonable_python(view, inf_nan_mode="strings", fallback=_packed_array)
+
+
+def _packed_array(array: Any) -> Any:
+    if isinstance(array, np.generic):
+        return array.item()
+    return {"shape": array.shape, "is_complex": np.iscomplexobj(array), "values": array.ravel().tolist()}
+
+
+def _unpacked(view: Any) -> Any:
+    if not isinstance(view, dict):
+        return view
+    return view | {key: _ELEMENT.validate_python(_with_arrays(view[key])) for key in ("bus", "line") if key in view}
+
+
+def _with_arrays(value: Any) -> Any:
+    if isinstance(value, list):
+        return list(map(_with_arrays, value))
+    if not isinstance(value, dict):
+        return value
+    if value.keys() != {"shape", "is_complex", "values"}:
+        return {key: _with_arrays(inner) for key, inner in value.items()}
+    try:
+        kind = complex if value["is_complex"] else float
+        return np.array(list(map(kind, value["values"])), dtype=kind).reshape(value["shape"])
+    except TypeError as error:
+        raise ValueError(f"not an array: {error}") from None
+
+
+SentView = Annotated[BusView | LineView, BeforeValidator(_unpacked), PlainSerializer(_packed)]
