@@ -1,6 +1,6 @@
 """`run`: simulate the agents."""
 
-from functools import partial
+from typing import Any
 
 from async_opf.cli.one_run import run_to_exit
 from async_opf.cli.options import NoReport, Out, PolicyName, Seed, Sets, Source, Trace, as_overrides
@@ -18,4 +18,7 @@ def run(
     """Simulate the agents, and validate where they end."""
     import study
 
-    run_to_exit(partial(study.run, trace=trace), scenario, as_overrides(sets, policy, seed), out, no_report)
+    def simulate(*args: Any, **options: Any) -> "study.Run":
+        return study.run(*args, trace=trace, **options)  # imported late, so that a reader's child process has a start
+
+    run_to_exit(simulate, scenario, as_overrides(sets, policy, seed), out, no_report)

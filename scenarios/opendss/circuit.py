@@ -1,9 +1,11 @@
-"""What the child process tells of a solved circuit: plain values in the engine's units, which JSON can carry.
+"""What the child process tells of a solved circuit: plain values in the engine's units, which marshal can carry.
 
 Names are in lower case, an id is `class.name`, and complex numbers are real and imaginary parts in turn.
 """
 
 from typing import TypedDict
+
+ANSWER, PLACE = "answer", "place"  # its files: the circuit or the problems, and the line that it has come to
 
 
 class Bus(TypedDict):
@@ -83,9 +85,9 @@ class Injection(Shunt):
 class Shape(TypedDict):
     interval_s: float  # 0 if it has `hours`
     is_actual: bool
-    hours: str  # these are doubles, in base 64
-    p: str
-    q: str
+    hours: bytes  # these are packed doubles
+    p: bytes
+    q: bytes
 
 
 class Circuit(TypedDict):

@@ -1,6 +1,6 @@
 """The engine runs in a child process, one for each import: it can crash, and its settings outlive a script."""
 
-import json
+import marshal
 import os
 import signal
 import subprocess
@@ -10,17 +10,16 @@ from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
 
-from scenarios.opendss.circuit import Circuit
+from scenarios.opendss.circuit import ANSWER, PLACE, Circuit
+from scenarios.opendss.engine.limits import BASE_CPU_S, BASE_MEMORY_MB, CPU_S_PER_MB, MEMORY_MB_PER_MB
 from scenarios.reading.errors import InputError, import_extra
 
-BASE_CPU_S, CPU_S_PER_MB = 10, 30  # for each MB of the files that it reads
-BASE_MEMORY_MB, MEMORY_MB_PER_MB = 800, 200
 MOST_WALL_S = 1800  # the only limit on Windows
 
-ANSWER, PLACE, _OUTPUT = "answer.json", "place", "output"
+_OUTPUT = "output"
 
 
-def solved_circuit(script: Path, meanwhile: Callable[[], object] = lambda: None) -> Circuit:
+def solved_circuit(script: Path, meanwhile: Callable[[], object]) -> Circuit:
     if find_spec("dss_python_backend") is None:
         import_extra("opendssdirect", "opendss")
     with tempfile.TemporaryDirectory(prefix="async-opf-") as name:
@@ -41,7 +40,7 @@ def solved_circuit(script: Path, meanwhile: Callable[[], object] = lambda: None)
                 child.kill()
         if child.returncode:
             raise InputError(f"{_place(folder, script)}: {_cause(child.returncode, folder)}")
-        answer = json.loads((folder / ANSWER).read_text())
+        answer = marshal.loads((folder / ANSWER).read_bytes())
     if "problems" in answer:
         raise InputError(*answer["problems"])
     circuit: Circuit = answer["circuit"]

@@ -1,6 +1,5 @@
 """`profiles: network`: the load shapes as one table. Point k of a shape is at k intervals, and a shape repeats."""
 
-from base64 import b64decode
 from collections.abc import Sequence
 
 import numpy as np
@@ -79,7 +78,7 @@ class _Table:
 
     def values(self, shunt: Shunt, part: str) -> Floats:
         shape, times = self._shapes[shunt["shape"] or ""], self._own_times[shunt["shape"]]
-        points = _unpacked(shape["q"] if part == "q" else shape["p"])
+        points = np.frombuffer(shape["q"] if part == "q" else shape["p"])
         if times[0] > 0:
             times, points = np.r_[0.0, times], np.r_[points[-1], points]
         within = np.where(self.times > times[-1], times[-1] - (-self.times % times[-1]), self.times)
@@ -114,9 +113,9 @@ class _Table:
 
 
 def _times(shunt: Shunt, shape: Shape) -> Floats:
-    points, hours = _unpacked(shape["p"]), _unpacked(shape["hours"])
+    points, hours = np.frombuffer(shape["p"]), np.frombuffer(shape["hours"])
     times = shape["interval_s"] * np.arange(1.0, len(points) + 1) if shape["interval_s"] else 3600 * hours
-    values = np.r_[points, times, _unpacked(shape["q"])]
+    values = np.r_[points, times, np.frombuffer(shape["q"])]
     if not len(points) or len(times) != len(points) or not np.isfinite(values).all():
         cause = "needs npts, then a finite mult for each point, and an interval or as many hours"
     elif times[0] < 0 or times[-1] <= 0 or (np.diff(times) <= 0).any():
@@ -124,7 +123,3 @@ def _times(shunt: Shunt, shape: Shape) -> Floats:
     else:
         return times
     raise InputError(f"{shunt['place']}: {shunt['id']} follows the load shape {shunt['shape']}, which {cause}")
-
-
-def _unpacked(text: str) -> Floats:
-    return np.frombuffer(b64decode(text))

@@ -2,7 +2,6 @@
 
 import math
 from array import array
-from base64 import b64encode
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -128,8 +127,8 @@ def _panels(item: api.Object) -> circuit.Panels:
 
 
 def shapes(names: Iterable[str | None]) -> dict[str, circuit.Shape]:
-    def packed(item: api.Object, name: str) -> str:
-        return b64encode(array("d", item.numbers(name))).decode()
+    def packed(item: api.Object, name: str) -> bytes:
+        return array("d", item.numbers(name)).tobytes()
 
     wanted = set(names)
     return {
