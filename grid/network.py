@@ -1,15 +1,12 @@
 """Buses and lines, and the radial feeders that they form."""
 
 import math
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from grid.device import UNLIMITED, Device, Range
-
-if TYPE_CHECKING:
-    from grid.power_flow import PowerFlow
 
 
 def amperes_per_unit(kv: float) -> float:
@@ -80,6 +77,8 @@ class Grid:
     buses: tuple[Bus, ...]
     lines: tuple[Line, ...]
     loss_cost: float = 0.0
+    # Makes its `PowerFlow`, unless that is the balanced one. This module knows no physics, and so needs no numpy.
+    physics: Callable[[Any], Any] | None = field(default=None, kw_only=True)
 
     @cached_property
     def ends(self) -> list[tuple[int, int]]:
@@ -114,11 +113,9 @@ class Grid:
         return {slack: list(self._walk(slack)) for slack in self.supplies}
 
     @cached_property
-    def flow(self) -> "PowerFlow":
-        """Its physics. Only this needs numpy, so a scenario can be checked without it."""
-        from grid.power_flow import PowerFlow
-
-        return PowerFlow(self)
+    def kept_flow(self) -> list[Any]:
+        """Where `flow_of` keeps the power flow, once it has made it."""
+        return []
 
     @cached_property
     def ratio_ranges(self) -> list[Range]:
@@ -144,8 +141,8 @@ class Grid:
 
         It shares what this grid has worked out that those do not change, above all the factors of its power flow.
         """
-        grid = type(self)(tuple(buses), self.lines, self.loss_cost)
-        lasting = ("flow", "ends", "device_buses", "lines_at", "feeders", "ratio_ranges", "watched_voltages")
+        grid = replace(self, buses=tuple(buses))
+        lasting = ("kept_flow", "ends", "device_buses", "lines_at", "feeders", "ratio_ranges", "watched_voltages")
         vars(grid).update({name: getattr(self, name) for name in lasting})
         return grid
 

@@ -72,14 +72,14 @@ class OperatingPoint:
 
     def supplied(self, grid: Grid) -> Phasors:
         """The power that each substation delivers."""
-        drawn = grid.flow.drawn(grid, self)
+        drawn = flow_of(grid).drawn(grid, self)
         np.add.at(drawn, line_ends(grid), self.flows)
-        return np.asarray(drawn[grid.flow.slacks])
+        return np.asarray(drawn[flow_of(grid).slacks])
 
     def loadings(self, grid: Grid) -> Reals:
         """For each line, the largest share of a rating that it uses; 0 if it has none."""
-        shares = np.abs(self.flows)
-        shares /= np.minimum(self._end_vm(grid) * grid.flow.max_currents, grid.flow.max_powers)
+        shares, flow = np.abs(self.flows), flow_of(grid)
+        shares /= np.minimum(self._end_vm(grid) * flow.max_currents, flow.max_powers)
         return np.asarray(np.maximum(shares[:, 0], shares[:, 1]))
 
     def ratings(self, grid: Grid) -> Iterator[Rating]:
@@ -105,8 +105,15 @@ class HeldAtLine(Protocol):
     taps: Sequence[float]
 
 
+def flow_of(grid: Grid) -> "PowerFlow":
+    if not (kept := grid.kept_flow):
+        kept.append((grid.physics or PowerFlow)(grid))
+    flow: PowerFlow = kept[0]
+    return flow
+
+
 def line_ends(grid: Grid) -> NDArray[np.intp]:
-    return grid.flow.ends
+    return flow_of(grid).ends
 
 
 def middle_controls(grid: Grid) -> Controls:
@@ -120,17 +127,17 @@ def middle_controls(grid: Grid) -> Controls:
 
 def holding_injections(grid: Grid, held: dict[int, float]) -> Reals | None:
     """The further Q that the buses at these positions must inject to have these voltages, as PV buses do."""
-    problem = grid.flow.problem(grid, middle_controls(grid))
+    problem = flow_of(grid).problem(grid, middle_controls(grid))
     return problem[0].holding(*problem[1:], held) if problem else None
 
 
 def power_flow(grid: Grid, controls: Controls, start: OperatingPoint | None = None) -> OperatingPoint | None:
     """The solution that continues the unloaded grid's, or None if none is found. A `start` nearby makes it quicker."""
-    return grid.flow.solve(grid, controls, start)
+    return flow_of(grid).solve(grid, controls, start)
 
 
 class PowerFlow:
-    """A grid's `flow`. It keeps what loads and devices' limits do not change, so its methods take the grid again."""
+    """A grid's physics. It keeps what loads and devices' limits do not change, so its methods take the grid again."""
 
     def __init__(self, grid: Grid) -> None:
         self._grid, self.ends = grid, np.array(grid.ends, dtype=np.intp).reshape(-1, 2)

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from grid.phases.feeder import PhaseGrid
 from grid.phases.layout import diagonal, picker, places
-from grid.phases.power_flow import PhasePoint
+from grid.phases.power_flow import PhasePoint, phase_flow_of
 from grid.power_flow import Controls, Phasors, Reals
 from reference.circuit import ranged_variables, squared_bands
 from reference.dispatch import Dispatch, throughputs
@@ -37,10 +37,10 @@ class PhaseCircuit:
         reach: float = np.inf,
         load_factor: Expression = 1.0,
     ) -> None:
-        self._program, self._grid, self._dispatch, self._layout = program, grid, dispatch, grid.flow.layout
-        layout, (bus_units, line_units) = self._layout, throughputs(grid)
-        self._bus_units = bus_units
-        first = grid.flow.solve(grid, start, None)
+        self._program, self._grid, self._dispatch, self._flow = program, grid, dispatch, phase_flow_of(grid)
+        layout = self._layout = self._flow.layout
+        self._bus_units, line_units = throughputs(grid)
+        first = self._flow.solve(grid, start, None)
         voltages = first.voltages if first else np.concatenate([bus.no_load for bus in grid.buses])
         free = first.free if isinstance(first, PhasePoint) else np.zeros(layout.is_far.sum())
         self._voltages = program.phasor(voltages)
@@ -71,7 +71,7 @@ class PhaseCircuit:
     def point(self) -> PhasePoint:
         value = self._program.value
         controls = Controls(value(self._dispatch.setpoints), value(self._ratios), value(self._source_vm))
-        return self._grid.flow.point_at(controls, value(self._voltages), value(self._free))
+        return self._flow.point_at(controls, value(self._voltages), value(self._free))
 
     def prices(self, cost_unit: float) -> Phasors:
         """Of a load that is shared equally among a bus's limited voltages."""

@@ -2,14 +2,10 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 from grid.device import Range
 from grid.network import Grid, WatchedVoltage
 from grid.phases.network import PhaseBus, PhaseLine
-
-if TYPE_CHECKING:
-    from grid.phases.power_flow import PhaseFlow
 
 
 @dataclass(frozen=True)
@@ -19,12 +15,6 @@ class PhaseGrid(Grid):
     buses: tuple[PhaseBus, ...]
     lines: tuple[PhaseLine, ...]
     ungrounded: tuple[tuple[tuple[int, int], ...], ...] = ()  # the nodes of each zone that floats: bus, then position
-
-    @cached_property
-    def flow(self) -> "PhaseFlow":
-        from grid.phases.power_flow import PhaseFlow
-
-        return PhaseFlow(self)
 
     @cached_property
     def ratio_ranges(self) -> list[Range]:

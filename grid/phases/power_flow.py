@@ -15,7 +15,7 @@ from grid.network import Grid
 from grid.phases.feeder import PhaseGrid
 from grid.phases.layout import Layout, diagonal, picker, places
 from grid.phases.network import amperes_per_conductor
-from grid.power_flow import Controls, HeldAtBus, HeldAtLine, OperatingPoint, PowerFlow, Rating
+from grid.power_flow import Controls, HeldAtBus, HeldAtLine, OperatingPoint, PowerFlow, Rating, flow_of
 
 
 @dataclass(frozen=True)
@@ -37,17 +37,17 @@ class PhasePoint(OperatingPoint):
         return self.end_currents
 
     def end_powers(self, grid: Grid, line: int) -> tuple[list[complex], list[complex]]:
-        near, far, end = _flow(grid).layout.first_terminal[2 * line : 2 * line + 3]
+        near, far, end = phase_flow_of(grid).layout.first_terminal[2 * line : 2 * line + 3]
         return self.terminal_powers[near:far].tolist(), self.terminal_powers[far:end].tolist()
 
     def loadings(self, grid: Grid) -> Reals:
-        flow, loadings = _flow(grid), np.zeros(len(grid.lines))
+        flow, loadings = phase_flow_of(grid), np.zeros(len(grid.lines))
         np.maximum.at(loadings, flow.conductor_lines, np.abs(self.conductor_currents) / flow.conductor_ratings)
         return loadings
 
     def ratings(self, grid: Grid) -> Iterator[Rating]:
         """For each element and node number, the end that is loaded most."""
-        flow, worst = _flow(grid), dict[tuple[str, int], Rating]()
+        flow, worst = phase_flow_of(grid), dict[tuple[str, int], Rating]()
         loadings = np.abs(self.conductor_currents) / flow.conductor_ratings
         for k in sorted(np.flatnonzero(flow.conductor_ratings < np.inf).tolist(), key=loadings.item):
             wire = flow.conductors[k]
@@ -57,8 +57,8 @@ class PhasePoint(OperatingPoint):
         return iter(worst.values())
 
 
-def _flow(grid: Grid) -> "PhaseFlow":
-    return cast(PhaseGrid, grid).flow
+def phase_flow_of(grid: Grid) -> "PhaseFlow":
+    return cast(PhaseFlow, flow_of(grid))
 
 
 class PhaseFlow(PowerFlow):

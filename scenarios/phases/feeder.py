@@ -11,6 +11,7 @@ from grid.device import Range
 from grid.network import Bus
 from grid.phases.feeder import PhaseGrid
 from grid.phases.network import PhaseBus, PhaseLine, PhaseLoad, Source
+from grid.phases.power_flow import PhaseFlow
 from scenarios.phases.buses import Site
 from scenarios.phases.elements import Element, by_conductor, given_element, line_element
 from scenarios.phases.lines import End, ideal_line, phase_line
@@ -30,7 +31,8 @@ def phase_grid(scenario: Scenario, buses: Sequence[Bus], bands: Sequence[Range],
     """`buses` are the balanced ones, which have the devices and the substations."""
     feeder = _Feeder(scenario, impedance_scale)
     every_bus = *feeder.buses(buses, bands), *feeder.insides
-    return PhaseGrid(every_bus, tuple(feeder.lines), scenario.objective.loss_cost, feeder.ungrounded(every_bus))
+    lines, ungrounded = tuple(feeder.lines), feeder.ungrounded(every_bus)
+    return PhaseGrid(every_bus, lines, scenario.objective.loss_cost, ungrounded, physics=PhaseFlow)
 
 
 class _Feeder:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from grid.phases.feeder import PhaseGrid
 from grid.phases.network import GROUND, Conductor, PhaseBus, amperes_per_conductor
-from grid.phases.power_flow import PhasePoint
+from grid.phases.power_flow import PhasePoint, phase_flow_of
 from scenarios.schema.network import AnyBranch, NetworkSpec
 
 Values = dict[str, Any]
@@ -33,7 +33,7 @@ def phase_tables(point: PhasePoint, grid: PhaseGrid, network: NetworkSpec) -> di
     free = dict(zip((tap.id for line in grid.lines for tap in line.taps), point.controls.ratios.tolist(), strict=True))
     taps = dict(fixed for line in grid.lines for fixed in line.fixed_taps) | free
     readings: dict[str, list[Reading]] = defaultdict(list)
-    for wire, current in zip(grid.flow.conductors, point.conductor_currents.tolist(), strict=True):
+    for wire, current in zip(phase_flow_of(grid).conductors, point.conductor_currents.tolist(), strict=True):
         readings[wire.element].append(Reading(wire, abs(current), voltages[wire.bus][wire.node] * current.conjugate()))
     lines = {spec.id: _line(spec, readings[spec.id], taps.get(spec.id, 1.0)) for spec in network.branches}
     return {"buses": buses, "lines": lines, "nodes": nodes, "taps": taps}

@@ -11,6 +11,7 @@ import numpy as np
 
 from agents.plan import Plan
 from agents.policy import BusState, LineState, State
+from grid.power_flow import flow_of
 from scenarios.reading.errors import listing
 from study.observe.movement import Sample, middle_s
 from study.observe.stopping import WINDOW_SHARE, History, StoppingRules
@@ -74,7 +75,7 @@ class Observer:
         residual = max(state.residual for state in states)
         time_s = max(time_s, stage.start_s)
         buses = cast(list[BusState], states[: len(self._price_levels)])
-        point = self.plan.grid.flow.held(buses, cast(list[LineState], states[len(buses) :]))
+        point = flow_of(self.plan.grid).held(buses, cast(list[LineState], states[len(buses) :]))
         prices = np.array([bus.price or 0j for bus in buses], dtype=complex) / self._price_levels
         sample = Sample(messages, time_s, residual, self._load_factor, point, prices)
         self.samples.append(sample)

@@ -10,7 +10,7 @@ from agents.policy import BusMeasurement, LineMeasurement
 from grid.network import Grid
 from grid.phases.feeder import PhaseGrid
 from grid.phases.network import GROUND, Pair, PhaseBus
-from grid.phases.power_flow import PhasePoint
+from grid.phases.power_flow import PhasePoint, phase_flow_of
 from grid.power_flow import Reals
 from scenarios.schema.scenario import Scenario
 from study.tracking.plant import Flow, Moment
@@ -54,7 +54,7 @@ class Meters:
 class PhaseMeters(Meters):
     def __init__(self, scenario: Scenario, grid: PhaseGrid) -> None:
         super().__init__(scenario, grid)
-        layout, buses = grid.flow.layout, grid.buses
+        layout, buses = phase_flow_of(grid).layout, grid.buses
         self._limited, self._ends = _slices(len(bus.limited) for bus in buses), _slices(np.diff(layout.first_terminal))
         self._across_devices, shares = layout.device_parts()
         nominals = [_nominal(bus, pair) for bus in buses for pairs in bus.connections for pair in pairs]
