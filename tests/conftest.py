@@ -6,6 +6,7 @@ import pytest
 from hypothesis import settings
 
 import sim
+import study
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
@@ -20,6 +21,11 @@ class Finished:
     @property
     def result(self):
         return json.loads((self.folder / "result.json").read_text())
+
+
+@pytest.fixture(scope="session")
+def unbalanced():
+    return study.run(study.load("ieee13-unbalanced", {"reference": "none"}))
 
 
 @pytest.fixture

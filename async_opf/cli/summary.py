@@ -8,12 +8,16 @@ from study.report.table_rows import (
     BREACH_COLUMNS,
     LIMIT_COLUMNS,
     RECOVERY_COLUMNS,
+    TAP_COLUMNS,
     agreement,
     breach_rows,
     limit_row,
     number,
     recovery_row,
     score_text,
+    tap_rows,
+    voltage_range,
+    worst_unbalance,
 )
 from study.store.result import Record, Result, Row
 
@@ -54,9 +58,8 @@ def _print_point(run: Record) -> None:
     if result.devices:
         rows = ((name, f"{power.p_mw:.6f}", f"{power.q_mvar:.6f}") for name, power in result.devices.items())
         print_table(("device", "P MW", "Q Mvar"), rows, MOST_ROWS)
-    taps = [t.id for t in run.scenario.network.transformers if t.ratio[0] < t.ratio[1] and t.id in result.lines]
-    if taps:
-        print_table(("tap changer", "ratio"), ((name, f"{result.lines[name].ratio:.5f}") for name in taps), MOST_ROWS)
+    if taps := tap_rows(run):
+        print_table(TAP_COLUMNS, taps, MOST_ROWS)
 
 
 def _print_notes(result: Result, folder: Path) -> None:
@@ -103,11 +106,10 @@ def _summary(result: Result) -> Iterator[str]:
             f"set-point error {_small(reference.setpoint_error)}, voltage error {_small(reference.voltage_error)} pu"
         )
     if result.buses:
-        voltages = [bus.vm_pu for bus in result.buses.values()]
-        yield (
-            f"in the AC power flow: welfare {result.welfare:.6g}, losses {result.losses_mw:.6g} MW, "
-            f"voltages {min(voltages):.4f} to {max(voltages):.4f} pu"
-        )
+        totals = f"welfare {result.welfare:.6g}, losses {result.losses_mw:.6g} MW"
+        yield f"in the AC power flow: {totals}, voltages {voltage_range(result)}"
+    if unbalance := worst_unbalance(result):
+        yield f"voltage unbalance {unbalance}"
 
 
 def _small(value: float | None) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 from grid.network import Grid
 from scenarios.per_unit import build_grid
 from study.report.plotting.style import palette
+from study.report.tree import strokes
 from study.store.result import Record, Result
 
 MOST_IN_LABEL = 2  # differences; more are left to the table
@@ -32,6 +33,28 @@ class Entry:
     @cached_property
     def grid(self) -> Grid:
         return build_grid(self.run.scenario)
+
+    @cached_property
+    def strokes(self) -> list[int]:
+        return strokes(self.grid)
+
+    @cached_property
+    def voltages(self) -> dict[str, dict[str, float]]:
+        return self.result.voltages_by_phase()
+
+    @cached_property
+    def extreme_voltages(self) -> dict[str, float]:
+        """By bus: that of the phase which is furthest from 1 pu."""
+        pairs = (pair for by_bus in self.voltages.values() for pair in by_bus.items())
+        return dict(sorted(pairs, key=lambda pair: abs(pair[1] - 1)))
+
+    @cached_property
+    def homes(self) -> dict[str, str]:
+        """Where a device or a branch is drawn. Branches between the same two buses share one line, and its agent."""
+        scenario, lines = self.run.scenario, {frozenset((line.from_bus, line.to_bus)): line for line in self.grid.lines}
+        return {f"device:{device.id}": f"bus:{device.bus}" for device in scenario.devices} | {
+            f"line:{spec.id}": f"line:{lines.get(frozenset(spec.buses), spec).id}" for spec in scenario.network.branches
+        }
 
 
 def entries_for(runs: Sequence[Record], names: Sequence[str] = ()) -> list[Entry]:

@@ -25,8 +25,13 @@ def frame(run: Record, name: str) -> pd.DataFrame:
         return pd.DataFrame((row[: len(_ROWS[key])] for row in getattr(run, key)), columns=_ROWS[key]).apply(
             pd.to_numeric
         )
+    if key == "taps":
+        return pd.Series(run.taps(), dtype=float).rename_axis("id").to_frame("ratio")
+    if key == "conductors":
+        currents = [(line, *each) for line, values in run.result.lines.items() for each in values.currents_a.items()]
+        return pd.DataFrame(currents, columns=["line", "node", "i_a"]).astype({"i_a": float})
     if key not in _MODELS:
-        raise InputError(f"there is no table {name}; {suggestion(key, [*_MODELS, *_ROWS])}")
+        raise InputError(f"there is no table {name}; {suggestion(key, [*_MODELS, 'taps', 'conductors', *_ROWS])}")
     rows = getattr(run.result, key)
     if not isinstance(rows, Mapping):
         return _of_models(_MODELS[key], rows)
@@ -35,6 +40,9 @@ def frame(run: Record, name: str) -> pd.DataFrame:
         specs = {device.id: device for device in run.scenario.devices}
         for column in ("kind", "bus"):
             table[column] = [getattr(specs.get(device), column, None) for device in rows]
+    elif key == "nodes":
+        table["bus"] = [node.rpartition(".")[0] for node in rows]
+        table["number"] = [int(node.rpartition(".")[2]) for node in rows]
     return table
 
 
@@ -42,7 +50,8 @@ def _of_models(model: type[Table], rows: Iterable[Table]) -> pd.DataFrame:
     """A column of numbers stays one where it has no values, as in a run that an earlier version stored."""
     kinds: dict[str, Any] = {name: field.annotation for name, field in model.model_fields.items()}
     rows = list(rows)
-    for name in {"node", "currents_a", "unbalance_pct"}.difference(*(row.model_fields_set for row in rows)):
+    kinds.pop("currents_a", None)  # they are a table of their own
+    for name in {"node", "unbalance_pct"}.difference(*(row.model_fields_set for row in rows)):
         kinds.pop(name, None)  # a balanced feeder has no such thing
     numbers = {name: float for name, kind in kinds.items() if kind in (float, float | None, int | None)}
     return pd.DataFrame([row.model_dump() for row in rows], columns=list(kinds)).astype(numbers)

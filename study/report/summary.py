@@ -4,7 +4,18 @@ from collections.abc import Callable, Iterator, Sequence
 
 from study.report.entries import Entry
 from study.report.page import Section
-from study.report.table_rows import LIMIT_COLUMNS, RECOVERY_COLUMNS, agreement, limit_row, number, recovery_row
+from study.report.table_rows import (
+    LIMIT_COLUMNS,
+    RECOVERY_COLUMNS,
+    TAP_COLUMNS,
+    agreement,
+    limit_row,
+    number,
+    recovery_row,
+    tap_rows,
+    voltage_range,
+    worst_unbalance,
+)
 from study.store.result import Record, Result
 
 MOST_ROWS = 200  # of one run, in one table
@@ -40,7 +51,7 @@ def findings(entries: Sequence[Entry]) -> Iterator[Section]:
 
 def setpoints(entry: Entry) -> Iterator[Section]:
     yield from _table([entry], "Set-points", ("device", "kind", "bus", "P MW", "Q Mvar"), _device_rows)
-    yield from _table([entry], "Tap changers", ("transformer", "lowest", "highest", "ratio"), _tap_rows)
+    yield from _table([entry], "Tap changers", TAP_COLUMNS, tap_rows)
 
 
 def named(identifier: str, name: str | None) -> str:
@@ -49,7 +60,6 @@ def named(identifier: str, name: str | None) -> str:
 
 def _figures(result: Result) -> dict[str, str]:
     reference = result.reference
-    voltages = [bus.vm_pu for bus in result.buses.values()]
     agents = result.policy is not None
     return {
         "policy": f"{result.policy}, seed {result.seed}" if agents else "",
@@ -61,7 +71,8 @@ def _figures(result: Result) -> dict[str, str]:
         "relaxation gap": number(result.relaxation_gap, ".1e"),
         "welfare": number(result.welfare, ".6g"),
         "losses": number(result.losses_mw, ".4g", " MW"),
-        "voltages": f"{min(voltages):.4f} to {max(voltages):.4f} pu" if voltages else "",
+        "voltages": voltage_range(result),
+        "voltage unbalance": worst_unbalance(result),
     }
 
 
@@ -107,12 +118,4 @@ def _device_rows(run: Record) -> Rows:
         (named(device.id, device.name), device.kind, device.bus, f"{power.p_mw:z.6f}", f"{power.q_mvar:z.6f}")
         for device in run.scenario.devices
         if (power := run.result.devices.get(device.id))
-    ]
-
-
-def _tap_rows(run: Record) -> Rows:
-    return [
-        (named(spec.id, spec.name), f"{spec.ratio[0]:g}", f"{spec.ratio[1]:g}", f"{line.ratio:.5f}")
-        for spec in run.scenario.network.transformers
-        if spec.ratio[0] < spec.ratio[1] and (line := run.result.lines.get(spec.id))
     ]

@@ -1,10 +1,11 @@
 """The rows of text that the terminal shares with the report."""
 
-from study.store.result import Comparison, LimitResult, Recovery, Status, Tracking
+from study.store.result import Comparison, LimitResult, Record, Recovery, Result, Status, Tracking
 
 WARNING, NOTE = "Warning: ", "Note: "  # begin a line of progress that must stay on the screen
 LIMIT_COLUMNS = ("limit", "bound", "value", "off by")  # after that of the element
 RECOVERY_COLUMNS = ("event", "at s", "over at s", "messages to recover", "s to recover", "worst violation on the way")
+TAP_COLUMNS = ("tap changer", "ratio")
 BREACH_COLUMNS = ("violation", "seconds", "of the time", "worst", "where", "at s")
 
 
@@ -17,13 +18,31 @@ def agreement(status: Status, reference: Comparison) -> str:
     return f"{'agrees with' if status == 'converged' else 'close to'} {reference.solver}"
 
 
+def voltage_range(result: Result) -> str:
+    voltages = [vm for by_bus in result.voltages_by_phase().values() for vm in by_bus.values()]
+    return f"{min(voltages):.4f} to {max(voltages):.4f} pu" if voltages else ""
+
+
+def worst_unbalance(result: Result) -> str:
+    found = [(bus.unbalance_pct, name) for name, bus in result.buses.items() if bus.unbalance_pct is not None]
+    return "up to {:.2f}%, at bus {}".format(*max(found)) if found else ""
+
+
 def limit_row(limit: LimitResult) -> tuple[str, ...]:
-    return limit.element, limit.limit, f"{limit.bound:.6g}", f"{limit.value:.6g}", f"{limit.value - limit.bound:+.4g}"
+    return _place(limit), limit.limit, f"{limit.bound:.6g}", f"{limit.value:.6g}", f"{limit.value - limit.bound:+.4g}"
+
+
+def _place(limit: LimitResult) -> str:
+    return f"{limit.element} (node {limit.node})" if limit.node else limit.element
+
+
+def tap_rows(run: Record) -> list[tuple[str, str]]:
+    return [(name, f"{ratio:.5f}") for name, ratio in run.taps().items()]
 
 
 def recovery_row(recovery: Recovery) -> tuple[str, ...]:
     worst = recovery.worst_violation
-    violation = f"{worst.element} at {worst.value:.4g}, {worst.limit} {worst.bound:.4g}" if worst else "none"
+    violation = f"{_place(worst)} at {worst.value:.4g}, {worst.limit} {worst.bound:.4g}" if worst else "none"
     return (
         recovery.event,
         f"{recovery.at_s:g}",

@@ -157,6 +157,15 @@ class Result(Table):
         """Whether the command exits 0."""
         return self.status in ("converged", "tracked")
 
+    def voltages_by_phase(self) -> dict[str, dict[str, float]]:
+        """Those that the limits hold for, by the number of their node, then by bus. A balanced feeder's phase is ""."""
+        found: dict[str, dict[str, float]] = {}
+        for name, node in self.nodes.items():
+            if node.limited_vm_pu is not None:
+                bus, _, phase = name.rpartition(".")
+                found.setdefault(phase, {})[bus] = node.limited_vm_pu
+        return dict(sorted(found.items())) or {"": {name: bus.vm_pu for name, bus in self.buses.items()}}
+
 
 class Row(NamedTuple):
     """The agents' own view at one moment; or a central solver's at one iteration, which `messages` then counts."""
@@ -193,3 +202,9 @@ class Record:
     iterations: list[Row]  # of the central solver; IPOPT gives only its last
     timeline: Iterable[Step] = ()  # of a tracked run
     setpoints_dss: bytes | None = None  # of a circuit from OpenDSS; it is written, but not read back
+
+    def taps(self) -> dict[str, float]:
+        """The ratio of each tap changer. On an unbalanced feeder, those of fixed taps too."""
+        lines, transformers = self.result.lines, self.scenario.network.transformers
+        free = (spec.id for spec in transformers if spec.ratio[0] < spec.ratio[1] and spec.id in lines)
+        return self.result.taps or {name: lines[name].ratio for name in free}

@@ -22,6 +22,7 @@ from messaging.nats_bus import open_bus
 from messaging.nats_wire import subject
 from tests.live_lab import (
     PATIENCE_S,
+    QUICK,
     ROOT,
     Server,
     assert_optimal,
@@ -116,6 +117,14 @@ async def test_faults_and_events_apply_and_the_files_are_those_of_a_simulation(t
 
     study.run(scenario, out=tmp_path / "simulated", trace=True, report=False)
     assert {p.name for p in (tmp_path / "live").iterdir()} == {p.name for p in (tmp_path / "simulated").iterdir()}
+
+
+async def test_an_unbalanced_feeder_with_a_free_tap_ends_where_its_simulation_does():
+    changes = {"reference": "none", "network.transformers.reg1.windings.1.tap": [0.9, 1.1]}
+    scenario = study.load("ieee13-unbalanced", QUICK | changes)
+    result, simulated = await live(scenario, processes=1), study.run(scenario).result
+    assert (result.status, result.messages.rejected) == ("converged", 0)
+    assert result.taps == pytest.approx(simulated.taps) and result.welfare == pytest.approx(simulated.welfare)
 
 
 async def test_a_custom_policy_that_never_stops_itself_survives_a_restart_of_the_server(server):

@@ -20,6 +20,7 @@ from scenarios.per_unit import build_grid
 from scenarios.reading.errors import InputError
 from study.report.contents import report_page
 from study.report.feeder.layout import WIDTH, lay_out
+from study.report.figures import figure_named
 from study.report.page import Section, page
 from study.report.plotting.chart import Chart, Panel, Series
 from study.report.plotting.export import export
@@ -271,3 +272,32 @@ def test_text_in_a_figure_stays_text(tmp_path, name):
     assert shown.texts("text").count(name) == printed.texts("text").count(name) == 3
     assert "10²" in shown.texts("text")
     assert [shown.texts(tag) for tag in ("title", "h1", "h2", "th", "td")] == [[name]] * 5
+
+
+def test_an_unbalanced_feeder_is_drawn_by_phase_and_at_its_coordinates(unbalanced):
+    nodes, page = unbalanced.result.nodes, page_of(unbalanced)
+    assert {"phase 1", "phase 2", "phase 3"} <= set(page.texts("i")) and "Voltage unbalance" in page.texts("h2")
+    assert {"bus:611 (node 611.3)", "reg2", "1.05000"} <= set(page.texts("td"))
+    drawn = {(row[1], row[-1]): row[5] for row in figure_named("profile", [unbalanced]).rows() if "phase" in row[1]}
+    assert drawn == {(f"phase {name[-1]}", name[:-2]): pytest.approx(node.vm_pu) for name, node in nodes.items()}
+    targets = json.loads(page.texts("script")[0])
+    places = {text.split(",")[0]: complex(x, -y) for x, y, text in targets["buses"]}
+    east = places["bus 633"] - places["bus 632"]
+    assert east.real > 0 and (places["bus 652"] - places["bus 632"]) / east == pytest.approx(-1 - 3j, abs=1e-3)
+    assert any(all(f"transformer reg{k}" in text for k in "123") for *_, text in targets["lines"])
+    assert any(text.startswith("bus 645") and "phase 2: " in text and "phase 1" not in text for text in page.tooltips())
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_transformer_of_three_buses_and_buses_without_coordinates():
+    transformer = {"id": "t", "from": "a", "to": "b", "sn_mva": 1, "r_pu": 0.01, "x_pu": 0.04}
+    network = {
+        "slack": {"bus": "a"},
+        "buses": [{"id": "a", "kv": 20, "x": 0, "y": 0}, {"id": "b", "kv": 0.4, "x": 1, "y": 0}, {"id": "c", "kv": 6}],
+        "transformers": [transformer | {"windings": [{}, {}, {"bus": "c", "x_pu": [0.05, 0.03]}]}],
+        "loads": [{"bus": "c", "phases": [2], "p_mw": 0.1}],
+    }
+    run = study.run(study.load({"network": network, "reference": "none"}))
+    assert sorted(text.split()[1] for text in page_of(run).tooltips()) == ["a,", "b,", "c,", "t"]
+    assert len({row[3:6] for row in figure_named("feeder", [run]).rows()}) == 5  # a heading, and the inside too
+    assert export(figure_named("feeder", [run]), "svg")

@@ -85,6 +85,12 @@ def test_the_extremes_have_the_colours_at_the_ends_of_the_key(show):
         assert tooltip_at(page, *centre(page, top)).startswith(element)
 
 
+def test_a_slanted_line_of_a_map_shows_its_conductors(show):
+    page = show(study.load("ieee13-unbalanced", {"reference": "none", "network.buses.rg60.x": 1.5}))
+    line = tooltip_at(page, *centre(page, ".binding .on-line"))
+    assert line.startswith("line rg60-632") and "400 A at 632.3" in line
+
+
 def test_names_stay_text(show, tmp_path):
     device = {"id": NAME, "bus": NAME, "kind": "pv", "s_max_mva": 0.1, "welfare": {"linear": 1}}
     page = show(chain(tmp_path, [NAME, "end"], name=NAME, notes=[NAME], devices=[device]))

@@ -8,7 +8,8 @@ import async_opf
 from tests.answers import CASES, chain
 
 FLOWS = ["p_from_mw", "q_from_mvar", "p_to_mw", "q_to_mvar"]
-TABLES = ["buses", "lines", "devices", "slacks", "violations", "binding", "recoveries", "convergence", "iterations"]
+TABLES = ["buses", "lines", "devices", "slacks", "violations", "binding", "recoveries"]
+TABLES += ["nodes", "conductors", "taps", "convergence", "iterations"]
 
 
 def test_lines_have_pandapowers_flows_even_in_parallel_and_backwards():
@@ -59,3 +60,11 @@ def test_without_a_power_flow_the_tables_are_empty_and_keep_their_columns():
 def test_a_run_shows_its_verdict_and_names_stay_text():
     html = async_opf.run(async_opf.load(chain(2, name="<script>x")))._repr_html_()
     assert "&lt;script&gt;x" in html and "<script" not in html and "Converged: " in html
+
+
+def test_an_unbalanced_feeder_has_nodes_conductors_and_taps(unbalanced):
+    nodes, conductors = unbalanced.table("nodes"), unbalanced.table("conductors")
+    assert nodes[nodes.bus == "684"].number.tolist() == [1, 3] and len(nodes) == 38
+    assert conductors[conductors.line == "rg60-632"].i_a.max() == pytest.approx(400)  # the rating that binds
+    assert unbalanced.table("taps").ratio.to_dict() == {"reg1": 1.0625, "reg2": 1.05, "reg3": 1.06875}
+    assert "611.3" in set(unbalanced.table("binding").node)

@@ -8,16 +8,17 @@ from dataclasses import dataclass
 from matplotlib.colors import Colormap, LinearSegmentedColormap, to_hex
 
 from study.report.entries import Entry
-from study.report.feeder.layout import WIDTH, Layout, lay_out
-from study.report.feeder.tooltips import limits_by_place, tooltips
+from study.report.feeder.geography import Map, places_of
+from study.report.feeder.layout import WIDTH, lay_out
+from study.report.feeder.tooltips import is_transformer, limits_by_place, tooltips
 from study.report.page import Section, render
 from study.report.plotting.style import SHADES
 
 STEPS = 64  # of colour
 LEAST_VOLTAGE_SPAN = 0.01  # so that noise is not painted as a difference
-LABEL_COLUMN_WIDTH, LABEL_ROW_HEIGHT = 46, 34  # the least room for labels
 LETTER_WIDTH = 7.5
 NO_VALUE = "#78838e"
+BY_PHASE = " A bus shows the phase that is furthest from 1 pu, and a line its most loaded conductor."
 
 
 @dataclass(frozen=True)
@@ -46,36 +47,36 @@ LOADING = Scale(LinearSegmentedColormap.from_list("loading", ("#c4cad1", "#e6a53
 
 
 def drawing(entry: Entry, heading: str) -> Section:
-    grid, result, layout = entry.grid, entry.result, lay_out(entry.grid)
+    grid, result = entry.grid, entry.result
+    layout = Map(places, grid.ends) if (places := places_of(entry)) else lay_out(grid)
     hops = {f"line:{grid.lines[hop.line].id}": hop for hops in grid.feeders.values() for hop in hops}
     points = {f"bus:{bus.id}": layout.point(k) for k, bus in enumerate(grid.buses)}
     ends = {address: (*layout.point(hop.near), *layout.point(hop.far)) for address, hop in hops.items()}
     dots = {address: f"M{x:g} {y:g}h0" for address, (x, y) in points.items()}
     routes = {address: layout.route(hop) for address, hop in hops.items()}
-    voltages = {f"bus:{bus.id}": result.buses[bus.id].vm_pu for bus in grid.buses if result.buses}
-    rated = (line.id for line in grid.lines if result.lines and min(line.max_current, line.max_power) < math.inf)
-    loadings = {f"line:{line}": result.lines[line].loading for line in rated}
-    scale, texts = _voltage_scale(voltages.values()), tooltips(entry.run)
-    marked: dict[str, Collection[str]] = {"unreachable": result.unreachable, **limits_by_place(entry.run)}
-    has_room = layout.column_width >= LABEL_COLUMN_WIDTH and layout.row_height >= LABEL_ROW_HEIGHT
-    transformers = (ends[f"line:{spec.id}"] for spec in entry.run.scenario.network.transformers if has_room)
+    voltages, loadings = {f"bus:{bus}": vm for bus, vm in entry.extreme_voltages.items()}, _loadings(entry)
+    scale, texts = _voltage_scale(voltages.values()), tooltips(entry)
+    marked: dict[str, Collection[str]] = {"unreachable": result.unreachable, **limits_by_place(entry)}
+    coils = {entry.homes[f"line:{spec.id}"] for spec in entry.run.scenario.network.branches if is_transformer(spec)}
+    transformers = [both for address, both in ends.items() if address in coils and layout.label_width]
     markup = render(
         "drawing.html",
         width=WIDTH,
         height=math.ceil(layout.height),
-        pitch=min(layout.column_width, 2 * layout.row_height),
+        pitch=layout.pitch,
         lines=LOADING.paint(routes, loadings),
         buses=scale.paint(dots, voltages),
         slacks="".join(dots[f"bus:{grid.buses[k].id}"] for k in grid.supplies),
-        transformers=[((x + end_x) / 2, end_y) for x, _, end_x, end_y in transformers],
+        transformers=[_symbol(*both, layout.is_straight) for both in transformers],
         marks={kind: (_among(routes, places), _among(dots, places)) for kind, places in marked.items() if places},
-        labels=_labels(layout, points, voltages) if has_room else [],
+        labels=_labels(layout.label_width, points, voltages) if layout.label_width else [],
         voltage=scale if voltages else None,
         loading=LOADING if loadings else None,
         unrated=NO_VALUE if voltages and len(loadings) < len(routes) else None,
         targets={
-            "buses": [(*point, texts[address]) for address, point in points.items()],
-            "lines": [(*both, texts[address]) for address, both in ends.items()],
+            "buses": [(*point, texts[address]) for address, point in points.items() if address in texts],
+            "lines": [(*both, texts[address]) for address, both in ends.items() if address in texts],
+            "straight": layout.is_straight,
         },
     )
     text = (
@@ -83,7 +84,24 @@ def drawing(entry: Entry, heading: str) -> Section:
         if voltages
         else "There is no power flow, so the drawing shows only how the buses are connected."
     )
-    return Section(heading, text + " The feeder is folded to fit the page." * (layout.folds > 1), markup=markup)
+    return Section(heading, text + BY_PHASE * bool(result.nodes) + layout.remark, markup=markup)
+
+
+def _loadings(entry: Entry) -> dict[str, float]:
+    """Of each line that has a rating; of several branches side by side, the highest."""
+    rated = (line for line in entry.grid.lines if min(line.max_current, line.max_power) < math.inf)
+    loadings = {f"line:{line.id}": 0.0 for line in rated if line.id in entry.result.lines}
+    for name, line in entry.result.lines.items():
+        if line.loading and (home := entry.homes.get(f"line:{name}")):
+            loadings[home] = max(line.loading, loadings.get(home, 0))
+    return loadings
+
+
+def _symbol(x: float, y: float, end_x: float, end_y: float, is_straight: bool) -> str:
+    """The SVG transform that puts a transformer's circles on its line."""
+    y = y if is_straight else end_y
+    angle = math.degrees(math.atan2(end_y - y, end_x - x))
+    return f"translate({(x + end_x) / 2:g} {(y + end_y) / 2:g}) rotate({angle:.0f})"
 
 
 def _voltage_scale(voltages: Iterable[float]) -> Scale:
@@ -97,11 +115,11 @@ def _among(shapes: Mapping[str, str], places: Iterable[str]) -> str:
 
 
 def _labels(
-    layout: Layout, points: Mapping[str, tuple[float, float]], voltages: Mapping[str, float]
+    width: float, points: Mapping[str, tuple[float, float]], voltages: Mapping[str, float]
 ) -> list[tuple[float, float, str, str]]:
-    letters, labels = int((min(layout.column_width, 90) - 10) / LETTER_WIDTH), []
+    letters, labels = int((min(width, 90) - 10) / LETTER_WIDTH), []
     for address, (x, y) in points.items():
         name = address.removeprefix("bus:")
         short = name if len(name) <= letters else f"…{name[1 - letters :]}"  # ids tend to differ at their ends
-        labels.append((x, y, short, f"{voltages[address]:.3f}" if voltages else ""))
+        labels.append((x, y, short, f"{voltages[address]:.3f}" if address in voltages else ""))
     return labels

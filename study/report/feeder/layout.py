@@ -1,22 +1,23 @@
-"""Where each bus goes in the drawing: its column is its depth, and no two lines cross.
+"""Where each bus goes in a drawing without coordinates: its column is its depth, and no two lines cross.
 
 The longest path runs straight, and each lateral steps aside to the nearest row that is free. A feeder too deep for the
 page is folded, so that it runs to and fro.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from grid.network import Grid, Hop
+from study.report.tree import paths
 
 WIDTH, MOST_HEIGHT = 1060, 1300
 MOST_COLUMN_WIDTH, MOST_ROW_HEIGHT = 240, 62
 LEFT, RIGHT, TOP = 30, 90, 34  # margins; the right one holds the last label
 AMPLE_PITCH = 8  # between buses: a feeder is not folded to gain more
 TURN_WIDTH = 24
+LABEL_COLUMN_WIDTH, LABEL_ROW_HEIGHT = 46, 34  # the least room for labels
 
 Point = tuple[float, float]
 
@@ -27,6 +28,22 @@ class Layout:
     columns: int  # in one fold
     rows: int
     folds: int
+
+    is_straight = False
+
+    @property
+    def pitch(self) -> float:
+        """The room that a bus has."""
+        return min(self.column_width, 2 * self.row_height)
+
+    @property
+    def label_width(self) -> float:
+        has_room = self.column_width >= LABEL_COLUMN_WIDTH and self.row_height >= LABEL_ROW_HEIGHT
+        return self.column_width if has_room else 0
+
+    @property
+    def remark(self) -> str:
+        return " The feeder is folded to fit the page." * (self.folds > 1)
 
     @property
     def column_width(self) -> float:
@@ -77,30 +94,8 @@ def lay_out(grid: Grid) -> Layout:
     return max(layouts, key=lambda layout: min(layout.column_width, layout.row_height, AMPLE_PITCH))
 
 
-def strokes(grid: Grid) -> list[int]:
-    """The buses in an order that draws every line, with -1 where the pen is lifted."""
-    return [bus for feeder in grid.feeders.items() for path in _paths(*feeder) for bus in (*path, -1)]
-
-
-def _paths(slack: int, hops: list[Hop]) -> Iterator[list[int]]:
-    """The longest path from the slack, then each lateral's from the bus that it leaves; the deepest laterals first."""
-    children: dict[int, list[int]] = {bus: [] for bus in (slack, *(hop.far for hop in hops))}
-    reach = dict.fromkeys(children, 0)
-    for hop in reversed(hops):
-        children[hop.near].append(hop.far)
-        reach[hop.near] = max(reach[hop.near], reach[hop.far] + 1)
-    waiting = [[slack]]
-    while waiting:
-        path = waiting.pop()
-        while below := children[path[-1]]:
-            longest, *others = sorted(below, key=reach.__getitem__, reverse=True)
-            waiting += ([path[-1], other] for other in others)
-            path.append(longest)
-        yield path
-
-
 def _cells(slack: int, hops: list[Hop]) -> dict[int, tuple[int, int]]:
-    trunk, *laterals = _paths(slack, hops)
+    trunk, *laterals = paths(slack, hops)
     cells = {bus: (column, 0) for column, bus in enumerate(trunk)}
     taken = {side: np.zeros(len(trunk), dtype=int) for side in (1, -1)}  # rows in each column, below and above
     for fork, *buses in laterals:

@@ -1,18 +1,22 @@
 """The feeder as a chart, for print."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 from study.report.entries import Entry
-from study.report.feeder.layout import lay_out, strokes
-from study.report.plotting.chart import Chart, Panel, Series
+from study.report.feeder.geography import places_of
+from study.report.feeder.layout import lay_out
+from study.report.plotting.chart import Chart, Panel, Series, Style
 
 
 def sketch(entries: Sequence[Entry]) -> Iterator[Chart]:
-    grid, result = entries[0].grid, entries[0].result
-    cells = lay_out(grid).cells
-    x, y = [cells[k][0] for k in range(len(cells))], [-cells[k][1] for k in range(len(cells))]
-    columns: dict[str, Sequence[float] | Sequence[str]] = {"bus": [bus.id for bus in grid.buses]}
-    if result.buses:
-        columns["voltage, pu"] = [result.buses[bus.id].vm_pu for bus in grid.buses]
-    series = Series("bus", x, y, "tree", strokes=strokes(grid), columns=columns)
-    yield Chart("feeder", "", [Panel("", "column", "row", [series])])
+    entry, ids = entries[0], [bus.id for bus in entries[0].grid.buses]
+    style: Style = "map"
+    if not (places := places_of(entry)):
+        style, places = "tree", [complex(x, -y) for _, (x, y) in sorted(lay_out(entry.grid).cells.items())]
+    columns: dict[str, Sequence[float] | Sequence[str]] = {"bus": ids}
+    if voltages := entry.extreme_voltages:
+        columns["voltage, pu"] = [voltages.get(bus, math.nan) for bus in ids]
+    x, y = [place.real for place in places], [place.imag for place in places]
+    series = Series("bus", x, y, style, strokes=entry.strokes, columns=columns)
+    yield Chart("feeder", "", [Panel("", "x", "y", [series])])

@@ -1,14 +1,19 @@
-// Values on hover, and zooming. A bus is [x, y, text]; a line is [x, y, end x, end y, text], with one corner.
+// Values on hover, and zooming. A bus is [x, y, text]; a line is [x, y, end x, end y, text], straight or with one corner.
 {
   const REACH_PX = 12, MOST_ZOOM = 500;
   const root = document.currentScript.parentElement;
   const [svg, tooltip, pointed] = ["svg", ".tooltip", ".pointed"].map((name) => root.querySelector(name));
-  const { buses, lines } = JSON.parse(root.querySelector("script[type]").textContent);
+  const { buses, lines, straight } = JSON.parse(root.querySelector("script[type]").textContent);
   const view = svg.viewBox.baseVal, { width, height } = view;
   const pitch = parseFloat(root.style.getPropertyValue("--pitch"));
   const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
-  const beyond = (value, a, b) => value - clamp(value, Math.min(a, b), Math.max(a, b));
   const pointOf = (event) => new DOMPoint(event.clientX, event.clientY).matrixTransform(svg.getScreenCTM().inverse());
+
+  function toSegment(p, x, y, endX, endY) {
+    const dx = endX - x, dy = endY - y;
+    const along = clamp(((p.x - x) * dx + (p.y - y) * dy) / (dx * dx + dy * dy || 1), 0, 1);
+    return Math.hypot(p.x - x - along * dx, p.y - y - along * dy);
+  }
 
   function nearest(items, distanceTo, reach) {
     let best = null;
@@ -22,13 +27,13 @@
   function hover(event) {
     const p = pointOf(event), reach = REACH_PX / svg.getScreenCTM().a;
     const toBus = ([x, y]) => Math.hypot(p.x - x, p.y - y);
-    const toLine = ([x, y, endX, endY]) =>
-      Math.min(Math.hypot(p.x - x, beyond(p.y, y, endY)), Math.hypot(beyond(p.x, x, endX), p.y - endY));
+    const toLine = ([x, y, endX, endY]) => straight ? toSegment(p, x, y, endX, endY)
+      : Math.min(toSegment(p, x, y, x, endY), toSegment(p, x, endY, endX, endY));
     const found = nearest(buses, toBus, Math.min(reach, pitch / 4)) ?? nearest(lines, toLine, reach)
       ?? nearest(buses, toBus, reach);
     if (!found) return leave();
     const [x, y, endX, endY] = found;
-    pointed.setAttribute("d", `M${x} ${y}` + (found.length > 3 ? `V${endY}H${endX}` : "h0"));
+    pointed.setAttribute("d", `M${x} ${y}` + (found.length > 3 ? `${straight ? "" : `V${endY}`}L${endX} ${endY}` : "h0"));
     tooltip.textContent = found.at(-1);
     tooltip.hidden = false;
     const beside = (at, size, room) => `${Math.max(0, at + 16 + size < room ? at + 16 : at - 16 - size)}px`;
