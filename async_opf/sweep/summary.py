@@ -32,8 +32,8 @@ def method(design: Design) -> str:
 
 def spread(outcomes: Iterable[Outcome], field: str) -> Spread | None:
     """Over the runs that converged: any other stopped at a limit or gave up, which says nothing of the cost."""
-    values = [o.score(field) if field in SCORES else getattr(o, field) for o in outcomes if o.status in SUCCESSES]
-    values = [value for value in values if value is not None]
+    found = (o.score(field) if field in SCORES else getattr(o, field) for o in outcomes if o.status in SUCCESSES)
+    values = [float(value) for value in found if value is not None]
     return Spread(*np.percentile(values, (0, 25, 50, 75, 100)).tolist()) if values else None
 
 
