@@ -13,6 +13,7 @@ from async_opf.paper.findings import Claim, Findings
 from grid.evaluation import welfare
 from scenarios.per_unit import build_grid
 from study.inputs import load
+from study.observe.oscillation import oscillates
 from study.report.plotting.chart import Chart, Panel, Series
 from study.running import make_plan
 from study.store.journal import Progress
@@ -46,10 +47,9 @@ class Trace:
 
     @property
     def oscillates(self) -> bool:
-        """Whether the objective keeps turning round, with residuals that have not halved over half of the run."""
-        last, quarters = self.objective[-LAST:], np.array_split(np.maximum(self.primal, self.dual), 4)
-        is_turning = np.abs(np.diff(last)).sum() > 4 * np.ptp(last)
-        return not self.has_stopped and bool(is_turning and np.median(quarters[3]) > 0.5 * np.median(quarters[1]))
+        half = len(self.objective) // 2
+        residuals = list(map(max, self.primal[half:], self.dual[half:]))
+        return oscillates(self.objective[half:], residuals, lambda a, b: abs(a - b), TOLERANCE)
 
     def outcome(self) -> str:
         count = f"{len(self.primal):,} iterations"

@@ -1,8 +1,7 @@
-"""What a series of samples says of the agents: how far they still have to go, and whether they oscillate."""
+"""What a series of samples says of the agents: how far they move, and how far they still have to go."""
 
 from bisect import bisect_right
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
@@ -29,10 +28,10 @@ class Movement:
     """Distances are on the scale of the set-point error."""
 
     def __init__(self, grid: Grid) -> None:
-        self._distance = ErrorMeasure(grid).distance
+        self.distance = ErrorMeasure(grid).distance
 
     def spread(self, samples: list[Sample]) -> float:
-        return max(self._distance(sample.point, samples[-1].point) for sample in samples)
+        return max(self.distance(sample.point, samples[-1].point) for sample in samples)
 
     def still_to_come(self, window: list[Sample]) -> float:
         """A cautious bound on the way left, from how the movement decays. Small residuals alone prove little."""
@@ -40,14 +39,6 @@ class Movement:
         earlier, later = (max(self.spread(half), _drift(half)) for half in (window[: middle + 1], window[middle:]))
         decay = later / earlier if later < CLEAR_DECAY * earlier else SLOWEST_DECAY
         return max(earlier, 2 * later / (1 - decay))
-
-    def oscillates(self, samples: list[Sample], recent: int, tolerance: float) -> bool:
-        """Whether they keep going back and forth, in the last `recent` samples as widely as before."""
-        if not 0 < recent < len(samples) - 2:
-            return False
-        swing, before = self.spread(samples[-recent:]), self.spread(samples[:-recent])
-        path = sum(self._distance(a.point, b.point) for a, b in pairwise(samples))
-        return swing > tolerance and swing > 0.7 * before and path > 4 * self.spread(samples)
 
 
 def middle_s(window: list[Sample]) -> float:

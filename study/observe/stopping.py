@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from agents.plan import Plan
 from study.observe.movement import Movement, Sample
+from study.observe.oscillation import oscillates
 
 WINDOW_SHARE = 0.25  # of the time since the last event: the latest part, over which the agents are judged
 PERIODS_TO_SETTLE = 50  # of the slowest clock: the shortest window that can show rest
@@ -60,5 +61,6 @@ class StoppingRules:
         return last.time_s - since.time_s > self._longest_silence_s
 
     def oscillate(self, history: History) -> bool:
-        later, half = history.window(self._give_up_s), history.window(2 * self._give_up_s, 2 * WINDOW_SHARE)
-        return self._movement.oscillates(half, len(later), self._tolerance)
+        half = history.window(2 * self._give_up_s, share=0.5)
+        points, residuals = [sample.point for sample in half], [sample.residual for sample in half]
+        return oscillates(points, residuals, self._movement.distance, self._tolerance)

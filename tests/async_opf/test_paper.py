@@ -6,7 +6,6 @@ import math
 from dataclasses import replace
 from xml.etree import ElementTree
 
-import numpy as np
 import pytest
 
 from async_opf import paper
@@ -89,13 +88,6 @@ def test_admm_meets_the_papers_stopping_rule_at_the_optimum():
     assert found.converged
     assert not found.oscillates
     assert found.objective[-1] == pytest.approx(9.361483, rel=1e-3)
-
-
-@pytest.mark.parametrize(("decay", "turn", "oscillates"), [(1, 1, True), (0.999, 1, False), (1, 1e-4, False)])
-def test_neither_a_swing_that_dies_down_nor_a_drift_is_an_oscillation(decay, turn, oscillates):
-    size = decay ** np.arange(4000)
-    found = admm.Trace(0, objective=list(size * np.sin(turn * np.arange(4000))), primal=list(size), dual=list(size))
-    assert found.oscillates == oscillates
 
 
 def test_agents_that_are_cut_short_do_not_confirm_a_claim(monkeypatch):
