@@ -26,6 +26,7 @@ BUILT_IN = {
     "admm": "agents.policies.admm:Admm",
     "none": "agents.policies.none:NoControl",
     "volt-var": "agents.policies.volt_var:VoltVar",
+    "feedback": "agents.policies.feedback:Feedback",
 }
 
 
