@@ -3,6 +3,7 @@
 import json
 import math
 from collections import defaultdict
+from typing import Any
 
 from grid.device import Range
 from scenarios.importing.imported import Imported
@@ -74,7 +75,7 @@ def add_buses(imported: Imported, circuit: Circuit, bands: dict[int, Range]) -> 
 def _coordinates(bus: Row) -> Row:
     """From its GeoJSON point. They serve only the drawing, so faulty ones are passed over."""
     try:
-        point = json.loads(geo) if isinstance(geo := bus.get("geo"), str) else geo
+        point: Any = json.loads(geo) if isinstance(geo := bus.get("geo"), str) else geo
         x, y = map(float, point["coordinates"][:2])
     except (KeyError, OverflowError, RecursionError, TypeError, ValueError):
         return {}

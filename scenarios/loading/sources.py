@@ -1,37 +1,16 @@
 """`network: {source: ...}`: read another tool's network, and lay the scenario's own keys over it."""
 
-import os
-from pathlib import Path
-from pkgutil import resolve_name
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ValidationError
 
-from scenarios.importing.imported import Imported
 from scenarios.importing.in_time import control_pv, drop_profiles
+from scenarios.loading.readers import PACKAGES, SUFFIXES, reader_of
 from scenarios.reading.document import Problem, Record, explain
 from scenarios.reading.errors import InputError
 from scenarios.schema.fields import Spec, lowered
 from scenarios.schema.network import as_list
 from scenarios.schema.validation import schema_problems
-
-
-class Reader(NamedTuple):
-    form: str  # of its sources, as a user is told it
-    function: str  # `(source, use_opf_data) -> Imported`; by name, since a reader is slow to import
-
-
-PACKAGES = {
-    "matpower": Reader("matpower:NAME", "scenarios.matpower:read_matpower"),
-    "pandapower": Reader("pandapower:FUNCTION", "scenarios.pandapower:read_catalogued"),
-    "simbench": Reader("simbench:CODE", "scenarios.pandapower:read_catalogued"),
-}
-SUFFIXES = {
-    ".m": Reader("a MATPOWER .m file", "scenarios.matpower:read_matpower"),
-    ".json": Reader("a pandapower .json file", "scenarios.pandapower:read_file"),
-    ".dss": Reader("an OpenDSS script", "scenarios.opendss.reading:read_script"),
-}
-_NET_IN_MEMORY = Reader("a pandapower net", "scenarios.pandapower:read_net")
 
 
 class SourceSpec(Spec):
@@ -44,12 +23,6 @@ class SourceSpec(Spec):
     slack: Any = None
 
 
-def package_of(source: str) -> str | None:
-    """The package that a source such as `matpower:case33bw` names; None for a file."""
-    prefix, colon, _ = source.partition(":")
-    return prefix.lower() if colon and prefix.lower() in PACKAGES else None
-
-
 def with_source_written_out(document: Record) -> Record:
     own = document["network"]
     try:
@@ -57,10 +30,10 @@ def with_source_written_out(document: Record) -> Record:
     except ValidationError as error:
         problems = schema_problems(error, SourceSpec, ("network",))
         raise InputError(*(explain(document, problem) for problem in problems)) from None
-    if (reader := _reader_of(spec.source)) is None:
+    if (reader := reader_of(spec.source)) is None:
         *forms, last = (each.form for each in (*PACKAGES.values(), *SUFFIXES.values()))
         raise InputError(explain(document, Problem(("network", "source"), f"must be {', '.join(forms)} or {last}")))
-    imported: Imported = resolve_name(reader.function)(spec.source, spec.opf_data == "use")
+    imported = reader.read(spec.source, spec.opf_data == "use")
     network = Record(imported.network, spec.source if isinstance(spec.source, str) else "the pandapower net")
     _drop_overridden(network, document)
     joined_to = {other["id"]: bus["id"] for bus in network["buses"] for other in bus.get("joined", ())}
@@ -91,19 +64,6 @@ def with_source_written_out(document: Record) -> Record:
 
 def names_network_profiles(document: Record) -> bool:
     return isinstance(name := document.get("profiles"), str) and lowered(name) == "network"
-
-
-def _reader_of(source: Any) -> Reader | None:
-    if not isinstance(source, str):
-        return _NET_IN_MEMORY if is_pandapower_net(source) else None
-    if package := package_of(source):
-        return PACKAGES[package]
-    script = SUFFIXES[".dss"] if os.path.isfile(source) else None  # noqa: PTH113 (Path.is_file can raise)
-    return SUFFIXES.get(Path(source).suffix.lower(), script)  # a script may have any suffix
-
-
-def is_pandapower_net(value: Any) -> bool:
-    return type(value).__name__ == "pandapowerNet"
 
 
 def _drop_overridden(network: Record, document: Record) -> None:

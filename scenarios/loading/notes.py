@@ -8,7 +8,7 @@ _NOT_HELD = "keeps the Q that held its voltage in the file's own state; the scen
 _NEGATIVE = "the resistance is negative, which is right only in an equivalent, such as the star of three windings"
 
 
-def with_remarks(scenario: Scenario) -> Scenario:
+def with_current_notes(scenario: Scenario) -> Scenario:
     """A stored scenario has them already, and they may no longer be true of it."""
     notes = [text for text in scenario.notes if not text.endswith((_NOT_HELD, _NEGATIVE))]
     network = scenario.network

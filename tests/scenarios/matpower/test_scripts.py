@@ -7,7 +7,7 @@ import pytest
 from scenarios.loading import load
 from scenarios.reading.errors import InputError
 
-ASSORTED = (Path(__file__).parents[1] / "cases" / "matpower" / "assorted.m").read_text()
+ASSORTED = (Path(__file__).parents[2] / "cases" / "matpower" / "assorted.m").read_text()
 TABLES = """
 baseMVA = 10;
 bus = [1 3 0 0 0 0 1 1 0 11 1 1.1 0.9; 2 1 0.4 0.1 0 0 1 1 0 11 1 1.1 0.9];

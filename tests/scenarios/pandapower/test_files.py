@@ -18,7 +18,7 @@ from tests.pandapower_nets import feeder, flow, noted
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 
-SAVED = Path(__file__).parents[1] / "cases" / "pandapower"  # by save.py there
+SAVED = Path(__file__).parents[2] / "cases" / "pandapower"  # by save.py there
 
 
 @pytest.fixture(scope="module")

@@ -14,7 +14,7 @@ from scenarios.loading import load
 from scenarios.per_unit import build_grid
 from scenarios.reading.errors import InputError
 
-CASES = Path(__file__).parents[1] / "cases" / "matpower"
+CASES = Path(__file__).parents[2] / "cases" / "matpower"
 ASSORTED = (CASES / "assorted.m").read_text()
 EXPECTED = json.loads((CASES / "assorted.expected.json").read_text())
 PACKAGED = json.loads((CASES / "package.expected.json").read_text())["cases"]

@@ -7,7 +7,7 @@ import pytest
 
 import study
 
-CASES = Path(__file__).parents[1] / "cases" / "matpower"
+CASES = Path(__file__).parents[2] / "cases" / "matpower"
 
 
 @pytest.mark.parametrize("method", [study.run, study.solve], ids=["agents", "ipopt"])

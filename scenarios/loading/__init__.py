@@ -7,21 +7,22 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from scenarios.loading.notes import with_current_notes
+from scenarios.loading.readers import SUFFIXES, is_pandapower_net, package_of
+from scenarios.loading.sources import names_network_profiles, with_source_written_out
 from scenarios.reading.document import Problem, Record, explain
 from scenarios.reading.errors import InputError, suggestion
 from scenarios.reading.overrides import overridden
 from scenarios.reading.text import read_text
 from scenarios.reading.yaml_format import parse_yaml
-from scenarios.remarks import with_remarks
 from scenarios.schema.added_pv import with_pv_added
 from scenarios.schema.cross_checks import cross_problems
 from scenarios.schema.phase_checks import phase_problems
 from scenarios.schema.profile_checks import profile_problems
 from scenarios.schema.scenario import Scenario
 from scenarios.schema.validation import schema_problems
-from scenarios.sources import SUFFIXES, is_pandapower_net, names_network_profiles, package_of, with_source_written_out
 
-SHIPPED = Path(__file__).parent
+SHIPPED = Path(__file__).parents[1]
 
 PolicyCheck = Callable[[dict[str, Any]], Iterable[Problem]]
 
@@ -52,7 +53,7 @@ def load(source: Any, overrides: Mapping[str, Any] | None = None, check_policy: 
         found += [*profile_problems(scenario), *([] if found else phase_problems(scenario))]
     if problems or found:
         raise InputError(*problems, *dict.fromkeys(explain(document, problem) for problem in found))
-    return with_remarks(with_pv_added(scenario))
+    return with_current_notes(with_pv_added(scenario))
 
 
 def _document(source: Any, problems: list[str]) -> Record:

@@ -1,0 +1,49 @@
+"""The table of readers of other tools' networks. A reader knows nothing of it, and a new one is a row here."""
+
+import os
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import Any, NamedTuple
+
+from scenarios.importing.imported import Imported
+
+
+class Reader(NamedTuple):
+    form: str  # of its sources, as a user is told it
+    function: str  # `(source, use_opf_data) -> Imported`; by name, since a reader is slow to import
+
+    def read(self, source: Any, use_opf_data: bool) -> Imported:
+        imported: Imported = resolve_name(self.function)(source, use_opf_data)
+        return imported
+
+
+PACKAGES = {
+    "matpower": Reader("matpower:NAME", "scenarios.matpower:read_matpower"),
+    "pandapower": Reader("pandapower:FUNCTION", "scenarios.pandapower:read_catalogued"),
+    "simbench": Reader("simbench:CODE", "scenarios.pandapower:read_catalogued"),
+}
+SUFFIXES = {
+    ".m": Reader("a MATPOWER .m file", "scenarios.matpower:read_matpower"),
+    ".json": Reader("a pandapower .json file", "scenarios.pandapower:read_file"),
+    ".dss": Reader("an OpenDSS script", "scenarios.opendss.reading:read_script"),
+}
+_NET_IN_MEMORY = Reader("a pandapower net", "scenarios.pandapower:read_net")
+
+
+def reader_of(source: Any) -> Reader | None:
+    if not isinstance(source, str):
+        return _NET_IN_MEMORY if is_pandapower_net(source) else None
+    if package := package_of(source):
+        return PACKAGES[package]
+    script = SUFFIXES[".dss"] if os.path.isfile(source) else None  # noqa: PTH113 (Path.is_file can raise)
+    return SUFFIXES.get(Path(source).suffix.lower(), script)  # a script may have any suffix
+
+
+def is_pandapower_net(value: Any) -> bool:
+    return type(value).__name__ == "pandapowerNet"
+
+
+def package_of(source: str) -> str | None:
+    """The package that a source such as `matpower:case33bw` names; None for a file."""
+    prefix, colon, _ = source.partition(":")
+    return prefix.lower() if colon and prefix.lower() in PACKAGES else None
