@@ -19,25 +19,32 @@ class Plan:
     grid: Grid  # with the loads at the start
     policy: type[Policy]
     options: Options
-    rated: Grid | None = None  # before any profile, if `grid` follows some; the feeder-wide scalars come from it
+    rated: Grid | None = None  # in a tracked run, the grid before any profile; the feeder-wide scalars come from it
 
     @cached_property
     def views(self) -> list[View]:
         """The buses, then the lines, in the grid's order. Lines have none unless the policy has agents for them."""
-        grid, scales = self.grid, scales_by_bus(self.rated or self.grid)
+        grid, scales, is_tracked = self.grid, scales_by_bus(self.rated or self.grid), self.rated is not None
         buses, lines = [f"bus:{bus.id}" for bus in grid.buses], [f"line:{line.id}" for line in grid.lines]
         neighbours = [
             tuple(lines[k] if self.policy.line else buses[sum(grid.ends[k]) - own] for k in touching)
             for own, touching in enumerate(grid.lines_at)
         ]
         views: list[View] = [
-            BusView(address, around, *self._setting(address, scale), bus)
+            BusView(address, around, *self._setting(address, scale), bus, is_tracked=is_tracked)
             for address, around, scale, bus in zip(buses, neighbours, scales, grid.buses, strict=True)
         ]
         if not self.policy.line:
             return views
         views += [
-            LineView(address, (buses[a], buses[b]), *self._setting(address, scales[a]), line, grid.loss_cost)
+            LineView(
+                address,
+                (buses[a], buses[b]),
+                *self._setting(address, scales[a]),
+                line,
+                grid.loss_cost,
+                is_tracked=is_tracked,
+            )
             for address, (a, b), line in zip(lines, grid.ends, grid.lines, strict=True)
         ]
         return views

@@ -35,6 +35,7 @@ class View:
     restarts: int  # 0 in its first life, and higher in each later one
     # After a restart, what stands in the grid from its last life: set-points, then a slack's voltage; or ratios.
     held_settings: tuple[complex, ...] | None = field(default=None, kw_only=True)
+    is_tracked: bool = field(default=False, kw_only=True)  # whether its settings act on a grid, which it can measure
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,13 +6,15 @@ from typing import Any
 from agents import Address, BusPolicy, BusState, BusView, LinePolicy, LineState, LineView, Options, Send
 from agents.policies.newton.balanced.bus import BalancedBus
 from agents.policies.newton.balanced.line import BalancedLine
-from agents.policies.newton.bus import BusElement
 from agents.policies.newton.leader import EXPLANATIONS, Attempt, Leader
 from agents.policies.newton.messages import Ack, Numbered
 from agents.policies.newton.phases.bus import UnbalancedBus
 from agents.policies.newton.phases.line import UnbalancedLine
+from agents.policies.newton.tracking.leader import TrackingLeader
+from agents.policies.newton.tracking.watch import BusWatch, LineWatch
+from agents.policies.newton.tracking.waves import TrackingWaves
 from agents.policies.newton.waves import Waves
-from agents.policy import AgentPolicy
+from agents.policy import AgentPolicy, BusMeasurement, LineMeasurement
 from grid.phases.network import PhaseBus, PhaseLine
 
 LARGEST_RESIDUAL = 1e9
@@ -30,25 +32,34 @@ class WaveAgent(AgentPolicy):
 
     def join(self, waves: Waves) -> None:
         self.waves, self.wants_slow_tick = waves, False
+        self._state: Any = None  # kept while nothing changes, as a tracked run reads it after each measurement
         self.wants_fast_tick = bool(waves.leader or self.view.restarts)
         if self.view.restarts and not waves.leader:  # the slack's new epoch is greeting enough
             waves.greet()
 
     def on_message(self, sender: Address, message: Numbered | Ack) -> None:
-        self.wants_fast_tick = True
+        self.wants_fast_tick, self._state = True, None
         self.waves.hear(sender, message)
 
     def on_fast_tick(self) -> Iterable[Send]:
-        waves = self.waves
+        waves, self._state = self.waves, None
         sends = waves.act()
         self.wants_fast_tick, self.wants_slow_tick = waves.wanted_ticks()
         return sends
 
     def on_slow_tick(self) -> Iterable[Send]:
-        sends = self.waves.wait()
+        sends, self._state = self.waves.wait(), None
         wants_fast_tick, self.wants_slow_tick = self.waves.wanted_ticks()
         self.wants_fast_tick |= wants_fast_tick
         return sends
+
+    def on_measurement(self, measurement: BusMeasurement | LineMeasurement) -> None:
+        waves = self.waves
+        assert isinstance(waves, TrackingWaves)
+        if waves.watch.see(measurement, waves.held):
+            self._state = None
+        if waves.wakes():
+            self.wants_fast_tick = True
 
     def state_fields(self) -> dict[str, Any]:
         waves = self.waves
@@ -62,15 +73,27 @@ class NewtonBus(WaveAgent, BusPolicy):
     def __init__(self, view: BusView, options: Options) -> None:
         super().__init__(view, options)
         is_unbalanced = isinstance(view.bus, PhaseBus)
-        self.element: BusElement = UnbalancedBus(view) if is_unbalanced else BalancedBus(view)
-        self.attempts = UNBALANCED_ATTEMPTS if is_unbalanced else BALANCED_ATTEMPTS
-        self.join(Waves(view, self.element, Leader(self.element, self.attempts) if view.bus.supply else None))
+        self._element = element = UnbalancedBus(view) if is_unbalanced else BalancedBus(view)
+        attempts = UNBALANCED_ATTEMPTS if is_unbalanced else BALANCED_ATTEMPTS
+        self._watch = BusWatch(element) if view.is_tracked else None
+        if self._watch:
+            leader = TrackingLeader(element, attempts) if view.bus.supply else None
+            self.join(TrackingWaves(view, element, leader, self._watch))
+        else:
+            self.join(Waves(view, element, Leader(element, attempts) if view.bus.supply else None))
 
     def on_load_change(self) -> None:
-        self.element.bus, self.wants_fast_tick = self.view.bus, True
-        self.waves.outdate()
+        if self._watch:
+            self._watch.bus = self.view.bus
+        else:
+            self._element.bus, self.wants_fast_tick, self._state = self.view.bus, True, None
+            self.waves.outdate()
 
     def state(self) -> BusState:
+        self._state = state = self._state or self._new_state()
+        return state
+
+    def _new_state(self) -> BusState:
         if not (leader := self.waves.leader):
             return BusState(**self.state_fields())
         gave_up = "" if self.waves.is_outdated else EXPLANATIONS.get(self.waves.directive.outcome, "")
@@ -80,7 +103,11 @@ class NewtonBus(WaveAgent, BusPolicy):
 class NewtonLine(WaveAgent, LinePolicy):
     def __init__(self, view: LineView, options: Options) -> None:
         super().__init__(view, options)
-        self.join(Waves(view, UnbalancedLine(view) if isinstance(view.line, PhaseLine) else BalancedLine(view), None))
+        element = UnbalancedLine(view) if isinstance(view.line, PhaseLine) else BalancedLine(view)
+        self.join(
+            TrackingWaves(view, element, None, LineWatch(element)) if view.is_tracked else Waves(view, element, None)
+        )
 
     def state(self) -> LineState:
-        return LineState(**self.state_fields())
+        self._state = state = self._state or LineState(**self.state_fields())
+        return state

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from typing import Any
 
 from agents import BusView
 from agents.policies.newton.barrier import MARGIN, SOFTNESS, VOLTAGE_UNIT
@@ -37,8 +38,17 @@ class BusElement(Element):
     @abstractmethod
     def band(self) -> Range: ...
 
+    @property
+    @abstractmethod
+    def limited_voltages(self) -> int:
+        """How many keep to the band."""
+
     @abstractmethod
     def slack_vm(self) -> float: ...
+
+    @abstractmethod
+    def load_change(self, bus: Any) -> float:
+        """The power by which its loads differ from those planned for."""
 
     def plan_for(self, bus: Bus) -> None:
         """Go on from the same point, with other loads and devices."""

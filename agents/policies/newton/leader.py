@@ -54,6 +54,9 @@ class Leader:
         slope_p, slope_q, _, _ = supply.marginal(supply.centre().real, supply.centre().imag)
         return self.quote((self._element.view.scale.slack_vm**2, -slope_p, -slope_q), "none")
 
+    def start_round(self) -> None:
+        self._ticks = 0
+
     def is_overdue(self) -> bool:
         """Call it at each slow tick."""
         self._ticks += 1
@@ -61,7 +64,8 @@ class Leader:
         return is_timed and self._ticks > OVERDUE_FACTOR * self._longest_round + OVERDUE_TICKS
 
     def next_quote(self, answer: Bid | Leeway) -> Quote:
-        self._longest_round, self._ticks = max(self._longest_round, self._ticks), 0
+        self._longest_round = max(self._longest_round, self._ticks)
+        self.start_round()
         if isinstance(answer, Leeway):
             self._share = min(answer.shares)
             return self.quote(self.boundary, "shortened", shares=answer.shares)
@@ -103,4 +107,5 @@ class Leader:
         """To the slack's own blocks, which pass it on."""
         directive = Directive(barrier=self.barrier, step=step, is_trusted=self.is_trusted and step != "trial", **more)
         self._number, self.boundary, self._outcome = self._number + 1, boundary, directive.outcome
+        self.last_step = step
         return Quote(epoch=self._epoch, round=self._number, delivery="none", boundary=boundary, directive=directive)

@@ -24,6 +24,7 @@ class Directive(Message):
     shares: tuple[float, float] = (1.0, 1.0)  # for the variables and slacks, and for the duals
     outcome: Outcome = ""
     is_trusted: bool = False  # the point is close enough to the optimum to be set in the grid
+    is_calm: bool = False  # the last steps were small and were set in the grid, so the meters can be compared with them
     is_delivered: bool = False  # all devices do as planned, so what the meters differ by is the model's error
 
 

@@ -5,6 +5,7 @@ and the Hessian below that. Sums and multiples are then numpy's own.
 """
 
 from functools import cache
+from operator import add
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,12 @@ class Curve(NamedTuple):
 
     gradient: tuple[float, ...]  # its marginal cost of each voltage, then what it would draw
     slope: tuple[float, ...]  # of the gradient in the boundary. It is symmetric, so this is its upper triangle, by rows
+
+
+def summed(first: Curve | None, second: Curve) -> Curve:
+    if first is None:
+        return second
+    return Curve(tuple(map(add, first.gradient, second.gradient)), tuple(map(add, first.slope, second.slope)))
 
 
 @kernel

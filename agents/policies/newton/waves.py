@@ -11,7 +11,6 @@ The rules that it keeps:
 """
 
 from math import isfinite
-from operator import add
 from typing import Any
 
 from numpy.linalg import LinAlgError
@@ -22,7 +21,7 @@ from agents.policies.newton.block import AT_REST, Element, Progress, Settings
 from agents.policies.newton.courier import Courier
 from agents.policies.newton.leader import Leader
 from agents.policies.newton.messages import Ack, Bid, Directive, Hello, Leeway, Numbered, Quote, Wake
-from agents.policies.newton.taylor import Boundary, Curve
+from agents.policies.newton.taylor import Boundary, Curve, summed
 from agents.policy import View
 
 NO_EPOCH = -1
@@ -43,7 +42,7 @@ class Subtree:
 
 class Waves:
     __slots__ = (
-        *("_awaited", "_greeted", "_has_answered", "_heard_quote", "_must_wake", "_was_trusted", "children"),
+        *("awaited", "_greeted", "_has_answered", "_heard_quote", "_must_wake", "_was_trusted", "children"),
         *("courier", "directive", "element", "epoch", "held", "is_outdated", "leader", "parent", "progress", "round"),
         *("boundary_below", "view"),
     )
@@ -59,7 +58,7 @@ class Waves:
         self.held: Settings | None = view.held_settings  # in place of the element's own
         self.is_outdated, self._must_wake, self._was_trusted = bool(leader), False, False
         self._heard_quote: tuple[Address, Quote] | None = None  # and not yet acted on
-        self._awaited, self._has_answered = 0, True
+        self.awaited, self._has_answered = 0, True
         self._greeted: dict[Address, int] = {}
 
     @property
@@ -105,9 +104,12 @@ class Waves:
             elif self._must_wake and self.parent:
                 self._must_wake = False
                 courier.send(self.parent, Wake(epoch=self.epoch, round=0, delivery=courier.firm))
-        while not (self._awaited or self._has_answered):  # the slack may go round more than once
+        return self.answer_when_ready()
+
+    def answer_when_ready(self) -> list[Send]:
+        while not (self.awaited or self._has_answered):  # the slack may go round more than once
             self._answer()
-        return courier.flush()
+        return self.courier.flush()
 
     def wait(self) -> list[Send]:
         """At a slow tick. While nothing is acknowledged, only the slack sees a loss, as a round that does not end."""
@@ -134,24 +136,27 @@ class Waves:
         """Act on a quote, and pass it on to each subtree that needs it."""
         epoch, number, directive = quote.epoch, quote.round, quote.directive
         may_rest = directive.barrier == self.directive.barrier and directive.step == "full" and not directive.outcome
-        if self._was_trusted and not directive.is_trusted:
-            self.held = self.element.settings()
-        self.epoch, self.round, self.directive, self._was_trusted = epoch, number, directive, directive.is_trusted
-        if directive.is_trusted:
-            self.held = None
-        boundary = self.boundary_below = self._move(quote.boundary) if number else self.begin(quote.boundary)
-        self._awaited, self._has_answered = 0, bool(directive.outcome)
+        self.epoch, self.round, self.directive = epoch, number, directive
+        boundary = self.boundary_below = self.step_to(quote)
+        self.awaited, self._has_answered = 0, bool(directive.outcome)
         delivery = self.courier.usual if number and not directive.outcome else self.courier.firm
         for address, child in self.children.items():
             if may_rest and self.stays_quiet(child):
                 continue
-            if (
-                boundary is not quote.boundary or delivery != quote.delivery or quote.resent
-            ):  # a bus can mostly pass it on as it is
+            # A bus can mostly pass it on as it is.
+            if boundary is not quote.boundary or delivery != quote.delivery or quote.resent:
                 quote = Quote(epoch=epoch, round=number, delivery=delivery, boundary=boundary, directive=directive)
             self.courier.send(address, quote)
             child.quote, child.is_awaited = quote, True
-            self._awaited += 1
+            self.awaited += 1
+
+    def step_to(self, quote: Quote) -> Boundary:
+        """Returns the children's boundary."""
+        is_trusted = quote.directive.is_trusted
+        if is_trusted or self._was_trusted:
+            self.held = None if is_trusted else self.element.settings()
+        self._was_trusted = is_trusted
+        return self.move(quote.boundary) if quote.round else self.begin(quote.boundary)
 
     def begin(self, boundary: Boundary) -> Boundary:
         self.is_outdated = self._must_wake = False
@@ -174,7 +179,7 @@ class Waves:
         move, is_clean = own.move, True
         for child in self.children.values():
             if (curve := child.curve) and (bid := child.bid):
-                below = Curve(*(tuple(map(add, *both)) for both in zip(below, curve, strict=True))) if below else curve
+                below = summed(below, curve)
                 move, is_clean = bid.move if bid.move > move else move, is_clean and bid.is_clean
             else:
                 own.condition = BROKEN
@@ -201,7 +206,7 @@ class Waves:
             self.outdate()
         return is_news
 
-    def _move(self, boundary: Boundary) -> Boundary:
+    def move(self, boundary: Boundary) -> Boundary:
         step = self.directive.step
         if step == "shortened":  # the trial's move stands, as it says how far there is to go
             self.progress.condition = CLEAN
@@ -232,11 +237,12 @@ class Waves:
         return Leeway(epoch=self.epoch, round=self.round, delivery=self.courier.usual, shares=(primal, dual))
 
     def _hear_quote(self, sender: Address, quote: Quote) -> bool:
+        latest = self._heard_quote[1] if self._heard_quote else self
         if quote.round:
-            is_later = quote.epoch == self.epoch and quote.round > self.round
-            is_news = is_later and self._has_answered and not (self.is_outdated or self._heard_quote)
+            is_later = quote.epoch == self.epoch == latest.epoch and quote.round > latest.round
+            is_news = is_later and self._has_answered and not self.is_outdated
         else:
-            is_news = quote.epoch > (self._heard_quote[1].epoch if self._heard_quote else self.epoch)
+            is_news = quote.epoch > latest.epoch
         if is_news:
             self._heard_quote = sender, quote
         return is_news
@@ -250,6 +256,6 @@ class Waves:
         elif type(answer) is Leeway:
             child.shares = answer.shares
         child.is_awaited = False
-        self._awaited -= 1
+        self.awaited -= 1
         self.courier.answered(sender)
         return True

@@ -78,6 +78,13 @@ class BalancedBus(BusElement):
     def band(self) -> Range:
         return self.bus.vm_range
 
+    @property
+    def limited_voltages(self) -> int:
+        return int(not self.bus.supply or self.band[0] < self.band[1])
+
+    def load_change(self, bus: Bus) -> float:
+        return abs(bus.load - self.bus.load)
+
     def begin(self, boundary: Boundary, parent: Address | None) -> Boundary:
         self.blocks = [BalancedBusBlock(self.bus, self.view.scale, boundary, self.run)]
         return boundary

@@ -26,6 +26,10 @@ class BalancedLine(Element):
         self._from_is_near = True
         self._tap: BranchBlock | None = None
 
+    @property
+    def is_rated(self) -> bool:
+        return bool(min(self.view.line.max_current, self.view.line.max_power) < math.inf)
+
     def begin(self, boundary: Boundary, parent: Address | None) -> Boundary:
         line: Line = self.view.line
         is_near = self._from_is_near = parent == self.view.neighbours[0]

@@ -111,6 +111,13 @@ class UnbalancedBus(BusElement):
     def band(self) -> Range:
         return self.bus.band
 
+    @property
+    def limited_voltages(self) -> int:
+        return len(self.bus.limited)
+
+    def load_change(self, bus: PhaseBus) -> float:
+        return sum(abs(new.rated_power - old.rated_power) for new, old in zip(bus.loads, self.bus.loads, strict=True))
+
     def begin(self, boundary: Boundary, parent: Address | None) -> Boundary:
         bus, scale, self.blocks = self.bus, self.view.scale, []
         if bus.source:

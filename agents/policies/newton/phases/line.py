@@ -20,6 +20,10 @@ class UnbalancedLine(Element):
     __slots__ = ()
     blocks: list[TwoPortBlock]  # type: ignore[assignment]
 
+    @property
+    def is_rated(self) -> bool:
+        return bool(len(self.view.line.rated_currents))
+
     def begin(self, boundary: Boundary, parent: Address | None) -> Boundary:
         view = self.view
         kind = RegulatorBlock if view.line.taps else TwoPortBlock

@@ -1,0 +1,1 @@
+"""What `newton` adds when it runs a real grid: it goes on from its last point, and learns from its meters."""
