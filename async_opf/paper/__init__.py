@@ -1,13 +1,13 @@
 """The paper's experiments, and whether its claims hold on our data. docs/paper.md lists what is assumed."""
 
 import json
+from collections import Counter
 from collections.abc import Callable
-from dataclasses import asdict
 from itertools import product
 from pathlib import Path
 
 from async_opf.paper import admm, algorithm_one, relaxation, thirteen_nodes
-from async_opf.paper.findings import Claim, Findings
+from async_opf.paper.findings import SAME_SIZE, Claim, Findings, Grade
 from async_opf.terminal import progress_line, say
 from scenarios.reading.errors import InputError, suggestion
 from study.report.page import Section, page
@@ -28,10 +28,12 @@ EXPERIMENTS: dict[str, Callable[[Progress], Findings]] = {
     "asynchronous": thirteen_nodes.asynchronous,
     "policies": thirteen_nodes.policies,
 }
+COLOURS: dict[Grade, str] = {"holds": "green", "direction only": "yellow", "does not hold": "red"}
+CLAIM_KEYS = "claim", "where", "paper", "ours", "holds", "grade"  # of claims.json
 
 
 def reproduce(names: list[str], out: Path | None, report: bool) -> bool:
-    """Run those experiments, or all if none is named, and write their files. True if all their claims hold."""
+    """Run those experiments, or all if none is named, and write their files. True if they show every effect."""
     chosen = _chosen(names)
     prepare_folder(folder := out or new_folder("paper"))
     found = []
@@ -42,18 +44,18 @@ def reproduce(names: list[str], out: Path | None, report: bool) -> bool:
         for claim in findings.claims:
             _print_claim(claim)
     claims = [claim for findings in found for claim in findings.claims]
-    all_hold = all(claim.holds for claim in claims)
-    verdict = f"{sum(claim.holds for claim in claims)} of {len(claims)} claims hold on our data"
+    none_fails, verdict = all(claim.has_effect for claim in claims), _tally(claims)
+    rows = [{key: getattr(claim, key) for key in CLAIM_KEYS} for claim in claims]
     with Files(folder) as files:
-        files.write("claims.json", json.dumps([asdict(claim) for claim in claims], indent=1) + "\n")
+        files.write("claims.json", json.dumps(rows, indent=1) + "\n")
         files.write(FIGURES_FILE, charts_as_json(charts := [chart for each in found for chart in each.charts]))
         for chart, kind in product(charts, ("svg", "csv")):
             files.write(f"{chart.name}.{kind}", export(chart, kind))
         if report:
-            files.write("report.html", page("The paper's experiments", verdict, all_hold, _sections(found, claims)))
-    say(verdict, "bold green" if all_hold else "bold red")
+            files.write("report.html", page("The paper's experiments", verdict, none_fails, _sections(found, claims)))
+    say(verdict, "bold green" if none_fails else "bold red")
     say(f"Files are in {folder}")
-    return all_hold
+    return none_fails
 
 
 def _chosen(names: list[str]) -> list[str]:
@@ -64,22 +66,27 @@ def _chosen(names: list[str]) -> list[str]:
 
 
 def _print_claim(claim: Claim) -> None:
-    say(f"  {_outcome(claim)}: {claim.claim} ({claim.where})", "green" if claim.holds else "red")
+    say(f"  {claim.grade}: {claim.claim} ({claim.where})", COLOURS[claim.grade])
     say(f"    paper: {claim.paper}\n    ours:  {claim.ours}\n")
 
 
-def _outcome(claim: Claim) -> str:
-    return "holds" if claim.holds else "NOT REPRODUCED"
+def _tally(claims: list[Claim]) -> str:
+    count = Counter(claim.grade for claim in claims)
+    return (
+        f"{count['holds']} of {len(claims)} claims hold on our data, {count['direction only']} in direction only, "
+        f"and {count['does not hold']} not at all"
+    )
 
 
 def _sections(found: list[Findings], claims: list[Claim]) -> list[Section]:
     preface = (
         "Christakou, Tomozei, Le Boudec and Paolone: AC OPF in Radial Distribution Networks, Parts I and II. "
-        "Some of its data are not at hand, so a claim is judged by its effect and not by its digits. "
+        "Some of its data are not at hand, so a claim holds if we see its effect, and each figure that the paper gives "
+        f"for it within a factor of {SAME_SIZE}. With the effect but not its size, it holds in direction only. "
         "Each experiment says what it assumes. Each figure is also an SVG file and a CSV file beside this page."
     )
-    rows = [(claim.where, claim.claim, claim.paper, claim.ours, _outcome(claim)) for claim in claims]
-    sections = [Section("Claims", preface, table=[("where", "claim", "the paper", "ours", ""), *rows])]
+    rows = [(claim.where, claim.claim, claim.paper, claim.ours, claim.grade) for claim in claims]
+    sections = [Section("Claims", preface, table=[("where", "claim", "the paper", "ours", "grade"), *rows])]
     for findings in found:
         sections.append(Section(findings.title, findings.method))
         sections += [Section("", f"{chart.caption} ({chart.name}.csv)", chart) for chart in findings.charts]

@@ -21,6 +21,7 @@ from study.store.journal import Progress
 PAPERS_PENALTY = {"omega": 1, "base_mva": 5}  # with the next two: Table V
 TOLERANCE = 1e-4
 MOST_ITERATIONS = 10_000
+PAPERS_ITERATIONS = 411  # with the small capacitor
 LAST = 500  # iterations that the paper plots of a failure
 NEAR_OPTIMUM = 1e-2  # of the largest set-point: what that tolerance is taken to ensure
 SEARCHED_KM = 0.5, 1, 2, 4, 8, 16, 32, 64, 96, 112, 120, 124, 128, 132, 136  # closer together where feasibility ends
@@ -116,7 +117,12 @@ def capacitor(show: Progress) -> Findings:
         "Part I, eq. 19, with a small converter loss.",
         [
             Claim(
-                "ADMM converges with 239 µF", "Part I, Figs. 7-9", "in 411 iterations", small.outcome(), small.converged
+                "ADMM converges with 239 µF",
+                "Part I, Figs. 7-9",
+                f"in {PAPERS_ITERATIONS} iterations",
+                small.outcome(),
+                small.converged,
+                [(PAPERS_ITERATIONS, len(small.primal))],
             ),
             Claim(
                 "With ω = 1, ADMM oscillates with 859 µF",

@@ -3,8 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Literal
 
 from study.report.plotting.chart import Chart
+
+Grade = Literal["holds", "direction only", "does not hold"]
+
+SAME_SIZE = 2  # within this factor of the paper's figure, as some of its data are assumed
 
 
 @dataclass(frozen=True)
@@ -13,7 +18,19 @@ class Claim:
     where: str
     paper: str
     ours: str
-    holds: bool
+    has_effect: bool  # whether we see what the paper describes, of whatever size
+    sizes: Sequence[tuple[float, float]] = ()  # each figure that the paper gives for the effect, and ours
+
+    @property
+    def grade(self) -> Grade:
+        if not self.has_effect:
+            return "does not hold"
+        is_same_size = all(paper / SAME_SIZE <= ours <= paper * SAME_SIZE for paper, ours in self.sizes)
+        return "holds" if is_same_size else "direction only"
+
+    @property
+    def holds(self) -> bool:
+        return self.grade == "holds"
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,8 @@ from study.report.plotting.chart import Chart, Panel, Series
 from study.store.journal import Progress
 
 RATED_KV = 15, 20, 25, 30, 35, 40, 45
+PAPERS_HEAVY_OVERLOAD = 39.6  # per cent, Fig. 5
+PAPERS_INVENTED = 23.6, 85.3, 92  # times the real demand, Fig. 6
 
 
 def one_line(show: Progress) -> Findings:
@@ -67,15 +69,15 @@ def _one_line_currents(load_ohm: float) -> tuple[float, float, float]:
 
 def ampacity(show: Progress) -> Findings:
     claims, panels = [], []
-    for what, unit, values, grids, paper in (
+    for what, unit, values, grids, papers_overload in (
         (
             "line length",
             "× nominal",
             cases.LENGTH_FACTORS,
             [cases.cable(factor) for factor in cases.LENGTH_FACTORS],
-            "18.4% at 7.5 × nominal",
+            18.4,
         ),
-        ("rated voltage", "kV", RATED_KV, [cases.cable(kv=kv) for kv in RATED_KV], "25% at 45 kV"),
+        ("rated voltage", "kV", RATED_KV, [cases.cable(kv=kv) for kv in RATED_KV], 25),
     ):
         show(f"the relaxation and the exact problem, over the {what}")
         relaxed, exact = ([Solved(solver, grid) for grid in grids] for solver in ("socp", "ipopt"))
@@ -89,15 +91,16 @@ def ampacity(show: Progress) -> Findings:
             Claim(
                 f"The relaxation breaks the ampacity, and by more as the {what} grows",
                 "Part I, Fig. 4",
-                paper,
+                f"{papers_overload}% at {values[-1]} {unit}",
                 f"from {over[0]:.2g}% at {values[0]} to {over[-1]:.1f}% at {values[-1]} {unit}",
                 all(map(_is_fair_test, relaxed, exact)) and grows(over) and relaxed[-1].overload > RATING_TOLERANCE,
+                [(papers_overload, over[-1])],
             )
         )
     claim, chart = _heavy_load()
     return Findings(
         "The relaxation overloads cables",
-        "Its set-points go through an AC power flow. A claim holds only if, in each case, the exact problem is "
+        "Its set-points go through an AC power flow. An overload counts only if, in each case, the exact problem is "
         "feasible with a binding ampacity, and the cone is tight, so that the shunts' currents are the only cause.\n"
         + cases.ASSUMED,
         [*claims, claim],
@@ -124,9 +127,10 @@ def _heavy_load() -> tuple[Claim, Chart]:
     claim = Claim(
         "The relaxation breaks the ampacity under heavy load",
         "Part I, Fig. 5",
-        "by 39.6%",
+        f"by {PAPERS_HEAVY_OVERLOAD}%",
         f"by {100 * relaxed.overload:.2g}%",
         _is_fair_test(relaxed, exact) and relaxed.overload > RATING_TOLERANCE,
+        [(PAPERS_HEAVY_OVERLOAD, 100 * relaxed.overload)],
     )
     caption = "Part I, Fig. 5. Heavy load. The relaxation limits only the middle bars."
     return claim, Chart("part1-fig5", caption, panels, shares_y=True)
@@ -151,18 +155,21 @@ def consumption(show: Progress) -> Findings:
     ]
     loads = [names.index(name) for name in cases.LEAST_LOADS]
     active, reactive = after.real[loads] / before.real[loads], after.imag[loads] / before.imag[loads]
+    invented = active[1], reactive[0], reactive[1]
+    wording = "P × {:.3g} at bus 3; Q × {:.3g} at bus 2 and × {:.3g} at bus 3"
     claim = Claim(
         "With no upper bound on loads, the optimum invents many times the real consumption",
         "Part I, Fig. 6",
-        "P × 23.6 at bus 3; Q × 85.3 at bus 2 and × 92 at bus 3",
-        f"P × {active[1]:.1f} at bus 3; Q × {reactive[0]:.1f} at bus 2 and × {reactive[1]:.1f} at bus 3",
+        wording.format(*PAPERS_INVENTED),
+        wording.format(*invented),
         _is_fair_test(relaxed, real) and bool(min(active.max(), reactive.max()) > 2),
+        list(zip(PAPERS_INVENTED, invented, strict=True)),
     )
     return Findings(
         "Unbounded loads invent consumption",
-        "The proof that the relaxation is exact needs loads without an upper bound. The claim holds if some load's P "
-        "and some load's Q more than double.\nAssumed, as Part I's Table IV is not at hand: the data of its Table "
-        f"II, with the lower bounds as the real demand, on lines of {factor} times the nominal 6, 5 and 4 km.",
+        "The proof that the relaxation is exact needs loads without an upper bound. The effect is there if some "
+        "load's P and some load's Q more than double.\nAssumed, as Part I's Table IV is not at hand: the data of its "
+        f"Table II, with the lower bounds as the real demand, on lines of {factor} times the nominal 6, 5 and 4 km.",
         [claim],
         [Chart("part1-fig6", "Part I, Fig. 6. The loads soak up generation and charging power.", panels)],
     )

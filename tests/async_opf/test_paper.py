@@ -10,6 +10,7 @@ import pytest
 
 from async_opf import paper
 from async_opf.paper import admm, cases, relaxation, thirteen_nodes
+from async_opf.paper.findings import Claim
 
 
 def quiet(text):
@@ -24,8 +25,8 @@ def test_experiments_by_name_write_claims_figures_data_and_a_page(tmp_path, caps
     assert paper.reproduce(["One-Line", "socp-consumption", "one-line"], tmp_path, report=True)
     claims = claims_in(tmp_path)
     assert [claim["where"] for claim in claims] == ["Part I, Fig. 2", "Part I, Fig. 6"]
-    assert all(set(claim) == {"claim", "where", "paper", "ours", "holds"} for claim in claims)
-    assert "2 of 2 claims hold" in capsys.readouterr().out
+    assert all(set(claim) == {"claim", "where", "paper", "ours", "holds", "grade"} for claim in claims)
+    assert "1 of 2 claims hold on our data, 1 in direction only, and 0 not at all" in capsys.readouterr().out
     assert (tmp_path / "report.html").read_text(encoding="utf-8").count("<svg") == 2
     assert ElementTree.parse(tmp_path / "part1-fig6.svg").getroot().tag == "{http://www.w3.org/2000/svg}svg"
 
@@ -56,11 +57,27 @@ def test_an_unknown_experiment_is_refused_before_anything_runs(command):
     assert not finished.folder.exists()
 
 
-@pytest.mark.parametrize("name", ["socp-ampacity", "multipliers-capacitor"])
-def test_claims_hold(name):
-    claims = paper.EXPERIMENTS[name](quiet).claims
-    assert claims
-    assert [claim for claim in claims if not claim.holds] == []
+@pytest.mark.parametrize(
+    ("has_effect", "sizes", "grade"),
+    [
+        (True, [], "holds"),
+        (True, [(25, 13), (25, 49)], "holds"),
+        (True, [(25, 25), (25, 1.1)], "direction only"),
+        (True, [(25, 51)], "direction only"),
+        (False, [(25, 25)], "does not hold"),
+    ],
+)
+def test_a_claim_holds_only_with_the_effect_and_its_size(has_effect, sizes, grade):
+    claim = Claim("", "", "", "", has_effect, sizes)
+    assert (claim.grade, claim.holds) == (grade, grade == "holds")
+
+
+@pytest.mark.parametrize(
+    ("name", "grades"),
+    [("socp-ampacity", ["holds", "direction only", "direction only"]), ("multipliers-capacitor", ["holds"])],
+)
+def test_the_grades_are_those_that_the_docs_give(name, grades):
+    assert [claim.grade for claim in paper.EXPERIMENTS[name](quiet).claims] == grades
 
 
 def test_a_claim_fails_where_the_effect_is_absent(command, monkeypatch):
@@ -73,14 +90,14 @@ def test_a_claim_fails_where_the_effect_is_absent(command, monkeypatch):
     monkeypatch.setattr(cases, "cable", without_shunts)
     finished = command("paper", "socp-ampacity")
     assert finished.code == 1
-    assert [claim["holds"] for claim in claims_in(finished.folder)] == [False, False, True]
-    assert "NOT REPRODUCED" in finished.text
+    assert [claim["grade"] for claim in claims_in(finished.folder)] == 2 * ["does not hold"] + ["direction only"]
+    assert "does not hold: " in finished.text
 
 
 def test_an_overload_is_no_evidence_where_the_exact_problem_is_infeasible(monkeypatch):
     monkeypatch.setattr(cases, "HEAVY_LENGTH_FACTOR", 7.0)
     assert cases.Solved("socp", cases.heavy()).overload > 0.1
-    assert not relaxation.ampacity(quiet).claims[-1].holds
+    assert relaxation.ampacity(quiet).claims[-1].grade == "does not hold"
 
 
 def test_admm_meets_the_papers_stopping_rule_at_the_optimum():
