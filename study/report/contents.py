@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 
-from study.report.entries import entries_for
+from study.report.entries import Entry, entries_for
 from study.report.feeder.drawing import drawing
 from study.report.figures import ON_THE_PAGE, charts_of
 from study.report.page import Section, page, render
-from study.report.summary import comparison, findings, headline_figures, setpoints, status_of
+from study.report.summary import comparison, differences, findings, headline_figures, notes, setpoints, status_of
+from study.report.timeline import scores, timeline
 from study.report.traffic import traffic
 from study.store.result import Record, Result
 
@@ -15,13 +16,17 @@ def report_page(runs: Sequence[Record], names: Sequence[str] = ()) -> str:
     """One run, or an overlay of several, which go by `names` or else by number."""
     entries = entries_for(runs, names)
     is_overlay = len(runs) > 1
+    title = ", ".join(dict.fromkeys(run.result.name for run in runs))
+    in_time = [*scores(entries), *map(Section.of, timeline(entries))]
+    if all(run.result.tracking for run in runs):
+        return _tracked_page(title, entries, in_time)
     sections = [
+        *in_time,
         *findings(entries),
         drawing(entries[0], "The feeder" + f" in {entries[0].key}" * is_overlay),
         *map(Section.of, charts_of(entries, ON_THE_PAGE)),
         *traffic(entries, is_overlay),
     ]
-    title = ", ".join(dict.fromkeys(run.result.name for run in runs))
     converged = sum(run.result.is_good for run in runs)
     if not is_overlay:
         verdict = _verdict(runs[0].result)
@@ -30,6 +35,16 @@ def report_page(runs: Sequence[Record], names: Sequence[str] = ()) -> str:
         )
     verdict = f"{converged} of {len(runs)} runs converged"
     return page(title, verdict, converged == len(runs), [*comparison(entries), *sections])
+
+
+def _tracked_page(title: str, entries: Sequence[Entry], in_time: Sequence[Section]) -> str:
+    """Nothing converges here, and the last moment is only one of many."""
+    first, whole = entries[0], sum(entry.result.is_good for entry in entries)
+    if len(entries) == 1:
+        sections = [*in_time, *notes(entries), drawing(first, "The feeder at the end"), *traffic(entries, False)]
+        return page(title, _verdict(first.result), bool(whole), sections, headline_figures(first.result))
+    sections = [*in_time, *differences(entries), *notes(entries), *traffic(entries, True)]
+    return page(title, f"{whole} of {len(entries)} runs were tracked to their end", whole == len(entries), sections)
 
 
 def notebook_card(result: Result) -> str:

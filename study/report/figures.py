@@ -7,6 +7,7 @@ from study.report.entries import Entry, entries_for
 from study.report.feeder.sketch import sketch
 from study.report.plotting.chart import Chart, chart_named
 from study.report.profile import profiles
+from study.report.timeline import timeline
 from study.report.traffic import traffic_charts
 from study.store.result import Record
 
@@ -21,4 +22,4 @@ def charts_of(entries: Sequence[Entry], makers: Sequence[Maker]) -> list[Chart]:
 
 
 def figure_named(name: str, runs: Sequence[Record], names: Sequence[str] = ()) -> Chart:
-    return chart_named(name, charts_of(entries_for(runs, names), [*ON_THE_PAGE, *ONLY_AS_FILES]))
+    return chart_named(name, charts_of(entries_for(runs, names), [timeline, *ON_THE_PAGE, *ONLY_AS_FILES]))

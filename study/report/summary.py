@@ -12,6 +12,7 @@ from study.report.table_rows import (
     limit_row,
     number,
     recovery_row,
+    score_figures,
     tap_rows,
     voltage_range,
     worst_unbalance,
@@ -34,6 +35,10 @@ def headline_figures(result: Result) -> list[tuple[str, str]]:
 def comparison(entries: Sequence[Entry]) -> Iterator[Section]:
     columns = ("run", "verdict", "messages", "time s", "set-point error", "welfare", "losses MW")
     yield Section("", table=[columns, *((entry.key, *_outcome(entry.result)) for entry in entries)])
+    yield from differences(entries)
+
+
+def differences(entries: Sequence[Entry]) -> Iterator[Section]:
     rows = [(setting, *(entry.differences[setting] for entry in entries)) for setting in entries[0].differences]
     if rows:
         text = "Networks, devices and the details of events are not compared."
@@ -46,6 +51,10 @@ def findings(entries: Sequence[Entry]) -> Iterator[Section]:
     yield from _paragraphs(entries, "Unreachable agents", _unreachable)
     yield from _table(entries, "Binding limits", limit, lambda run: list(map(limit_row, run.result.binding)))
     yield from _table(entries, "Events and recovery", event, _event_rows)
+    yield from notes(entries)
+
+
+def notes(entries: Sequence[Entry]) -> Iterator[Section]:
     yield from _paragraphs(entries, "Notes", lambda result: result.notes)
 
 
@@ -61,8 +70,11 @@ def named(identifier: str, name: str | None) -> str:
 def _figures(result: Result) -> dict[str, str]:
     reference = result.reference
     agents = result.policy is not None
-    return {
-        "policy": f"{result.policy}, seed {result.seed}" if agents else "",
+    policy = {"policy": f"{result.policy}, seed {result.seed}" if agents else ""}
+    if tracking := result.tracking:
+        cost = {"messages": f"{result.messages.sent:,}", "time": f"{tracking.seconds:,.10g} s"}
+        return policy | score_figures(tracking) | cost
+    return policy | {
         "solver": "" if agents else f"{result.solver}, {result.iterations} iterations",
         "messages": f"{result.messages.sent:,}" if agents else "",
         "time": f"{result.time_s:,.1f} s" if agents else "",

@@ -55,12 +55,28 @@ def recovery_row(recovery: Recovery) -> tuple[str, ...]:
 
 def score_text(tracking: Tracking) -> str:
     """A regret never stands without the violations that may have bought it."""
-    regret = "regret unknown" if tracking.regret is None else f"regret {tracking.regret:.2%}"
+    shares = (f"{what} {share}" for what, share in _spells(tracking).items())
+    return f"regret {_regret(tracking)}; time with {', '.join(shares)}"
+
+
+def score_figures(tracking: Tracking) -> dict[str, str]:
+    return {
+        "regret": _regret(tracking),
+        **{f"time with {what}": share for what, share in _spells(tracking).items()},
+        "MWh curtailed": f"{tracking.curtailed_mwh:.4g}",
+        "MWh lost": f"{tracking.losses_mwh:.4g}",
+    }
+
+
+def _regret(tracking: Tracking) -> str:
+    return number(tracking.regret, "z.2%") or "unknown"
+
+
+def _spells(tracking: Tracking) -> dict[str, str]:
     spells = {"a voltage limit broken": tracking.voltage_broken_s, "a rating broken": tracking.overload.seconds}
     rarer = {"a substation's limit broken": tracking.supply.seconds, "no power flow": tracking.no_power_flow_s}
     spells |= {what: seconds for what, seconds in rarer.items() if seconds}
-    shares = (f"{what} {share_of_time(seconds, tracking)}" for what, seconds in spells.items())
-    return f"{regret}; time with {', '.join(shares)}"
+    return {what: share_of_time(seconds, tracking) for what, seconds in spells.items()}
 
 
 def breach_rows(tracking: Tracking) -> list[tuple[str, ...]]:

@@ -1,7 +1,7 @@
 """The closed loop: the agents run, the plant takes their set-points and is solved, and their meters read it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from agents.plan import Plan
@@ -109,7 +109,7 @@ class Loop:
         if self._lines_read:
             self._hand_over(now, len(moment.buses), self._meters.at_lines(now, moment.flow))
 
-    def _hand_over(self, now: float, first: int, readings: list[BusMeasurement] | list[LineMeasurement]) -> None:
+    def _hand_over(self, now: float, first: int, readings: Sequence[BusMeasurement | LineMeasurement]) -> None:
         for clocks, reading in zip(self._clocks[first:], readings, strict=False):
             clocks.agent.measure(now, reading)
             clocks.follow_news(now)

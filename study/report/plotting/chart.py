@@ -16,6 +16,7 @@ Log = Literal["", "x", "y", "xy"]  # the axes that are logarithmic
 Style = Literal[
     "line",
     "marked",  # a line with a mark at each point
+    "band",  # a line, another from the first of the columns, and a tint between them
     "dots",
     "bars",
     "spread",  # marks, with bars from the columns of SPREAD

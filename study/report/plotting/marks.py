@@ -42,6 +42,11 @@ def draw_series(axes: Axes, series: Series, look: Look, categories: Sequence[str
         _draw_spread(axes, series, x + 0.5 * (look.rank - 0.5) * bool(categories), y, look, is_joined=not categories)
     elif series.style in ("map", "tree"):
         _draw_map(axes, series, x, y)
+    elif series.style == "band":
+        other = _drawable(np.array(next(iter(series.columns.values())), dtype=float), axes.get_yscale())
+        axes.fill_between(x, other, y, color=look.colour, alpha=0.07, linewidth=0)
+        for edge in (other, y):
+            _draw_line(axes, series, x, edge, look, is_printed)
     else:
         _draw_line(axes, series, _drawable(x, axes.get_xscale()), y, look, is_printed)
 
