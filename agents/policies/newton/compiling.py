@@ -17,7 +17,8 @@ USUAL_ROUNDS = 20
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_KERNELS: list[Callable[..., Any]] = []
+_UNREGISTERED: list[Callable[..., Any]] = []
+_KERNEL_FILES = {__file__}
 
 
 class Runner(Protocol):
@@ -26,7 +27,8 @@ class Runner(Protocol):
 
 def kernel(function: Function) -> Function:
     """Marks a function that keeps to what numba can compile. It stays as it is."""
-    _KERNELS.append(function)
+    _UNREGISTERED.append(function)
+    _KERNEL_FILES.add(function.__code__.co_filename)
     return function
 
 
@@ -44,8 +46,8 @@ def interpreted(function: Any) -> Any:
 def compiled(function: Any) -> Any:
     import numba
 
-    while _KERNELS:
-        numba.extending.register_jitable(error_model="numpy")(_KERNELS.pop())
+    while _UNREGISTERED:
+        numba.extending.register_jitable(error_model="numpy")(_UNREGISTERED.pop())
     # numba would miss a change to a kernel in another file, and go on with stale code from its cache.
     renamed = FunctionType(function.__code__, function.__globals__)
     renamed.__qualname__ = f"{function.__name__}_{_source_digest()}"
@@ -57,5 +59,4 @@ def compiled(function: Any) -> Any:
 
 @cache
 def _source_digest() -> str:
-    sources = sorted(Path(__file__).parent.glob("**/[!.]*.py"))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
+    return hashlib.sha256(b"".join(Path(file).read_bytes() for file in sorted(_KERNEL_FILES))).hexdigest()[:12]

@@ -138,13 +138,13 @@ class Waves:
         may_rest = directive.barrier == self.directive.barrier and directive.step == "full" and not directive.outcome
         self.epoch, self.round, self.directive = epoch, number, directive
         boundary = self.boundary_below = self.step_to(quote)
-        self.awaited, self._has_answered = 0, bool(directive.outcome)
+        self.awaited, self._has_answered, directive = 0, bool(directive.outcome), self.directive
         delivery = self.courier.usual if number and not directive.outcome else self.courier.firm
         for address, child in self.children.items():
             if may_rest and self.stays_quiet(child):
                 continue
-            # A bus can mostly pass it on as it is.
-            if boundary is not quote.boundary or delivery != quote.delivery or quote.resent:
+            is_same = boundary is quote.boundary and directive is quote.directive  # as it mostly is at a bus
+            if not is_same or delivery != quote.delivery or quote.resent:
                 quote = Quote(epoch=epoch, round=number, delivery=delivery, boundary=boundary, directive=directive)
             self.courier.send(address, quote)
             child.quote, child.is_awaited = quote, True

@@ -9,6 +9,7 @@ from math import exp, inf
 MOST_RISE = 0.3  # in a round, as the cause may be a change of load that the next plan will know of
 LARGEST = 3.0
 NOTICEABLE = 0.02
+OVERSHOOT = 0.1
 
 FALL_S = 120.0  # while all devices do as planned, so that a low reading shows that the margin is too wide
 MEMORY_S = 1800.0  # otherwise
@@ -24,8 +25,11 @@ class Margin:
         self.width = self._planned = 0.0
         self._expected = self._peak = self._last_error = -inf
 
-    def open_window(self, expected: float) -> None:
+    def open_window(self, expected: float) -> bool:
+        """Returns whether the plan has stepped over the limit, and further than the last plan or the meter was."""
+        allowed = max(self._limit - self.width, self._expected, self._peak - self.width) + OVERSHOOT * self._unit
         self._expected, self._peak = self._side * expected, -inf
+        return self._expected > allowed
 
     def see(self, reading: float) -> None:
         if (reading := self._side * reading) > self._peak:

@@ -42,6 +42,9 @@ class Watch(ABC):
     def guarded(self, settings: Settings) -> Settings:
         return settings
 
+    def release_guard(self) -> None:  # noqa: B027 (a line has none)
+        pass
+
     def count_as_absent(self, child: Address | None) -> None:
         self._absent = child
 
@@ -49,14 +52,12 @@ class Watch(ABC):
         """By the absent one, if it has a meter for that."""
         return None
 
-    def open_window(self) -> None:
-        """The element has a new point, with which the readings from now on are compared."""
+    def open_window(self) -> bool:
+        """The readings from now on are compared with the element's new point. Returns whether that overshoots."""
         self._opened_s, self.was_delivered, self._is_delivered = self._now_s, self._is_delivered, True
-        if self._margins:
-            expected = self._element.expected_readings()
-            for margins in (self._lower, self._upper):
-                for margin, value in zip(margins, expected, strict=False):
-                    margin.open_window(value)
+        expected = self._element.expected_readings() if self._margins else ()
+        overshoots = [*map(Margin.open_window, self._lower, expected), *map(Margin.open_window, self._upper, expected)]
+        return any(overshoots)
 
     def learn(self, is_delivered: bool) -> None:
         for margin in self._margins:
@@ -113,6 +114,9 @@ class BusWatch(Watch):
         if not self._guard.cut:
             return settings
         return (*map(self._guard.applied, self.bus.devices, settings), *settings[len(self.bus.devices) :])
+
+    def release_guard(self) -> None:
+        self._guard.cut = 0.0
 
     def plan(self) -> bool:
         self._element.plan_for(self._outlook.plan(self.bus))

@@ -1,6 +1,7 @@
 """The protocol in a tracked run. To the rules of `Waves` it adds:
 
-- The grid has the settings of the last trusted step, and never those of one that moved far.
+- The grid has the settings of the last trusted step, and never those of one that moved far. An agent whose limit
+  a step overshoots withdraws that trust, for itself and all below it.
 - Each bid is made for the loads, sun and margins of its moment. At rest, a drift of those sends a `Resume` up.
 - A child that stays silent is absent: it counts as a fixed load until it is heard again, which starts a new epoch.
 """
@@ -99,15 +100,24 @@ class TrackingWaves(Waves):
             self.element.run_with(run)
         if not quote.round:
             watch.plan()
+            self._was_trusted = False
             return self.begin(quote.boundary)
         if directive.is_calm and directive.step in ("full", "trial"):
             watch.learn(directive.is_delivered)
         boundary = self.move(quote.boundary)
         if directive.step != "none" and self.progress.condition != BROKEN:
-            if directive.is_trusted and self.progress.move < FAR:
-                self.held = self.element.settings()
-            watch.open_window()
+            self._apply_if_safe()
+        if directive.step != "trial":
+            self._was_trusted = directive.is_trusted
         return boundary
+
+    def _apply_if_safe(self) -> None:
+        if self.watch.open_window() and self.directive.is_trusted:
+            self.directive = self.directive.model_copy(update={"is_trusted": False})  # for those below, too
+        if self.directive.is_trusted and self.progress.move < FAR:
+            self.held = self.element.settings()
+            if not self._was_trusted:  # this plan knows of the jolt that the guard has met
+                self.watch.release_guard()
 
     def begin(self, boundary: Boundary) -> Boundary:
         boundary = super().begin(boundary)
