@@ -8,6 +8,7 @@ import pytest
 import study
 
 CASES = Path(__file__).parent / "cases"
+RELEASED = CASES / "release-0.1"
 TIGHT, LOOSE = (1e-4, 1e-5), (1e-3, 1e-4)  # set-points as a share of the largest, and voltages in pu
 
 FOUR_BUS = ["fourbus-cable", "fourbus-heavy", "fourbus-239uf", "fourbus-859uf", "fourbus-oltc"]

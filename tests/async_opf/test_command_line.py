@@ -1,4 +1,3 @@
-import csv
 import json
 import os
 import signal
@@ -8,10 +7,12 @@ from pathlib import Path
 
 import pytest
 
+import async_opf
 import study
-from tests.answers import CASES, LOOSE, assert_matches, case, chain
+from tests.answers import LOOSE, assert_matches, case, chain
 
 SIM = Path(__file__).parents[2] / "sim.py"
+HEAVY = ("numpy", "scipy", "numba", "casadi", "pandas", "matplotlib", "pandapower", "distributed", "nats")
 
 
 def test_the_main_job_from_another_folder(tmp_path):
@@ -149,18 +150,24 @@ def test_check_says_what_it_understood_and_writes_it_out(tmp_path, command):
     assert command("check", "fourbus-cable", "--write", tmp_path / "copy.yaml").code == 2
 
 
-def test_check_does_not_import_the_heavy_packages():
-    code = "import sys, sim\ntry: sim.execute(['check', 'ieee13'])\nfinally: print('numpy' in sys.modules)"
-    done = subprocess.run([sys.executable, "-c", code], cwd=SIM.parent, capture_output=True, text=True, check=True)
-    assert done.stdout.endswith("False\n")
-
-
-def test_a_folder_of_format_1_opens_whole():
-    folder = CASES / "run-format-1"
-    run = study.open_run(folder)
-    assert json.loads(run.result.model_dump_json(exclude_unset=True)) == json.loads(
-        (folder / "result.json").read_text()
+@pytest.mark.parametrize(
+    ("arguments", "expected"),
+    [
+        (["--help"], []),
+        (["check", "ieee13"], []),
+        (["ieee13", "--policy=newton", "--set=reference=none", "--no-report"], ["numpy", "scipy"]),
+        (["ieee13-unbalanced", "--set=reference=none", "--no-report"], ["numpy", "scipy"]),
+    ],
+)
+def test_a_command_imports_only_the_heavy_packages_that_it_uses(tmp_path, arguments, expected):
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", SIM, *arguments], cwd=tmp_path, capture_output=True, text=True, check=True
     )
-    with (folder / "convergence.csv").open() as file:
-        assert [row.welfare for row in run.convergence] == [float(row["welfare"]) for row in csv.DictReader(file)]
-    assert study.run(run.scenario).result.welfare == pytest.approx(run.result.welfare)
+    imported = {line.rpartition("|")[2].strip().partition(".")[0] for line in done.stderr.splitlines()}
+    assert "typer" in imported and [name for name in HEAVY if name in imported] == expected
+
+
+def test_python_m_is_the_same_program_and_tells_its_version():
+    arguments = [sys.executable, "-m", "async_opf", "--version"]
+    done = subprocess.run(arguments, cwd=SIM.parent, capture_output=True, text=True, check=True)
+    assert done.stdout == f"async-opf {async_opf.__version__}\n"

@@ -14,7 +14,7 @@ import sim
 from study.report.plotting.chart import Chart, Panel, Series
 from study.report.plotting.export import export
 from study.report.plotting.stored import charts_as_json, read_charts
-from tests.answers import CASES
+from tests.answers import RELEASED
 
 
 @pytest.fixture(scope="module")
@@ -71,7 +71,7 @@ def test_lines_differ_without_their_colours(runs):
 
 @pytest.mark.filterwarnings("error")
 def test_every_figure_that_is_offered_is_drawn_for_a_run_of_format_1():
-    run = async_opf.open_run(CASES / "run-format-1")
+    run = async_opf.open_run(RELEASED / "agents")
     with pytest.raises(async_opf.InputError) as error:
         run.figure("none")
     names = str(error.value).partition("Valid: ")[2].split(", ")

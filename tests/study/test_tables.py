@@ -5,7 +5,7 @@ import math
 import pytest
 
 import async_opf
-from tests.answers import CASES, chain
+from tests.answers import RELEASED, chain
 
 FLOWS = ["p_from_mw", "q_from_mvar", "p_to_mw", "q_to_mvar"]
 TABLES = ["buses", "lines", "devices", "slacks", "violations", "binding", "recoveries"]
@@ -39,7 +39,7 @@ def test_parts_without_admittances_share_the_flow():
 
 
 def test_a_run_of_format_1_gives_every_table():
-    run = async_opf.open_run(CASES / "run-format-1")
+    run = async_opf.open_run(RELEASED / "agents")
     tables = {name: run.table(name) for name in TABLES}
     assert tables["buses"].vm_pu.to_dict() == {name: bus.vm_pu for name, bus in run.result.buses.items()}
     assert tables["devices"].bus.to_dict() == {device.id: device.bus for device in run.scenario.devices}
