@@ -50,7 +50,8 @@ def run(
     `policy` is a class to use in place of the one that the scenario names. `progress` is called with a line of text.
     """
     with recording(scenario, out, trace, report, progress) as (journal, keep):
-        return keep(run_agents(make_plan(scenario, policy), simulate, journal))
+        plan = make_plan(scenario, policy)
+        return keep(run_agents(plan, simulate, journal), plan.grid)
 
 
 def solve(
@@ -86,7 +87,7 @@ def solve(
             iterations=solution.iterations,
         )
         script = _for_opendss(scenario, grid, verdict, load_factor)
-        return keep(Run(scenario, result, [], iteration_rows(grid, solution), setpoints_dss=script))
+        return keep(Run(scenario, result, [], iteration_rows(grid, solution), setpoints_dss=script), grid)
 
 
 def make_plan(scenario: Scenario, policy: type[Policy] | None = None, is_tracked: bool = False) -> Plan:
@@ -111,8 +112,8 @@ def _require_solver_fits(scenario: Scenario, solver: str) -> None:
 @contextmanager
 def recording(
     scenario: Scenario, out: Folder, trace: bool, report: bool, progress: Progress | None
-) -> Iterator[tuple[Journal, Callable[[Run], Run]]]:
-    """A journal for the run, and a function that keeps the finished run in `out`."""
+) -> Iterator[tuple[Journal, Callable[[Run, Grid], Run]]]:
+    """A journal for the run, and a function that keeps the finished run in `out`, and draws it on its grid."""
     if trace and out is None:
         raise InputError("a trace is a file, so it needs a folder: give `out`")
     if out is not None:
@@ -126,7 +127,7 @@ def recording(
         yield journal, partial(_keep, journal, report)
 
 
-def _keep(journal: Journal, report: bool, finished: Run) -> Run:
+def _keep(journal: Journal, report: bool, finished: Run, grid: Grid) -> Run:
     journal.log.info("finished", status=finished.result.status, reason=finished.result.reason)
     if files := journal.files:
         write_record(finished, files)
@@ -135,7 +136,7 @@ def _keep(journal: Journal, report: bool, finished: Run) -> Run:
                 from study.report.contents import report_page
 
                 journal.show("drawing the report")
-                files.write("report.html", report_page([finished]))
+                files.write("report.html", report_page([finished], grid=grid))
         finally:  # the result is whole, whatever becomes of its report
             files.move_in(*files.names)
             for path in left_over(files):

@@ -50,7 +50,7 @@ def run_live(
         access = None if server is None else Access.parse(server, os.environ)
         setup = _share_out(plan, processes, remote, access, run, wait_s)
     with recording(scenario, out, trace, report, progress) as (journal, keep):
-        return keep(run_agents(plan, partial(_conduct, setup), journal))
+        return keep(run_agents(plan, partial(_conduct, setup), journal), plan.grid)
 
 
 def run_worker(

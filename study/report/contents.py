@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from grid.network import Grid
 from study.report.entries import Entry, entries_for
 from study.report.feeder.drawing import drawing
 from study.report.figures import ON_THE_PAGE, charts_of
@@ -12,9 +13,9 @@ from study.report.traffic import traffic
 from study.store.result import Record, Result
 
 
-def report_page(runs: Sequence[Record], names: Sequence[str] = ()) -> str:
+def report_page(runs: Sequence[Record], names: Sequence[str] = (), grid: Grid | None = None) -> str:
     """One run, or an overlay of several, which go by `names` or else by number."""
-    entries = entries_for(runs, names)
+    entries = entries_for(runs, names, grid)
     is_overlay = len(runs) > 1
     title = ", ".join(dict.fromkeys(run.result.name for run in runs))
     in_time = [*scores(entries), *map(Section.of, timeline(entries))]

@@ -20,6 +20,7 @@ class Entry:
     key: str
     differences: dict[str, str]  # its value of each setting that varies; empty where it has none
     colour: str
+    known_grid: Grid | None  # a large one takes seconds to build again
 
     @property
     def result(self) -> Result:
@@ -32,7 +33,7 @@ class Entry:
 
     @cached_property
     def grid(self) -> Grid:
-        return build_grid(self.run.scenario)
+        return self.known_grid or build_grid(self.run.scenario)
 
     @cached_property
     def strokes(self) -> list[int]:
@@ -57,13 +58,14 @@ class Entry:
         }
 
 
-def entries_for(runs: Sequence[Record], names: Sequence[str] = ()) -> list[Entry]:
+def entries_for(runs: Sequence[Record], names: Sequence[str] = (), grid: Grid | None = None) -> list[Entry]:
+    """`grid` is that of all the runs, if it is at hand."""
     settings = [_settings(run) for run in runs]
     keys = dict.fromkeys(key for setting in settings for key in setting)
     varied = [key for key in keys if len({setting.get(key) for setting in settings}) > 1]
-    colours = palette(len(runs))
+    colours, names = palette(len(runs)), names or [f"run {k + 1}" for k in range(len(runs))]
     return [
-        Entry(run, names[k] if names else f"run {k + 1}", {key: settings[k].get(key, "") for key in varied}, colours[k])
+        Entry(run, names[k], {key: settings[k].get(key, "") for key in varied}, colours[k], grid)
         for k, run in enumerate(runs)
     ]
 

@@ -40,7 +40,7 @@ def track(
     """Let the agents run the real grid through the scenario's timeline, and score it. The arguments are `run`'s."""
     plan = tracking_plan(scenario, policy)
     with recording(scenario, out, trace, report, progress) as (journal, keep):
-        return keep(_Tracker(plan, journal).run())
+        return keep(_Tracker(plan, journal).run(), plan.grid)
 
 
 def tracking_plan(scenario: Scenario, policy: type[Policy] | None = None) -> Plan:

@@ -16,4 +16,5 @@ def test_the_notebook_runs_and_shows_a_verdict_a_table_and_figures(monkeypatch, 
     card, table, profile, gap, convergence = (output.data for output in outputs if "data" in output)
     assert "Converged: " in card["text/html"] and "<table" in table["text/html"]
     assert "image/png" in profile and "image/png" in convergence and float(gap["text/plain"]) < 1e-6
-    assert (tmp_path / "convergence.pdf").read_bytes().startswith(b"%PDF")
+    pdf = (tmp_path / "convergence.pdf").read_bytes()
+    assert pdf.startswith(b"%PDF") and b"/Type3" not in pdf

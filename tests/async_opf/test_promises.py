@@ -12,7 +12,7 @@ import study
 from async_opf.cli import app
 from tests.answers import RELEASED
 
-FOLDERS = ["agents", "solved", "collapsed"]
+FOLDERS = {"agents": "converged", "solved": "converged", "collapsed": "infeasible"}
 ONE_RUN = "--set --out --no-report"
 FLAGS = {
     "run": f"--policy --seed --trace {ONE_RUN}",
@@ -50,6 +50,7 @@ def test_a_copy_of_the_example_policy(command):
 def test_a_stored_run_opens_whole(name):
     folder = RELEASED / name
     run = study.open_run(folder)
+    assert run.result.status == FOLDERS[name]
     assert run.result.model_dump(mode="json", exclude_unset=True) == json.loads((folder / "result.json").read_text())
     document = json.loads(json.dumps(run.scenario.as_document()))
     assert document == json.loads(json.dumps(yaml.safe_load((folder / "scenario.yaml").read_text())))

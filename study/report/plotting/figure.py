@@ -5,6 +5,7 @@ import math
 import textwrap
 from typing import Any
 
+from matplotlib import rc_context
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -24,9 +25,12 @@ KEY_LETTERS = 7  # the room that a legend's line takes before its label
 
 
 class ShownFigure(Figure):
-    """Jupyter shows a plain `Figure` only once pyplot has been used."""
+    def savefig(self, *args: Any, **options: Any) -> None:
+        with rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):  # publishers refuse Type 3, matplotlib's default
+            super().savefig(*args, **options)
 
     def _repr_png_(self) -> bytes:
+        """Jupyter shows a plain `Figure` only once pyplot has been used."""
         self.savefig(file := io.BytesIO(), format="png")
         return file.getvalue()
 

@@ -36,7 +36,6 @@ _SETTINGS: dict[str, Any] = {
     "legend.handlelength": 3,
     "legend.labelspacing": 0.3,
     "lines.markersize": 4,
-    "pdf.fonttype": 42,  # publishers refuse Type 3
     "svg.fonttype": "none",  # the browser draws the letters, so that every script works
     "svg.hashsalt": "",  # the same figure gives the same file
     "text.color": INK,
