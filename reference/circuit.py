@@ -40,9 +40,9 @@ class PiLines:
         return np.stack([program.value(power) for power in self.powers], axis=1)
 
 
-def fixed_demand(grid: Grid, vm_squared: Expression, load_factor: Expression = 1.0) -> Phasor:
-    loads, shunts = Phasor.of([bus.load for bus in grid.buses]), Phasor.of([bus.shunt for bus in grid.buses])
-    return loads.scaled(load_factor) + shunts.conjugate().scaled(vm_squared)
+def fixed_demand(grid: Grid, vm_squared: Expression, loads: Phasor | None = None) -> Phasor:
+    shunts = Phasor.of([bus.shunt for bus in grid.buses])
+    return (loads or Phasor.of([bus.load for bus in grid.buses])) + shunts.conjugate().scaled(vm_squared)
 
 
 def ranged_variables(program: Program, ranges: Sequence[Range], start: Reals, reach: float = np.inf) -> Expression:
@@ -65,7 +65,7 @@ class Circuit:
         dispatch: Dispatch,
         start: Controls,
         reach: float = np.inf,
-        load_factor: Expression = 1.0,
+        loads: Phasor | None = None,
     ) -> None:
         self._program, self._grid, self._dispatch = program, grid, dispatch
         self._bus_units, line_units = throughputs(grid)
@@ -77,7 +77,7 @@ class Circuit:
         self.lines = PiLines(grid, (near, far), series, self.ratios)
         self.losses, self.loadings = self.lines.losses, self.lines.loadings
         program.require_zero(near.scaled(1 / self.ratios) - far - Phasor.of([line.z for line in grid.lines]) * series)
-        mismatch = self.lines.drawn() + dispatch.drawn + fixed_demand(grid, self.voltages.squared(), load_factor)
+        mismatch = self.lines.drawn() + dispatch.drawn + fixed_demand(grid, self.voltages.squared(), loads)
         self._balance = program.require_zero(mismatch.scaled(column(1 / self._bus_units)))
 
     def voltage_bands(self) -> tuple[Expression, Reals, Reals]:

@@ -9,8 +9,8 @@ from grid.evaluation import RATING_TOLERANCE, VOLTAGE_TOLERANCE_PU, supply_toler
 from grid.network import Grid
 from grid.power_flow import Controls, OperatingPoint, middle_controls, power_flow
 from reference.dispatch import Dispatch
-from reference.formulation import circuit_of
-from reference.program import Expression, Program, column, pick
+from reference.formulation import circuit_of, load_powers
+from reference.program import Expression, Phasor, Program, column, pick
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,9 @@ def _loadability(grid: Grid) -> tuple[float | None, Controls]:
     program, start = Program(), middle_controls(grid)
     factor = program.variable([0.0], low=0, high=2)
     dispatch = Dispatch(program, grid, start.setpoints, free_supply=True)
-    circuit = circuit_of(program, grid, dispatch, start, load_factor=factor)
+    unscaled = load_powers(grid.with_loads_scaled(0.0))
+    loads = Phasor.of(unscaled) + Phasor.of(load_powers(grid) - unscaled).scaled(factor)
+    circuit = circuit_of(program, grid, dispatch, start, loads=loads)
     program.minimise(-factor)
     solved = program.solve()
     return float(program.value(factor)[0]) if solved else None, circuit.point().controls

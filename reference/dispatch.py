@@ -44,6 +44,17 @@ class Dispatch:
         self._devices = devices
         self._require_inverter_limits(devices)
 
+    def follow(self, grid: Grid) -> None:
+        """Take the ranges that the same devices have at another moment."""
+        devices = [*grid.devices, *grid.supplies.values()]
+        self._program.bound(self._all.re, *np.array([device.p_range for device in devices]).T)
+        self._program.bound(self._all.im, *np.array([device.q_range for device in devices]).T)
+
+    @property
+    def active_powers(self) -> Expression:
+        """Of the devices, then of the substations."""
+        return self._all.re
+
     def welfare(self) -> Expression:
         """Eq. 12, without constants. Call it once: it adds a variable for each piecewise-linear welfare."""
         p, q, terms = self._all.re, self._all.im, [device.welfare for device in self._devices]

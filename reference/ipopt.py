@@ -1,13 +1,19 @@
 """The whole problem (eqs. 8-11) in one solve."""
 
+import casadi as ca
 import numpy as np
 
 from grid.network import Grid
-from grid.power_flow import Controls, middle_controls
+from grid.power_flow import Controls, OperatingPoint, Reals, middle_controls
+from reference.circuit import Circuit
 from reference.dispatch import Dispatch
-from reference.formulation import circuit_of
-from reference.program import Program
+from reference.formulation import circuit_of, load_powers
+from reference.phase_circuit import PhaseCircuit
+from reference.program import Expression, Phasor, Program
 from reference.solution import Solution
+
+# From a point nearby, and for the welfare alone, whose error is about the square of the point's.
+NEARBY = {"mu_init": 1e-4, "tol": 1e-7, "compl_inf_tol": 1e-7, "max_iter": 50}
 
 
 def solve(grid: Grid, start_voltage: complex | None = None) -> Solution:
@@ -18,13 +24,46 @@ def solve(grid: Grid, start_voltage: complex | None = None) -> Solution:
 def solve_from(grid: Grid, start: Controls, reach: float = np.inf, **ipopt_options: str) -> Solution:
     """With `reach`, the best point near `start`: each control may move by that share of its size."""
     program = Program()
-    dispatch = Dispatch(program, grid, start.setpoints, reach)
-    circuit = circuit_of(program, grid, dispatch, start, reach)
-    program.require(*circuit.voltage_bands())
-    for squared_loading, _ in circuit.loadings():
-        program.require(squared_loading, high=1)
-    cost = grid.loss_cost * circuit.losses - dispatch.welfare()
+    dispatch, circuit, cost = _state_problem(program, grid, start, reach)
     program.minimise(cost / dispatch.welfare_unit, **ipopt_options)
     solved = program.solve()
     prices = circuit.prices(dispatch.welfare_unit)
     return Solution(solved, f"IPOPT: {program.status}", program.iterations, [circuit.point()], prices)
+
+
+class Follower:
+    """The problem of one grid at many moments. It is built once, which takes longer than a solve from the last point.
+
+    The moments may differ in their loads, the ranges of their devices, and their welfare's `linear` and `target`.
+    """
+
+    def __init__(self, grid: Grid) -> None:
+        self._program, self._first_slopes, count = Program(), _slopes(grid), len(load_powers(grid))
+        loads, slopes = Phasor(ca.MX.sym("p", count), ca.MX.sym("q", count)), ca.MX.sym("c", len(self._first_slopes))
+        self._dispatch, self._circuit, cost = _state_problem(self._program, grid, middle_controls(grid), np.inf, loads)
+        cost -= ca.dot(slopes, self._dispatch.active_powers)
+        self._program.minimise(cost / self._dispatch.welfare_unit, ca.vertcat(loads.re, loads.im, slopes), **NEARBY)
+
+    def solve(self, grid: Grid) -> OperatingPoint | None:
+        self._dispatch.follow(grid)
+        loads = load_powers(grid)
+        solved = self._program.solve(np.r_[loads.real, loads.imag, _slopes(grid) - self._first_slopes])
+        return self._circuit.point() if solved else None
+
+
+def _slopes(grid: Grid) -> Reals:
+    """The part of each welfare that is linear in P."""
+    welfares = (device.welfare for device in (*grid.devices, *grid.supplies.values()))
+    return np.array([welfare.linear + 2 * welfare.target_weight * welfare.target for welfare in welfares])
+
+
+def _state_problem(
+    program: Program, grid: Grid, start: Controls, reach: float, loads: Phasor | None = None
+) -> tuple[Dispatch, Circuit | PhaseCircuit, Expression]:
+    """Its variables and constraints go into the program. The last of the three is its cost."""
+    dispatch = Dispatch(program, grid, start.setpoints, reach)
+    circuit = circuit_of(program, grid, dispatch, start, reach, loads)
+    program.require(*circuit.voltage_bands())
+    for squared_loading, _ in circuit.loadings():
+        program.require(squared_loading, high=1)
+    return dispatch, circuit, grid.loss_cost * circuit.losses - dispatch.welfare()

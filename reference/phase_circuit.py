@@ -35,7 +35,7 @@ class PhaseCircuit:
         dispatch: Dispatch,
         start: Controls,
         reach: float = np.inf,
-        load_factor: Expression = 1.0,
+        loads: Phasor | None = None,
     ) -> None:
         self._program, self._grid, self._dispatch, self._flow = program, grid, dispatch, phase_flow_of(grid)
         layout = self._layout = self._flow.layout
@@ -50,7 +50,7 @@ class PhaseCircuit:
         drawn = [
             *self._into_lines(voltages),
             Draw(diagonal([bus.admittance for bus in grid.buses]), self._voltages),
-            self._into_loads(load_factor),
+            self._into_loads(loads),
             self._into_devices(),
             self._into_sources(start, first.supplied(grid) if first else None, reach),
         ]
@@ -115,11 +115,10 @@ class PhaseCircuit:
         by_taps = Draw((spreads @ to_terminals).T.tocsr(), currents.scaled(1 / ratios - 1))
         return Draw((to_terminals.T @ into_terminals).tocsr(), self._states), by_taps
 
-    def _into_loads(self, load_factor: Expression) -> Draw:
+    def _into_loads(self, powers: Phasor | None) -> Draw:
         loads = [load for bus in self._grid.buses for load in bus.loads]
         across = self._layout.across([[load.across for load in bus.loads] for bus in self._grid.buses])
-        factors = 1 + (load_factor - 1) * column([load.is_scaled for load in loads])
-        powers, voltages = Phasor.of([load.power for load in loads]).scaled(factors), self._voltages.through(across)
+        powers, voltages = powers or Phasor.of([load.power for load in loads]), self._voltages.through(across)
         by_voltage = voltages.squared() ** column([load.exponent / 2 - 1 for load in loads])
         return Draw(across.T.tocsr(), (powers.conjugate() * voltages).scaled(by_voltage))
 

@@ -104,6 +104,7 @@ class Program:
         self._variables: list[tuple[Expression, Reals]] = []  # with the rows low, high and start
         self._constraints: list[tuple[Expression, Reals]] = []  # with the rows low and high
         self._rows = 0
+        self._places: list[tuple[Expression, slice, Reals]] = []  # of each variable in the whole, and its units
 
     def variable(
         self, start: ArrayLike, low: ArrayLike = -np.inf, high: ArrayLike = np.inf, unit: ArrayLike = 1.0
@@ -112,7 +113,14 @@ class Program:
         *numbers, units = np.broadcast_arrays(*(np.asarray(v, dtype=float) for v in (low, high, start, unit)))
         symbol = ca.MX.sym("x", len(units))
         self._variables.append((symbol, np.array(numbers) / units))
-        return symbol * column(units)
+        first, variable = self._places[-1][1].stop if self._places else 0, symbol * column(units)
+        self._places.append((variable, slice(first, first + len(units)), units))
+        return variable
+
+    def bound(self, variable: Expression, low: Reals, high: Reals) -> None:
+        """Give a variable other bounds, between two solves."""
+        place, units = next((place, units) for own, place, units in self._places if own is variable)
+        self._low[place], self._high[place] = low / units, high / units
 
     def phasor(self, start: ArrayLike, unit: ArrayLike = 1.0) -> Phasor:
         numbers = np.asarray(start, dtype=complex)

@@ -28,7 +28,9 @@ class Entry:
 
     @property
     def label(self) -> str:
-        told = ", ".join(f"{setting} {value}" for setting, value in self.differences.items() if value)
+        told = ", ".join(
+            f"{setting} {value}" for setting, value in self.differences.items() if value not in ("", self.key)
+        )
         return f"{self.key}: {told}" if told and len(self.differences) <= MOST_IN_LABEL else self.key
 
     @cached_property

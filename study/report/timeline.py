@@ -72,7 +72,7 @@ def timeline(entries: Sequence[Entry]) -> Iterator[Chart]:
         panels.append(Panel("Curtailed PV", x_label, "MW", curtailments, events=events))
     caption = "The real grid, over all buses and lines."
     if regrets:
-        panels.append(Panel("Regret", x_label, "% of the mean optimal welfare", regrets, events=events))
+        panels.append(Panel("Regret", x_label, "% of the mean optimum", regrets, events=events))
         caption += " Regret is the optimal welfare less the real one, and is negative only where a limit is broken."
     if any(entry.run.scenario.span.steps > MOST_POINTS for entry in entries):
         caption += " A point stands for several steps: their extreme voltages and loading, and their means otherwise."

@@ -2,25 +2,45 @@
 
 import math
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from grid.device import Device
 from grid.evaluation import welfare
 from grid.network import Bus, Grid
+from grid.power_flow import OperatingPoint
 from reference.solution import solve_with
+
+if TYPE_CHECKING:
+    from reference.ipopt import Follower
 
 
 class Optimum:
     def __init__(self, solver: str, grid: Grid) -> None:
         self._solver, self._grid = solver, grid
         self._last: tuple[tuple[Bus, ...], float | None] = (), None
+        self._follower: tuple[list[float], Follower] | None = None  # with the ratings that it was built for
 
     def welfare(self, buses: tuple[Bus, ...]) -> float | None:
         """None if no feasible point is found."""
         if buses is not self._last[0]:
             grid = self._grid.with_buses(replace(bus, devices=tuple(map(_solvable, bus.devices))) for bus in buses)
-            solution = solve_with(self._solver, grid)
-            self._last = buses, welfare(grid, solution.iterates[-1]) if solution.solved else None
+            point = self._from_the_last(grid) or self._afresh(grid)
+            self._last = buses, welfare(grid, point) if point else None
         return self._last[1]
+
+    def _from_the_last(self, grid: Grid) -> OperatingPoint | None:
+        if self._solver != "ipopt":
+            return None
+        from reference.ipopt import Follower
+
+        ratings = [device.s_max for device in grid.devices]
+        if not self._follower or self._follower[0] != ratings:
+            self._follower = ratings, Follower(grid)
+        return self._follower[1].solve(grid)
+
+    def _afresh(self, grid: Grid) -> OperatingPoint | None:
+        self._follower, solution = None, solve_with(self._solver, grid)
+        return solution.iterates[-1] if solution.solved else None
 
 
 def _solvable(device: Device) -> Device:

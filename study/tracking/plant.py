@@ -19,7 +19,12 @@ class Flow(NamedTuple):
     point: OperatingPoint
     vm: Reals
     loadings: Reals
-    supplied: Phasors
+    grid: Grid
+
+    @property
+    def supplied(self) -> Phasors:
+        """By each substation. Most solves lie between steps, where nobody asks."""
+        return self.point.supplied(self.grid)
 
 
 class Moment(NamedTuple):
@@ -71,9 +76,10 @@ class Plant:
         controls = Controls(
             np.array(delivered, dtype=complex), self._ratios.copy(), np.array(list(self._slack_vm.values()))
         )
-        flow, grid = None, self.grid.with_buses(self.buses)
-        if point := power_flow(grid, controls, self._last.flow.point if self._last and self._last.flow else None):
-            flow = Flow(point, point.vm, point.loadings(grid), point.supplied(grid))
+        flow, before = None, self._last.flow if self._last else None
+        grid = before.grid if before and before.grid.buses is self.buses else self.grid.with_buses(self.buses)
+        if point := power_flow(grid, controls, before.point if before else None):
+            flow = Flow(point, point.vm, point.loadings(grid), grid)
         self._last, self.has_new_orders = Moment(self.buses, devices, delivered, flow), False
         return self._last
 

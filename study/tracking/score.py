@@ -65,7 +65,7 @@ class Score:
             return
         self._compared += 1
         if self._moment and self._moment.flow:
-            self._shortfall += optimal - self._welfare(self._moment, self._moment.flow)
+            self._shortfall += optimal - self._welfare(self._moment, self._moment.flow.supplied.tolist())
             self._optimal += abs(optimal)
         else:
             self._is_comparable = False  # leaving a collapse out would flatter the policy
@@ -75,9 +75,9 @@ class Score:
         self._steps += 1
         if self._moment is None or (flow := self._moment.flow) is None:
             return Step(time_s, messages, None, optimal, None, None, None, None, None, None)
-        welfare = self._welfare(self._moment, flow)
+        welfare = self._welfare(self._moment, supplied := flow.supplied.tolist())
         extremes = flow.vm.min(), flow.vm.max(), flow.loadings.max(initial=0.0)
-        powers = self._losses, float(flow.supplied.real.sum()), self._curtailed
+        powers = self._losses, sum(supplied).real, self._curtailed
         return Step._make([time_s, messages, welfare, optimal, *map(float, extremes), *powers])
 
     def result(self) -> Tracking:
@@ -134,8 +134,8 @@ class Score:
         pairs = zip(self._grid.supplies.values(), flow.supplied.tolist(), strict=True)
         return np.array([abs(power - supply.project(power)) / supply.size for supply, power in pairs])
 
-    def _welfare(self, moment: Moment, flow: Flow) -> float:
+    def _welfare(self, moment: Moment, supplied: list[complex]) -> float:
         supplies = [supply for k in self._grid.supplies if (supply := moment.buses[k].supply)]
-        pairs = zip([*moment.devices, *supplies], [*moment.delivered, *flow.supplied.tolist()], strict=True)
+        pairs = zip([*moment.devices, *supplies], [*moment.delivered, *supplied], strict=True)
         own = sum([sum(device.welfare.terms(power), device.welfare.constant) for device, power in pairs])
         return own - self._grid.loss_cost * self._losses
