@@ -91,6 +91,7 @@ class Shape(TypedDict):
 
 
 class Circuit(TypedDict):
+    place: str
     frequency_hz: float
     buses: dict[str, Bus]
     bases_are_ours: bool
@@ -100,5 +101,6 @@ class Circuit(TypedDict):
     passives: list[Passive]
     loads: list[Load]
     injections: list[Injection]
+    made_deltas: list[str]  # the ids of wyes whose star point floated
     shapes: dict[str, Shape]
     notes: list[str]

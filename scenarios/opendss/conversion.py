@@ -10,11 +10,14 @@ from scenarios.opendss import passives, shapes, shunts
 from scenarios.opendss.circuit import Bus, Circuit
 from scenarios.opendss.topology import Topology, is_open
 from scenarios.reading.document import Record
+from scenarios.reading.errors import InputError
 
 
 def converted(circuit: Circuit, use_opf_data: bool) -> Imported:
     topology = Topology(circuit)
     slacks = [passives.slack(source) for source in circuit["sources"] if not is_open(source["terminals"][0])]
+    if not slacks:
+        raise InputError(f"{circuit['place']}: the circuit has no Vsource that is enabled and closed")
     elements = [each for p in circuit["passives"] if (each := passives.element(p, topology, use_opf_data))]
     nodes = _nodes(slacks, elements)
     loads = [(load, list(shunts.loads(load, nodes[load["terminals"][0]["bus"]]))) for load in circuit["loads"]]
@@ -56,10 +59,11 @@ def converted(circuit: Circuit, use_opf_data: bool) -> Imported:
 
 
 def _origin(circuit: Circuit, split_loads: list[str]) -> dict[str, Any]:
+    replaced = [*split_loads, *circuit["made_deltas"], *(injection["id"] for injection in circuit["injections"])]
     switched = [passive for passive in circuit["passives"] if passive["is_switched"]]
     return {
         "sources": {source["terminals"][0]["bus"]: source["id"] for source in circuit["sources"]},
-        "replaced": [*split_loads, *(injection["id"] for injection in circuit["injections"])],
+        "replaced": list(dict.fromkeys(replaced)),
         "steps": {passive["id"]: passive["steps"] for passive in switched if passive["steps"]},
         "closed": {passive["id"]: [end["closed"] for end in passive["terminals"]] for passive in switched},
         "lacks_bases": circuit["bases_are_ours"],
@@ -86,6 +90,8 @@ def _note_changes(notes: list[str], circuit: Circuit, topology: Topology, unfed:
     note(notes, unfed, "left out, as it is open or no source reaches it")
     dead = (load["id"] for load in circuit["loads"] if any(load["dead"]) and load["id"] not in unfed)
     note(notes, dead, "has lost its supply on a phase, and is an impedance there, as in OpenDSS")
+    deltas = (id for id in circuit["made_deltas"] if id not in unfed)
+    note(notes, deltas, "a wye whose star point has no ground, so it is connected as a delta")
     odd = (each["id"] for each in circuit["injections"] if each["id"].startswith(("indmach012.", "isource.")))
     note(notes, odd, "held at the power that it has in OpenDSS's solution, whatever its voltage")
     autos = (each["id"] for each in circuit["passives"] if each["tap_ranges"] and each["id"].startswith("autotrans."))

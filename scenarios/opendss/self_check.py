@@ -1,6 +1,7 @@
 """Each import holds our power flow against the engine's, so that nothing is modelled wrongly without a word."""
 
 import math
+import sys
 
 import numpy as np
 from pydantic import ValidationError
@@ -8,10 +9,11 @@ from pydantic import ValidationError
 from grid.phases.feeder import PhaseGrid
 from grid.power_flow import Controls, power_flow
 from scenarios.importing.imported import Imported
-from scenarios.opendss.circuit import Circuit
+from scenarios.opendss.circuit import Circuit, Passive
+from scenarios.opendss.topology import Node
 from scenarios.per_unit import build_grid
 from scenarios.reading.document import Record, explain
-from scenarios.reading.errors import InputError
+from scenarios.reading.errors import InputError, listing
 from scenarios.schema.cross_checks import cross_problems
 from scenarios.schema.scenario import Scenario
 from scenarios.schema.validation import schema_problems
@@ -34,15 +36,45 @@ def require_same_voltages(imported: Imported, circuit: Circuit, source: str) -> 
         for name, bus in circuit["buses"].items()
         for node, real, imaginary in zip(bus["nodes"], bus["volts"][::2], bus["volts"][1::2], strict=True)
     }
-    nodes = [(bus.id, node) for bus in grid.buses for node in bus.nodes]
-    pairs = zip(nodes, point.voltages.tolist(), strict=True)
-    gap, (bus, node) = max((abs(ours - engines[node]), node) for node, ours in pairs if node in engines)
+    ours = zip(((bus.id, node) for bus in grid.buses for node in bus.nodes), point.voltages.tolist(), strict=True)
+    gaps = {node: voltage - engines[node] for node, voltage in ours if node in engines}
+    zones = [[(grid.buses[k].id, grid.buses[k].nodes[position]) for k, position in zone] for zone in grid.ungrounded]
+    imported.notes += _take_out_common_parts(gaps, [[node for node in zone if node in gaps] for zone in zones])
+    gap, (bus, node) = max((abs(gap), node) for node, gap in gaps.items())
     if not gap <= MOST_GAP_PU:
         raise InputError(
             f"{source}: at node {bus}.{node} our power flow is {gap:.2g} pu from OpenDSS's, and {MOST_GAP_PU:g} is the "
-            "most that we accept. Look near it for a line of almost no impedance, a node that nothing ties to "
-            "ground, or loads that are more than the feeder can carry"
+            f"most that we accept. {_likely_cause(circuit)}"
         )
+
+
+def _take_out_common_parts(gaps: dict[Node, complex], zones: list[list[Node]]) -> list[str]:
+    """Where nothing is grounded, rounding in the engine moves all nodes together. Returns a note if by much."""
+    moved = {}
+    for zone in filter(None, zones):
+        common = sum(gaps[node] for node in zone) / len(zone)
+        gaps.update({node: gaps[node] - common for node in zone})
+        if abs(common) > MOST_GAP_PU:
+            moved[zone[0][0]] = abs(common)
+    if not moved:
+        return []
+    return [
+        f"Nothing grounds the zones of the buses {listing(moved)}. Their voltages between phases are OpenDSS's, but "
+        f"those to ground differ from its by up to {max(moved.values()):.1g} pu."
+    ]
+
+
+def _likely_cause(circuit: Circuit) -> str:
+    def per_unit(passive: Passive) -> float:
+        return (
+            max(map(abs, passive["siemens"])) * min(circuit["buses"][e["bus"]]["kv"] for e in passive["terminals"]) ** 2
+        )
+
+    stiffest = max(circuit["passives"], key=per_unit, default=None)
+    if stiffest and per_unit(stiffest) * sys.float_info.epsilon > MOST_GAP_PU:
+        ohms = 1 / max(map(abs, stiffest["siemens"]))
+        return f"OpenDSS loses {stiffest['id']} in rounding, as it has {ohms:.1g} ohm; give it more, at {stiffest['place']}"
+    return "Look near it for a node that nothing ties to ground, or for more load than the feeder can carry"
 
 
 def _validated(document: Record) -> Scenario:

@@ -3,15 +3,15 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
-from scenarios.opendss.circuit import Circuit, Passive, Source, Terminal
+from scenarios.opendss.circuit import Circuit, Element, Passive, Source, Terminal
 
 PHASES = frozenset((1, 2, 3))
 
 Node = tuple[str, int]
 
 
-def is_transformer(passive: Passive) -> bool:
-    return passive["id"].startswith(("transformer.", "autotrans."))
+def is_transformer(element: Element) -> bool:
+    return element["id"].startswith(("transformer.", "autotrans."))
 
 
 def is_open(terminal: Terminal) -> bool:

@@ -3,12 +3,12 @@
 import re
 from collections.abc import Callable
 
-from scenarios.opendss.engine import api, solving
+from scenarios.opendss.engine import api, blame, solving
 from scenarios.opendss.script import allowed, screening
 from scenarios.opendss.script.files import Copies
 from scenarios.opendss.script.statements import ASSIGNMENT, Statement
 from scenarios.opendss.script.words import Parameter
-from scenarios.reading.errors import suggestion
+from scenarios.reading.errors import InputError, suggestion
 
 
 def last_circuit(statements: list[Statement], notes: list[str]) -> tuple[list[Statement], bool]:
@@ -57,7 +57,8 @@ class Definition:
         try:
             self._dispatch(statement)
         except api.EngineError as error:
-            cause = str(error)
+            if problem := blame.named_in(cause := str(error), self.places):
+                raise InputError(problem) from None
             for copy, original in self._copies.originals.items():
                 cause = cause.replace(copy, str(original))
             raise statement.error(cause[:400]) from None

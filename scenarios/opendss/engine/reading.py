@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Callable
+from itertools import islice
 from pathlib import Path
 
 from dss_python_backend import lib
 
 from scenarios.opendss import as_declared
 from scenarios.opendss.circuit import Bus, Circuit, Passive, Source
-from scenarios.opendss.engine import api, elements, shunts, solving
+from scenarios.opendss.engine import api, blame, elements, shunts, solving
 from scenarios.opendss.engine.buses import buses, rated_bases
 from scenarios.opendss.engine.defining import Definition, last_circuit
+from scenarios.opendss.engine.star_points import make_deltas
 from scenarios.opendss.script.coordinates import coordinates
 from scenarios.opendss.script.files import Copies
 from scenarios.opendss.script.statements import Script
@@ -33,7 +35,10 @@ def read(path: Path, scratch: Path, on_read: Callable[[Path], None], on_place: C
     try:
         circuit = _solved(definition, script.notes)
     except api.EngineError as error:
-        raise InputError(f"{path}: OpenDSS cannot solve the circuit: {error}") from None
+        causes = (
+            [cause] if (cause := blame.named_in(str(error), definition.places)) else blame.unsolvable(definition.places)
+        )
+        raise InputError(*causes, f"{path}: OpenDSS cannot solve the circuit: {error}") from None
     circuit["sets_frequency_late"], circuit["encoding"] = is_late, script.encoding
     for name, point in coordinates(statements, script.notes, on_read).items():
         if name in circuit["buses"]:
@@ -53,21 +58,25 @@ def _require_supported(places: dict[str, str]) -> None:
 def _solved(definition: Definition, notes: list[str]) -> Circuit:
     places = definition.places
     solving.settle(definition.has_controls_on)
-    solving.solve_frozen()
-    sources, passives, settled = list(elements.sources(places)), list(elements.passives(places)), buses()
+    sources, passives = list(elements.sources(places)), list(elements.passives(places))
+    if made_deltas := make_deltas(sources, passives, places):
+        solving.settle(with_controls=False)
+    settled = buses()
     bases_are_ours = _complete_bases(settled, sources, passives, notes)
+    bases_v = [bus["kv"] * 1e3 / math.sqrt(3) for bus in settled.values() for _ in bus["nodes"]]
+    solving.solve_frozen(bases_v)
+    _update_volts(settled)
     around = shunts.Surroundings(places, settled, intact_nodes(sources, passives))
     loads = list(shunts.loads(around))
     commands = as_declared.commands(
         {quoted(load["id"]): load["zip"] for load in loads if load["zip"]},
         (quoted(load["id"]) for load in loads if any(load["dead"])),
     )
-    bases_v = [bus["kv"] * 1e3 / math.sqrt(3) for bus in settled.values() for _ in bus["nodes"]]
     notes += solving.solve_as_declared(bases_v, commands)
-    for name, bus in buses().items():
-        settled[name]["volts"] = bus["volts"]
+    _update_volts(settled)
     injections = list(shunts.injections(around))
     return {
+        "place": places["vsource.source"],
         "frequency_hz": lib.Solution_Get_Frequency(),
         "buses": settled,
         "bases_are_ours": bases_are_ours,
@@ -77,9 +86,16 @@ def _solved(definition: Definition, notes: list[str]) -> Circuit:
         "passives": passives,
         "loads": loads,
         "injections": injections,
+        "made_deltas": made_deltas,
         "shapes": shunts.shapes(shunt["shape"] for shunt in (*loads, *injections)),
         "notes": notes,
     }
+
+
+def _update_volts(known: dict[str, Bus]) -> None:
+    volts = iter(api.numbers(lib.Circuit_Get_AllBusVolts))
+    for bus in known.values():
+        bus["volts"] = list(islice(volts, 2 * len(bus["nodes"])))
 
 
 def _complete_bases(found: dict[str, Bus], sources: list[Source], passives: list[Passive], notes: list[str]) -> bool:

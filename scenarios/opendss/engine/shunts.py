@@ -13,6 +13,7 @@ from scenarios.opendss.engine import api
 from scenarios.opendss.engine.elements import element
 
 INJECTIONS = ("generator", "pvsystem", "storage", "indmach012", "isource")
+IMPEDANCE, _CVR, ZIP = 2, 4, 8  # models of a load
 
 _DEFAULT_KV = 7.2  # of a load's phase, which is not quite its default of 12.47 between phases
 _FOLLOW = 4  # the one mode of dispatch in which a battery's shape is its power
@@ -80,8 +81,8 @@ def loads(around: Surroundings) -> Iterator[circuit.Load]:
             "kvar": kvar if model in (6, 7) else kvar * factor,
             "keeps_pf": item.turn("pf") > item.turn("kvar"),
             "model": model,
-            "cvr": [item.number("cvrwatts"), item.number("cvrvars")] if model == 4 else [],
-            "zip": item.numbers("zipv")[:6] if model == 8 else [],
+            "cvr": [item.number("cvrwatts"), item.number("cvrvars")] if model == _CVR else [],
+            "zip": item.numbers("zipv")[:6] if model == ZIP else [],
         }
 
 

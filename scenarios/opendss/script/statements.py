@@ -1,16 +1,20 @@
 """A script and all that it includes, as one list of statements."""
 
 import os
+import re
+from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 from scenarios.opendss.script.files import encoding_of, find, read_lines
-from scenarios.opendss.script.words import Names, Parameter, split, substituted
+from scenarios.opendss.script.words import Names, Parameter, split, substituted, uncommented
 from scenarios.reading.errors import InputError, suggestion
 
-MOST_NESTED_FILES = 50
+MOST_NESTED_FILES, MOST_READINGS_OF_A_FILE = 50, 2000
 ASSIGNMENT = "="  # stands for the command of `Line.a.length=2`
+
+_DECIMAL_COMMA = re.compile(r"(?<!\w)\w++=-?\d++,\d++(?!\S)")
 
 
 class Statement(NamedTuple):
@@ -30,6 +34,7 @@ class Script:
         self._commands, self._options, self._on_read = commands, options, on_read
         self._variables: dict[str, str] = {}
         self._open: list[Path] = []
+        self._readings: Counter[Path] = Counter()
         self._folder = Path()
         self.notes: list[str] = []
         self.encoding = "utf-8"
@@ -51,6 +56,8 @@ class Script:
             self.notes.append(f"{place}: OpenDSS stops reading at an empty value, so this is left out: {rest[:60]}")
         if not parameters:
             return None
+        if "," in line and (match := _DECIMAL_COMMA.search(uncommented(line))):
+            self.notes.append(f"{place}: OpenDSS reads {match[0][:60]} as two values; a decimal mark is a point.")
         if "@" in line:
             parameters = [Parameter(name, substituted(value, self._variables)) for name, value in parameters]
         if parameters[0].name:
@@ -95,6 +102,9 @@ class Script:
             raise statement.error(f"{name} is being read already, so it would include itself without end")
         if len(self._open) >= MOST_NESTED_FILES:
             raise statement.error(f"files include each other more than {MOST_NESTED_FILES} deep")
+        self._readings[path] += 1
+        if self._readings[path] > MOST_READINGS_OF_A_FILE:
+            raise statement.error(f"{name} is included more than {MOST_READINGS_OF_A_FILE:,} times")
         yield from self.statements(path)
         self._folder = path.parent if statement.command == "compile" else before
 

@@ -29,7 +29,11 @@ def split(line: str) -> tuple[list[Parameter], str]:
             break
         parameters.append(Parameter(_unquoted(name).lower() if name else "", value))
         position = match.end()
-    return parameters, re.split("!|//", line[position:], maxsplit=1)[0].strip(" \t,")
+    return parameters, uncommented(line[position:]).strip(" \t,") if position < len(line) else ""
+
+
+def uncommented(text: str) -> str:
+    return re.split("!|//", text, maxsplit=1)[0]
 
 
 def _unquoted(token: str) -> str:

@@ -172,6 +172,46 @@ def test_pv_is_sized_on_the_declared_kw_and_named_after_its_load(tmp_path):
 
 
 def test_what_is_left_out_or_changed_is_noted(tmp_path):
-    notes = "\n".join(imported(script(tmp_path, CIRCUITS["open"] + "Load.mill.vmaxpu=0.9\nEdit Load.mil kw=1")).notes)
-    for words in ("bus island: left out", "load.yard: has lost its supply", "outside vminpu", "no load.mil,"):
+    notes = "\n".join(imported(script(tmp_path, CIRCUITS["open"] + "Load.mill.vmaxpu=0.9\nEdit Load.mil kw=1,5")).notes)
+    for words in (
+        "bus island: left out",
+        "load.yard: has lost its supply",
+        "outside vminpu",
+        "no load.mil,",
+        "kw=1,5 as two",
+    ):
         assert words in notes
+
+
+UNGROUNDED = "New Transformer.works buses=[farm works] conns=[wye delta] kvs=[12.47 0.48] kvas=[500 500]\n"
+
+
+def test_a_wye_whose_star_floats_is_the_delta_of_the_same_power(tmp_path):
+    users = (
+        "New Load.press bus1=works kv=0.48 kw=200 {0}\nNew PVSystem.roof bus1=works kv=0.48 pmpp=80 kva=80 {0}\n"
+        "New Generator.hydro kw=100 bus1=farm{1} {0}\nNew Load.grounded bus1=farm kw=100"
+    )
+    path = script(tmp_path, UNGROUNDED + users.format("", ".1.2.3.4"))
+    scenario = imported(path, opf_data="ignore")
+    deltas = script(tmp_path, UNGROUNDED + users.format("conn=delta", ""), name="deltas.dss")
+    assert gap_pu(our_volts(build_grid(scenario)), engine_volts(deltas, AT_ANY_VOLTAGE)) < 1e-7
+    assert back_in_the_engine(path, scenario) < 1e-7
+    (note,) = (note for note in scenario.notes if "star point" in note)
+    assert [id in note for id in ("load.press", "pvsystem.roof", "generator.hydro", "grounded")] == [1, 1, 1, 0]
+
+
+def test_a_wye_stays_one_where_a_capacitor_grounds_its_zone(tmp_path):
+    added = "New Capacitor.bank bus1=works kv=0.48 kvar=100\nNew Load.lamps bus1=works kv=0.48 kw=20"
+    assert imported(script(tmp_path, UNGROUNDED + added)).network.loads[-1].connection != "delta"
+
+
+def test_rounding_in_the_engine_does_not_refuse_a_zone_without_ground(tmp_path):
+    added = """
+        New Line.switch bus1=works bus2=hall switch=yes r1=1e-6 r0=1e-6 x1=1e-6 x0=1e-6 c1=0 c0=0
+        New Load.press bus1=hall conn=delta kv=0.48 kw=100
+    """
+    ours = our_volts(build_grid(imported(script(tmp_path, UNGROUNDED + added))))
+    theirs = engine_volts(
+        script(tmp_path, UNGROUNDED + "New Load.p bus1=works conn=delta kv=0.48 kw=100"), AT_ANY_VOLTAGE
+    )
+    assert ours["hall.1"][0] - ours["hall.2"][0] == pytest.approx(theirs["works.1"] - theirs["works.2"], rel=1e-7)

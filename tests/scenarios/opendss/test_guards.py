@@ -42,7 +42,12 @@ def refusal(path, **network):
         ("Set voltbases=[1]", "did you mean voltagebases"),
         ("New Loadshape.s npts=2 mult=(file=gone.csv)", "no file gone.csv"),
         ("New UPFC.u bus1=farm.1 bus2=y.1", "upfc.u"),
-        ("New Load.x bus1=farm.1.2.3.4 model=2", "floating star point"),
+        ("New Load.x bus1=farm.1.2.4 phases=2 model=2", "floating star point"),
+        ("New Load.x bus1=farm.1.2.3.4 rneut=0", "with a reactor"),
+        ("New Line.x bus1=farm bus2=y length=0", "line.x has no impedance"),
+        ("New Load.x bus1=farm kv=0", "load.x has no finite admittance"),
+        ("New Load.x bus1=farm model=8", "needs zipv"),
+        ("New Line.x bus1=a bus2=b switch=yes c1=0 c0=0", "no source reaches line.x"),
         ("Reconductor line1=trunk line2=spur editstring='length=1'", "command inside"),
         ("New Loadshape.s npts=1000000000 mult=[1]", "memory"),
     ],
@@ -120,7 +125,14 @@ def test_a_loop_names_its_lines(tmp_path):
 
 def test_a_circuit_that_we_would_solve_differently_is_refused_by_its_node(tmp_path):
     lost_in_rounding = "New Line.z bus1=farm bus2=z r1=1e-12 x1=0 r0=1e-12 x0=0 length=1\nNew Load.z bus1=z"
-    assert re.search(r"at node \w+\.\d our power flow is", refusal(script(tmp_path, lost_in_rounding)))
+    message = refusal(script(tmp_path, lost_in_rounding))
+    assert re.search(rf"at node \w+\.\d our power flow is.* line.z .*Master.dss:{FIRST_LINE}", message)
+
+
+def test_files_that_double_each_other_are_refused_quickly(tmp_path):
+    for k in range(40):
+        (tmp_path / f"{k}.dss").write_text(f"Redirect {k + 1}.dss\n" * 2 * (k < 39))
+    assert "39.dss is included more than" in refusal(script(tmp_path, "Redirect 0.dss"))
 
 
 def test_loads_that_the_feeder_cannot_carry_are_not_taken_for_impedances(tmp_path):
