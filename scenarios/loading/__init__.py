@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from scenarios.loading.notes import with_current_notes
-from scenarios.loading.readers import SUFFIXES, is_pandapower_net, package_of
+from scenarios.loading.readers import is_network_file, is_pandapower_net, package_of
 from scenarios.loading.sources import names_network_profiles, with_source_written_out
 from scenarios.reading.document import Problem, Record, explain
 from scenarios.reading.errors import InputError, suggestion
@@ -67,7 +67,7 @@ def _document(source: Any, problems: list[str]) -> Record:
     if package_of(name):
         return Record({"name": name.partition(":")[2], "network": {"source": name}}, name)
     path = _find(name)
-    if path.suffix.lower() in SUFFIXES:
+    if is_network_file(path):
         return Record({"name": path.stem, "network": {"source": str(path)}}, name)
     document = parse_yaml(read_text(path), str(path), problems)
     if not isinstance(document, Record):

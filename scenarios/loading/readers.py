@@ -1,11 +1,13 @@
 """The table of readers of other tools' networks. A reader knows nothing of it, and a new one is a row here."""
 
 import os
+import re
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
 from scenarios.importing.imported import Imported
+from scenarios.reading.text import read_text
 
 
 class Reader(NamedTuple):
@@ -27,6 +29,7 @@ SUFFIXES = {
     ".json": Reader("a pandapower .json file", "scenarios.pandapower:read_file"),
     ".dss": Reader("an OpenDSS script", "scenarios.opendss.reading:read_script"),
 }
+_OPENDSS_COMMAND = re.compile(r"^[ \t]*+(new[ \t]++(object=)?\W?circuit\.|redirect\s|compile\s)", re.I | re.M)
 _NET_IN_MEMORY = Reader("a pandapower net", "scenarios.pandapower:read_net")
 
 
@@ -37,6 +40,13 @@ def reader_of(source: Any) -> Reader | None:
         return PACKAGES[package]
     script = SUFFIXES[".dss"] if os.path.isfile(source) else None  # noqa: PTH113 (Path.is_file can raise)
     return SUFFIXES.get(Path(source).suffix.lower(), script)  # a script may have any suffix
+
+
+def is_network_file(path: Path) -> bool:
+    """Rather than a scenario. Scripts of OpenDSS often end in .txt, so there the text decides."""
+    if path.suffix.lower() in (*SUFFIXES, ".yaml", ".yml") or not path.is_file():
+        return path.suffix.lower() in SUFFIXES
+    return bool(_OPENDSS_COMMAND.search(text := read_text(path, lenient=True))) and "\nnetwork:" not in "\n" + text
 
 
 def is_pandapower_net(value: Any) -> bool:

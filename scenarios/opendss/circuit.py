@@ -28,8 +28,11 @@ class Element(TypedDict):
     terminals: list[Terminal]
 
 
-class Passive(Element):
+class Linear(Element):
     siemens: list[float]  # the primitive admittance matrix, column by column
+
+
+class Passive(Linear):
     length_km: float
     rating_a: float | None  # only where the script sets it
     taps: list[float]
@@ -38,8 +41,7 @@ class Passive(Element):
     is_switched: bool  # by a control
 
 
-class Source(Element):
-    siemens: list[float]
+class Source(Linear):
     kv: float
     pu: float
     angle_deg: float

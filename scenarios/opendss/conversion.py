@@ -7,7 +7,7 @@ from typing import Any
 from scenarios.importing.imported import Imported
 from scenarios.importing.notes import note
 from scenarios.opendss import passives, shapes, shunts
-from scenarios.opendss.circuit import Bus, Circuit
+from scenarios.opendss.circuit import Bus, Circuit, Source
 from scenarios.opendss.topology import Topology, is_open
 from scenarios.reading.document import Record
 from scenarios.reading.errors import InputError
@@ -15,7 +15,7 @@ from scenarios.reading.errors import InputError
 
 def converted(circuit: Circuit, use_opf_data: bool) -> Imported:
     topology = Topology(circuit)
-    slacks = [passives.slack(source) for source in circuit["sources"] if not is_open(source["terminals"][0])]
+    slacks = [passives.slack(sources) for sources in _sources_by_bus(circuit).values()]
     if not slacks:
         raise InputError(f"{circuit['place']}: the circuit has no Vsource that is enabled and closed")
     elements = [each for p in circuit["passives"] if (each := passives.element(p, topology, use_opf_data))]
@@ -58,11 +58,19 @@ def converted(circuit: Circuit, use_opf_data: bool) -> Imported:
     return imported
 
 
+def _sources_by_bus(circuit: Circuit) -> dict[str, list[Source]]:
+    by_bus = defaultdict(list)
+    for source in circuit["sources"]:
+        if not is_open(end := source["terminals"][0]):
+            by_bus[end["bus"]].append(source)
+    return by_bus
+
+
 def _origin(circuit: Circuit, split_loads: list[str]) -> dict[str, Any]:
     replaced = [*split_loads, *circuit["made_deltas"], *(injection["id"] for injection in circuit["injections"])]
     switched = [passive for passive in circuit["passives"] if passive["is_switched"]]
     return {
-        "sources": {source["terminals"][0]["bus"]: source["id"] for source in circuit["sources"]},
+        "sources": {bus: [each["id"] for each in sources] for bus, sources in _sources_by_bus(circuit).items()},
         "replaced": list(dict.fromkeys(replaced)),
         "steps": {passive["id"]: passive["steps"] for passive in switched if passive["steps"]},
         "closed": {passive["id"]: [end["closed"] for end in passive["terminals"]] for passive in switched},

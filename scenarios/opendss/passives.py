@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.opendss.circuit import Element, Passive, Source
+from scenarios.opendss.circuit import Element, Linear, Passive, Source
 from scenarios.opendss.topology import Topology, is_transformer
 from scenarios.reading.document import Record
-from scenarios.reading.errors import InputError
+from scenarios.reading.errors import InputError, listing
 
 Matrix = NDArray[np.complex128]
 
@@ -21,7 +21,25 @@ def record(element: Element, keys: dict[str, Any]) -> Record:
     return Record(keys, element["place"])
 
 
-def slack(source: Source) -> Record:
+def slack(sources: list[Source]) -> Record:
+    """From those of one bus. Scripts give it a source for each phase where its voltages are not balanced."""
+    first, *others = parts = [_slack(source) for source in sources]
+    if not others:
+        return first
+    phases = [node for part in parts for node in part["phases"]]
+    if not len(phases) == len(set(phases)) == len(parts) or not all(part["vm_pu"] > 0 for part in parts):
+        cause = "several at a bus must each have one phase of their own, and a pu above 0"
+    elif len({part["kv"] for part in parts}) > 1:
+        cause = "several at a bus must have the same basekv; give their differences in pu"
+    else:
+        ohms = {key: np.diag([part[key][0][0] for part in parts]).tolist() for key in ("r_ohm", "x_ohm")}
+        shares = [part["vm_pu"] / first["vm_pu"] for part in parts]
+        angles = [part["va_deg"] - first["va_deg"] for part in parts]
+        return record(sources[0], {**first, **ohms, "phases": phases, "phase_shares": shares, "phase_deg": angles})
+    raise InputError(f"{sources[-1]['place']}: {listing(source['id'] for source in sources)}: {cause}")
+
+
+def _slack(source: Source) -> Record:
     (own, back), count = source["terminals"], source["phases"]
     if any(back["nodes"]) or not all(own["nodes"]) or not all(own["closed"]) or source["sequence"] == "zero":
         cause = "a source must lie between its bus and ground, closed, in positive or negative sequence"
@@ -65,7 +83,7 @@ def element(passive: Passive, topology: Topology, is_rated: bool) -> Record | No
     return record(passive, keys | {"terminals": terminals, "g_s": siemens.real.tolist(), "b_s": siemens.imag.tolist()})
 
 
-def _siemens(element: Passive | Source) -> Matrix:
+def _siemens(element: Linear) -> Matrix:
     values = np.array(element["siemens"]).view(complex)
     return values.reshape(math.isqrt(len(values)), -1).T
 

@@ -73,7 +73,7 @@ def _likely_cause(circuit: Circuit) -> str:
     stiffest = max(circuit["passives"], key=per_unit, default=None)
     if stiffest and per_unit(stiffest) * sys.float_info.epsilon > MOST_GAP_PU:
         ohms = 1 / max(map(abs, stiffest["siemens"]))
-        return f"OpenDSS loses {stiffest['id']} in rounding, as it has {ohms:.1g} ohm; give it more, at {stiffest['place']}"
+        return f"OpenDSS loses the {ohms:.1g} ohm of {stiffest['id']} in rounding; give it more, at {stiffest['place']}"
     return "Look near it for a node that nothing ties to ground, or for more load than the feeder can carry"
 
 

@@ -24,7 +24,7 @@ def setpoints_script(scenario: Scenario, grid: Grid, controls: Controls, load_fa
     script, names = cast(OpenDssSpec, network.opendss), _NewNames()
     sections = {
         "One snapshot, with the controls off": _settings(network, script),
-        "Sources": _sources(script, feeder, controls),
+        "Sources": _sources(network, script, feeder, controls),
         "Taps": _taps(network, feeder, controls),
         "Capacitors and switches": _switches(script),
         "Elements that others below stand in for": (f"Disable {_word(id)}" for id in script.replaced),
@@ -61,10 +61,11 @@ def _settings(network: NetworkSpec, script: OpenDssSpec) -> Iterator[str]:
         yield from (f"SetkVBase bus={_word(bus.id)} kvll={bus.kv:.12g}" for bus in network.buses)
 
 
-def _sources(script: OpenDssSpec, grid: PhaseGrid, controls: Controls) -> Iterator[str]:
-    for position, vm_pu in zip(grid.supplies, controls.slack_vm.tolist(), strict=True):
-        if (bus := grid.buses[position]).id in script.sources:
-            yield f"Edit {_word(script.sources[bus.id])} pu={vm_pu:.12g} angle={math.degrees(bus.angle):.12g}"
+def _sources(network: NetworkSpec, script: OpenDssSpec, grid: PhaseGrid, controls: Controls) -> Iterator[str]:
+    vm_pu = dict(zip((grid.buses[position].id for position in grid.supplies), controls.slack_vm.tolist(), strict=True))
+    for slack in network.slack:
+        for id, (share, angle_deg) in zip(script.sources.get(slack.bus, ()), slack.phasors, strict=False):
+            yield f"Edit {_word(id)} pu={vm_pu[slack.bus] * share:.12g} angle={angle_deg:.12g}"
 
 
 def _taps(network: NetworkSpec, grid: PhaseGrid, controls: Controls) -> Iterator[str]:

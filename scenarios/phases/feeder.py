@@ -1,6 +1,5 @@
 """The whole grid, built outwards from each source, so that each bus knows its voltages at no load."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import fields
@@ -103,8 +102,8 @@ class _Feeder:
 
     def _source(self, slack: SlackSpec) -> Source:
         site, size = self._sites[slack.bus], len(slack.nodes)
-        angles = math.radians(slack.va_deg) - math.tau * np.arange(size) / size
-        emf = (slack.kv or site.kv) / site.kv * np.exp(1j * angles)
+        shares, angles_deg = np.array(slack.phasors).T
+        emf = (slack.kv or site.kv) / site.kv * shares * np.exp(1j * np.radians(angles_deg))
         ohms = by_conductor(slack.r_ohm, slack.r0_ohm, size) + 1j * by_conductor(slack.x_ohm, slack.x0_ohm, size)
         self._unfed[site.id] = list(range(size, len(site.nodes)))
         site.energise(np.pad(emf, (0, len(site.nodes) - size)), self._unfed[site.id])

@@ -35,7 +35,7 @@ from scenarios.schema.opendss import OpenDssSpec
 
 _CONNECTED = {"phases", "connection", "neutral", "kv"}
 _PHASE_KEYS = {
-    "slack": {"phases", "kv", "r_ohm", "x_ohm", "r0_ohm", "x0_ohm"},
+    "slack": {"phases", "phase_shares", "phase_deg", "kv", "r_ohm", "x_ohm", "r0_ohm", "x0_ohm"},
     "buses": {"grounding_ohm"},
     "lines": {"phases", "r0_ohm_per_km", "x0_ohm_per_km", "c0_nf_per_km"},
     "transformers": {"windings"},
@@ -55,6 +55,8 @@ class SlackSpec(Spec):
     q_mvar: Range = UNLIMITED
     welfare: WelfareSpec = WelfareSpec.model_construct()
     phases: Phases | None = None  # in the order in which they lag
+    phase_shares: tuple[Positive, ...] | None = None  # of `vm_pu`, for each phase
+    phase_deg: tuple[Number, ...] | None = None  # from `va_deg`, for each phase
     kv: Positive | None = None  # what `vm_pu` is a share of, if not the bus's
     r_ohm: NumberOrMatrix = 0.0
     x_ohm: NumberOrMatrix = 0.0
@@ -65,10 +67,17 @@ class SlackSpec(Spec):
     def nodes(self) -> tuple[int, ...]:
         return self.phases or ALL_PHASES
 
+    @property
+    def phasors(self) -> list[tuple[float, float]]:
+        """Each phase's share of `vm_pu`, and its angle in degrees."""
+        count = len(self.nodes)
+        turns = self.phase_deg or [-360 * k / count for k in range(count)]
+        return list(zip(self.phase_shares or [1.0] * count, [self.va_deg + turn for turn in turns], strict=True))
+
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         self.welfare.require_defined_on(self.p_mw)
-        require_sizes(self, len(self.nodes), "r_ohm", "x_ohm")
+        require_sizes(self, len(self.nodes), "phase_shares", "phase_deg", "r_ohm", "x_ohm")
         _require_one_form(self, r0_ohm="r_ohm", x0_ohm="x_ohm")
         return self
 

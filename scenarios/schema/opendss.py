@@ -8,7 +8,7 @@ from scenarios.schema.fields import Id, Spec
 
 
 class OpenDssSpec(Spec):
-    sources: dict[Id, Id]  # by the bus of each slack
+    sources: dict[Id, tuple[Id, ...]]  # by the bus of each slack: one, or one for each of its phases
     replaced: tuple[Id, ...] = ()  # elements that the scenario's devices, or parts of a load, stand in for
     steps: dict[Id, tuple[bool, ...]] = Field(default_factory=dict)  # which of a controlled capacitor's are on
     closed: dict[Id, tuple[tuple[bool, ...], ...]] = Field(default_factory=dict)  # by terminal, then by phase

@@ -25,6 +25,12 @@ def buses() -> dict[str, circuit.Bus]:
     return found
 
 
+def update_volts(known: dict[str, circuit.Bus]) -> None:
+    for index, bus in enumerate(known.values()):
+        lib.Circuit_SetActiveBusi(index)
+        bus["volts"] = api.numbers(lib.Bus_Get_Voltages)
+
+
 def rated_bases(sources: list[circuit.Source], passives: list[circuit.Passive]) -> dict[str, float]:
     """The source's rated kV, and beyond each transformer that of its winding."""
     windings = {item.id: item.numbers("kvs") for item in api.enabled("transformer", "autotrans")}

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from itertools import islice
 from pathlib import Path
 
 from dss_python_backend import lib
@@ -10,7 +9,7 @@ from dss_python_backend import lib
 from scenarios.opendss import as_declared
 from scenarios.opendss.circuit import Bus, Circuit, Passive, Source
 from scenarios.opendss.engine import api, blame, elements, shunts, solving
-from scenarios.opendss.engine.buses import buses, rated_bases
+from scenarios.opendss.engine.buses import buses, rated_bases, update_volts
 from scenarios.opendss.engine.defining import Definition, last_circuit
 from scenarios.opendss.engine.star_points import make_deltas
 from scenarios.opendss.script.coordinates import coordinates
@@ -59,13 +58,13 @@ def _solved(definition: Definition, notes: list[str]) -> Circuit:
     places = definition.places
     solving.settle(definition.has_controls_on)
     sources, passives = list(elements.sources(places)), list(elements.passives(places))
-    if made_deltas := make_deltas(sources, passives, places):
+    if made_deltas := make_deltas([*sources, *passives], places):
         solving.settle(with_controls=False)
     settled = buses()
     bases_are_ours = _complete_bases(settled, sources, passives, notes)
     bases_v = [bus["kv"] * 1e3 / math.sqrt(3) for bus in settled.values() for _ in bus["nodes"]]
     solving.solve_frozen(bases_v)
-    _update_volts(settled)
+    update_volts(settled)
     around = shunts.Surroundings(places, settled, intact_nodes(sources, passives))
     loads = list(shunts.loads(around))
     commands = as_declared.commands(
@@ -73,7 +72,7 @@ def _solved(definition: Definition, notes: list[str]) -> Circuit:
         (quoted(load["id"]) for load in loads if any(load["dead"])),
     )
     notes += solving.solve_as_declared(bases_v, commands)
-    _update_volts(settled)
+    update_volts(settled)
     injections = list(shunts.injections(around))
     return {
         "place": places["vsource.source"],
@@ -90,12 +89,6 @@ def _solved(definition: Definition, notes: list[str]) -> Circuit:
         "shapes": shunts.shapes(shunt["shape"] for shunt in (*loads, *injections)),
         "notes": notes,
     }
-
-
-def _update_volts(known: dict[str, Bus]) -> None:
-    volts = iter(api.numbers(lib.Circuit_Get_AllBusVolts))
-    for bus in known.values():
-        bus["volts"] = list(islice(volts, 2 * len(bus["nodes"])))
 
 
 def _complete_bases(found: dict[str, Bus], sources: list[Source], passives: list[Passive], notes: list[str]) -> bool:

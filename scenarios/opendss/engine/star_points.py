@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 from dss_python_backend import lib
 
-from scenarios.opendss.circuit import Element, Passive, Source
+from scenarios.opendss.circuit import Element, Linear
 from scenarios.opendss.engine import api
 from scenarios.opendss.engine.elements import element
 from scenarios.opendss.engine.shunts import IMPEDANCE
@@ -22,11 +22,11 @@ _KINDS = ("load", "generator", "pvsystem", "storage")
 Wye = tuple[api.Object, Element]
 
 
-def make_deltas(sources: list[Source], passives: list[Passive], places: dict[str, str]) -> list[str]:
+def make_deltas(linears: list[Linear], places: dict[str, str]) -> list[str]:
     """Returns the ids of those that it changed."""
     wyes = [(item, element(item, places)) for item in api.enabled(*_KINDS) if not item.integer("conn")]
-    touching: dict[str, list[Passive | Source]] = defaultdict(list)
-    for linear in (*sources, *passives):
+    touching: dict[str, list[Linear]] = defaultdict(list)
+    for linear in linears:
         for bus in {end["bus"] for end in linear["terminals"] if not is_open(end)}:
             touching[bus].append(linear)
     floating = {wye["id"]: wye for wye in (*_on_own_nodes(wyes, touching), *_ungrounded(wyes, touching))}
@@ -41,7 +41,7 @@ def _star(wye: Element) -> tuple[str, int]:
     return wye["terminals"][0]["bus"], wye["terminals"][0]["nodes"][-1]
 
 
-def _on_own_nodes(wyes: list[Wye], touching: dict[str, list[Passive | Source]]) -> Iterator[Element]:
+def _on_own_nodes(wyes: list[Wye], touching: dict[str, list[Linear]]) -> Iterator[Element]:
     users = Counter(_star(wye) for _, wye in wyes)
     for item, wye in wyes:
         bus, node = _star(wye)
@@ -55,7 +55,7 @@ def _on_own_nodes(wyes: list[Wye], touching: dict[str, list[Passive | Source]]) 
             yield wye
 
 
-def _ungrounded(wyes: list[Wye], touching: dict[str, list[Passive | Source]]) -> Iterator[Element]:
+def _ungrounded(wyes: list[Wye], touching: dict[str, list[Linear]]) -> Iterator[Element]:
     """In a zone whose admittance to ground is less than their own."""
     grounded: dict[str, list[Wye]] = defaultdict(list)
     for item, wye in wyes:
@@ -77,7 +77,7 @@ def _ungrounded(wyes: list[Wye], touching: dict[str, list[Passive | Source]]) ->
             yield from (wye for _, wye in loose)
 
 
-def _zone(start: str, touching: dict[str, list[Passive | Source]]) -> set[str]:
+def _zone(start: str, touching: dict[str, list[Linear]]) -> set[str]:
     """The buses that share their voltage to ground with this one."""
     zone = {start}
     for near in (queue := [start]):
@@ -87,7 +87,7 @@ def _zone(start: str, touching: dict[str, list[Passive | Source]]) -> set[str]:
     return zone
 
 
-def _to_ground(linear: Passive | Source, zone: set[str]) -> complex:
+def _to_ground(linear: Linear, zone: set[str]) -> complex:
     """The current that it takes when all the zone's nodes rise by a volt."""
     rises = [bool(node) and end["bus"] in zone for end in linear["terminals"] for node in end["nodes"]]
     inside = [k for k, rise in enumerate(rises) if rise]

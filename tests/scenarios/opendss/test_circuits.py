@@ -95,6 +95,11 @@ CIRCUITS = {
         New Vsource.second bus1=hut.1 phases=1 basekv=2.4
         New Line.hut bus1=hut.1 bus2=shed.1 phases=1
         New Load.shed bus1=shed.1 phases=1 kv=2.4 kw=50
+        New Vsource.c bus1=metered.3 phases=1 basekv=2.4 pu=1.03 angle=125 z1=[0.2 1]
+        New Vsource.a bus1=metered.1 phases=1 basekv=2.4 pu=0.99 angle=2
+        New Vsource.b bus1=metered.2 phases=1 basekv=2.4 pu=1.01 angle=-119
+        New Line.metered bus1=metered bus2=hall
+        New Load.hall bus1=hall kv=4.16 kw=200
     """,
 }
 DEVICES = [

@@ -62,7 +62,7 @@ def test_a_script_from_windows_is_the_same_as_a_clean_one(tmp_path):
 
 def test_a_bare_script_is_a_scenario_whose_pv_is_a_device(tmp_path):
     roof = "New PVSystem.Roof bus1=farm.1 phases=1 kv=7.2 pmpp=50 kva=60 irradiance=0.8"
-    (device,) = load(script(tmp_path, roof, name="Hamlet.DSS")).devices
+    (device,) = load(script(tmp_path, roof, name="Hamlet.txt")).devices
     assert (device.id, device.kind, device.phases) == ("pvsystem.roof", "pv", (1,))
     assert (device.s_max_mva, device.p_max_mw) == pytest.approx((0.06, 0.04))
     assert device.welfare.log_weight == pytest.approx(0.06)
