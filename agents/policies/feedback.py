@@ -20,7 +20,8 @@ from agents.policy import AgentPolicy
 
 NEAR_PU, NEAR_LOADING = 0.005, 0.1  # a limit this far from binding is half alert
 LEAST_ALERT = 0.02
-NEWS = 0.01  # of the mean price: a smaller change waits for the slow clock
+LEAST_SWING = 0.1  # of that which all devices would make at this very bus; it serves while the sums are on their way
+NEWS = 0.01, 0.3  # smaller changes wait for the slow clock: of a price, over the mean; and of the other sums
 REPEATS = 4  # slow ticks on which an agent speaks after each reading
 AT_REST = 1e-4  # of its size: a device that is this near to its best answer does not move
 
@@ -42,8 +43,8 @@ class Down(Message):
 
 
 class FeedbackOptions(Options):
-    gain: float = Field(1.0, gt=0)  # of a multiplier, in proportion to the excess over its limit
-    integral: float = Field(1.5, gt=0)  # and of the sum of that excess, for each step of the devices
+    gain: float = Field(2.0, gt=0)  # of a multiplier, in proportion to the excess over its limit
+    integral: float = Field(3.0, gt=0)  # and of the sum of that excess, for each step of the devices
     release: float = Field(0.1, gt=0, le=1)  # the sum falls this much slower, as the sun may soon be back
 
 
@@ -71,13 +72,13 @@ class Pursuer(AgentPolicy):
         self.upstream: Address | None = None
         self.above, self.below = Down(), dict[Address, Up]()
         self.reading: Any = None
-        self.told: dict[Address, complex] = {}
+        self.told: dict[Address, tuple[complex, float]] = {}
         self.quiet_ticks = 0
 
     def step(self, share: float) -> None:
         raise NotImplementedError
 
-    def speak(self, least_news: float) -> Iterator[Send]:
+    def speak(self) -> Iterator[Send]:
         raise NotImplementedError
 
     def on_message(self, sender: Address, message: Up | Down) -> None:
@@ -93,16 +94,18 @@ class Pursuer(AgentPolicy):
 
     def on_fast_tick(self) -> Iterator[Send]:
         self.wants_fast_tick = False
-        return self.speak(NEWS * self.view.scale.mean_price)
+        return self.speak()
 
     def on_slow_tick(self) -> Iterator[Send]:
         self.quiet_ticks += 1
         self.wants_slow_tick = self.quiet_ticks < REPEATS
-        return self.speak(-1.0)
+        self.told.clear()
+        return self.speak()
 
-    def is_news(self, recipient: Address, price: complex, least: float) -> bool:
-        if is_news := abs(price - self.told.get(recipient, math.inf)) > least:
-            self.told[recipient] = price
+    def is_news(self, recipient: Address, price: complex, sums: float) -> bool:
+        old_price, old_sums = self.told.get(recipient, (math.inf, 0.0))
+        if is_news := abs(price - old_price) > NEWS[0] * self.view.scale.mean_price or sums > old_sums * (1 + NEWS[1]):
+            self.told[recipient] = price, sums
         return is_news
 
 
@@ -127,8 +130,9 @@ class FeedbackBus(Pursuer, BusPolicy):
             shortfall = drawn - bus.supply.best_response(drawn, self.above.price, stiffness)
             self.above = Down(price=self.above.price + share * stiffness * shortfall)
         elif self.upstream:
-            self.high.step(vm - bus.vm_range[1], self.above.swing, share)
-            self.low.step(bus.vm_range[0] - vm, self.above.swing, share)
+            swing = max(self.above.swing, LEAST_SWING * abs(self.above.path) ** 2 * scale.total_size / scale.mean_price)
+            self.high.step(vm - bus.vm_range[1], swing, share)
+            self.low.step(bus.vm_range[0] - vm, swing, share)
         else:
             return  # it holds its set-points until it knows a price
         self.price, self.response = self.above.price - self.above.path * self.multiplier, 0.0
@@ -140,16 +144,17 @@ class FeedbackBus(Pursuer, BusPolicy):
             if not device.is_fixed:
                 self.response += self.above.push / (stiffness + max(device.marginal(now.real, now.imag)[2:]))
 
-    def speak(self, least_news: float) -> Iterator[Send]:
+    def speak(self) -> Iterator[Send]:
         above, below, total = self.above, self.below, self.multiplier
         for line in self.view.neighbours if self.upstream or self.view.bus.supply else ():
             if line != self.upstream:
                 price = above.price - above.path * (total - (below[line].multiplier if line in below else 0))
-                if self.is_news(line, price, least_news):
+                if self.is_news(line, price, above.push * above.swing):
                     yield line, Down(price=price, path=above.path, push=above.push, swing=above.swing)
-            elif self.is_news(line, above.path * total, least_news):
-                alert = sum([up.alert for up in below.values()], max(self.high.alert, self.low.alert))
-                response = sum([up.response for up in below.values()], self.response)
+                continue
+            alert = sum([up.alert for up in below.values()], max(self.high.alert, self.low.alert))
+            response = sum([up.response for up in below.values()], self.response)
+            if self.is_news(line, above.path * total, alert * response):
                 yield line, Up(multiplier=total, alert=alert, response=response)
 
     def state(self) -> BusState:
@@ -169,7 +174,7 @@ class FeedbackLine(Pursuer, LinePolicy):
             response = sum([up.response for up in self.below.values()])
             self.rating.step(self.reading.loading - 1, response / self.weight / self.limit, share)
 
-    def speak(self, least_news: float) -> Iterator[Send]:
+    def speak(self) -> Iterator[Send]:
         if not (self.upstream and self.reading):
             return
         above, z, (start, end) = self.above, self.view.line.z, self.view.neighbours
@@ -178,10 +183,11 @@ class FeedbackLine(Pursuer, LinePolicy):
         here = above.price - above.path * below.multiplier
         losses = 2 * ((self.view.loss_cost + here.real) * z.real + here.imag * z.imag) / self.view.scale.slack_vm**2
         price = above.price + power * (losses + self.rating.value / (abs(power) or 1))
-        if self.is_news(far, price, least_news):
-            push = above.push + abs(z) * below.alert + self.weight * self.rating.alert
-            yield far, Down(price=price, path=above.path + z, push=push, swing=above.swing + abs(z) * below.response)
-        if self.is_news(self.upstream, above.path * below.multiplier, least_news):
+        push = above.push + abs(z) * below.alert + self.weight * self.rating.alert
+        swing = above.swing + abs(z) * below.response
+        if self.is_news(far, price, push * swing):
+            yield far, Down(price=price, path=above.path + z, push=push, swing=swing)
+        if self.is_news(self.upstream, above.path * below.multiplier, below.alert * below.response):
             yield self.upstream, below.model_copy(update={"power": power})
 
     def state(self) -> LineState:
