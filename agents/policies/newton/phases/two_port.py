@@ -22,9 +22,10 @@ from agents.policies.newton.taylor import (
     times_each,
     variables,
 )
-from grid.phases.network import PhaseLine, Tap
+from grid.phases.network import Matrix, PhaseLine, Tap
 
 TAP_UNIT = 0.1  # limits on a ratio are divided by this, so that they are of order 1 as the others are
+LEAST_SHARE = 1e-8  # of s that a winding delivers; about what the leak of an ungrounded one passes
 
 
 class TwoPortBlock(Block):
@@ -39,6 +40,8 @@ class TwoPortBlock(Block):
         near, far = len(boundary) // 2, 2 * len(line.far_voltage)
         unit = np.eye(2 * near + 2 * far)
         voltages, prices, free, far_prices = unit[:near], unit[near : 2 * near], unit[2 * near : -far], unit[-far:]
+        to_far_prices, from_far_prices = _price_basis(line.far_current[:, near // 2 :])
+        far_prices = to_far_prices @ far_prices
         state, ends = np.concatenate([voltages, free]), (line.near_current, line.far_voltage, line.far_current)
         current, far_voltages, far_current = (real(matrix) @ state for matrix in ends)
         self._hessian = dot(prices + loss_cost * voltages, current)
@@ -46,9 +49,8 @@ class TwoPortBlock(Block):
         self._to_ends = (voltages, current), (far_voltages, far_current)
         self._to_below = np.concatenate([far_voltages, far_prices])
         self._ratings, self._told = squares(real(line.rated_currents) @ state), len(boundary)
-        x = np.concatenate(
-            [boundary, np.zeros(far), far_voltages[:, :near] @ boundary[near:]]
-        )  # prices go as voltages do
+        first_prices = far_voltages[:, :near] @ boundary[near:]  # they go as voltages do
+        x = np.concatenate([boundary, np.zeros(far), from_far_prices @ first_prices])
         super().__init__(x, new_limits(len(self._ratings), weight), run)
         self._slopes = x
 
@@ -144,8 +146,11 @@ class RegulatorBlock(TwoPortBlock):
         own = system[told + 1 :, told + 1 :]
         bend = own[-taps:, -taps:] - own[-taps:, :-taps] @ np.linalg.solve(own[:-taps, :-taps], own[:-taps, -taps:])
         values, vectors = np.linalg.eigh(bend)
-        own[-taps:, -taps:] += (vectors * (np.abs(values) - values)) @ vectors.T
+        own[-taps:, -taps:] += (vectors * self._added_bend(values, below, barrier)) @ vectors.T
         return system
+
+    def _added_bend(self, values: Array, below: Expansion, barrier: float) -> Array:
+        return np.abs(values) - values
 
     def move(self, change: Array, progress: Progress) -> None:
         follow(self, change, self._slopes, progress)
@@ -160,6 +165,19 @@ class RegulatorBlock(TwoPortBlock):
 
     def ratios(self) -> list[float]:
         return list(self.x[self._count - len(self._taps) : self._count].tolist())
+
+
+def _price_basis(delivered: Matrix) -> tuple[Array, Array]:
+    """From the variables that stand for the far prices to those prices, and back. The far currents are `delivered` s.
+
+    A winding that floats passes next to no current to ground, so the price of that current is huge. As a variable of
+    its own, and in its own unit, it does not drown the others in rounding.
+    """
+    if (delivered == (same := np.eye(len(delivered)))).all():
+        return real(same), real(same)
+    modes, shares, _ = np.linalg.svd(delivered)
+    shares = np.maximum(shares, LEAST_SHARE)
+    return real(modes / shares), real((modes * shares).conj().T)
 
 
 def _on_boundary(tap: Tap) -> Array:
