@@ -1,4 +1,4 @@
-"""The validation cases: scenarios, each with the answer of an independent solver in cases/NAME.expected.json."""
+"""The validation cases: scenarios, each with the answer of an independent solver (see cases/README.md)."""
 
 import json
 from pathlib import Path
@@ -21,15 +21,36 @@ def case(name, **overrides):
     return study.load(path if path.exists() else name, {k.replace("__", "."): v for k, v in overrides.items()})
 
 
+def answer(name):
+    return json.loads((CASES / f"{name}.expected.json").read_text())
+
+
 def assert_matches(result, name, tolerance):
-    expected = json.loads((CASES / f"{name}.expected.json").read_text())
+    expected = answer(name)
     assert result.status == "converged", result.reason
     assert {bus: row.vm_pu for bus, row in result.buses.items()} == pytest.approx(expected["vm_pu"], abs=tolerance[1])
     assert result.welfare == pytest.approx(expected["welfare"], rel=10 * tolerance[0])
+    assert result.losses_mw == pytest.approx(expected["losses_mw"], rel=20 * tolerance[0])
+    reached = binding_counts(result, tolerance)  # with those that the optimum only comes that near to
+    for kind, count in expected["binding"].items():
+        assert reached[kind] >= count if count else not reached[kind], kind
     wanted = {device: complex(*power) for device, power in expected.get("setpoints", {}).items()}
     for device, power in wanted.items():
         held = complex(result.devices[device].p_mw, result.devices[device].q_mvar)
         assert abs(held - power) <= tolerance[0] * max(map(abs, wanted.values())), device
+
+
+def binding_counts(result, tolerance):
+    """The buses at a voltage limit, and the ends of branches at their ampacity."""
+    counts = {"voltage": 0, "ampacity": 0}
+    for limit in result.binding:
+        if limit.limit.startswith("vm_"):
+            counts["voltage"] += abs(limit.value - limit.bound) <= tolerance[1]
+        elif limit.limit == "max_i_a":
+            line = result.lines[limit.element.removeprefix("line:")]
+            loadings = line.i_from_a / limit.bound, line.i_to_a / limit.bound
+            counts["ampacity"] += sum(abs(loading - 1) <= tolerance[0] for loading in loadings)
+    return counts
 
 
 def chain(buses, load_mw=1.0, ohm=1.0, **keys):

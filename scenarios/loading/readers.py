@@ -7,6 +7,7 @@ from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
 from scenarios.importing.imported import Imported
+from scenarios.reading.errors import InputError
 from scenarios.reading.text import read_text
 
 
@@ -31,6 +32,11 @@ SUFFIXES = {
 }
 _OPENDSS_COMMAND = re.compile(r"^[ \t]*+(new[ \t]++(object=)?\W?circuit\.|redirect\s|compile\s)", re.I | re.M)
 _NET_IN_MEMORY = Reader("a pandapower net", "scenarios.pandapower:read_net")
+# Those tools' other formats, each with the way to one that we read. Opening a pickle would run its code.
+_UNREAD = {
+    ".mat": "save it as text in MATLAB or Octave, with savecase('NAME.m', loadcase('NAME.mat'))",
+    **dict.fromkeys((".p", ".pkl", ".xlsx", ".sqlite"), "if it is a pandapower net, save it with pandapower.to_json"),
+}
 
 
 def reader_of(source: Any) -> Reader | None:
@@ -38,14 +44,18 @@ def reader_of(source: Any) -> Reader | None:
         return _NET_IN_MEMORY if is_pandapower_net(source) else None
     if package := package_of(source):
         return PACKAGES[package]
+    if remedy := _UNREAD.get(Path(source).suffix.lower()):
+        raise InputError(f"{source}: this kind of file is not read; {remedy}")
     script = SUFFIXES[".dss"] if os.path.isfile(source) else None  # noqa: PTH113 (Path.is_file can raise)
     return SUFFIXES.get(Path(source).suffix.lower(), script)  # a script may have any suffix
 
 
 def is_network_file(path: Path) -> bool:
     """Rather than a scenario. Scripts of OpenDSS often end in .txt, so there the text decides."""
-    if path.suffix.lower() in (*SUFFIXES, ".yaml", ".yml") or not path.is_file():
-        return path.suffix.lower() in SUFFIXES
+    if (suffix := path.suffix.lower()) in SUFFIXES | _UNREAD:
+        return True
+    if suffix in (".yaml", ".yml") or not path.is_file():
+        return False
     return bool(_OPENDSS_COMMAND.search(text := read_text(path, lenient=True))) and "\nnetwork:" not in "\n" + text
 
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 
 from scenarios.importing.parallel import Merged, Pi, merged
 from scenarios.matpower.case import Element
-from scenarios.matpower.topology import note
+from scenarios.matpower.topology import note_rows
 from scenarios.reading.document import Record
 from scenarios.reading.errors import InputError, listing
 from scenarios.schema.network import NetworkSpec
@@ -36,7 +36,7 @@ def branch_tables(
         branch["max_s_mva"] = whole.rating
         if parts:
             branch["parts"] = [{"id": each.id, **part} for each, part in zip(group, parts, strict=True)]
-            note(notes, group, "; ".join(filter(None, ("parallel, so merged into the first", caveat))))
+            note_rows(notes, group, "; ".join(filter(None, ("parallel, so merged into the first", caveat))))
         if rest:
             capacitor = group[0].record(id=branch["id"], bus=branch["from"], p_mw=rest.real, q_mvar=rest.imag)
             tables["capacitors"].append(capacitor)
@@ -52,7 +52,7 @@ def branch_tables(
             tables["transformers"].append(branch)
     if use_ratings:
         limited = (branch for group in groups for branch in group if _has_angle_limit(branch))
-        note(notes, limited, "the limits ANGMIN and ANGMAX on the angle difference are not enforced")
+        note_rows(notes, limited, "the limits ANGMIN and ANGMAX on the angle difference are not enforced")
     return tables
 
 

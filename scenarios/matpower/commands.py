@@ -5,7 +5,9 @@ _SILENT = """
 clc close format more warning disp display fprintf printf puts tic toc beep pause diary echo rng pkg addpath rmpath
 save savecase printpf case_info runpf runopf rundcpf rundcopf fclose xlswrite csvwrite dlmwrite writematrix writetable
 figure clf subplot plot bar stairs stem scatter semilogy hold grid box axis xlim ylim xlabel ylabel title legend text
-xticks yticks xline yline set drawnow saveas print exportgraphics
+xticks yticks xline yline set drawnow saveas print exportgraphics xticklabels yticklabels yyaxis sgtitle colorbar
+histogram hist pie barh area errorbar loglog semilogx plot3 surf mesh imagesc spy tiledlayout nexttile
+who whos profile dbstop
 """
 SILENT = frozenset(_SILENT.split())
 CLEARING = frozenset({"clear", "clearvars"})

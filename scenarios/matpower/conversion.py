@@ -7,7 +7,7 @@ from scenarios.matpower.case import Case, Element
 from scenarios.matpower.costs import WITHOUT_COSTS
 from scenarios.matpower.generators import Study, slacks_and_devices, study_of
 from scenarios.matpower.pv_buses import hold_voltages
-from scenarios.matpower.topology import InService, in_service, note
+from scenarios.matpower.topology import InService, in_service, note_rows
 from scenarios.reading.document import Record, explain
 from scenarios.reading.errors import InputError
 from scenarios.schema.cross_checks import cross_problems
@@ -75,7 +75,7 @@ def _voltage_levels(live: InService, notes: list[str]) -> dict[str, float]:
     levels = {bus["BASE_KV"] for bus in live.buses.values()} - {0}
     assumed = levels.pop() if len(levels) == 1 else 1.0
     unknown = (bus for bus in live.buses.values() if not bus["BASE_KV"])
-    note(notes, unknown, f"BASE_KV is 0, so {assumed:g} kV is assumed; only currents in amperes depend on that")
+    note_rows(notes, unknown, f"BASE_KV is 0, so {assumed:g} kV is assumed; only currents in amperes depend on that")
     return {number: bus["BASE_KV"] or assumed for number, bus in live.buses.items()}
 
 
@@ -91,6 +91,6 @@ def _voltage_bands(live: InService, notes: list[str]) -> dict[str, tuple[float, 
         bands[number] = max(low, _WIDEST_BAND_PU[0] if number in live.slacks else 0), min(high, _WIDEST_BAND_PU[1])
         if bands[number] != (max(low, 0), high):
             narrowed.append(bus)
-    note(notes, blank, "VMIN and VMAX are 0, so the scenario's limits hold instead, and VG at a slack")
-    note(notes, narrowed, "the voltage limits are narrowed to at most {:g} to {:g} pu".format(*_WIDEST_BAND_PU))
+    note_rows(notes, blank, "VMIN and VMAX are 0, so the scenario's limits hold instead, and VG at a slack")
+    note_rows(notes, narrowed, "the voltage limits are narrowed to at most {:g} to {:g} pu".format(*_WIDEST_BAND_PU))
     return bands

@@ -91,6 +91,12 @@ def _kron(left: Matrix, right: Matrix) -> Matrix:
     return np.kron(1.0 * left, right)
 
 
+def _round(matrix: Matrix, digits: Matrix | None = None) -> Matrix:
+    """Halves go away from 0, unlike numpy's."""
+    scale = np.power(10.0, 0 if digits is None else number(digits))
+    return np.asarray(np.trunc(as_real(matrix) * scale + np.copysign(0.5, matrix.real)) / scale)
+
+
 def _of_reals(function: Callable[..., Matrix], *matrices: Matrix) -> Matrix:
     reals = [as_real(matrix) for matrix in matrices]
     with np.errstate(invalid="raise" if len(reals) == 1 else "ignore"):
@@ -114,7 +120,6 @@ _OF_EACH_REAL: dict[str, Callable[[Matrix], Matrix]] = {
     "acosd": lambda x: np.degrees(np.acos(x)),
     "atand": lambda x: np.degrees(np.atan(x)),
     "fix": np.trunc,
-    "round": lambda x: np.trunc(x + np.copysign(0.5, x)),  # halves go away from 0, unlike numpy's
 }
 _OF_REAL_PAIRS: dict[str, Callable[[Matrix, Matrix], Matrix]] = {
     "mod": lambda x, y: np.where(y == 0, x, np.mod(x, y)),
@@ -134,6 +139,7 @@ FUNCTIONS: dict[str, tuple[Callable[..., Any], tuple[int, ...]]] = {
     **{name: (partial(_filled, value), (0, 1, 2)) for name, value in _FILLINGS.items()},
     **{name: (partial(_filled, 1j), (0,)) for name in "ij"},
     "eps": (partial(_filled, math.ulp(1)), (0,)),
+    "round": (_round, (1, 2)),
     "eye": (lambda *sizes: np.eye(*lengths_of(sizes)), (1, 2)),
     "linspace": (_linspace, (2, 3)),
     "diag": (_diag, (1,)),

@@ -4,7 +4,7 @@ from enum import Enum, auto
 
 from scenarios.matpower.case import Case, Element
 from scenarios.matpower.costs import WITHOUT_COSTS, cost_rows, welfare
-from scenarios.matpower.topology import InService, note
+from scenarios.matpower.topology import InService, note_rows
 from scenarios.reading.document import Record
 
 
@@ -48,13 +48,13 @@ def slacks_and_devices(
             record["welfare"] = welfare(generator, costs[generator.id])
     if study is not Study.POWER_FLOW:
         curved = (generator for generator in live.generators if generator["PC1"] != generator["PC2"])
-        note(notes, curved, "the capability curve (PC1 to QC2MAX) is not enforced, only the limits on P and on Q")
+        note_rows(notes, curved, "the capability curve (PC1 to QC2MAX) is not enforced, only the limits on P and on Q")
     return slacks, devices
 
 
 def set_voltage(generators: list[Element], notes: list[str]) -> float:
     if len({generator["VG"] for generator in generators}) > 1:
-        note(notes, generators, "they share a bus but differ in VG; as in MATPOWER, the last one's holds")
+        note_rows(notes, generators, "they share a bus but differ in VG; as in MATPOWER, the last one's holds")
     return generators[-1]["VG"]
 
 

@@ -119,10 +119,10 @@ class _Frame:
         elif name in ("error", "assert"):
             texts = [argument[:200] for argument in command.arguments if isinstance(argument, str)]
             raise CodeError(": ".join([f"the file stops itself here, with {name}", *texts]))
+        elif not command.arguments and (script := self.library(name)) and script.is_script:  # even grid.m or plot.m
+            self._enter(name, script, script.main.body, self.variables)
         elif name in SILENT:
             self.budget.charge()
-        elif (script := self.library(name)) and script.is_script:
-            self._enter(name, script, script.main.body, self.variables)
         else:
             self.evaluator.value(command)
 

@@ -9,7 +9,7 @@ from scenarios.importing.notes import BEYOND_Q_LIMITS
 from scenarios.matpower.case import Element
 from scenarios.matpower.columns import BUS_TYPES
 from scenarios.matpower.generators import set_voltage
-from scenarios.matpower.topology import InService, note
+from scenarios.matpower.topology import InService, note_rows
 from scenarios.reading.errors import listing
 
 
@@ -34,7 +34,7 @@ def hold_voltages(imported: Imported, live: InService, origin: str) -> None:
         for generator, q_mvar in zip(generators, _split(totals[bus], generators), strict=True):
             devices[generator.id]["q_mvar"] = q_mvar
     beyond = (each for each in holders if not each["QMIN"] <= devices[each.id]["q_mvar"] <= each["QMAX"])
-    note(imported.notes, beyond, BEYOND_Q_LIMITS)
+    note_rows(imported.notes, beyond, BEYOND_Q_LIMITS)
 
 
 def _split(total: float, generators: list[Element]) -> list[float]:

@@ -4,9 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from scenarios.importing.notes import note
 from scenarios.matpower.case import Case, Element
 from scenarios.matpower.columns import BUS_TYPES
-from scenarios.reading.errors import InputError, listing
+from scenarios.reading.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -17,15 +18,15 @@ class InService:
     slacks: dict[str, list[Element]]  # by bus, its generators; the first is the substation
 
 
-def note(notes: list[str], elements: Iterable[Element], text: str) -> None:
-    """One note for all the elements that it concerns, if any."""
-    if names := listing((element.id for element in elements), most=100):
-        notes.append(f"{names}: {text}")
+def note_rows(notes: list[str], elements: Iterable[Element], text: str) -> None:
+    note(notes, (element.id for element in elements), text)
 
 
 def in_service(case: Case, notes: list[str]) -> InService:
     buses = {number: bus for number, bus in case.buses.items() if bus["BUS_TYPE"] != BUS_TYPES["NONE"]}
-    note(notes, (bus for number, bus in case.buses.items() if number not in buses), "isolated (type 4), so left out")
+    note_rows(
+        notes, (bus for number, bus in case.buses.items() if number not in buses), "isolated (type 4), so left out"
+    )
     for branch in case.branches:
         if branch["BR_STATUS"] not in (0, 1):
             branch.refuse(f"BR_STATUS must be 1 (in service) or 0 (open), not {branch['BR_STATUS']:g}")
@@ -40,7 +41,7 @@ def in_service(case: Case, notes: list[str]) -> InService:
     live = _reached([*at_bus, *(number for number, bus in buses.items() if bus["PD"] or bus["QD"])], branches)
     dead = [bus for number, bus in buses.items() if number not in live]
     dead += [branch for branch in branches if branch.bus("F_BUS") not in live]
-    note(notes, dead, "cut off from every slack, load and generator, so left out")
+    note_rows(notes, dead, "cut off from every slack, load and generator, so left out")
     buses = {number: bus for number, bus in buses.items() if number in live}
     return InService(buses, [branch for branch in branches if branch.bus("F_BUS") in live], generators, slacks)
 
@@ -52,8 +53,8 @@ def _running(
     for element in elements:
         if element[status] > 0:
             (running if all(element.bus(end) in buses for end in ends) else stranded).append(element)
-    note(notes, (element for element in elements if element[status] <= 0), "out of service, so left out")
-    note(notes, stranded, "at an isolated bus, so left out")
+    note_rows(notes, (element for element in elements if element[status] <= 0), "out of service, so left out")
+    note_rows(notes, stranded, "at an isolated bus, so left out")
     return running
 
 
@@ -61,12 +62,12 @@ def _slack_buses(origin: str, buses: dict[str, Element], generating: set[str], n
     """As in MATPOWER, a reference bus needs a running generator, and failing that the first PV bus steps in."""
     references = [number for number, bus in buses.items() if bus["BUS_TYPE"] == BUS_TYPES["REF"]]
     idle = [buses[number] for number in references if number not in generating]
-    note(notes, idle, "a reference bus with no generator in service, so it is no slack")
+    note_rows(notes, idle, "a reference bus with no generator in service, so it is no slack")
     if slacks := [number for number in references if number in generating]:
         return slacks
     for number, bus in buses.items():
         if bus["BUS_TYPE"] == BUS_TYPES["PV"] and number in generating:
-            note(notes, [bus], "the first PV bus, made the slack as there is no other")
+            note_rows(notes, [bus], "the first PV bus, made the slack as there is no other")
             return [number]
     if idle:
         idle[0].refuse("a reference bus needs a generator in service to be the slack; add its row to mpc.gen")

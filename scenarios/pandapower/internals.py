@@ -8,6 +8,9 @@ import pandapower
 from scenarios.pandapower.tables import blaming_the_net
 from scenarios.reading.errors import InputError
 
+# Switches times buses. pandapower joins buses in a time that grows so, unless it takes a second to compile that step.
+WORTH_COMPILING = 10**7
+
 _DEFAULTS = {"calculate_voltage_angles": True, "trafo_model": "t"}
 _FIXED = {
     **{"algorithm": "nr", "init": "flat", "max_iteration": "auto", "tolerance_mva": 1e-8, "trafo_loading": "current"},
@@ -26,7 +29,7 @@ def converted(net: Any, options: dict[str, Any]) -> tuple[Any, Any]:
         inspect.signature(_pd2ppc).bind(net)
         with blaming_the_net():
             _init_runpp_options(net, **arguments)
-            net._options["numba"] = True  # joins buses in linear time, even where numba is not installed
+            net._options["numba"] = len(net.switch) * len(net.bus) > WORTH_COMPILING
             ppc, _ = _pd2ppc(net)
         lookups = net._pd2ppc_lookups
         branches = lookups["branch"] | {"closed_switches": net._impedance_bb_switches}

@@ -58,8 +58,8 @@ def _check_transformers(net: Any, notes: list[str]) -> None:
     transformers = [row for table in ("trafo", "trafo3w") for row in rows(net, table) if row["in_service"]]
     for row in transformers:
         for vk in ("vk_percent", "vk_hv_percent", "vk_mv_percent", "vk_lv_percent"):
-            if vk in row and not 0 <= row[vkr := vk.replace("vk", "vkr")] <= abs(row[vk]) > 0:
-                raise InputError(f"{row['id']}: {vkr} must be from 0 to {vk}, which must not be 0")
+            if vk in row and not abs(row[vkr := vk.replace("vk", "vkr")]) <= abs(row[vk]) > 0:
+                raise InputError(f"{row['id']}: {vkr} must be no larger in size than {vk}, which must not be 0")
     if curved := [row["id"] for row in transformers if row.get("tap_dependent_impedance")]:
         raise InputError(f"{listing(curved)}: tap_dependent_impedance cannot be read; use a tap_dependency_table")
     ignored = [

@@ -36,7 +36,7 @@ def parse_yaml(text: str, origin: str, problems: list[str]) -> Any:
     try:
         return _Builder(_with_plain_spaces(text), origin, problems).document()
     except yaml.MarkedYAMLError as error:
-        raise InputError(*problems, _syntax_problem(error, origin)) from None
+        raise InputError(*problems, _syntax_problem(error, text, origin)) from None
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, text.find(chr(error.character))) + 1
         raise InputError(f"{origin}:{line}: the control character U+{error.character:04X} is not valid YAML") from None
@@ -124,11 +124,13 @@ class _Builder:
         return InputError(*self.problems, f"{self.origin}:{event.start_mark.line + 1}: {cause}")
 
 
-def _syntax_problem(error: yaml.MarkedYAMLError, origin: str) -> str:
+def _syntax_problem(error: yaml.MarkedYAMLError, text: str, origin: str) -> str:
     line = error.problem_mark.line if error.problem_mark else 0
     cause = f"not valid YAML: {error.problem}"
     if "nesting depth" in cause:  # the scanner reads ahead, and may meet its own limit first
         cause = _TOO_DEEP
+    elif "".join(text.split("\n")[line : line + 1]).lstrip().startswith("```"):
+        cause = "``` marks code in Markdown, and is no YAML; delete such lines"
     elif error.context_mark and error.context_mark.line != line:
         cause += f", {error.context} that starts on line {error.context_mark.line + 1}"
     return f"{origin}:{line + 1}: {cause}"

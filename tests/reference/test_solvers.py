@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import study
-from tests.answers import FOUR_BUS, LOOSE, MIXED, TIGHT, assert_matches, case, chain
+from tests.answers import FOUR_BUS, LOOSE, MIXED, TIGHT, answer, assert_matches, binding_counts, case, chain
 from tests.feeders import mixed_scenario
 
 SMALL = ["ieee13", "random-12-1", *FOUR_BUS, *MIXED]
@@ -18,7 +18,9 @@ def alone(name, policy, **overrides):
 @pytest.mark.parametrize("name", [*SMALL, "random-100-1"])
 @pytest.mark.parametrize("solver", ["ipopt", "multipliers"])
 def test_central_solvers(name, solver):
-    assert_matches(study.solve(case(name), solver).result, name, TIGHT)
+    result = study.solve(case(name), solver).result
+    assert_matches(result, name, TIGHT)
+    assert binding_counts(result, (1e-5, 1e-5)) == answer(name)["binding"]
 
 
 @pytest.mark.parametrize("name", [*SMALL, "random-100-1"])

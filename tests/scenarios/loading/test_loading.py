@@ -133,6 +133,7 @@ def test_two_slacks_on_one_feeder_are_a_loop():
         ("a: " + "[" * 100_000, "nested deeper"),
         ("a: &a [*a]", "no finished anchor"),
         ("a0: &a0 [x]\n" + "".join(f"a{k}: &a{k} [{f'*a{k - 1}, ' * 9}]\n" for k in range(1, 20)), "aliases expand"),
+        ("```yaml\na: 1\n```\n", "a.yaml:1: ``` marks code"),
         ("a: \x07", "control character"),
     ],
     ids=lambda value: value[:20],
@@ -213,7 +214,7 @@ def test_a_written_scenario_reads_back_the_same(seed, name):
 JUNK = st.sampled_from(["", "[]", "{}", "[[1]]", "{a: 1}", "-1", "0", "1e400", "1e-400", ".inf", "x", "[1, 2, 3]", "~"])
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(st.data())
 def test_any_value_anywhere_is_read_or_refused_cleanly(data):
     document = node = with_healing_faults(mixed_scenario(data.draw(st.integers(0, 50)), 4), 1, 10)

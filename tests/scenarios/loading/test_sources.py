@@ -102,7 +102,7 @@ def test_added_pv_is_sized_by_a_buss_fixed_load_before_it_is_scaled(grid_with):
 @pytest.mark.parametrize(
     ("network", "message"),
     [
-        ({"source": "feeder.xlsx"}, "network.source: must be matpower:NAME"),
+        ({"source": "feeder.raw"}, "network.source: must be matpower:NAME"),
         ({"opf_data": "no"}, "network.opf_data"),
         ({"load_scale": -1}, "network.load_scale"),
         ({"lines": []}, "network.lines: unknown key"),
@@ -112,6 +112,14 @@ def test_added_pv_is_sized_by_a_buss_fixed_load_before_it_is_scaled(grid_with):
 def test_bad_keys_beside_a_source(grid_with, network, message):
     with pytest.raises(InputError, match=message):
         grid_with(network)
+
+
+@pytest.mark.parametrize(("name", "remedy"), [("case.MAT", "savecase"), ("net.p", "to_json"), ("net.xlsx", "to_json")])
+def test_a_format_that_is_not_read_names_the_way_to_one_that_is(tmp_path, name, remedy):
+    (path := tmp_path / name).write_bytes(b"\x80\x04\0")
+    for source in (path, {"network": {"source": path}}):
+        with pytest.raises(InputError, match=f"{name}: .*{remedy}"):
+            load(source)
 
 
 def test_a_file_is_found_from_the_scenario_that_names_it(net, tmp_path):

@@ -90,7 +90,8 @@ def test_a_missing_package_gives_the_pip_command(monkeypatch):
 @pytest.mark.parametrize(("more", "opf_data"), [("", "ignore"), ("mpc.gencost = [];", "use")])
 def test_power_flow_is_matpowers(read, more, opf_data):
     scenario = read(more, opf_data=opf_data)
-    assert_voltages(scenario, flow(scenario), EXPECTED["power_flow"])
+    assert_voltages(scenario, point := flow(scenario), EXPECTED["power_flow"])
+    assert point.losses == pytest.approx(EXPECTED["power_flow"]["losses_mw"], abs=1e-7)
 
 
 def test_matpowers_optimum_has_its_cost_and_reaches_its_limits(read):

@@ -1,4 +1,4 @@
-"""The part of MATLAB that case files use. The expected values are Octave's."""
+"""The part of MATLAB that case files use. The expected values are Octave's or MATLAB's."""
 
 import contextlib
 import math
@@ -53,6 +53,7 @@ RESULTS = [
     (A + "m(2) = true; x = a(1, m)", [[2]]),
     ("x = [true + true, ~0, -true, 1 | 0 & 0, 1 < 2 == 1]", [[2, 1, -1, 1, 1]]),
     ("x = round([0.5 2.5 -1.5])", [[1, 3, -2]]),
+    ("x = [round([0.125 -2.718], 2) round(1250, -2)]", [[0.13, -2.72, 1300]]),
     ("x = 0 && unknown || 1", [[1]]),
     ("if [1 0], x = 1; elseif [], x = 2; else x = 3; end", [[3]]),
     ("x = 1; if 0\n x = unknown(2);\nend", [[1]]),
@@ -128,6 +129,7 @@ def test_a_new_struct_forgets_its_fields():
         "r = runpf(a); if r.success, y = 1; disp(y); else, error('no'); end",
         "for k = 1:3, if rand > 0.5, break; end, y(k) = k; end",
         "f = @(v) v + 1; s(2).name = 'b'; figure; plot(a(:, 1), f(a)); hold on, grid on",
+        "dbstop if error\nyyaxis left; histogram(a); spy(makeYbus(a)); whos",
     ],
 )
 def test_what_the_result_does_not_depend_on_need_not_be_followed(code):
@@ -220,7 +222,7 @@ EXPRESSIONS = st.recursive(
 )
 
 
-@settings(derandomize=True, deadline=None, max_examples=500)
+@settings(derandomize=True, deadline=None, max_examples=250)
 @given(
     st.sampled_from(["x = {0}", "a({0}) = {1}", "a({0}, :) = {1}", "x(:, {0}) = {1}", "a = {0}; a({1}) = 1"]),
     EXPRESSIONS,

@@ -49,6 +49,10 @@ def test_files_beside_the_case_are_followed(read):
     assert load_mw(scenario) == pytest.approx(1.8)
 
 
+def test_a_script_beside_the_case_hides_a_command_of_its_name(read):
+    assert load_mw(read(CASE + "profile; grid on", profile="mpc.bus(2, 3) = 3;")) == 3
+
+
 @pytest.mark.parametrize("code", [TABLES, CASE.replace("mpc", "feeder"), f"function build\n{CASE}"])
 def test_a_scripts_case_need_not_be_called_mpc(read, code):
     assert load_mw(read(code)) == 0.4

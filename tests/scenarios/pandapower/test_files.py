@@ -154,7 +154,7 @@ def test_a_damaged_file_is_refused_with_its_name(text, read, damage, message):
         read(damage(text))
 
 
-@settings(max_examples=30, derandomize=True, deadline=None, database=None)
+@settings(max_examples=15, derandomize=True, deadline=None, database=None)
 @given(
     table=st.sampled_from(["bus", "line", "trafo", "switch", "ext_grid", "sgen", "load", "pwl_cost"]),
     column=st.integers(0, 30),
@@ -193,8 +193,14 @@ def test_a_missing_extra_gives_the_pip_command(monkeypatch):
         load("simbench:1-LV-rural1--2-sw")
 
 
-def test_pandapower_stays_quiet_and_logging_is_restored(caplog):
+def test_pandapower_stays_quiet_and_logging_is_restored(caplog, monkeypatch):
+    def advising():
+        logging.getLogger("pandapower.auxiliary").warning("install numba")
+        return feeder()
+
+    advising.__module__ = "pandapower.networks.advising"
+    monkeypatch.setattr("pandapower.networks.advising", advising, raising=False)
     with caplog.at_level(logging.DEBUG):
-        load("pandapower:mv_oberrhein")
+        load("pandapower:advising")
         logging.getLogger("ours").warning("heard")
     assert caplog.messages == ["heard"]

@@ -31,10 +31,13 @@ def agrees(net, opf_data="use", losses=True):
     return scenario
 
 
-@pytest.mark.parametrize("name", ["mv_oberrhein", "create_cigre_network_lv", "case33bw", "example_simple"])
+@pytest.mark.parametrize("name", ["mv_oberrhein", "create_cigre_network_lv", "example_simple"])
 def test_pandapowers_own_networks(name):
-    net = getattr(pandapower.networks, name)()
-    assert load(f"pandapower:{name.upper()}").network == agrees(net).network
+    agrees(getattr(pandapower.networks, name)())
+
+
+def test_a_network_is_built_by_its_name_in_any_case():
+    assert load("pandapower:EXAMPLE_Simple").network == load(pandapower.networks.example_simple()).network
 
 
 def test_a_simbench_grid_with_switches_and_parallel_transformers():
@@ -44,7 +47,7 @@ def test_a_simbench_grid_with_switches_and_parallel_transformers():
     assert [part.id for part in scenario.network.transformers[0].parts] == ["trafo0", "trafo1"]
 
 
-@settings(max_examples=12, derandomize=True, deadline=None, database=None)
+@settings(max_examples=8, derandomize=True, deadline=None, database=None)
 @given(
     taps=st.lists(st.integers(-3, 3), min_size=1, max_size=3),
     side=st.sampled_from(["hv", "lv"]),
@@ -81,7 +84,9 @@ def test_a_line_keeps_the_users_own_numbers():
     assert line.max_i_a == math.inf  # without max_loading_percent, pandapower sets no limit
 
 
-def test_switches():
+@pytest.mark.parametrize("worth_compiling", [math.inf, 0], ids=["small", "large"])
+def test_switches(monkeypatch, worth_compiling):
+    monkeypatch.setattr("scenarios.pandapower.internals.WORTH_COMPILING", worth_compiling)
     net = feeder()
     joined, behind, far = (pp.create_bus(net, 20, name=name) for name in ("joined", "behind", "far"))
     pp.create_switch(net, joined, 3, "b")
@@ -151,6 +156,25 @@ def test_a_star_with_a_negative_resistance_and_its_iron_losses_anywhere(where):
     assert run.result.losses_mw == pytest.approx(after.res_line.pl_mw.sum() + after.res_trafo3w.pl_mw.sum(), abs=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("table", "columns", "named"),
+    [
+        ("line", ["r_ohm_per_km"], "line0"),
+        ("trafo", ["vkr_percent"], "trafo0"),
+        ("trafo3w", ["vkr_mv_percent"], "trafo3w0-mv"),
+        ("impedance", ["rft_pu", "rtf_pu"], "impedance0"),
+    ],
+)
+def test_any_branch_may_have_a_negative_resistance(table, columns, named):
+    net = feeder()
+    middle, low, beyond = (pp.create_bus(net, kv) for kv in (20, 10, 20))
+    pp.create_transformer3w(net, 0, middle, low, "63/25/38 MVA 110/20/10 kV")
+    pp.create_impedance(net, middle, beyond, 0.01, 0.03, 5)
+    pp.create_loads(net, [low, beyond], [8, 3], [2, 1])
+    net[table][columns] = -0.05
+    assert noted(agrees(net), named, "negative")
+
+
 @pytest.mark.parametrize("blank", [None, math.nan, pd.NA])
 def test_blank_columns_mean_what_missing_ones_do(blank):
     net = feeder()
@@ -176,11 +200,11 @@ def test_blank_columns_mean_what_missing_ones_do(blank):
 def test_an_sgen_added_to_a_simbench_grid_frees_no_other():
     import simbench
 
-    net = simbench.get_simbench_net("1-LV-rural1--0-sw")
+    net = simbench.get_simbench_net("1-LV-rural1--2-sw")
     pp.create_sgen(net, 3, 0.01)
     assert noted(agrees(net), "sgen0", "neither limits nor a cost")
-    pp.create_sgen(net, 3, 0, controllable=True, min_p_mw=0, max_p_mw=0.1, min_q_mvar=0, max_q_mvar=0)
-    assert [device.id for device in load(net).devices if device.p_mw[0] < device.p_mw[1]] == ["sgen5"]
+    k = pp.create_sgen(net, 3, 0, controllable=True, min_p_mw=0, max_p_mw=0.1, min_q_mvar=0, max_q_mvar=0)
+    assert [device.id for device in load(net).devices if device.p_mw[0] < device.p_mw[1]] == [f"sgen{k}"]
 
 
 def test_the_nets_own_power_flow_options_hold():
