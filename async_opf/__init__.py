@@ -15,3 +15,8 @@ def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'async_opf' has no attribute {name!r}")
     return getattr(study, name)
+
+
+def __dir__() -> list[str]:
+    """For completion in a notebook."""
+    return [*__all__, "__version__"]

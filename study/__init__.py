@@ -1,4 +1,4 @@
-"""A run from start to finish. What this module exports is the Python API; see docs/commands.md."""
+"""A run from start to finish. What this module exports is the Python API, which users import as `async_opf`."""
 
 import importlib
 from typing import TYPE_CHECKING, Any

@@ -7,7 +7,8 @@ import pytest
 
 import study
 
-CASES = Path(__file__).parent / "cases"
+ROOT = Path(__file__).parents[1]
+CASES = ROOT / "tests/cases"
 RELEASED = CASES / "release-0.1"
 TIGHT, LOOSE = (1e-4, 1e-5), (1e-3, 1e-4)  # set-points as a share of the largest, and voltages in pu
 

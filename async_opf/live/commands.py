@@ -15,7 +15,7 @@ from async_opf.live.children import Children
 from async_opf.live.coordinator import Coordinator, Setup
 from async_opf.live.roster import select
 from async_opf.live.server import OwnServer
-from async_opf.live.worker import Errand, work
+from async_opf.live.worker import WorkerSettings, work
 from messaging.nats_access import Access, ServerError
 from messaging.nats_bus import open_bus
 from scenarios.reading.errors import InputError
@@ -60,8 +60,10 @@ def run_worker(
     _check(run, wait_s)
     with _blaming_the_server():
         access, worker = Access.parse(server, os.environ), secrets.token_hex(8)
-        errand = Errand(worker=worker, access=access, run=run, agents=list(agents), policy=policy, wait_s=wait_s)
-        asyncio.run(work(errand, tell))
+        settings = WorkerSettings(
+            worker=worker, access=access, run=run, agents=list(agents), policy=policy, wait_s=wait_s
+        )
+        asyncio.run(work(settings, tell))
 
 
 def _check(run: str | None, wait_s: float) -> None:

@@ -10,9 +10,9 @@ import asyncio
 import time
 from dataclasses import dataclass
 
+from async_opf.live.caveats import live_notes, slowest_pace
 from async_opf.live.children import Children
-from async_opf.live.crew import Crew
-from async_opf.live.notes import live_notes, slowest_pace
+from async_opf.live.local_workers import LocalWorkers
 from async_opf.live.poller import Poller, Snapshot
 from async_opf.live.protocol import Order
 from async_opf.live.roster import Roster
@@ -52,7 +52,7 @@ class Coordinator:
         plan = observer.plan
         self._roster = Roster(plan, setup.remote)
         self._board = Switchboard(plan, journal, bus, self._roster, setup.wait_s)
-        self._crew = Crew(children, self._roster, bus.access, self._board.session, plan.scenario.policy.name)
+        self._local = LocalWorkers(children, self._roster, bus.access, self._board.session, plan.scenario.policy.name)
         self._started_at = self._held_s = 0.0
 
     async def conduct(self) -> Outcome:
@@ -61,7 +61,7 @@ class Coordinator:
         self._journal.show(f"{NOTE}The session is {self._board.session}, on {self._bus.access}")
         try:
             for agents in self._setup.shares:
-                self._crew.hire(agents)
+                self._local.start(agents)
             ending = await self._observe(await self._gather())
         finally:
             await self._dismiss()
@@ -137,7 +137,7 @@ class Coordinator:
             raise self._board.error
         if self._server and self._server.revive():
             self._journal.log.warning("server restarted")
-        if reason := self._crew.replace_the_dead():
+        if reason := self._local.replace_the_dead():
             raise WorkersLost(reason)
         if self._roster.missing(wait_s := self._setup.wait_s):
             names = self._roster.names(self._roster.missing(wait_s / 2))

@@ -42,7 +42,7 @@ EXTRA_PATIENCE_S = 10.0  # beyond the coordinator's, so that it is the one to ca
 _STATES: TypeAdapter[BusState | LineState] = TypeAdapter(BusState | LineState)
 
 
-class Errand(Control):
+class WorkerSettings(Control):
     """What a worker is started with."""
 
     worker: str
@@ -54,8 +54,8 @@ class Errand(Control):
 
 
 class Worker:
-    def __init__(self, errand: Errand, bus: Bus, assignment: Assignment) -> None:
-        self._errand, self._bus, self._assignment = errand, bus, assignment
+    def __init__(self, settings: WorkerSettings, bus: Bus, assignment: Assignment) -> None:
+        self._settings, self._bus, self._assignment = settings, bus, assignment
         self._host: Host | None = None
         self._error: InputError | None = None
         self._is_over = False
@@ -85,9 +85,9 @@ class Worker:
 
     def _make_host(self) -> Host:
         assignment = self._assignment
-        if not self._errand.policy and assignment.policy not in BUILT_IN:
+        if not self._settings.policy and assignment.policy not in BUILT_IN:
             raise InputError(f"the run's policy is {assignment.policy}: start the worker with --policy FILE.py:Class")
-        policy, faults = find_policy(self._errand.policy or assignment.policy), assignment.faults
+        policy, faults = find_policy(self._settings.policy or assignment.policy), assignment.faults
         try:
             options = parse_options(policy, assignment.options)
         except ValidationError as error:
@@ -119,7 +119,7 @@ class Worker:
         self._rows.append((time_s, recipient, lost, self._codec.encode((0.0, 1, sender, message), 0.0).decode()))
 
     def _on_poll(self, payload: bytes) -> None:
-        poll, worker, host = Poll.model_validate_json(payload), self._errand.worker, self._host
+        poll, worker, host = Poll.model_validate_json(payload), self._settings.worker, self._host
         if self._is_over or poll.number <= self._last_poll:
             return
         self._last_poll, self._heard_at = poll.number, time.monotonic()
@@ -142,7 +142,7 @@ class Worker:
         time_s, states = host.states()
         if host.error:
             raise host.error
-        arrived = poll.traced.get(self._errand.worker, self._first_row)
+        arrived = poll.traced.get(self._settings.worker, self._first_row)
         del self._rows[: arrived - self._first_row]
         self._first_row = arrived
         counts = Counts(
@@ -156,7 +156,7 @@ class Worker:
             pace=host.pace,
         )
         return Report(
-            worker=self._errand.worker,
+            worker=self._settings.worker,
             poll=poll.number,
             time_s=time_s,
             states=list(map(_plain, self._assignment.views, states)),
@@ -196,30 +196,32 @@ async def ask(bus: Bus, run: str, join: Join, wait_s: float) -> Assignment | Ref
     return None
 
 
-async def work(errand: Errand, tell: Callable[[str], None]) -> None:
-    if errand.policy:
-        find_policy(errand.policy)
-    policy = fingerprint(errand.policy) if errand.policy else None
-    join = Join(worker=errand.worker, pid=os.getpid(), agents=errand.agents, policy=policy)
-    async with open_bus(errand.access) as bus:
-        tell(f"Waiting for the run {errand.run} on {errand.access}")
-        answer = await ask(bus, errand.run, join, errand.wait_s)
+async def work(settings: WorkerSettings, tell: Callable[[str], None]) -> None:
+    if settings.policy:
+        find_policy(settings.policy)
+    policy = fingerprint(settings.policy) if settings.policy else None
+    join = Join(worker=settings.worker, pid=os.getpid(), agents=settings.agents, policy=policy)
+    async with open_bus(settings.access) as bus:
+        tell(f"Waiting for the run {settings.run} on {settings.access}")
+        answer = await ask(bus, settings.run, join, settings.wait_s)
         if answer is None:
-            raise InputError(f"no run named {errand.run} took this worker in {errand.wait_s:g} s on {errand.access}")
+            raise InputError(
+                f"no run named {settings.run} took this worker in {settings.wait_s:g} s on {settings.access}"
+            )
         if isinstance(answer, Refusal):
             raise InputError(answer.reason)
         tell(f"Hosting {listing(view.address for view in answer.views)}")
-        await Worker(errand, bus, answer).serve()
+        await Worker(settings, bus, answer).serve()
         tell("The run is over")
 
 
 def _work_for_parent() -> None:
-    """A local worker reads its errand from a pipe, as that holds the credentials. The coordinator tells its errors."""
-    errand = Errand.model_validate_json(sys.stdin.buffer.read())
+    """A local worker reads its settings from a pipe, as they hold credentials. The coordinator tells its errors."""
+    settings = WorkerSettings.model_validate_json(sys.stdin.buffer.read())
     has_connected: list[str] = []
     while True:
         try:
-            return asyncio.run(work(errand, has_connected.append))
+            return asyncio.run(work(settings, has_connected.append))
         except ServerError as error:
             if has_connected:
                 sys.exit(f"error: {error}")

@@ -1,4 +1,4 @@
-"""`sweep`: every combination of some values, run on Dask. docs/faults.md shows how it is used."""
+"""`sweep`: every combination of some values, run on Dask. docs/sweeps.md shows how it is used."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -20,7 +20,7 @@ from study.store.journal import open_journal
 
 __all__ = ["run_sweep"]
 
-MOST_SETBACKS = 5
+MOST_UNCONVERGED = 5
 
 
 def run_sweep(
@@ -90,8 +90,8 @@ def _print_summary(design: Design, rows: Rows) -> None:
         print_table(heading, combinations)
         say(summary.method(design))
     say(summary.verdict(design, rows), "bold green" if summary.all_converged(design, rows) else "bold red")
-    setbacks = summary.setbacks(design, rows)
-    for run, status, reason in setbacks[:MOST_SETBACKS]:
+    unconverged = summary.unconverged(design, rows)
+    for run, status, reason in unconverged[:MOST_UNCONVERGED]:
         say(f"  {run}: {status}: {reason}")
-    if len(setbacks) > MOST_SETBACKS:
-        say(f"  ... and {len(setbacks) - MOST_SETBACKS:,} more in sweep.csv")
+    if len(unconverged) > MOST_UNCONVERGED:
+        say(f"  ... and {len(unconverged) - MOST_UNCONVERGED:,} more in sweep.csv")

@@ -24,8 +24,8 @@ def sweep_page(design: Design, rows: Rows) -> str:
     sections = list(map(Section.of, sweep_charts(design, rows)))
     heading, *combinations = summary.combinations_table(design, rows)
     sections.append(_table("Each combination", summary.method(design), heading, combinations))
-    if setbacks := summary.setbacks(design, rows):
-        sections.append(_table("Runs that did not converge", "", ("run", "status", "reason"), setbacks))
+    if unconverged := summary.unconverged(design, rows):
+        sections.append(_table("Runs that did not converge", "", ("run", "status", "reason"), unconverged))
     facts = [("runs", f"{len(rows):,}"), ("combinations", f"{len(combinations):,}")]
     if messages := summary.spread((outcome for _, outcome in rows), "messages"):
         facts += [

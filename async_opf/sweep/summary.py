@@ -88,7 +88,7 @@ def _scores_table(design: Design, rows: Rows) -> list[Sequence[str]]:
     return table
 
 
-def setbacks(design: Design, rows: Rows) -> list[tuple[str, str, str]]:
+def unconverged(design: Design, rows: Rows) -> list[tuple[str, str, str]]:
     """The run, its status and its reason, for each that did not converge. Failures come first."""
     rows = sorted((row for row in rows if row[1].status not in SUCCESSES), key=lambda row: row[1].status != "failed")
     return [(design.describe(trial), outcome.status.replace("_", " "), outcome.reason) for trial, outcome in rows]

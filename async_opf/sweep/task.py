@@ -18,17 +18,11 @@ from study.running import run
 from study.store.result import Status, Table, Tracking
 from study.tracking.running import track
 
-_STEPS = ("study/observe", "study/tracking", "study/judge")
 # The code between a resolved scenario and its result.
 _DECISIVE_CODE = (
-    *(f"{package}/**/*.py" for package in ("agents", "grid", "messaging", "reference", *_STEPS)),
-    *(
-        "scenarios/schema/*.py",
-        "scenarios/*.py",
-        "study/*.py",
-        "study/store/result.py",
-        "async_opf/sweep/task.py",
-    ),
+    *(f"{package}/**/*.py" for package in ("agents", "grid", "messaging", "reference", "scenarios")),
+    *(f"study/{step}/**/*.py" for step in ("observe", "tracking", "judge")),
+    *("study/*.py", "study/store/result.py", "async_opf/sweep/task.py"),
 )
 _ONE_AT_A_TIME = threading.Lock()  # on a worker with threads: IPOPT and `unpacked` are not thread-safe
 

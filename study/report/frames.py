@@ -6,7 +6,7 @@ from typing import Any, get_args
 import pandas as pd
 
 from scenarios.reading.errors import InputError, suggestion
-from study.store.result import ITERATION_COLUMNS, Record, Result, Row, Table
+from study.store.result import ITERATION_COLUMNS, BusResult, LimitResult, Record, Result, Row, Supply, Table
 from study.store.timeline import Step
 
 # Every list or mapping of rows in result.json is a table.
@@ -16,6 +16,7 @@ _MODELS = {
     for model in get_args(field.annotation)[-1:]
     if isinstance(model, type) and issubclass(model, Table)
 }
+_ONLY_UNBALANCED: dict[type[Table], set[str]] = {LimitResult: {"node"}, BusResult: {"unbalance_pct"}, Supply: {"vm_pu"}}
 _ROWS = {"convergence": Row._fields, "iterations": ITERATION_COLUMNS, "timeline": Step._fields}
 
 
@@ -51,7 +52,7 @@ def _of_models(model: type[Table], rows: Iterable[Table]) -> pd.DataFrame:
     kinds: dict[str, Any] = {name: field.annotation for name, field in model.model_fields.items()}
     rows = list(rows)
     kinds.pop("currents_a", None)  # they are a table of their own
-    for name in {"node", "unbalance_pct"}.difference(*(row.model_fields_set for row in rows)):
-        kinds.pop(name, None)  # a balanced feeder has no such thing
+    for name in _ONLY_UNBALANCED.get(model, set()).difference(*(row.model_fields_set for row in rows)):
+        del kinds[name]
     numbers = {name: float for name, kind in kinds.items() if kind in (float, float | None, int | None)}
     return pd.DataFrame([row.model_dump() for row in rows], columns=list(kinds)).astype(numbers)

@@ -1,9 +1,7 @@
-from pathlib import Path
-
 import nbformat
 from nbclient import NotebookClient
 
-ROOT = Path(__file__).parents[2]
+from tests.answers import ROOT
 
 
 def test_the_notebook_runs_and_shows_a_verdict_a_table_and_figures(monkeypatch, tmp_path):

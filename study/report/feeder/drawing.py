@@ -56,6 +56,7 @@ def drawing(entry: Entry, heading: str) -> Section:
     routes = {address: layout.route(hop) for address, hop in hops.items()}
     voltages, loadings = {f"bus:{bus}": vm for bus, vm in entry.extreme_voltages.items()}, _loadings(entry)
     scale, texts = _voltage_scale(voltages.values()), tooltips(entry)
+    buses = {address: point for address, point in points.items() if address in texts}  # not a transformer's inside
     marked: dict[str, Collection[str]] = {"unreachable": result.unreachable, **limits_by_place(entry)}
     coils = {entry.homes[f"line:{spec.id}"] for spec in entry.run.scenario.network.branches if is_transformer(spec)}
     transformers = [both for address, both in ends.items() if address in coils and layout.label_width]
@@ -69,12 +70,12 @@ def drawing(entry: Entry, heading: str) -> Section:
         slacks="".join(dots[f"bus:{grid.buses[k].id}"] for k in grid.supplies),
         transformers=[_symbol(*both, layout.is_straight) for both in transformers],
         marks={kind: (_among(routes, places), _among(dots, places)) for kind, places in marked.items() if places},
-        labels=_labels(layout.label_width, points, voltages) if layout.label_width else [],
+        labels=_labels(layout.label_width, buses, voltages) if layout.label_width else [],
         voltage=scale if voltages else None,
         loading=LOADING if loadings else None,
         unrated=NO_VALUE if voltages and len(loadings) < len(routes) else None,
         targets={
-            "buses": [(*point, texts[address]) for address, point in points.items() if address in texts],
+            "buses": [(*point, texts[address]) for address, point in buses.items()],
             "lines": [(*both, texts[address]) for address, both in ends.items() if address in texts],
             "straight": layout.is_straight,
         },

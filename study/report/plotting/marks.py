@@ -13,7 +13,7 @@ from study.report.plotting.style import GREY, INK, SHADES
 
 LARGEST_DRAWN = 1e30  # a run that diverges passes what an axis can span
 MARKS_ON_A_LINE = 6
-MOST_MARKED_POINTS = 150
+MOST_MARKED_POINTS, MOST_MARKED_IN_PRINT = 150, 50
 MOST_VECTOR_POINTS = 15_000  # more are drawn as pixels, to keep the file small
 MOST_LABELS = 16
 
@@ -61,7 +61,7 @@ def draw_bars(axes: Axes, series: Sequence[tuple[Series, Look]], categories: Seq
 
 def _draw_line(axes: Axes, series: Series, x: Reals, y: Reals, look: Look, is_printed: bool) -> None:
     options: dict[str, Any] = line_options(look) | {"rasterized": len(x) > MOST_VECTOR_POINTS}
-    is_marked = series.style == "marked" and len(x) <= MOST_MARKED_POINTS
+    is_marked = series.style == "marked" and len(x) <= (MOST_MARKED_IN_PRINT if is_printed else MOST_MARKED_POINTS)
     if series.strokes:
         x, y = _stroked(x, series), _stroked(y, series)
     if series.style == "limit":
@@ -96,14 +96,14 @@ def _draw_map(axes: Axes, series: Series, x: Reals, y: Reals) -> None:
     (_, names), *shades = series.columns.items()
     turn, size = "steps-pre" if series.style == "tree" else "default", float(np.clip(1500 / len(x), 1.5, 30))
     axes.plot(_stroked(x, series), _stroked(y, series), color=GREY, linewidth=size**0.5 / 5, drawstyle=turn, zorder=1)
+    title, values = (shades[-1][0], np.array(shades[-1][1], dtype=float)) if shades else ("", x)
     if shades:
-        title, values = shades[-1]
-        dots = axes.scatter(x, y, size, np.array(values, dtype=float), cmap=SHADES, linewidths=0, clip_on=False)
+        dots = axes.scatter(x, y, size, values, cmap=SHADES, linewidths=0, clip_on=False)
         axes.figure.colorbar(dots, label=title, location="bottom", aspect=40, shrink=0.8).outline.set_visible(False)
     else:
         axes.scatter(x, y, size, INK, linewidths=0, clip_on=False)
-    for name, place in zip(names, zip(x, y, strict=True), strict=True) if len(x) <= MOST_LABELS else ():
-        axes.annotate(str(name), place, xytext=(3, 3), textcoords="offset points", fontsize="x-small")
+    for k in np.flatnonzero(np.isfinite(values)) if len(x) <= MOST_LABELS else ():
+        axes.annotate(str(names[k]), (x[k], y[k]), xytext=(3, 3), textcoords="offset points", fontsize="x-small")
     if series.style == "map":
         axes.set_aspect("equal", adjustable="datalim")
     axes.set_axis_off()

@@ -20,8 +20,8 @@ from async_opf.sweep import run_sweep
 from async_opf.sweep.policy_files import OUR_PACKAGES
 from scenarios.reading.errors import InputError
 from study.report.plotting.stored import read_charts
+from tests.answers import ROOT
 
-ROOT = Path(__file__).parents[2]
 LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 WITHOUT_US = "sys.modules['study'] = None"
 ON_ANOTHER_MACHINE = """

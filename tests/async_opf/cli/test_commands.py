@@ -9,9 +9,9 @@ import pytest
 
 import async_opf
 import study
-from tests.answers import LOOSE, assert_matches, case, chain
+from tests.answers import LOOSE, ROOT, assert_matches, case, chain
 
-SIM = Path(__file__).parents[2] / "sim.py"
+SIM = ROOT / "sim.py"
 HEAVY = ("numpy", "scipy", "numba", "casadi", "pandas", "matplotlib", "pandapower", "distributed", "nats")
 
 
@@ -169,5 +169,5 @@ def test_a_command_imports_only_the_heavy_packages_that_it_uses(tmp_path, argume
 
 def test_python_m_is_the_same_program_and_tells_its_version():
     arguments = [sys.executable, "-m", "async_opf", "--version"]
-    done = subprocess.run(arguments, cwd=SIM.parent, capture_output=True, text=True, check=True)
+    done = subprocess.run(arguments, cwd=ROOT, capture_output=True, text=True, check=True)
     assert done.stdout == f"async-opf {async_opf.__version__}\n"

@@ -25,6 +25,7 @@ from study.report.page import Section, page
 from study.report.plotting.chart import Chart, Panel, Series
 from study.report.plotting.export import export
 from study.store.result import BusResult, LineResult
+from tests.answers import CASES
 
 NEWTON = {"policy": "newton", "reference": "ipopt"}
 CHARTS = ["Convergence", "Voltages", "Currents", "Powers"]  # of a solver too
@@ -140,7 +141,7 @@ def test_a_central_solution(solver, charts):
 
 
 def test_an_infeasible_run_shows_its_violations_and_no_prices():
-    page = page_of(study.solve(study.load(Path(__file__).parents[1] / "cases/ieee13-overloaded.yaml")))
+    page = page_of(study.solve(study.load(CASES / "ieee13-overloaded.yaml")))
     assert page.texts("p")[0].startswith("Infeasible: ")
     assert page.texts("h2") == ["Violated limits", "The feeder", "Voltage profile", "Set-points"]
     assert any(text.startswith("line 650-632") and "violated: max_i_a 55" in text for text in page.tooltips())

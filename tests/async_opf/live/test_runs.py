@@ -16,7 +16,7 @@ pytest.importorskip("nats")
 
 import study
 from async_opf.live.commands import run_live, run_worker
-from async_opf.live.worker import Errand, work
+from async_opf.live.worker import WorkerSettings, work
 from messaging.nats_access import Access
 from messaging.nats_bus import open_bus
 from messaging.nats_wire import subject
@@ -71,8 +71,10 @@ def live(scenario, **options):
 def by_hand(server, *agents, run="lab", policy=None):
     """A worker in this process."""
     name = f"{agents} {policy}"[:60]
-    errand = Errand(worker=name, access=Access((server.url,)), run=run, agents=agents, policy=policy, wait_s=PATIENCE_S)
-    return asyncio.create_task(work(errand, lambda text: None))
+    settings = WorkerSettings(
+        worker=name, access=Access((server.url,)), run=run, agents=agents, policy=policy, wait_s=PATIENCE_S
+    )
+    return asyncio.create_task(work(settings, lambda text: None))
 
 
 def logged(folder, event):
@@ -192,7 +194,8 @@ async def test_two_runs_with_odd_ids_share_a_server_and_strangers_are_counted(se
         }
         return study.load({"network": network, "clocks": {"fast_hz": 200, "slow_hz": 40}, "reference": "none"})
 
-    options = {"processes": 0, "server": server.url}
+    shown = []
+    options = {"processes": 0, "server": server.url, "progress": shown.append}
     runs = [live(scenario(k), run=f"lab.{k}", out=tmp_path / str(k), **options) for k in (1, 2)]
     workers = [by_hand(server, "*", run="lab.2"), by_hand(server, "bus:*", run="lab.1")]
     await asyncio.to_thread(wait_until, lambda: logged(tmp_path / "1", "worker joined"))
@@ -200,6 +203,7 @@ async def test_two_runs_with_odd_ids_share_a_server_and_strangers_are_counted(se
         await live(scenario(1), run="lab.1", **options)
 
     session = logged(tmp_path / "1", "connected")[0]["session"]
+    assert any(session in line for line in shown)
     ack = {"number": 1, "delay_s": 0, "type": "Ack", "body": {"kind": "Bid", "epoch": 0, "round": 0}}
     async with open_bus(Access((server.url,))) as bus:
         for payload in (b"\xff", b"{}", json.dumps(ack | {"sender": "bus:c >"}).encode()):
@@ -225,7 +229,7 @@ async def test_a_policys_error_names_its_line(tmp_path):
 
 
 async def test_a_worker_that_keeps_dying_ends_the_run(tmp_path, monkeypatch):
-    monkeypatch.setattr("async_opf.live.crew.MOST_REPLACEMENTS", 1)
+    monkeypatch.setattr("async_opf.live.local_workers.MOST_REPLACEMENTS", 1)
     result = await live(small(policy=variation(tmp_path, "os._exit(7)")), processes=1)
     assert result.status == "not_converged" and "died 2 times, at last with exit code 7" in result.reason
 

@@ -4,7 +4,6 @@ import csv
 import json
 import re
 import sys
-from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
@@ -22,8 +21,10 @@ from scenarios import matpower
 from scenarios.reading.errors import InputError
 from study.report.plotting.chart import Chart
 from study.report.plotting.figure import draw
+from tests.answers import CASES
+from tests.opendss_circuits import script
 
-CASE = str(Path(__file__).parents[1] / "cases/matpower/opf_matpower.m")
+CASE = str(CASES / "matpower/opf_matpower.m")
 POLICY = "from agents.policies.newton import Newton\n\nclass Mine(Newton):\n    pass\n"
 
 
@@ -104,6 +105,16 @@ def test_an_import_is_read_once_for_each_network_and_gives_the_single_runs_scena
     assert (len(reads), len(design.trials)) == (2, 32)
     for trial in design.trials[::2]:
         assert trial.parcel == pack(study.load(CASE, sets | dict(zip(design.keys, trial.labels, strict=True))))
+
+
+def test_a_worker_runs_an_unbalanced_feeder_without_its_script_and_gets_the_single_runs_result(tmp_path):
+    master, sets = script(tmp_path), {"add_pv.per_load": "2", "reference": "none"}
+    design = design_of("network.load_scale=1,0.3", source=str(master), sets=sets)
+    single = study.run(study.load(master, sets | {"network.load_scale": 0.3})).result
+    master.unlink()
+    answer = json.loads(perform(design.trials[1].parcel.content, 1))
+    assert (answer["status"], answer["messages"]) == ("converged", single.messages.sent) and single.nodes
+    assert answer["losses_mw"] == pytest.approx(single.losses_mw)
 
 
 def test_the_source_can_be_varied():
