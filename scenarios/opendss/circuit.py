@@ -5,6 +5,8 @@ Names are in lower case, an id is `class.name`, and complex numbers are real and
 
 from typing import TypedDict
 
+from scenarios.opendss.script.tables import Table
+
 ANSWER, PLACE = "answer", "place"  # its files: the circuit or the problems, and the line that it has come to
 
 
@@ -90,6 +92,7 @@ class Shape(TypedDict):
     hours: bytes  # these are packed doubles
     p: bytes
     q: bytes
+    tables: list[Table]
 
 
 class Circuit(TypedDict):

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from scenarios.importing.notes import note
 from scenarios.opendss.circuit import Injection, Load, Panels, Shape, Shunt
+from scenarios.opendss.script.tables import flaw
 from scenarios.profiles.table import Profiles
 from scenarios.reading.document import Record
 from scenarios.reading.errors import InputError
@@ -64,7 +65,8 @@ def _injection_keys(injection: Injection, table: "_Table") -> dict[str, str]:
 class _Table:
     def __init__(self, shapes: dict[str, Shape], followers: list[Shunt]) -> None:
         self._shapes = shapes
-        self._own_times = {shunt["shape"]: _times(shunt, shapes[shunt["shape"] or ""]) for shunt in followers}
+        one_of_each = {shunt["shape"] or "": shunt for shunt in reversed(followers)}
+        self._own_times = {name: _times(shunt, shapes[name]) for name, shunt in one_of_each.items()}
         end = max((times[-1] for times in self._own_times.values()), default=0.0)
         distinct = {times.tobytes(): times for times in self._own_times.values()}.values()
         rows = sum(len(times) * end / times[-1] for times in distinct)
@@ -77,7 +79,7 @@ class _Table:
         self.columns: dict[str, Floats] = {}
 
     def values(self, shunt: Shunt, part: str) -> Floats:
-        shape, times = self._shapes[shunt["shape"] or ""], self._own_times[shunt["shape"]]
+        shape, times = self._shapes[shunt["shape"] or ""], self._own_times[shunt["shape"] or ""]
         points = np.frombuffer(shape["q"] if part == "q" else shape["p"])
         if times[0] > 0:
             times, points = np.r_[0.0, times], np.r_[points[-1], points]
@@ -116,6 +118,8 @@ def _times(shunt: Shunt, shape: Shape) -> Floats:
     points, hours = np.frombuffer(shape["p"]), np.frombuffer(shape["hours"])
     times = shape["interval_s"] * np.arange(1.0, len(points) + 1) if shape["interval_s"] else 3600 * hours
     values = np.r_[points, times, np.frombuffer(shape["q"])]
+    if problem := flaw(shape["tables"], len(points)):
+        raise InputError(problem)
     if not len(points) or len(times) != len(points) or not np.isfinite(values).all():
         cause = "needs npts, then a finite mult for each point, and an interval or as many hours"
     elif times[0] < 0 or times[-1] <= 0 or (np.diff(times) <= 0).any():

@@ -1,12 +1,14 @@
 """Builds the circuit in the engine from a script's statements."""
 
 import re
+from collections import defaultdict
 from collections.abc import Callable
 
 from scenarios.opendss.engine import api, blame, solving
 from scenarios.opendss.script import allowed, screening
 from scenarios.opendss.script.files import Copies
 from scenarios.opendss.script.statements import ASSIGNMENT, Statement
+from scenarios.opendss.script.tables import Table, flaw
 from scenarios.opendss.script.words import Parameter
 from scenarios.reading.errors import InputError, suggestion
 
@@ -47,6 +49,7 @@ class Definition:
         self._options: dict[str, str] = {}
         self._is_solve_due = False
         self.places: dict[str, str] = {}
+        self.tables: dict[str, dict[str, Table]] = defaultdict(dict)  # by load shape, then by property
 
     @property
     def has_controls_on(self) -> bool:
@@ -59,6 +62,8 @@ class Definition:
         except api.EngineError as error:
             if problem := blame.named_in(cause := str(error), self.places):
                 raise InputError(problem) from None
+            if "file" in cause.lower() and (problem := flaw(list(self.tables[self._id].values()))):
+                raise statement.error(problem) from None
             for copy, original in self._copies.originals.items():
                 cause = cause.replace(copy, str(original))
             raise statement.error(cause[:400]) from None
@@ -133,6 +138,8 @@ class Definition:
         if command == "edit" and not api.exists(self._kind, self._name):
             self._notes.append(f"{statement.place}: there is no {self._id}, so this edits nothing.")
             return
+        if self._kind == "loadshape":
+            self.tables[self._id].update(screening.tables(statement, kept, self._copies))
         self._pass(statement, command, [Parameter("", target or f"{self._kind}.{self._name}"), *kept])
         if original := next((value for name, value in reversed(kept) if name == "like"), None):
             self._copy, self._name = self._id, original

@@ -86,7 +86,7 @@ def _solved(definition: Definition, notes: list[str]) -> Circuit:
         "loads": loads,
         "injections": injections,
         "made_deltas": made_deltas,
-        "shapes": shunts.shapes(shunt["shape"] for shunt in (*loads, *injections)),
+        "shapes": shunts.shapes((shunt["shape"] for shunt in (*loads, *injections)), definition.tables),
         "notes": notes,
     }
 

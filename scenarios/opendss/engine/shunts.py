@@ -11,6 +11,7 @@ from scenarios.opendss import circuit
 from scenarios.opendss.as_declared import DEAD_BELOW_PU
 from scenarios.opendss.engine import api
 from scenarios.opendss.engine.elements import element
+from scenarios.opendss.script.tables import Table
 
 INJECTIONS = ("generator", "pvsystem", "storage", "indmach012", "isource")
 IMPEDANCE, _CVR, ZIP = 2, 4, 8  # models of a load
@@ -127,9 +128,15 @@ def _panels(item: api.Object) -> circuit.Panels:
     }
 
 
-def shapes(names: Iterable[str | None]) -> dict[str, circuit.Shape]:
+def shapes(names: Iterable[str | None], tables: dict[str, dict[str, Table]]) -> dict[str, circuit.Shape]:
     def packed(item: api.Object, name: str) -> bytes:
         return array("d", item.numbers(name)).tobytes()
+
+    def read_from(item: api.Object) -> list[Table]:
+        """A file of whole rows begins each with its hour, unless there is an interval."""
+        widths = {name: width + (not item.number("sinterval")) for name, width in (("csvfile", 1), ("pqcsvfile", 2))}
+        own = tables.get(item.id, {}).items()
+        return [(path, widths.get(name, column), has_header) for name, (path, column, has_header) in own]
 
     wanted = set(names)
     return {
@@ -139,6 +146,7 @@ def shapes(names: Iterable[str | None]) -> dict[str, circuit.Shape]:
             "hours": packed(item, "hour"),
             "p": packed(item, "pmult"),
             "q": packed(item, "qmult"),
+            "tables": read_from(item),
         }
         for item in api.objects("loadshape")
         if item.name in wanted

@@ -10,6 +10,7 @@ from scenarios.opendss.script.words import Names, split
 from scenarios.reading.errors import InputError
 
 COMMANDS = ("buscoords", "latlongcoords", "setbusxy")
+_FROM_SEMICOLONS = str.maketrans(";,", ",.")
 
 Coordinates = dict[str, tuple[float, float]]
 
@@ -38,7 +39,8 @@ def _rows(statement: Statement, on_read: Callable[[Path], None]) -> list[list[st
     if (path := find(statement.folder, name := statement.parameters[0].value)) is None:
         raise InputError(f"there is no file {name}")
     on_read(path)
-    return [[value for _, value in row] for line in read_lines(path) if (row := split(line)[0])]
+    lines = (line.translate(_FROM_SEMICOLONS) if line.count(";") > 1 else line for line in read_lines(path))
+    return [[value for _, value in row] for line in lines if (row := split(line)[0])]
 
 
 def _point(words: list[str]) -> tuple[float, float] | None:

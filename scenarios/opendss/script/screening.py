@@ -1,10 +1,12 @@
 """Parameters written out again, each with its whole name and in quotes, so that the engine reads what was screened."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 from scenarios.opendss.script import allowed
 from scenarios.opendss.script.files import Copies, find
 from scenarios.opendss.script.statements import Statement
+from scenarios.opendss.script.tables import Table
 from scenarios.opendss.script.words import Names, Parameter, quoted, split
 from scenarios.reading.errors import suggestion
 
@@ -45,17 +47,38 @@ def written(statement: Statement, parameters: Iterable[Parameter], copies: Copie
     return " ".join(words)
 
 
-def _from_file(statement: Statement, value: str, copies: Copies) -> str:
+def tables(statement: Statement, kept: list[Parameter], copies: Copies) -> Iterator[tuple[str, Table]]:
+    """The text files that a shape's screened properties name, each with its property."""
+    for name, value in kept:
+        if name in allowed.TEXT_FILES:
+            yield name, (str(copies.originals[value]), 1, False)
+        elif (source := _file_of(value)) and source.form == "file" and (path := find(statement.folder, source.name)):
+            column = next((text for key, text in source.options if "column".startswith(key) and text.isdecimal()), "1")
+            has_header = any("header".startswith(key) and text[0] in "yYtT" for key, text in source.options)
+            yield name, (str(path), max(int(column[:9]), 1), has_header)
+
+
+class _File(NamedTuple):
+    form: str
+    name: str
+    options: list[Parameter]
+
+
+def _file_of(value: str) -> _File | None:
     """An array or a list may be `file=NAME column=2 header=yes`, or in a binary file."""
-    parameters, _ = split(value)
-    if not parameters or not (word := parameters[0].name):
+    parameters = split(value)[0] if "=" in value else []
+    if parameters and (word := parameters[0].name):
+        for form in ("file", *sorted(allowed.BINARY_FILES)):
+            if form.startswith(word) or word.startswith(form):
+                return _File(form, parameters[0].value, [p for p in parameters[1:] if p.name and "".join(p).isalnum()])
+    return None
+
+
+def _from_file(statement: Statement, value: str, copies: Copies) -> str:
+    if (source := _file_of(value)) is None:
         return value
-    for form in ("file", *sorted(allowed.BINARY_FILES)):
-        if form.startswith(word) or word.startswith(form):
-            copy = _copy(statement, parameters[0].value, form != "file", copies)
-            options = [f"{name}={text}" for name, text in parameters[1:] if (name + text).isalnum() and name]
-            return " ".join([f"{form}={copy}", *options])
-    return value
+    copy = _copy(statement, source.name, source.form != "file", copies)
+    return " ".join(map("=".join, [(source.form, copy), *source.options]))
 
 
 def _copy(statement: Statement, name: str, is_binary: bool, copies: Copies) -> str:

@@ -107,8 +107,8 @@ New Line.drop bus1=home.1.2 bus2=shed.1.2 phases=2 length=0.01
 
 
 def test_coordinates_are_read_and_a_bad_row_is_a_note(tmp_path):
-    (tmp_path / "XY.csv").write_text("bus,x,y\nHEAD, 1, 2\nnowhere 0 0\n")
-    (tmp_path / "globe.csv").write_text("mill\t59.3\t18.1\n")
+    (tmp_path / "XY.csv").write_text("bus,x,y\nHEAD, 1, 2\nnowhere\t0 0\n")
+    (tmp_path / "globe.csv").write_text("mill;59,3;18,1\n")
     scenario = imported(script(tmp_path, "BusCoords xy.csv\nLatLongCoords globe.csv\nSetBusXY farm y=6 x=5"))
     assert [(bus.x, bus.y) for bus in scenario.network.buses] == [(1, 2), (18.1, 59.3), (5, 6)]
     assert "1 rows" in scenario.notes[0]

@@ -3,6 +3,7 @@
 import pytest
 
 from scenarios.loading import load
+from scenarios.opendss.script.tables import flaw
 from scenarios.per_unit import build_grid
 from scenarios.reading.errors import InputError
 from scenarios.schedule import at_start
@@ -51,4 +52,29 @@ def test_a_shape_without_points_is_refused_only_if_it_is_followed(tmp_path):
     path = script(tmp_path, "New Loadshape.empty mult=[1 2]\nLoad.farm.duty=empty")
     assert imported(path).profiles is None
     with pytest.raises(InputError, match=r"load.farm follows the load shape empty, which needs npts"):
+        imported(path, {"profiles": "network"})
+
+
+@pytest.mark.parametrize(
+    ("text", "column", "row"),
+    [
+        ("1;0.5\n2;0.7", 2, 1),
+        ("1\n0,5\n0,7", 1, 2),
+        ("0.5\n \n0.7", 1, 2),
+        ("1,0.5\n2,\n3,0.7", 2, 2),
+        ("1,900.5\n2,1,250.5", 2, 2),
+        ("0.5\n0.7", 2, 1),
+        ('0,5\n1 , "7",\n2\t0.5\ntotal', 2, None),
+    ],
+)
+def test_a_row_that_the_engine_would_misread_is_found(tmp_path, text, column, row):
+    (path := tmp_path / "shape.csv").write_text(text)
+    found = flaw([(str(path), column, False)], points=3)
+    assert found.startswith(f"{path}:{row}:") if row else found is None
+
+
+def test_such_a_row_is_refused_if_the_shape_is_followed(tmp_path):
+    (tmp_path / "day.csv").write_text("hour;load\n1;0,5\n2;0,7\n")
+    path = script(tmp_path, "New Loadshape.s npts=2 mult=(file=day.csv col=2 header=yes)\nLoad.farm.daily=s")
+    with pytest.raises(InputError, match=r"day.csv:2: .* decimal mark"):
         imported(path, {"profiles": "network"})
