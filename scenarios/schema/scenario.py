@@ -194,7 +194,8 @@ class Scenario(Spec):
         for section, key in (("network", "load_profile"), ("objective", "import_cost_profile"), ("add_pv", "profile")):
             if name := getattr(getattr(self, section), key, None):
                 yield (section, key), name
-        for path, items in ((("network", "loads"), self.network.loads), (("devices",), self.devices)):
+        followers: dict[KeyPath, Any] = {("network", "loads"): self.network.loads, ("devices",): self.devices}
+        for path, items in followers.items():
             for k, item in enumerate(items):
                 if item.profile:
                     yield (*path, k, "profile"), item.profile

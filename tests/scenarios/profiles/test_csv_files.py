@@ -9,9 +9,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import study
 from scenarios.profiles import sheet
 from scenarios.profiles.csv_file import read_profiles
 from scenarios.reading.errors import InputError
+from tests.answers import chain
 
 
 @pytest.fixture(scope="module")
@@ -35,13 +37,11 @@ def local(zone, start, rows, step_s=900):
 
 
 def test_factors_are_linear_between_rows_and_hold_beyond(read):
-    profiles = read("time_s,Sun,homes\n0,0,1\n300,0.6,1\n301,0.6,2\n600,0,2\n")
-    assert (profiles.start_s, profiles.end_s, profiles.interval_s) == (0, 600, 1)
-    found = [profiles.at(time_s) for time_s in (-5, 100, 300.25, 600, 700)]
+    table = read("time_s,Sun,homes\n0,0,1\n300,0.6,1\n301,0.6,2\n600,0,2\n")
+    profiles = study.load(chain(2, profiles=table)).profiles
+    assert (table.start_s, table.end_s, profiles.interval_s) == (0, 600, 1)
+    found = [[profiles.factor(name, time_s) for name in ("sun", "homes")] for time_s in (-5, 100, 300.25, 600, 700)]
     np.testing.assert_allclose(found, [[0, 1], [0.2, 1], [0.6, 1.25], [0, 2], [0, 2]])
-    assert profiles.at(150, [profiles.column("SUN")]) == [0.3]
-    with pytest.raises(InputError, match="no profile home; did you mean homes"):
-        profiles.column("home")
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,41 @@
+"""Tracked runs in a report."""
+
+import pytest
+
+import study
+from study.report import timeline
+from study.report.contents import report_page
+from study.report.figures import figure_named
+from tests.timelines import far_voltage, two_buses
+
+
+@pytest.fixture(scope="module")
+def runs():
+    keys = {
+        "reference": "ipopt",
+        "timeline__reference_step_s": 20,
+        "limits__lines": [{"from": "0", "to": "1", "max_s_mva": 9}],
+    }
+    sun = [0.5] * 17 + [1] + [0.5] * 23
+    return [study.track(two_buses(sun, for_s=40, policy=name, **keys)) for name in ("none", "volt-var")]
+
+
+def test_a_peak_of_one_step_outlasts_the_thinning(runs, monkeypatch):
+    monkeypatch.setattr(timeline, "MOST_POINTS", 4)
+    voltage, loading, _, regret = figure_named("tracking", runs).panels
+    band = voltage.series[0]
+    assert band.x == [0, 10, 20, 30, 40] and band.columns["lowest"] == [1] * 5
+    assert band.y == pytest.approx([far_voltage(complex(drawn)) for drawn in (-3, -7, -3, -3, -3)])
+    assert max(loading.series[0].y) == pytest.approx(700 / 9) and voltage.series[-1].y == [1.05, 1.05]
+    assert regret.series[0].x == [0, 20, 40] and regret.series[0].y == pytest.approx([0] * 3, abs=1e-4)
+
+
+def test_the_page_sets_each_regret_beside_its_violations(runs):
+    page = report_page(runs, ["<b>one", "two"])
+    assert "2 of 2 runs were tracked" in page and "converged" not in page and "<b>one" not in page
+    assert all(text in page for text in ("time with a voltage limit broken", "2.5%", "Highest loading", "Regret"))
+
+
+def test_a_run_with_no_power_flow_has_a_page(tmp_path):
+    study.track(two_buses(homes=(100, 100), for_s=2), out=tmp_path)
+    assert "time with no power flow" in (tmp_path / "report.html").read_text(encoding="utf-8")
