@@ -16,9 +16,10 @@ from scenarios.profiles.errors import RowError
 from scenarios.profiles.numbers import decimal_marks, is_number, parse_numbers
 from scenarios.profiles.sheet import Column, Sheet, parse_sheet
 from scenarios.profiles.stamps import is_stamp
-from scenarios.profiles.table import Floats, Profiles, name_key
+from scenarios.profiles.table import Floats, Profiles
 from scenarios.reading.errors import InputError
 from scenarios.reading.text import read_text
+from scenarios.schema.fields import name_key
 
 _TIME_NAME = re.compile(r"(time|timestamp|datetime|date|zeit|datum)(_s|_h|_min|\W.*)?", re.IGNORECASE)
 _WITH_UNIT = re.compile(r"[$€£¥]\s?-?[\d.,]+|-?[\d.,]+\s?[^\d\s]+")

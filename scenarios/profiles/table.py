@@ -39,7 +39,3 @@ class Profiles:
             span = f"{self.start_s:.15g} to {self.end_s:.15g} s"
             raise InputError(f"{moment} is outside {self.origin}, which runs from {span}")
         return time_s
-
-
-def name_key(name: str) -> str:
-    return " ".join(name.split()).casefold()
