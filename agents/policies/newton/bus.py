@@ -12,6 +12,8 @@ from agents.policies.newton.taylor import Boundary, Curve
 from grid.device import Range
 from grid.network import Bus
 
+SUPPLY_SOFTNESS = 0.01  # of the others': it has no meter, so no margin makes up for what its limits give
+
 
 class BusBlock(Block):
     """The sum of a bus's loads, its devices and the subtrees below it. Its variables are its boundary.
@@ -75,7 +77,7 @@ class BusElement(Element):
             limits[2 * k + 1, MARGIN] = (high**2 - (high - upper[k]) ** 2) / VOLTAGE_UNIT
         limits[:, SOFTNESS] = softness
         if self.bus.supply:
-            self.blocks[0].devices[-1].soften(softness)
+            self.blocks[0].devices[-1].soften(SUPPLY_SOFTNESS * softness)
 
     def as_fixed_load(self, boundary: Boundary, drawn: Sequence[complex] | Curve | None) -> Curve:
         """A bus has no meter on its lines."""

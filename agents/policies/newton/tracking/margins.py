@@ -13,6 +13,7 @@ OVERSHOOT = 0.1
 
 FALL_S = 120.0  # while all devices do as planned, so that a low reading shows that the margin is too wide
 MEMORY_S = 1800.0  # otherwise
+TELLING_S = 30.0  # a shorter window is taken together with the one before
 
 
 class Margin:
@@ -59,6 +60,7 @@ class Margin:
             return width * exp(-window_s / MEMORY_S)
         if error > width:
             return min(error, width + MOST_RISE * unit, LARGEST * unit)
-        needed = min(max(error, self._last_error, -LARGEST * unit), width)
+        recent = error if window_s > TELLING_S else max(error, self._last_error)
+        needed = min(max(recent, -LARGEST * unit), width)
         goal, time_s = (needed, FALL_S) if is_delivered else (max(needed, 0.0), MEMORY_S)
         return goal + (width - goal) * exp(-window_s / time_s)

@@ -10,7 +10,7 @@ from agents.policies.newton.block import Element, Settings
 from agents.policies.newton.bus import BusElement
 from agents.policies.newton.phases.line import UnbalancedLine
 from agents.policies.newton.tracking.guard import Guard
-from agents.policies.newton.tracking.margins import Margin
+from agents.policies.newton.tracking.margins import TELLING_S, Margin
 from agents.policies.newton.tracking.outlook import Outlook, device_drift
 from grid.network import Bus
 
@@ -29,11 +29,16 @@ class Watch(ABC):
         self._softness = SOFTNESS / (scale.top_price * scale.total_size)
         self._now_s = self._opened_s = 0.0
         self._absent: Address | None = None
-        self.was_delivered = self._is_delivered = True  # in the last window, and in this one
+        self._was_delivered = self._is_delivered = True  # in the last window, and in this one
 
     @abstractmethod
     def see(self, measurement: Any, settings: Settings) -> bool:
         """Returns whether its `guarded` settings have changed."""
+
+    @property
+    def is_delivered(self) -> bool:
+        """Whether its devices have lately done as planned."""
+        return self._is_delivered and (self._was_delivered or self._now_s - self._opened_s > TELLING_S)
 
     def drift(self) -> float:
         """Since the last `plan`."""
@@ -54,7 +59,7 @@ class Watch(ABC):
 
     def open_window(self) -> bool:
         """The readings from now on are compared with the element's new point. Returns whether that overshoots."""
-        self._opened_s, self.was_delivered, self._is_delivered = self._now_s, self._is_delivered, True
+        self._opened_s, self._was_delivered, self._is_delivered = self._now_s, self._is_delivered, True
         expected = self._element.expected_readings() if self._margins else ()
         overshoots = [*map(Margin.open_window, self._lower, expected), *map(Margin.open_window, self._upper, expected)]
         return any(overshoots)

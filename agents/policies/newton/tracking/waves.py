@@ -130,7 +130,7 @@ class TrackingWaves(Waves):
 
     def make_bid(self, below: Curve | None = None, **news: Any) -> Bid:
         watch = self.watch
-        drift, is_delivered = watch.drift(), watch.was_delivered
+        drift, is_delivered = watch.drift(), watch.is_delivered
         if watch.plan():
             self.progress.note(STRAINED)
         for child in self.children.values():
