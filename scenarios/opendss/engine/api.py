@@ -22,8 +22,9 @@ class EngineError(Exception):
 
 
 def start(folder: str) -> None:
-    for forbid in (lib.DSS_Set_AllowDOScmd, lib.DSS_Set_AllowEditor, lib.DSS_Set_AllowForms):
-        forbid(False)
+    """The engine works in `folder`. The process stays where it is, since the user's paths may be relative."""
+    for what in ("DOScmd", "Editor", "Forms", "ChangeDir"):
+        getattr(lib, f"DSS_Set_Allow{what}")(False)
     lib.DSS_Set_DataPath(folder.encode())
     run("new circuit.names")
     for kind, index in classes().items():

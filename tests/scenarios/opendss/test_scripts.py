@@ -133,7 +133,8 @@ Line.edited.norm=90
     assert all(each.terminals[0].max_i_a > 1e9 for each in imported(path, opf_data="ignore").network.elements)
 
 
-def test_shapes_are_read_from_files_of_each_kind(tmp_path):
+def test_shapes_are_read_from_files_of_each_kind_and_by_a_relative_path(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path.parent)
     (tmp_path / "Table.csv").write_bytes("\ufeffhour,load\r\n1,0.25\r\n2,0.75\r\n\r\n".encode())
     (tmp_path / "plain.csv").write_bytes("0.25\n0.75\n".encode("utf-16"))
     (tmp_path / "packed.sng").write_bytes(struct.pack("<2f", 0.25, 0.75))
@@ -142,5 +143,5 @@ def test_shapes_are_read_from_files_of_each_kind(tmp_path):
         f"New Loadshape.s{k} npts=2 interval=1 {form}\nNew Load.l{k} bus1=farm daily=s{k}\n"
         for k, form in enumerate(forms)
     )
-    profiles = imported(script(tmp_path, added), {"profiles": "network"}).profiles
+    profiles = imported(script(tmp_path, added).relative_to(tmp_path.parent), {"profiles": "network"}).profiles
     assert [list(factors) for factors in profiles.factors.values()] == [[0.75, 0.25, 0.75]] * 3
