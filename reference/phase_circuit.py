@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from grid.phases.feeder import PhaseGrid
-from grid.phases.layout import diagonal, picker, places
+from grid.phases.layout import diagonal, picker
 from grid.phases.power_flow import PhasePoint, phase_flow_of
 from grid.power_flow import Controls, Phasors, Reals
 from reference.circuit import ranged_variables, squared_bands
@@ -74,13 +74,12 @@ class PhaseCircuit:
         return self._flow.point_at(controls, value(self._voltages), value(self._free))
 
     def prices(self, cost_unit: float) -> Phasors:
-        """Of a load that is shared equally among a bus's limited voltages."""
         real, imaginary = (self._program.multipliers[rows] for rows in self._balance)
-        across, buses = self._layout.limited(), places([voltage.bus for voltage in self._grid.watched_voltages])
-        of_current = across @ self._sums.T @ (real + 1j * imaginary) * cost_unit
-        of_power = np.conj(of_current / (across @ self._program.value(self._voltages)))
-        at_buses = picker(buses, len(self._grid.buses)).T
-        return np.asarray(at_buses @ of_power / np.maximum(at_buses.sum(axis=1), 1))
+        by_node = self._program.value(self._voltages), self._sums.T @ (real + 1j * imaginary) * cost_unit
+        by_bus = zip(
+            self._grid.buses, *(np.split(each, self._layout.first_node[1:-1]) for each in by_node), strict=True
+        )
+        return np.array([bus.price(voltages.tolist(), prices.tolist()) for bus, voltages, prices in by_bus])
 
     def _balanced_sums(self, drawn: list[Draw]) -> sparse.csr_array:
         """Which nodes' currents each equation adds up, and in what unit.

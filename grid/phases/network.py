@@ -5,7 +5,7 @@ What these classes inherit (`load`, `shunt`, `z`, the ratings) are balanced equi
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
@@ -78,6 +78,17 @@ class PhaseBus(Bus):
         """`632.1`, or `632.1.2` between two phases."""
         nodes = (str(self.nodes[k]) for k in voltage.across if k in self.phases)
         return ".".join((self.id, *nodes))
+
+    def price(self, voltages: Sequence[complex], current_prices: Sequence[complex]) -> complex:
+        """The cost of one more MW here + j that of one more Mvar, from the prices of current at its nodes.
+
+        Three phases take that load in delta, as a current to ground has next to no path in a zone that floats.
+        """
+        phases, at, cost = self.phases, [*voltages, 0j], [*current_prices, 0j]
+        is_three = len(phases) == 3
+        pairs = zip(phases, phases[1:] + phases[:1], strict=True) if is_three else (k.across for k in self.limited)
+        each = [(cost[a] - cost[b]) / (at[a] - at[b]) for a, b in pairs if at[a] != at[b]]
+        return sum(each, 0j).conjugate() / (len(each) or 1)
 
     def with_loads(self, loads: Iterable[PhaseLoad]) -> Self:
         loads = tuple(loads)

@@ -1,6 +1,5 @@
 """A bus of several conductors. Loads and devices lie across two of them, and are the only nonlinear physics."""
 
-import cmath
 import math
 from collections import defaultdict
 from collections.abc import Sequence
@@ -136,10 +135,9 @@ class UnbalancedBus(BusElement):
         bus, vm, count = self.bus, self.view.scale.slack_vm, len(self.bus.nodes)
         phasors = self.blocks[-1].x.view(complex).tolist() if self.blocks else []
         if not (phasors and sum(abs(value.real) + abs(value.imag) for value in phasors) < LARGEST_SHOWN):
-            phasors = [cmath.rect(vm * (node <= 3), math.tau * (1 - node) / 3) for node in bus.nodes] + [0j] * count
+            phasors = [vm * phasor for phasor in bus.no_load] + [0j] * count
         voltages, prices = phasors[:count], phasors[count:]
-        price = sum(v * p.conjugate() for v, p in zip(voltages, prices, strict=True))
-        fields = {"voltages": voltages, "price": price / (sum(abs(v) ** 2 for v in voltages) or 1.0)}
+        fields = {"voltages": voltages, "price": bus.price(voltages, prices)}
         if bus.supply:
             return fields | {"vm_pu": settings[-1].real, "setpoints": settings[:-1]}
         return fields | {"vm_pu": max(map(abs, voltages)), "setpoints": settings}
