@@ -1,4 +1,4 @@
-"""Writing a measured table into its place in docs/performance.md."""
+"""Writing a measured table into its place in the docs."""
 
 import os
 import platform
@@ -10,12 +10,12 @@ Table = list[list[str]]
 PAGE = Path("docs/performance.md")
 
 
-def publish(name: str, table: Table) -> None:
+def publish(name: str, table: Table, page: Path = PAGE) -> None:
     """Replace what stands between `<!-- name -->` and `<!-- end -->`."""
     rows = [table[0], ["---"] * len(table[0]), *table[1:]]
     text = "".join(f"| {' | '.join(row)} |\n" for row in rows) + f"\nMeasured on {_machine()}.\n"
-    before, start, rest = PAGE.read_text(encoding="utf-8").partition(f"<!-- {name} -->\n")
-    PAGE.write_text(before + start + text + rest[rest.index("<!-- end -->") :], encoding="utf-8")
+    before, start, rest = page.read_text(encoding="utf-8").partition(f"<!-- {name} -->\n")
+    page.write_text(before + start + text + rest[rest.index("<!-- end -->") :], encoding="utf-8")
     print(text)
 
 

@@ -1,6 +1,6 @@
 # The IEEE 13-node test feeder, by phases, with PV added. The network's figures are those published by the IEEE PES
 # Distribution System Analysis Subcommittee (W. H. Kersting, "Radial distribution test feeders", 2001), in SI units.
-# The load that is spread along 632-671 is put at bus 670, a third of the way. The coordinates are ours.
+# The load that is spread along 632-671 is put at bus 670, half way, for the same drop. The coordinates are ours.
 name: ieee13-unbalanced
 network:
   frequency_hz: 60
@@ -13,7 +13,7 @@ network:
     - {id: "634", kv: 0.48, x: 2, y: 2}
     - {id: "645", kv: 4.16, x: -1, y: 2}
     - {id: "646", kv: 4.16, x: -2, y: 2}
-    - {id: "670", kv: 4.16, x: 0, y: 1.3}
+    - {id: "670", kv: 4.16, x: 0, y: 1}
     - {id: "671", kv: 4.16, x: 0, y: 0}
     - {id: "680", kv: 4.16, x: 0, y: -1}
     - {id: "684", kv: 4.16, x: -1, y: 0}
@@ -32,8 +32,8 @@ network:
         r_ohm_per_km: [[0.215305], [0.0969339, 0.209713], [0.0981766, 0.0953805, 0.212136]]
         x_ohm_per_km: [[0.632494], [0.311742, 0.651073], [0.263213, 0.239166, 0.642995]]
         c_nf_per_km: [[10.3836], [-3.28955, 9.82301], [-2.07596, -1.2225, 9.29376]]
-    - {id: 632-670, from: "632", to: "670", length_km: 0.2033016, <<: *c601}
-    - {id: 670-671, from: "670", to: "671", length_km: 0.4062984, <<: *c601}
+    - {id: 632-670, from: "632", to: "670", length_km: 0.3048, <<: *c601}
+    - {id: 670-671, from: "670", to: "671", length_km: 0.3048, <<: *c601}
     - {id: 671-680, from: "671", to: "680", length_km: 0.3048, <<: *c601}
     - id: 632-633
       from: "632"
