@@ -13,13 +13,34 @@ from scenarios.schema.fields import Id, NonNegative, Number, Positive, PositiveR
 ALL_PHASES = (1, 2, 3)
 NEUTRAL = 4  # of a line that is written by hand
 MOST_CONDUCTORS = 32
+TAP_SPAN = (0.5, 1.5)
 FORMS = ("(one value)", "(a list)")  # pydantic puts these into an error's path
 
 Rows = tuple[tuple[float, ...], ...]
 
 
-def _as_list(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
+def _node_numbers(value: Any) -> Any:
+    """A bare number is refused, as in OpenDSS it counts the phases."""
+    if not (isinstance(value, list | tuple) and all(str(node).strip().isdecimal() and int(node) for node in value)):
+        raise ValueError(f"must be a list of nodes, such as [3] or [1, 2, 3] for a, b and c, not {str(value)[:60]}")
+    if not 0 < len(value) <= MOST_CONDUCTORS:
+        raise ValueError(f"must name 1 to {MOST_CONDUCTORS} nodes, not {len(value)}")
+    return value
+
+
+def _as_rows(value: Any) -> Any:
+    if isinstance(value, list | tuple) and not all(isinstance(row, list | tuple) for row in value):
+        raise ValueError("a matrix is a list of rows, each a list, as in [[0.35], [0.1, 0.36]]")
+    return value
+
+
+def _symmetric(rows: Rows) -> Rows:
+    for j, row in enumerate(rows):
+        for k, value in enumerate(row[:j]):
+            if len(rows[k]) > j and not math.isclose(value, rows[k][j], rel_tol=1e-6, abs_tol=1e-12):
+                places = f"row {j + 1} has {value:g} in column {k + 1}, and row {k + 1} has {rows[k][j]:g} opposite"
+                raise ValueError(f"must be symmetric, but {places}; its lower triangle alone will do")
+    return rows
 
 
 def _distinct(nodes: tuple[int, ...]) -> tuple[int, ...]:
@@ -39,12 +60,10 @@ _by_form = Discriminator(lambda value: FORMS[isinstance(value, (list, tuple))])
 _few = Field(min_length=1, max_length=MOST_CONDUCTORS)
 
 Node = Annotated[int, Field(ge=0, le=9999)]
-Phases = Annotated[
-    tuple[Annotated[int, Field(ge=1, le=9999)], ...], _few, BeforeValidator(_as_list), AfterValidator(_distinct)
-]
+Phases = Annotated[tuple[Node, ...], BeforeValidator(_node_numbers), AfterValidator(_distinct)]
 Connection = Annotated[Literal["wye", "delta"], BeforeValidator(lowered)]
-Matrix = Annotated[tuple[tuple[Number, ...], ...], AfterValidator(_triangle_or_square)]
-_AsMatrix = Annotated[Matrix, Tag(FORMS[1])]
+Matrix = Annotated[tuple[tuple[Number, ...], ...], BeforeValidator(_as_rows), AfterValidator(_triangle_or_square)]
+_AsMatrix = Annotated[Matrix, AfterValidator(_symmetric), Tag(FORMS[1])]
 NumberOrMatrix = Annotated[Annotated[Number, Tag(FORMS[0])] | _AsMatrix, _by_form]
 NonNegativeOrMatrix = Annotated[Annotated[NonNegative, Tag(FORMS[0])] | _AsMatrix, _by_form]
 Ratings = Annotated[Annotated[Rating, Tag(FORMS[0])] | Annotated[tuple[Rating, ...], Tag(FORMS[1])], _by_form]
@@ -107,6 +126,8 @@ class Winding(Spec):
     @model_validator(mode="after")
     def _can_be_wired(self) -> Self:
         _require_wiring(self.phases, self.connection, self.neutral)
+        if self.tap and not TAP_SPAN[0] <= self.tap[0] <= self.tap[1] <= TAP_SPAN[1]:
+            raise ValueError(f"its tap is a ratio from {TAP_SPAN[0]} to {TAP_SPAN[1]}, such as 1.0625, and not a step")
         return self
 
     @property

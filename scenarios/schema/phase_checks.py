@@ -6,10 +6,11 @@ from collections.abc import Iterator
 
 from scenarios.reading.document import KeyPath, Problem
 from scenarios.schema.conductors import NEUTRAL, Connected
-from scenarios.schema.network import NetworkSpec
+from scenarios.schema.network import NetworkSpec, TransformerSpec
 from scenarios.schema.scenario import Scenario
 from scenarios.schema.wiring import Wiring
 
+IN_VOLTS = 100  # times its bus's kv
 _BALANCED = "needs an unbalanced network; write the network by phases, or set network.unbalanced: true"
 _BY_CURRENT = "an unbalanced feeder is rated by the current in each conductor; give max_i_a"
 
@@ -33,9 +34,17 @@ def phase_problems(scenario: Scenario) -> Iterator[Problem]:
     ):
         for k, item in enumerate(items):
             yield from _missing_nodes((*path, k), item, wiring.nodes[item.bus])
+            if item.connection != "delta" and wiring.neutral_at(item.bus, item.neutral) in (item.phases or ()):
+                cause = f"node {NEUTRAL} is the neutral, which a wye returns through; name only its phases"
+                yield Problem((*path, k, "phases"), cause)
+    yield from _rated_in_volts(network)
+    behind_delta = _behind_delta_windings(wiring)
     for k, bus in enumerate(network.buses):
         if bus.grounding_ohm and NEUTRAL not in wiring.nodes[bus.id]:
             yield Problem(("network", "buses", k, "grounding_ohm"), f"the bus has no neutral, which is node {NEUTRAL}")
+        elif bus.grounding_ohm and bus.id in behind_delta:
+            cause = "the bus is fed by a delta winding, so a current in its neutral has no way back; make that a wye"
+            yield Problem(("network", "buses", k, "grounding_ohm"), cause)
     for k, limit in enumerate(scenario.limits.lines):
         if limit.max_s_mva is not None:
             yield Problem(("limits", "lines", k, "max_s_mva"), _BY_CURRENT)
@@ -53,8 +62,37 @@ def phase_problems(scenario: Scenario) -> Iterator[Problem]:
             yield Problem(("network", "transformers", k, "shift_deg"), cause)
 
 
+def _rated_in_volts(network: NetworkSpec) -> Iterator[Problem]:
+    kv = {bus.id: bus.kv for bus in network.buses}
+    rated: list[tuple[KeyPath, str | None, float | None]] = [
+        ((table, k), item.bus, item.kv)
+        for table in ("loads", "capacitors")
+        for k, item in enumerate(getattr(network, table))
+    ]
+    for k, spec in enumerate(network.transformers):
+        rated += ((("transformers", k, "windings", j), coil.bus, coil.kv) for j, coil in enumerate(spec.coils))
+    for path, bus, own in rated:
+        if bus and own and own > IN_VOLTS * kv[bus] and not network.opendss:
+            yield Problem(("network", *path, "kv"), f"is {own:g} kV, but bus {bus} has {kv[bus]:g} kV; is it in volts?")
+
+
+def _behind_delta_windings(wiring: Wiring) -> set[str]:
+    """The buses that such windings feed, and at which no other winding could ground the phases."""
+    in_delta, otherwise = set[str](), set[str]()
+    for near, branches in wiring.joints:
+        for spec in branches:
+            if isinstance(spec, TransformerSpec):
+                in_delta.update(coil.bus or "" for coil in spec.coils if coil.bus != near)
+                otherwise.update(coil.bus or "" for coil in spec.coils if coil.connection != "delta")
+            else:
+                otherwise.update(set(spec.buses) - {near})
+    return in_delta - otherwise
+
+
 def _has(nodes: set[int]) -> str:
-    return f"it has {', '.join(map(str, sorted(nodes))) or 'none'}"
+    if len(nodes) == 1:
+        return f"its only node is {min(nodes)}"
+    return f"its nodes are {', '.join(map(str, sorted(nodes)))}" if nodes else "it has no nodes"
 
 
 def _missing_nodes(path: KeyPath, item: Connected, nodes: set[int]) -> Iterator[Problem]:
@@ -65,7 +103,7 @@ def _missing_nodes(path: KeyPath, item: Connected, nodes: set[int]) -> Iterator[
     if item.neutral and item.neutral not in nodes:
         yield Problem((*path, "neutral"), f"bus {item.bus} has no node {item.neutral}; {_has(nodes)}")
     if item.connection == "delta" and len(nodes - {NEUTRAL}) < 2:
-        yield Problem((*path, "connection"), f"a delta needs two phases, and of bus {item.bus}'s, {_has(nodes)}")
+        yield Problem((*path, "connection"), f"a delta needs two phases at bus {item.bus}, but {_has(nodes)}")
 
 
 def _unfed_branches(network: NetworkSpec, wiring: Wiring) -> Iterator[Problem]:

@@ -36,8 +36,8 @@ def test_a_delta_device_exports_up_to_the_rating_of_its_weaker_wire():
 
 
 def test_each_free_tap_lowers_its_own_phase_to_save_energy():
-    free = [transformer({"phases": k}, {"phases": k, "tap": [0.9, 1.1]}, id=f"t{k}", x_pu=0) for k in (1, 2)]
-    loads = [{"bus": "b", "phases": k, "p_mw": 0.4 * k, "model": 2} for k in (1, 2)]
+    free = [transformer({"phases": [k]}, {"phases": [k], "tap": [0.9, 1.1]}, id=f"t{k}", x_pu=0) for k in (1, 2)]
+    loads = [{"bus": "b", "phases": [k], "p_mw": 0.4 * k, "model": 2} for k in (1, 2)]
     network = two_buses(transformers=free, loads=loads)
     result = solved(network, limits={"vm_min_pu": 0.95}, objective={"import_cost": 1})
     for k in (1, 2):

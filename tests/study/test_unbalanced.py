@@ -33,7 +33,7 @@ def test_newton_holds_a_voltage_limit_in_a_zone_that_floats():
     network["slack"] |= {"r_ohm": 3, "x_ohm": 3}
     network["buses"][1]["vm_max_pu"] = 1.01
     devices = [
-        {"id": f"pv{k}", "bus": "a", "phases": k, "kind": "pv", "s_max_mva": k, "welfare": {"log_weight": 1}}
+        {"id": f"pv{k}", "bus": "a", "phases": [k], "kind": "pv", "s_max_mva": k, "welfare": {"log_weight": 1}}
         for k in (1, 2, 3)
     ]
     result = study.run(study.load({"network": network, "devices": devices})).result
