@@ -7,9 +7,9 @@ from pathlib import Path
 from dss_python_backend import lib
 
 from scenarios.opendss import as_declared
-from scenarios.opendss.circuit import Bus, Circuit, Passive, Source
+from scenarios.opendss.circuit import Circuit
 from scenarios.opendss.engine import api, blame, elements, shunts, solving
-from scenarios.opendss.engine.buses import buses, rated_bases, update_volts
+from scenarios.opendss.engine.buses import buses, complete_bases, doubtful_bases, rated_bases, update_volts
 from scenarios.opendss.engine.defining import Definition, last_circuit
 from scenarios.opendss.engine.star_points import make_deltas
 from scenarios.opendss.script.coordinates import coordinates
@@ -17,7 +17,7 @@ from scenarios.opendss.script.files import Copies
 from scenarios.opendss.script.statements import Script
 from scenarios.opendss.script.words import quoted
 from scenarios.opendss.topology import intact_nodes
-from scenarios.reading.errors import InputError, listing
+from scenarios.reading.errors import InputError
 
 
 def read(path: Path, scratch: Path, on_read: Callable[[Path], None], on_place: Callable[[str], None]) -> Circuit:
@@ -61,7 +61,9 @@ def _solved(definition: Definition, notes: list[str]) -> Circuit:
     if made_deltas := make_deltas([*sources, *passives], places):
         solving.settle(with_controls=False)
     settled = buses()
-    bases_are_ours = _complete_bases(settled, sources, passives, notes)
+    rated = rated_bases(sources, passives)
+    notes += doubtful_bases(settled, rated)
+    bases_are_ours = complete_bases(settled, rated, notes)
     bases_v = [bus["kv"] * 1e3 / math.sqrt(3) for bus in settled.values() for _ in bus["nodes"]]
     solving.solve_frozen(bases_v)
     update_volts(settled)
@@ -89,19 +91,3 @@ def _solved(definition: Definition, notes: list[str]) -> Circuit:
         "shapes": shunts.shapes((shunt["shape"] for shunt in (*loads, *injections)), definition.tables),
         "notes": notes,
     }
-
-
-def _complete_bases(found: dict[str, Bus], sources: list[Source], passives: list[Passive], notes: list[str]) -> bool:
-    if not (missing := [name for name, bus in found.items() if not bus["kv"] > 0]):
-        return False
-    rated = rated_bases(sources, passives)
-    for name in missing:
-        found[name]["kv"] = rated.get(name, 1.0)  # else no source reaches it
-    if not (given := [name for name in missing if name in rated]):
-        return False
-    levels = listing(f"{kv:.4g}" for kv in sorted({rated[name] for name in given}, reverse=True))
-    which = "its buses" if len(missing) == len(found) else f"the buses {listing(given)}"
-    notes.append(
-        f"The script gives {which} no voltage bases, so they are the rated {levels} kV of source and windings."
-    )
-    return True

@@ -106,6 +106,12 @@ New Line.drop bus1=home.1.2 bus2=shed.1.2 phases=2 length=0.01
     assert any("no voltage bases" in note for note in scenario.notes)
 
 
+def test_a_base_that_is_far_from_the_rated_voltage_is_noted(tmp_path):
+    added = "New Transformer.t phases=1 windings=3 buses=[farm.1 home.1.0 home.0.2] kvs=[7.2 0.12 0.12]"
+    notes = imported(script(tmp_path, added, FOOT.replace("0.208", "0.24"))).notes
+    assert any("may lack 0.208: bus home" in note for note in notes)
+
+
 def test_coordinates_are_read_and_a_bad_row_is_a_note(tmp_path):
     (tmp_path / "XY.csv").write_text("bus,x,y\nHEAD, 1, 2\nnowhere\t0 0\n")
     (tmp_path / "globe.csv").write_text("mill;59,3;18,1\n")
