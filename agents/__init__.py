@@ -1,6 +1,7 @@
 """The agents. What this module exports is the interface for writing a policy; see docs/policies.md."""
 
 from agents.policy import (
+    AgentPolicy,
     BusMeasurement,
     BusPolicy,
     BusState,
@@ -17,6 +18,7 @@ from messaging.message import Address, Message, Send
 
 __all__ = [
     "Address",
+    "AgentPolicy",
     "BusMeasurement",
     "BusPolicy",
     "BusState",

@@ -15,8 +15,19 @@ from typing import Any
 
 from pydantic import Field
 
-from agents import Address, BusPolicy, BusState, BusView, LinePolicy, LineState, Message, Options, Policy, Send
-from agents.policy import AgentPolicy
+from agents import (
+    Address,
+    AgentPolicy,
+    BusPolicy,
+    BusState,
+    BusView,
+    LinePolicy,
+    LineState,
+    Message,
+    Options,
+    Policy,
+    Send,
+)
 
 NEAR_PU, NEAR_LOADING = 0.005, 0.1  # a limit this far from binding is half alert
 LEAST_ALERT = 0.02
