@@ -23,6 +23,10 @@ New Load.farm bus1=farm.2 phases=1 kv=7.2 kw=250 pf=0.9
 FOOT = "Set VoltageBases=[12.47 4.16 0.48 0.208]\nCalcVoltageBases\n"
 FIRST_LINE = HEAD.count("\n") + 1  # of what a test adds
 
+REGULATOR = """
+New Transformer.reg buses=[farm reg] kvs=[12.47 12.47] kvas=[5000 5000] xhl=0.1
+New RegControl.reg transformer=reg winding=2 vreg=126 ptratio=60
+"""
 AT_ANY_VOLTAGE = "BatchEdit Load..* vminpu=0.01 vlowpu=0.005 vmaxpu=100"
 
 

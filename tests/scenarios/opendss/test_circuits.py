@@ -1,5 +1,8 @@
 """Each kind of element has the engine's voltages; and after a scenario's changes, setpoints.dss gives it ours."""
 
+import json
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -11,6 +14,7 @@ from tests.opendss_circuits import (
     AT_ANY_VOLTAGE,
     FOOT,
     HEAD,
+    REGULATOR,
     engine,
     engine_volts,
     gap_pu,
@@ -220,3 +224,15 @@ def test_rounding_in_the_engine_does_not_refuse_a_zone_without_ground(tmp_path):
         script(tmp_path, UNGROUNDED + "New Load.p bus1=works conn=delta kv=0.48 kw=100"), AT_ANY_VOLTAGE
     )
     assert ours["hall.1"][0] - ours["hall.2"][0] == pytest.approx(theirs["works.1"] - theirs["works.2"], rel=1e-7)
+
+
+def test_the_study_in_the_docs_is_solved_and_goes_back(tmp_path, command):
+    page = (Path(__file__).parents[3] / "docs/opendss.md").read_text(encoding="utf-8")
+    (study := tmp_path / "study.yaml").write_text(page.split("```yaml")[1].split("```")[0])
+    path, out = script(tmp_path, REGULATOR + "New Load.reg bus1=reg kw=300 model=2"), tmp_path / "run"
+    assert command(study, out=out).code == 0
+    dss = engine(f'Redirect "{path}"', f'Redirect "{out / "setpoints.dss"}"', "Solve")
+    ours = {node: each["vm_pu"] for node, each in json.loads((out / "result.json").read_text())["nodes"].items()}
+    assert ours == pytest.approx(
+        dict(zip(dss.Circuit.AllNodeNames(), dss.Circuit.AllBusMagPu(), strict=True)), abs=1e-6
+    )

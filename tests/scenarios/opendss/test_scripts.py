@@ -10,6 +10,7 @@ from tests.opendss_circuits import (
     AT_ANY_VOLTAGE,
     FOOT,
     HEAD,
+    REGULATOR,
     engine_volts,
     gap_pu,
     gap_to_engine,
@@ -17,11 +18,6 @@ from tests.opendss_circuits import (
     our_volts,
     script,
 )
-
-REGULATOR = """
-New Transformer.reg buses=[farm reg] kvs=[12.47 12.47] kvas=[5000 5000] xhl=0.1
-New RegControl.reg transformer=reg winding=2 vreg=126 ptratio=60
-"""
 
 
 def test_the_language_is_read_as_the_engine_reads_it(tmp_path):
@@ -109,7 +105,7 @@ New Line.drop bus1=home.1.2 bus2=shed.1.2 phases=2 length=0.01
 def test_a_base_that_is_far_from_the_rated_voltage_is_noted(tmp_path):
     added = "New Transformer.t phases=1 windings=3 buses=[farm.1 home.1.0 home.0.2] kvs=[7.2 0.12 0.12]"
     notes = imported(script(tmp_path, added, FOOT.replace("0.208", "0.24"))).notes
-    assert any("may lack 0.208: bus home" in note for note in notes)
+    assert any("may lack 0.2078: bus home" in note for note in notes)
 
 
 def test_coordinates_are_read_and_a_bad_row_is_a_note(tmp_path):
