@@ -43,6 +43,16 @@ def _symmetric(rows: Rows) -> Rows:
     return rows
 
 
+def _symmetric_or_cyclic(rows: Rows) -> Rows:
+    """A source whose negative sequence has an impedance of its own has each row as the one before, turned by one."""
+    turned = [value for k, row in enumerate(rows) for value in (*row[k:], *row[:k])]
+    is_cyclic = len(rows[0]) == len(rows) and all(
+        math.isclose(value, first, rel_tol=1e-6, abs_tol=1e-12)
+        for value, first in zip(turned, rows[0] * len(rows), strict=True)
+    )
+    return rows if is_cyclic else _symmetric(rows)
+
+
 def _distinct(nodes: tuple[int, ...]) -> tuple[int, ...]:
     if len(set(nodes)) < len(nodes):
         raise ValueError(f"names a phase twice: {list(nodes)}")
@@ -66,6 +76,8 @@ Matrix = Annotated[tuple[tuple[Number, ...], ...], BeforeValidator(_as_rows), Af
 _AsMatrix = Annotated[Matrix, AfterValidator(_symmetric), Tag(FORMS[1])]
 NumberOrMatrix = Annotated[Annotated[Number, Tag(FORMS[0])] | _AsMatrix, _by_form]
 NonNegativeOrMatrix = Annotated[Annotated[NonNegative, Tag(FORMS[0])] | _AsMatrix, _by_form]
+_AsSourceMatrix = Annotated[Matrix, AfterValidator(_symmetric_or_cyclic), Tag(FORMS[1])]
+SourceOhms = Annotated[Annotated[Number, Tag(FORMS[0])] | _AsSourceMatrix, _by_form]
 Ratings = Annotated[Annotated[Rating, Tag(FORMS[0])] | Annotated[tuple[Rating, ...], Tag(FORMS[1])], _by_form]
 
 

@@ -15,6 +15,7 @@ from scenarios.schema.conductors import (
     NumberOrMatrix,
     Phases,
     Ratings,
+    SourceOhms,
     Winding,
     require_sizes,
 )
@@ -58,8 +59,8 @@ class SlackSpec(Spec):
     phase_shares: tuple[Positive, ...] | None = None  # of `vm_pu`, for each phase
     phase_deg: tuple[Number, ...] | None = None  # from `va_deg`, for each phase
     kv: Positive | None = None  # what `vm_pu` is a share of, if not the bus's
-    r_ohm: NumberOrMatrix = 0.0
-    x_ohm: NumberOrMatrix = 0.0
+    r_ohm: SourceOhms = 0.0
+    x_ohm: SourceOhms = 0.0
     r0_ohm: Number | None = None
     x0_ohm: Number | None = None
 
