@@ -1,8 +1,7 @@
 """A run's folder, written and read."""
 
-import csv
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from pydantic import ValidationError
 
@@ -13,6 +12,7 @@ from scenarios.reading.yaml_format import format_yaml
 from scenarios.schema.scenario import Scenario
 from study.store.files import Files, as_csv
 from study.store.result import FORMAT, ITERATION_COLUMNS, Record, Result, Row
+from study.store.rows import read_rows
 from study.store.timeline import StepsInFile
 
 SCENARIO_HEADER = "# Written by async-opf: the input as it was resolved.\n"
@@ -62,18 +62,12 @@ def read_record(folder: Path) -> Record:
         missing = next((spec.id for spec in specs if spec.id not in table), None)
         if result.buses and missing is not None:
             raise InputError(f"{folder}: scenario.yaml has {kind} {missing} and result.json has not; run it again")
-    convergence, iterations = _read_rows(folder / "convergence.csv"), _read_rows(folder / "iterations.csv")
+    convergence = _read_rows(folder / "convergence.csv", Row._fields)
+    iterations = _read_rows(folder / "iterations.csv", ITERATION_COLUMNS)
     timeline = StepsInFile(folder / "timeline.csv") if result.tracking else ()
     return Record(scenario, result, convergence, iterations, timeline=timeline)
 
 
-def _read_rows(path: Path) -> list[Row]:
-    rows = []
-    for line, cells in enumerate(csv.reader(read_text(path).splitlines()[1:]), start=2):
-        try:
-            if any(cells):
-                values: list[Any] = [float(cell) if cell else None for cell in cells[1:]]
-                rows.append(Row(int(cells[0]), *values))
-        except (ValueError, TypeError):
-            raise InputError(f"{path}:{line}: expected a number for each column, with commas between") from None
-    return rows
+def _read_rows(path: Path, columns: Sequence[str]) -> list[Row]:
+    rows = read_rows(read_text(path).splitlines(), path, columns, optional=Row._field_defaults)
+    return [Row(*values) for values in rows]

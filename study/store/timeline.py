@@ -1,6 +1,5 @@
 """timeline.csv: written as a tracked run goes on, and read a row at a time, so that memory does not grow with it."""
 
-import csv
 import math
 from array import array
 from collections.abc import Iterator
@@ -9,6 +8,7 @@ from typing import NamedTuple
 
 from scenarios.reading.errors import InputError
 from study.store.files import Files
+from study.store.rows import read_rows
 
 FILE = "timeline.csv"
 
@@ -54,14 +54,7 @@ class StepsInFile:
         if path is None:
             raise InputError(f"{self._places[-1]} is missing, or is no longer that of this run")
         with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-            for line, cells in enumerate(csv.reader(file), start=1):
-                try:
-                    if line > 1 and any(cells):
-                        yield Step._make(
-                            [float(cells[0]), int(cells[1]), *(float(c) if c else None for c in cells[2:])]
-                        )
-                except (ValueError, TypeError, IndexError):
-                    raise InputError(f"{path}:{line}: expected {len(Step._fields)} numbers between commas") from None
+            yield from map(Step._make, read_rows(file, path, Step._fields))
 
 
 class StepWriter:
