@@ -11,10 +11,8 @@ from async_opf.sweep import summary
 from async_opf.sweep.axes import parse_axes
 from async_opf.sweep.design import Design, make_design
 from async_opf.sweep.ledger import Ledger, Rows, open_ledger
-from async_opf.sweep.report import sweep_charts, sweep_page
 from async_opf.terminal import print_table, progress_line, say
 from scenarios.reading.errors import InputError, import_extra
-from study.report.plotting.stored import FIGURES_FILE, charts_as_json
 from study.store.files import Files, new_folder
 from study.store.journal import open_journal
 
@@ -46,10 +44,7 @@ def run_sweep(
     rows = ledger.rows()
     _print_summary(design, rows)
     if rows:
-        with Files(folder) as files:
-            files.write(FIGURES_FILE, charts_as_json(sweep_charts(design, rows)))
-            if report:
-                files.write("report.html", sweep_page(design, rows))
+        _write_figures(design, rows, folder, report)
     say(f"Files are in {folder}" if is_whole else f"Interrupted. {resuming}")
     return summary.all_converged(design, rows)
 
@@ -81,6 +76,17 @@ def _run_the_rest(design: Design, ledger: Ledger, scheduler: str | None) -> bool
                 if journal.is_interrupted:
                     return False
     return True
+
+
+def _write_figures(design: Design, rows: Rows, folder: Path, report: bool) -> None:
+    """Every worker imports this package, and none needs matplotlib."""
+    from async_opf.sweep.report import sweep_charts, sweep_page
+    from study.report.plotting.stored import FIGURES_FILE, charts_as_json
+
+    with Files(folder) as files:
+        files.write(FIGURES_FILE, charts_as_json(sweep_charts(design, rows)))
+        if report:
+            files.write("report.html", sweep_page(design, rows))
 
 
 def _print_summary(design: Design, rows: Rows) -> None:

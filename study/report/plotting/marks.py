@@ -102,7 +102,7 @@ def _draw_map(axes: Axes, series: Series, x: Reals, y: Reals) -> None:
         axes.figure.colorbar(dots, label=title, location="bottom", aspect=40, shrink=0.8).outline.set_visible(False)
     else:
         axes.scatter(x, y, size, INK, linewidths=0, clip_on=False)
-    for k in np.flatnonzero(np.isfinite(values)) if len(x) <= MOST_LABELS else ():
+    for k in np.flatnonzero(np.isfinite(values)).tolist() if len(x) <= MOST_LABELS else ():
         axes.annotate(str(names[k]), (x[k], y[k]), xytext=(3, 3), textcoords="offset points", fontsize="x-small")
     if series.style == "map":
         axes.set_aspect("equal", adjustable="datalim")
