@@ -28,6 +28,7 @@ class FeederScale:
     total_load: float  # at the start
     path_impedance: float  # from the slack to the farthest bus
     least_impedance: float  # of any one line
+    has_free_taps: bool
 
     @property
     def mva_per_volt(self) -> float:
@@ -74,6 +75,7 @@ def _feeder_scale(grid: Grid, slack: int, hops: list[Hop]) -> FeederScale:
         total_load=sum(abs(bus.load) for bus in buses),
         path_impedance=path_impedance(grid, slack),
         least_impedance=min((abs(grid.lines[hop.line].z) for hop in hops), default=0.0),
+        has_free_taps=any(grid.lines[hop.line].has_tap_changer for hop in hops),
     )
 
 

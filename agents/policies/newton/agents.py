@@ -25,6 +25,11 @@ UNBALANCED_ATTEMPTS = (
     Attempt(is_damped=True, most_rounds=60),
     Attempt(first_barrier=10.0, is_slow=True, is_damped=True),
 )
+# Taps leave directions in which the cost is all but flat, and only the barrier keeps a step along those short.
+TAPPED_ATTEMPTS = (
+    UNBALANCED_ATTEMPTS[0]._replace(patience=0.3, most_late_move=0.5),
+    *(attempt._replace(patience=0.3) for attempt in UNBALANCED_ATTEMPTS[1:]),
+)
 
 
 class WaveAgent(AgentPolicy):
@@ -74,7 +79,8 @@ class NewtonBus(WaveAgent, BusPolicy):
         super().__init__(view, options)
         is_unbalanced = isinstance(view.bus, PhaseBus)
         self._element = element = UnbalancedBus(view) if is_unbalanced else BalancedBus(view)
-        attempts = UNBALANCED_ATTEMPTS if is_unbalanced else BALANCED_ATTEMPTS
+        by_phases = TAPPED_ATTEMPTS if view.scale.has_free_taps else UNBALANCED_ATTEMPTS
+        attempts = by_phases if is_unbalanced else BALANCED_ATTEMPTS
         self._watch = BusWatch(element) if view.is_tracked else None
         if self._watch:
             leader = TrackingLeader(element, attempts) if view.bus.supply else None

@@ -13,6 +13,7 @@ from grid.device import clip
 
 LAST_BARRIER = 1e-10  # of the feeder's finest price
 GOOD_BARRIER = 1e-3  # it costs about that share of the welfare
+LATE_BARRIER = 1e-5
 CALM = 0.05  # a move
 SLOW_SHRINK, DAMPED_SHRINK = 0.5, 0.2
 MOST_ROUNDS = 120
@@ -35,6 +36,8 @@ class Attempt(NamedTuple):
     is_damped: bool = False  # all take the same share of each step, at the cost of one more wave up and down
     most_rounds: int = MOST_ROUNDS
     most_move: float = float("inf")
+    most_late_move: float = float("inf")  # once the barrier is below LATE_BARRIER
+    patience: float = 0.0  # after a step that a limit held back, the barrier falls no lower than this times move²
 
 
 class Leader:
@@ -72,7 +75,8 @@ class Leader:
         attempt, top = self._attempts[self._attempt], self._element.blocks[0]
         assert isinstance(top, BalancedBusBlock)
         self.steps_at_last += self.barrier == self.last_barrier
-        boundary = top.clear(answer.curve) if answer.curve and answer.move <= attempt.most_move else None
+        most_move = min(attempt.most_move, attempt.most_late_move) if self.barrier < LATE_BARRIER else attempt.most_move
+        boundary = top.clear(answer.curve) if answer.curve and answer.move <= most_move else None
         if boundary and self.is_optimal(answer):
             self.steps, self.is_trusted = self.steps + 1, True
             return self.quote(boundary, "full", outcome="optimal")
@@ -100,7 +104,8 @@ class Leader:
         else:
             # The smaller the move, the closer the point is to the central path. A slack cannot follow faster than KEEP.
             shrink = clip(bid.move / 2, KEEP, 1.0)
-        self.barrier, self.steps = max(shrink * self.barrier, self.last_barrier), self.steps + 1
+        held = 0.0 if bid.is_clean else min(self.barrier, attempt.patience * bid.move * bid.move)
+        self.barrier, self.steps = max(shrink * self.barrier, held, self.last_barrier), self.steps + 1
         return self.quote(boundary, "trial" if attempt.is_damped else "full")
 
     def quote(self, boundary: Boundary, step: Step, **more: Any) -> Quote:

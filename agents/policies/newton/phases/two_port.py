@@ -25,6 +25,7 @@ from agents.policies.newton.taylor import (
 from grid.phases.network import Matrix, PhaseLine, Tap
 
 TAP_UNIT = 0.1  # limits on a ratio are divided by this, so that they are of order 1 as the others are
+MOST_BEND = 3.0  # that is added in the ratios, in multiples of the worth of what passes
 LEAST_SHARE = 1e-8  # of s that a winding delivers; about what the leak of an ungrounded one passes
 
 
@@ -142,15 +143,15 @@ class RegulatorBlock(TwoPortBlock):
         self._slopes = stack[:, 0, 1:]
         add_limits(self, system, (stack[:, 0, 0].copy(), self._slopes, stack[:, 1:, 1:]), barrier, progress)
 
-        # Where the cost bends downward in the ratios, Newton's step would head for its maximum.
+        # Where the cost bends downward in the ratios, Newton's step would head for its maximum. But a bend far
+        # beyond the worth of all that passes only says that prices are held here, while the feeder above would answer
+        # with others. Turning that one round would freeze the taps short of the optimum.
         own = system[told + 1 :, told + 1 :]
         bend = own[-taps:, -taps:] - own[-taps:, :-taps] @ np.linalg.solve(own[:-taps, :-taps], own[:-taps, -taps:])
         values, vectors = np.linalg.eigh(bend)
-        own[-taps:, -taps:] += (vectors * self._added_bend(values, below, barrier)) @ vectors.T
+        worth = np.abs(below[0, 1:] * self.x[self._count :]).sum()
+        own[-taps:, -taps:] += (vectors * np.minimum(np.abs(values) - values, MOST_BEND * worth)) @ vectors.T
         return system
-
-    def _added_bend(self, values: Array, below: Expansion, barrier: float) -> Array:
-        return np.abs(values) - values
 
     def move(self, change: Array, progress: Progress) -> None:
         follow(self, change, self._slopes, progress)
