@@ -47,7 +47,7 @@ def converted(circuit: Circuit, use_opf_data: bool) -> Imported:
         and not any(map(is_open, passive["terminals"]))
     ]
     for injection, parts in injections:
-        if panels := injection["panels"]:
+        if (panels := injection["panels"]) and panels["inverter_kva"] > 0:
             limits = {"s_max_mva": panels["inverter_kva"], "p_max_mw": float(shapes.available_kw(panels, 1.0))}
             imported.inverters |= {p["id"]: {key: kw / 1e3 / len(parts) for key, kw in limits.items()} for p in parts}
     if circuit["shapes"]:

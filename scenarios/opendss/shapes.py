@@ -53,7 +53,7 @@ def _name(parts: list[Record], keys: dict[str, str]) -> None:
 
 def _injection_keys(injection: Injection, table: "_Table") -> dict[str, str]:
     kva = complex(sum(injection["kva"][::2]), sum(injection["kva"][1::2]))
-    if panels := injection["panels"]:
+    if (panels := injection["panels"]) and panels["inverter_kva"] > 0:
         kw = available_kw(panels, table.values(injection, "p"))
         name = table.share(injection, "", kw, float(available_kw(panels, 1.0)))
         return {"profile": name} | ({} if injection["keeps_pf"] else {"q_profile": table.constant()})

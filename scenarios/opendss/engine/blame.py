@@ -9,14 +9,34 @@ from scenarios.opendss.engine import api, elements, shunts
 from scenarios.opendss.topology import intact_nodes
 from scenarios.reading.errors import listing
 
+_CARRIERS = ("vsource", *elements.PASSIVES, "load", *shunts.INJECTIONS)
+_CONTROLS = (
+    "regcontrol capcontrol invcontrol expcontrol swtcontrol storagecontroller gendispatcher relay recloser fuse "
+    "monitor energymeter sensor"
+)
 
-def named_in(message: str, places: dict[str, str]) -> str | None:
-    """The problem, if the engine's message is that an element has no impedance."""
+
+def named_in(message: str, places: dict[str, str]) -> list[str]:
+    """The problem, at the line of the object that the engine's message names."""
     if (match := re.match(r'Matrix Inversion Error for (\w+) "(.+)"', message)) and (
         place := places.get(id := f"{match[1]}.{match[2]}".lower())
     ):
-        return f"{place}: {id} has no impedance, or a singular matrix of them; give it a length, or use switch=yes"
-    return None
+        return [f"{place}: {id} has no impedance, or a singular matrix of them; give it a length, or use switch=yes"]
+    return [f"{place}: {message[:400]}"] if (place := places.get(message.partition(":")[0].lower())) else []
+
+
+def idle_controls(places: dict[str, str]) -> list[str]:
+    """Those on a bus that has nothing else. The engine's matrix is then singular, yet it reports convergence."""
+    if not (controls := api.enabled(*_CONTROLS.split())):
+        return []
+    in_use = {bus for item in api.enabled(*_CARRIERS) for bus in _buses(item)}
+    unused = set(map(str.lower, api.texts(lib.Circuit_Get_AllBusNames))) - in_use
+    cause = "has no enabled element to act on, and OpenDSS cannot solve the circuit with it; disable it"
+    return [f"{places[each.id]}: {each.id} {cause}" for each in controls if unused.intersection(_buses(each))]
+
+
+def _buses(item: api.Object) -> list[str]:
+    return [name.partition(".")[0].strip().lower() for name in api.texts(lib.Alt_CE_Get_BusNames, item.handle)]
 
 
 def unsolvable(places: dict[str, str]) -> list[str]:
@@ -26,7 +46,7 @@ def unsolvable(places: dict[str, str]) -> list[str]:
             return [f"{places[item.id]}: {item.id} has model=8, which needs zipv"]
     if lib.Solution_Get_SystemYChanged():  # so it could not build its matrix
         return []
-    for item in api.enabled("vsource", *elements.PASSIVES, "load", *shunts.INJECTIONS):
+    for item in api.enabled(*_CARRIERS):
         if not all(map(math.isfinite, api.numbers(lib.Alt_CE_Get_YPrim, item.handle))):
             cause = "look for a kV or kVA of 0, a pf beyond 1, or a decimal comma"
             return [f"{elements.element(item, places)['place']}: {item.id} has no finite admittance; {cause}"]
@@ -35,4 +55,4 @@ def unsolvable(places: dict[str, str]) -> list[str]:
     if islands := [each for each in passives if fed.isdisjoint(end["bus"] for end in each["terminals"])]:
         names = listing(each["id"] for each in islands)
         return [f"{islands[0]['place']}: no source reaches {names}, which OpenDSS may not cope with; disable these"]
-    return []
+    return idle_controls(places)

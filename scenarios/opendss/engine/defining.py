@@ -60,8 +60,9 @@ class Definition:
         try:
             self._dispatch(statement)
         except api.EngineError as error:
-            if problem := blame.named_in(cause := str(error), self.places):
-                raise InputError(problem) from None
+            cause = str(error)
+            if statement.command in allowed.SHAPING and (problems := blame.named_in(cause, self.places)):
+                raise InputError(*problems) from None
             if "file" in cause.lower() and (problem := flaw(list(self.tables[self._id].values()))):
                 raise statement.error(problem) from None
             for copy, original in self._copies.originals.items():
@@ -92,6 +93,8 @@ class Definition:
             self._pass(statement, command, parameters)
             if command in allowed.SWITCHING and parameters:
                 self._select(statement, parameters[0].value)
+                if self._name != "*":
+                    self._is_defined(statement)
         elif command in allowed.UNSUPPORTED:
             raise statement.error(f"{command} {allowed.UNSUPPORTED[command]}")
         elif command in allowed.NOTED and not any(allowed.NOTED[command] in note for note in self._notes):
@@ -135,14 +138,18 @@ class Definition:
         if not self._kind or not self._name:
             raise statement.error("it names no object, and there is none before it to go on with")
         kept = screening.properties(statement, self._kind, api.PROPERTIES[self._kind], given, self._copies)
-        if command == "edit" and not api.exists(self._kind, self._name):
-            self._notes.append(f"{statement.place}: there is no {self._id}, so this edits nothing.")
+        if command == "edit" and not self._is_defined(statement):
             return
         if self._kind == "loadshape":
             self.tables[self._id].update(screening.tables(statement, kept, self._copies))
         self._pass(statement, command, [Parameter("", target or f"{self._kind}.{self._name}"), *kept])
         if original := next((value for name, value in reversed(kept) if name == "like"), None):
             self._copy, self._name = self._id, original
+
+    def _is_defined(self, statement: Statement) -> bool:
+        if not (exists := api.exists(self._kind, self._name)):
+            self._notes.append(f"{statement.place}: there is no {self._id}, so this changes nothing.")
+        return exists
 
     def _set(self, statement: Statement) -> None:
         if statement.command == "set":

@@ -19,6 +19,8 @@ from scenarios.opendss.script.words import quoted
 from scenarios.opendss.topology import intact_nodes
 from scenarios.reading.errors import InputError
 
+_DEFAULT_HZ = 60
+
 
 def read(path: Path, scratch: Path, on_read: Callable[[Path], None], on_place: Callable[[str], None]) -> Circuit:
     api.start(str(scratch))
@@ -34,10 +36,10 @@ def read(path: Path, scratch: Path, on_read: Callable[[Path], None], on_place: C
     try:
         circuit = _solved(definition, script.notes)
     except api.EngineError as error:
-        causes = (
-            [cause] if (cause := blame.named_in(str(error), definition.places)) else blame.unsolvable(definition.places)
-        )
+        causes = blame.named_in(str(error), definition.places) or blame.unsolvable(definition.places)
         raise InputError(*causes, f"{path}: OpenDSS cannot solve the circuit: {error}") from None
+    if causes := blame.idle_controls(definition.places):
+        raise InputError(*causes)
     circuit["sets_frequency_late"], circuit["encoding"] = is_late, script.encoding
     for name, point in coordinates(statements, script.notes, on_read).items():
         if name in circuit["buses"]:
@@ -50,7 +52,8 @@ def _require_supported(places: dict[str, str]) -> None:
         raise InputError(f"{places[item.id]}: {item.id}: a {item.kind} cannot be modelled; disable it")
     for item in api.enabled("vsource"):
         if not math.isclose(own := item.number("frequency"), hz := lib.Solution_Get_Frequency()):
-            cause = f"runs at {own:g} Hz, but the circuit at {hz:g} Hz; put Set DefaultBaseFrequency={own:g} first"
+            remedy = f"put Set DefaultBaseFrequency={hz if own == _DEFAULT_HZ else own:g} before New Circuit"
+            cause = f"runs at {own:g} Hz, but the circuit at {hz:g} Hz; {remedy}"
             raise InputError(f"{places[item.id]}: {item.id} {cause}")
 
 

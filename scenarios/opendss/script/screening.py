@@ -1,5 +1,6 @@
 """Parameters written out again, each with its whole name and in quotes, so that the engine reads what was screened."""
 
+import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -9,6 +10,8 @@ from scenarios.opendss.script.statements import Statement
 from scenarios.opendss.script.tables import Table
 from scenarios.opendss.script.words import Names, Parameter, quoted, split
 from scenarios.reading.errors import suggestion
+
+_NUMBER = re.compile(r"-?[0-9.]+")  # in quotes it is a formula, which some options of the engine cannot take
 
 
 def properties(
@@ -40,7 +43,7 @@ def written(statement: Statement, parameters: Iterable[Parameter], copies: Copie
     words = []
     try:
         for name, value in parameters:
-            text = quoted(_from_file(statement, value, copies) if "=" in value else value)
+            text = value if _NUMBER.fullmatch(value) else quoted(_from_file(statement, value, copies))
             words.append(f"{name}={text}" if name else text)
     except ValueError as error:
         raise statement.error(str(error).removeprefix(f"{statement.place}: ")) from None

@@ -42,6 +42,7 @@ def refusal(path, **network):
         ("Set voltbases=[1]", "did you mean voltagebases"),
         ("New Loadshape.s npts=2 mult=(file=gone.csv)", "no file gone.csv"),
         ("New Vsource.twin bus1=head basekv=12.47", "one phase of their own"),
+        ("New Transformer.t buses=[farm y] enabled=no\nNew RegControl.t transformer=t winding=2", "no enabled element"),
         ("New UPFC.u bus1=farm.1 bus2=y.1", "upfc.u"),
         ("New Load.x bus1=farm.1.2.4 phases=2 model=2", "floating star point"),
         ("New Load.x bus1=farm.1.2.3.4 rneut=0", "with a reactor"),

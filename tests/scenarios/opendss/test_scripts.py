@@ -76,6 +76,13 @@ def test_only_the_last_circuit_counts_and_its_frequency_comes_first(tmp_path):
     assert gap_pu(our_volts(build_grid(scenario)), wanted) < 1e-8
 
 
+def test_a_script_may_set_its_frequency_on_the_circuit_itself(tmp_path):
+    (path := tmp_path / "Master.dss").write_text(
+        HEAD.replace("bus1=head\n", "bus1=head frequency=50 basefreq=50\nSet BaseFrequency=50\n", 1) + FOOT
+    )
+    assert gap_to_engine(path, AT_ANY_VOLTAGE) < 1e-8
+
+
 @pytest.mark.parametrize(
     ("ending", "moves"),
     [("", True), ("Set controlmode=off\nSolve", False), ("Solve\nSet controlmode=off", True)],
