@@ -4,14 +4,14 @@ from collections.abc import Iterable
 
 from agents import Address, BusPolicy, BusState, BusView, Send
 from agents.policies.primal.gains import Gains, PrimalOptions
-from agents.policies.primal.messages import Flow, Target
+from agents.policies.primal.messages import Flow, Target, compose
 from agents.policies.primal.safeguards import AT_BOUND, TICKS_AT_BOUND, TICKS_TO_NEXT_ATTEMPT, Silence, projected
 
 
 class PrimalBus(BusPolicy):
     def __init__(self, view: BusView, options: PrimalOptions) -> None:
         super().__init__(view, options)
-        self.gains = Gains.of(view.scale, options)
+        self.gains = Gains.of(view, options)
         self.devices = view.bus.devices + ((view.bus.supply,) if view.bus.supply else ())
         self.start(attempt=0)
 
@@ -19,6 +19,7 @@ class PrimalBus(BusPolicy):
         view, self.attempt = self.view, attempt
         self.setpoints = [device.project(0j) for device in self.devices]
         self.vm, self.angle = view.start_vm, view.start_angle
+        self._vm_move = self._angle_move = 0.0
         self.heard = dict.fromkeys(view.neighbours, Flow(p=0, q=0, vm=self.vm, angle=self.angle))
         self.dual = 0j
         self.silence, self.ticks_at_bound = Silence(), 0
@@ -32,10 +33,10 @@ class PrimalBus(BusPolicy):
     def on_fast_tick(self) -> Iterable[Send]:
         excess = self.optimise()
         p, q, vm, angle, attempt = excess.real, excess.imag, self.vm, self.angle, self.attempt
-        return [
-            (line, Target(p=flow.p - p, q=flow.q - q, vm=vm, angle=angle, attempt=attempt))
-            for line, flow in self.heard.items()
-        ]
+        sends: list[Send] = []
+        for line, flow in self.heard.items():  # a comprehension would cost a call
+            sends.append((line, compose(Target, flow.p - p, flow.q - q, vm, angle, attempt)))
+        return sends
 
     def on_slow_tick(self) -> Iterable[Send]:
         if self.ticks_at_bound >= TICKS_TO_NEXT_ATTEMPT:
@@ -68,7 +69,7 @@ class PrimalBus(BusPolicy):
 
     def update_multiplier(self) -> None:
         """Eq. 21."""
-        wanted = self.dual + self.mismatch()
+        wanted = self.dual + self.gains.multiplier_step * self.mismatch()
         self.dual = projected(wanted, self.gains.max_price / self.gains.balance)
         self.ticks_at_bound = self.ticks_at_bound + 1 if self.dual != wanted else 0
 
@@ -96,6 +97,9 @@ class PrimalBus(BusPolicy):
             vm = self.vm + pull / (lines + weight * abs(slope) ** 2)
         else:
             vm /= lines
-        low, high = bus.vm_range
-        self.vm = low if vm < low else high if vm > high else vm
-        self.angle = 0.0 if bus.supply else angle / lines
+        (low, high), momentum = bus.vm_range, self.gains.momentum
+        vm += momentum * self._vm_move
+        vm = low if vm < low else high if vm > high else vm
+        angle = 0.0 if bus.supply else angle / lines + momentum * self._angle_move
+        self._vm_move, self._angle_move = vm - self.vm, angle - self.angle
+        self.vm, self.angle = vm, angle

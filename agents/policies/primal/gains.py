@@ -1,17 +1,24 @@
-"""The options, and the penalties ρ and bounds λ̄, in the feeder's own scale."""
+"""The options, and the penalties ρ, steps and bounds λ̄, in the feeder's own scale."""
 
 from dataclasses import dataclass
 from typing import Literal
 
-from pydantic import PositiveFloat
+from pydantic import Field, PositiveFloat
 
 from agents import Options
-from grid.scale import RUNAWAY_PRICE, FeederScale
+from agents.policy import View
+from grid.scale import RUNAWAY_PRICE
+
+MOMENTUM = 0.5  # more gains nothing, and rings when messages are late
+# The multipliers must not outrun the fast clock. For each of its periods, eq. 21 adds this share of ρ g.
+MULTIPLIER_PACE = 0.065
 
 
 class PrimalOptions(Options):
     step: Literal["gauss-newton", "gradient"] = "gauss-newton"
     step_size: PositiveFloat | None = None  # α of eq. 23; each kind of step has its default
+    momentum: float | None = Field(default=None, ge=0, lt=1)  # the share of its last move that a voltage repeats
+    multiplier_step: PositiveFloat | None = None  # the share of ρ g that eq. 21 adds
     rho_balance: PositiveFloat | None = None
     rho_voltage: PositiveFloat | None = None
     rho_ampacity: PositiveFloat | None = None
@@ -23,19 +30,29 @@ class Gains:
     balance: float
     voltage: float
     ampacity: float
+    momentum: float
+    multiplier_step: float
     max_price: float  # λ̄ for a power or a current
     mva_per_volt: float  # the scale's; users' policies read it here too
     power_unit: float  # of residuals: a device's size, or less if ρ is high beside some of the costs
 
     @classmethod
-    def of(cls, scale: FeederScale, options: PrimalOptions) -> "Gains":
-        # A mismatch of one device's size then moves the price by about the price level.
-        natural = 1.5 * scale.mean_price / scale.mean_size
+    def of(cls, view: View, options: PrimalOptions) -> "Gains":
+        scale = view.scale
+        # A mismatch of one device's size then moves the price by the price level.
+        natural = scale.mean_price / scale.mean_size
         balance = options.rho_balance or natural
+        # The penalties along a path are springs in series, so each must be stiffer where there are more of them.
+        in_series = (scale.depth + 1) / 2
+        momentum, multiplier_step = MOMENTUM, min(MULTIPLIER_PACE * view.fast_hz / view.slow_hz, 1.0)
+        if options.step == "gradient":  # the paper to the letter
+            momentum, multiplier_step = 0.0, 1.0
         return cls(
             balance=balance,
-            voltage=options.rho_voltage or balance * scale.mva_per_volt**2,
+            voltage=options.rho_voltage or in_series * balance * scale.mva_per_volt**2,
             ampacity=options.rho_ampacity or 2 * balance,
+            momentum=momentum if options.momentum is None else options.momentum,
+            multiplier_step=options.multiplier_step or multiplier_step,
             max_price=options.multiplier_bound * scale.top_price,
             mva_per_volt=scale.mva_per_volt,
             power_unit=scale.mean_size * min(natural / balance, 1.0) * min(scale.fine_price / scale.mean_price, 1.0),

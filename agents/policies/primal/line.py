@@ -6,7 +6,7 @@ from operator import sub
 
 from agents import Address, LinePolicy, LineState, LineView, Send
 from agents.policies.primal.gains import Gains, PrimalOptions
-from agents.policies.primal.messages import Flow, Target
+from agents.policies.primal.messages import Flow, Target, compose
 from agents.policies.primal.pi_model import PiModel
 from agents.policies.primal.safeguards import AT_BOUND, TICKS_AT_BOUND, TICKS_TO_NEXT_ATTEMPT, Silence, projected
 from agents.policies.primal.steps import EndLimit, GaussNewtonStep, GradientStep
@@ -20,13 +20,13 @@ HANDOVER_SHARE = 0.25
 class PrimalLine(LinePolicy):
     def __init__(self, view: LineView, options: PrimalOptions) -> None:
         super().__init__(view, options)
-        self.gains = Gains.of(view.scale, options)
-        step = GradientStep if options.step == "gradient" else GaussNewtonStep
-        self.step = step(view, self.gains, options.step_size)
+        self.gains = Gains.of(view, options)
         self.start(attempt=0)
 
     def start(self, attempt: int) -> None:
         view, self.attempt = self.view, attempt
+        step = GradientStep if self.options.step == "gradient" else GaussNewtonStep
+        self.step = step(view, self.gains, self.options.step_size)
         self.y = PiModel(view.line, view.start_vm, view.start_angle)
         self.heard = dict.fromkeys(view.neighbours, Target(p=0, q=0, vm=view.start_vm, angle=view.start_angle))
         self.voltage_duals, self.ampacity_duals = [0j, 0j], [0.0, 0.0]  # at the `from` end and at the `to` end
@@ -56,8 +56,8 @@ class PrimalLine(LinePolicy):
         power, power_to = y.power_from, y.power_to
         vm, angle, attempt = y.vm_to + dual_to.real, y.angle_to + dual_to.imag, self.attempt
         return [
-            (start, Flow(p=power.real, q=power.imag, vm=y.vm + dual.real, angle=y.angle + dual.imag, attempt=attempt)),
-            (end, Flow(p=power_to.real, q=power_to.imag, vm=vm, angle=angle, attempt=attempt)),
+            (start, compose(Flow, power.real, power.imag, y.vm + dual.real, y.angle + dual.imag, attempt)),
+            (end, compose(Flow, power_to.real, power_to.imag, vm, angle, attempt)),
         ]
 
     def descend(self) -> None:
@@ -94,9 +94,10 @@ class PrimalLine(LinePolicy):
 
     def update_multipliers(self) -> None:
         """Eq. 21."""
-        gains = self.gains
-        voltage = [dual + gap for dual, gap in zip(self.voltage_duals, self._voltage_gaps(), strict=True)]
-        ampacity = [max(dual + over, 0.0) for dual, over in zip(self.ampacity_duals, self._overloads(), strict=True)]
+        gains, step = self.gains, self.gains.multiplier_step
+        (gap, gap_to), (over, over_to) = self._voltage_gaps(), self._overloads()
+        voltage = [self.voltage_duals[0] + step * gap, self.voltage_duals[1] + step * gap_to]
+        ampacity = [max(self.ampacity_duals[0] + over, 0.0), max(self.ampacity_duals[1] + over_to, 0.0)]
         if ampacity[0] and ampacity[1]:
             handed = clip(self._handover(), -ampacity[0], ampacity[1])
             ampacity = [ampacity[0] + handed, ampacity[1] - handed]

@@ -34,6 +34,7 @@ class GaussNewtonStep:
     def __init__(self, view: LineView, gains: Gains, size: float | None) -> None:
         self._line, self._gains, self._size = view.line, gains, size or DAMPING
         self._reach = STALE_SHARE / max(abs(view.line.z), 1 / view.line.max_current, 1 / view.line.max_power, 1e-30)
+        self._vm_move = self._angle_move = 0.0
         self._made_at: tuple[float, complex, int, float] | None = None
 
     def take(self, y: PiModel, gradient: Gradient, penalised: Sequence[EndLimit]) -> None:
@@ -53,9 +54,13 @@ class GaussNewtonStep:
             ratio = clip(wanted, *self._line.ratio_range)
             g0, g1, g2, g3 = (gradient[k] + self._tap_column[k] * (ratio - y.ratio) for k in range(4))
         a0, a1, a2, a3, _, b1, b2, b3, _, _, c2, c3, _, _, _, d3 = self._inverse
+        # Only the voltages have momentum. On the powers it makes the lines at a bus ring when messages are late.
+        momentum = self._gains.momentum
+        self._vm_move = vm_move = momentum * self._vm_move - (a0 * g0 + a1 * g1 + a2 * g2 + a3 * g3)
+        self._angle_move = angle_move = momentum * self._angle_move - (a1 * g0 + b1 * g1 + b2 * g2 + b3 * g3)
         y.move_to(
-            y.vm - (a0 * g0 + a1 * g1 + a2 * g2 + a3 * g3),
-            y.angle - (a1 * g0 + b1 * g1 + b2 * g2 + b3 * g3),
+            y.vm + vm_move,
+            y.angle + angle_move,
             y.power - complex(a2 * g0 + b2 * g1 + c2 * g2 + c3 * g3, a3 * g0 + b3 * g1 + c3 * g2 + d3 * g3),
             ratio,
         )

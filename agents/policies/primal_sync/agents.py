@@ -12,6 +12,13 @@ from agents.policies.primal_sync.inner_loop import InnerLoop, Order, Report
 JOINT_STEP = 1.5
 
 
+def _for_lock_step(options: PrimalOptions) -> PrimalOptions:
+    """Eq. 21 waits for the inner loop, so it takes its full step whatever the clocks."""
+    return options.model_copy(
+        update={"momentum": options.momentum or 0.0, "multiplier_step": options.multiplier_step or 1.0}
+    )
+
+
 class BusTurn(Turn):
     target: Target
     lines: int
@@ -26,7 +33,10 @@ class LineTurn(Turn):
 class SyncBus(LockStep, BusPolicy):
     def __init__(self, view: BusView, options: PrimalOptions) -> None:
         super().__init__(view, options)
-        self._bus, self._loop = PrimalBus(view, options), InnerLoop(is_slack=view.bus.supply is not None)
+        self._bus, self._loop = (
+            PrimalBus(view, _for_lock_step(options)),
+            InnerLoop(is_slack=view.bus.supply is not None),
+        )
 
     def hear(self, sender: Address, message: LineTurn) -> None:
         self._bus.on_message(sender, message.flow)
@@ -53,7 +63,7 @@ class SyncBus(LockStep, BusPolicy):
 class SyncLine(LockStep, LinePolicy):
     def __init__(self, view: LineView, options: PrimalOptions) -> None:
         super().__init__(view, options)
-        self._line, self._loop = PrimalLine(view, options), InnerLoop(is_slack=False)
+        self._line, self._loop = PrimalLine(view, _for_lock_step(options)), InnerLoop(is_slack=False)
         self._share = 1.0
 
     def hear(self, sender: Address, message: BusTurn) -> None:
