@@ -36,16 +36,21 @@ class Movement:
     def still_to_come(self, window: list[Sample]) -> float:
         """A cautious bound on the way left, from how the movement decays. Small residuals alone prove little."""
         middle = bisect_right(window, middle_s(window), key=lambda sample: sample.time_s) - 1
-        earlier, later = (max(self.spread(half), _drift(half)) for half in (window[: middle + 1], window[middle:]))
-        decay = later / earlier if later < CLEAR_DECAY * earlier else SLOWEST_DECAY
-        return max(earlier, 2 * later / (1 - decay))
+        halves = window[: middle + 1], window[middle:]
+        # Each on its own, or set-points that calm down would hide the steady creep of a price.
+        return max(_extrapolated(*map(spread, halves)) for spread in (self.spread, _spread_of_prices))
 
 
 def middle_s(window: list[Sample]) -> float:
     return (window[0].time_s + window[-1].time_s) / 2
 
 
-def _drift(samples: list[Sample]) -> float:
+def _extrapolated(earlier: float, later: float) -> float:
+    decay = later / earlier if later < CLEAR_DECAY * earlier else SLOWEST_DECAY
+    return max(earlier, 2 * later / (1 - decay))
+
+
+def _spread_of_prices(samples: list[Sample]) -> float:
     """The change of the multipliers (step 11 of Algorithm 2). Between limits that nearly coincide, only they move."""
-    last = samples[-1].prices
-    return PRICE_WEIGHT * float(np.abs(last - samples[0].prices).max() / np.abs(last).max(initial=1.0))
+    prices = np.array([sample.prices for sample in samples])
+    return PRICE_WEIGHT * float(np.abs(prices - prices[-1]).max() / np.abs(prices[-1]).max(initial=1.0))

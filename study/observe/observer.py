@@ -114,6 +114,7 @@ class Observer:
         if self.plan.policy.stops_itself:
             return "the agents found the end themselves" if all(state.done for state in self.states) else ""
         if self.samples[-1].residual > self._stop.tolerance:
+            self.stages[-1].at_rest_s = math.inf
             return ""
         if is_idle:
             return "the agents fell silent, with residuals below tolerance"

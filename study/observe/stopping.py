@@ -13,6 +13,8 @@ PERIODS_TO_GIVE_UP = 200  # the shortest that can show agents to be stuck, or to
 SILENT_HOPS_PER_AGENT = 20  # the silence that is allowed grows with the feeder
 LEAST_MESSAGE_BUDGET = 2_000_000
 MESSAGE_BUDGET_PER_LINE = 3000
+DIFFUSION_BUDGET_PER_LINE_AND_DEPTH = 6000  # where information diffuses, a deeper feeder takes more rounds
+MOST_DIFFUSION_BUDGET = 30_000_000  # minutes of waiting; to wait longer is the user's choice
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ class StoppingRules:
         hop_s = period_s + max(link.latency_s + link.jitter_s for link in links)
         self.settle_s, self._give_up_s = PERIODS_TO_SETTLE * period_s, PERIODS_TO_GIVE_UP * period_s
         self._longest_silence_s = (PERIODS_TO_GIVE_UP + SILENT_HOPS_PER_AGENT * len(plan.views)) * hop_s
-        self.message_budget = max(LEAST_MESSAGE_BUDGET, MESSAGE_BUDGET_PER_LINE * len(plan.grid.lines))
+        self.message_budget = _message_budget(plan)
 
     def seem_at_rest(self, history: History) -> bool:
         window = history.window(self.settle_s)
@@ -64,3 +66,10 @@ class StoppingRules:
         half = history.window(2 * self._give_up_s, share=0.5)
         points, residuals = [sample.point for sample in half], [sample.residual for sample in half]
         return oscillates(points, residuals, self._movement.distance, self._tolerance)
+
+
+def _message_budget(plan: Plan) -> int:
+    """The default limit. Agents that find the end themselves do so in waves, of which depth adds none."""
+    lines, depth = len(plan.grid.lines), max(view.scale.depth for view in plan.views)
+    diffusion = 0 if plan.policy.stops_itself else DIFFUSION_BUDGET_PER_LINE_AND_DEPTH * lines * depth
+    return max(LEAST_MESSAGE_BUDGET, MESSAGE_BUDGET_PER_LINE * lines, min(diffusion, MOST_DIFFUSION_BUDGET))
