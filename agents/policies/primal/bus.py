@@ -13,6 +13,7 @@ class PrimalBus(BusPolicy):
         super().__init__(view, options)
         self.gains = Gains.of(view, options)
         self.devices = view.bus.devices + ((view.bus.supply,) if view.bus.supply else ())
+        self._numbered_devices = tuple(enumerate(self.devices))
         self.start(attempt=0)
 
     def start(self, attempt: int) -> None:
@@ -25,9 +26,9 @@ class PrimalBus(BusPolicy):
         self.silence, self.ticks_at_bound = Silence(), 0
 
     def on_message(self, sender: Address, message: Flow) -> None:
-        if message.attempt > self.attempt:
-            self.start(message.attempt)
-        if message.attempt == self.attempt:
+        if (attempt := message.attempt) > self.attempt:
+            self.start(attempt)
+        if attempt == self.attempt:
             self.heard[sender] = message
 
     def on_fast_tick(self) -> Iterable[Send]:
@@ -51,9 +52,9 @@ class PrimalBus(BusPolicy):
         for flow in self.heard.values():
             p += flow.p
             q += flow.q
-        total = bus.load + complex(p, q)
-        for device, setpoint in zip(self.devices, self.setpoints):  # noqa: B905 (a keyword doubles its cost)
-            total += device.sign * setpoint
+        total = bus.load + (p + 1j * q)
+        for k, device in self._numbered_devices:
+            total += device.sign * self.setpoints[k]
         return total + bus.shunt.conjugate() * self.vm**2 if bus.shunt else total
 
     def optimise(self) -> complex:
@@ -61,10 +62,10 @@ class PrimalBus(BusPolicy):
         self._optimise_voltage()
         rho, setpoints = self.gains.balance, self.setpoints
         excess = self.mismatch() + self.dual
-        for k, device in enumerate(self.devices):
+        for k, device in self._numbered_devices:
             before = setpoints[k]
-            setpoints[k] = device.best_response(before, rho * excess, rho)
-            excess += device.sign * (setpoints[k] - before)
+            setpoints[k] = after = device.best_response(before, rho * excess, rho)
+            excess += device.sign * (after - before)
         return excess
 
     def update_multiplier(self) -> None:
@@ -76,12 +77,14 @@ class PrimalBus(BusPolicy):
     def state(self) -> BusState:
         mismatch, rho = self.mismatch(), self.gains.balance
         price = rho * (mismatch + self.dual)
-        moves = (abs(d.best_response(s, price, rho) - s) for d, s in zip(self.devices, self.setpoints, strict=True))
+        residual = abs(mismatch)
+        for k, device in self._numbered_devices:
+            residual = max(residual, abs(device.best_response(self.setpoints[k], price, rho) - self.setpoints[k]))
         return BusState(
             vm_pu=self.vm,
             setpoints=self.setpoints[: len(self.view.bus.devices)],
             price=price,
-            residual=max([abs(mismatch), *moves]) / self.gains.power_unit,
+            residual=residual / self.gains.power_unit,
             gave_up=AT_BOUND if self.ticks_at_bound >= TICKS_AT_BOUND else "",
         )
 

@@ -35,9 +35,9 @@ class PrimalLine(LinePolicy):
         self.has_diverged = False
 
     def on_message(self, sender: Address, message: Target) -> None:
-        if message.attempt > self.attempt:
-            self.start(message.attempt)
-        if message.attempt == self.attempt:
+        if (attempt := message.attempt) > self.attempt:
+            self.start(attempt)
+        if attempt == self.attempt:
             self.heard[sender] = message
 
     def on_fast_tick(self) -> Iterable[Send]:
@@ -64,26 +64,24 @@ class PrimalLine(LinePolicy):
         """Eq. 23: one step on y, down this line's share of the augmented Lagrangian."""
         if self.has_diverged:
             return
-        y, gains, loss_cost = self.y, self.gains, self.view.loss_cost
+        y, balance, voltage, loss_cost = self.y, self.gains.balance, self.gains.voltage, self.view.loss_cost
         (target, target_to), (dual, dual_to) = self.heard.values(), self.voltage_duals
-        by_power = [
-            gains.balance * (y.power_from - complex(target.p, target.q)) + loss_cost,
-            gains.balance * (y.power_to - complex(target_to.p, target_to.q)) + loss_cost,
-        ]
-        by_vm = [
-            gains.voltage * (y.vm - target.vm + dual.real),
-            gains.voltage * (y.vm_to - target_to.vm + dual_to.real),
-        ]
-        by_angle = gains.voltage * (y.angle - target.angle + dual.imag)
-        by_angle_to = gains.voltage * (y.angle_to - target_to.angle + dual_to.imag)
-        penalised, overloads = [], self._overloads()
-        for end in (0, 1):
-            # Where this is negative, the slack variable of eq. 14 takes it up.
-            if (excess := overloads[end] + self.ampacity_duals[end]) > 0:
-                penalised.append(limit := self._limit_at(end, gains.ampacity * excess))
-                by_power[end] += limit.multiplier * limit.by_power
-                by_vm[end] += limit.multiplier * limit.by_vm
-        gradient = y.gradient(by_power[0], by_power[1], by_vm[0], by_vm[1], by_angle, by_angle_to)
+        by_from = balance * (y.power_from - (target.p + 1j * target.q)) + loss_cost
+        by_to = balance * (y.power_to - (target_to.p + 1j * target_to.q)) + loss_cost
+        by_vm = voltage * (y.vm - target.vm + dual.real)
+        by_vm_to = voltage * (y.vm_to - target_to.vm + dual_to.real)
+        by_angle = voltage * (y.angle - target.angle + dual.imag)
+        by_angle_to = voltage * (y.angle_to - target_to.angle + dual_to.imag)
+        (over, over_to), (held, held_to), penalised = self._overloads(), self.ampacity_duals, []
+        if over + held > 0:  # if not, the slack variable of eq. 14 takes it up
+            penalised.append(limit := self._limit_at(0, self.gains.ampacity * (over + held)))
+            by_from += limit.multiplier * limit.by_power
+            by_vm += limit.multiplier * limit.by_vm
+        if over_to + held_to > 0:
+            penalised.append(limit := self._limit_at(1, self.gains.ampacity * (over_to + held_to)))
+            by_to += limit.multiplier * limit.by_power
+            by_vm_to += limit.multiplier * limit.by_vm
+        gradient = y.gradient(by_from, by_to, by_vm, by_vm_to, by_angle, by_angle_to)
         vm, angle, power, ratio = y.vm, y.angle, y.power, y.ratio
         self.step.take(y, gradient, penalised)
         self.last_move = abs(y.power - power)
@@ -108,15 +106,16 @@ class PrimalLine(LinePolicy):
         self.ticks_at_bound = 0 if is_free and not self.has_diverged else self.ticks_at_bound + 1
 
     def state(self) -> LineState:
-        y = self.y
-        voltage = (abs(gap) * self.gains.mva_per_volt for gap in self._voltage_gaps())
-        ampacity = (abs(max(over, -dual)) for over, dual in zip(self._overloads(), self.ampacity_duals, strict=True))
+        y, (gap, gap_to) = self.y, self._voltage_gaps()
+        (over, over_to), (held, held_to) = self._overloads(), self.ampacity_duals
+        voltage = max(abs(gap), abs(gap_to)) * self.gains.mva_per_volt
+        ampacity = max(abs(max(over, -held)), abs(max(over_to, -held_to)))
         at_bound = AT_BOUND if self.ticks_at_bound >= TICKS_AT_BOUND else ""
         return LineState(
             power_from=y.power_from,
             power_to=y.power_to,
             ratio=y.ratio,
-            residual=max(self.last_move, *voltage, *ampacity) / self.gains.power_unit,
+            residual=max(self.last_move, voltage, ampacity) / self.gains.power_unit,
             gave_up="the iterates diverged" if self.has_diverged else at_bound,
         )
 

@@ -4,7 +4,7 @@ The paper's variables y are the voltages at both ends. We hold the same point as
 power into the series impedance, which stays well-conditioned as the impedance goes to 0.
 """
 
-import cmath
+from cmath import phase
 
 from grid.network import Line
 
@@ -21,26 +21,22 @@ class PiModel:
     def move_to(self, vm: float, angle: float, power: complex, ratio: float) -> None:
         self.vm, self.angle, self.power, self.ratio = vm, angle, power, ratio
         near = vm / ratio
-        drop = self._z * power.conjugate() / near
-        self._far = near - drop  # with the angle at the `from` end as 0
-        self.vm_to = vm_to = abs(self._far)
-        self.angle_to = angle + cmath.phase(self._far)
+        self._far = far = near - self._z * power.conjugate() / near  # with the angle at the `from` end as 0
+        self.vm_to = vm_to = abs(far)
+        self.angle_to = angle + phase(far)
         self.power_from = power + self._shunt * (near * near)
-        self.power_to = power * (drop / near - 1) + self._shunt * (vm_to * vm_to)
+        self.power_to = self._shunt * (vm_to * vm_to) - power * far / near
 
     def gradient(
         self, by_from: complex, by_to: complex, by_vm: float, by_vm_to: float, by_angle: float, by_angle_to: float
     ) -> Gradient:
         """The chain rule: a function's gradient, from its slopes in the powers and voltages at the ends."""
-        near, power, z = self.vm / self.ratio, self.power, self._z
-        to_conjugate = by_to.conjugate()
-        by_loss = 2 * (to_conjugate * z).real / (near * near)
-        by_vm_to += 2 * self.vm_to * (to_conjugate * self._shunt).real
-        by_far = complex(by_vm_to * self.vm_to, -by_angle_to) / self._far
+        near, power, z, vm_to = self.vm / self.ratio, self.power, self._z, self.vm_to
+        to_conjugate, size = by_to.conjugate(), abs(power)
+        by_loss = 2.0 * (to_conjugate * z).real / (near * near)
+        by_log_far = (by_vm_to + 2.0 * vm_to * (to_conjugate * self._shunt).real) * vm_to
+        by_far = (by_log_far - 1j * by_angle_to) / self._far
         by_power = by_from - by_to + by_loss * power - by_far * z / near
-        by_near = (
-            2 * near * (by_from.conjugate() * self._shunt).real
-            - by_loss * (power.real * power.real + power.imag * power.imag) / near
-            + (by_far * (2 - self._far / near)).real
-        ) / self.ratio
+        by_shunt = 2.0 * near * (by_from.conjugate() * self._shunt).real
+        by_near = (by_shunt + 2.0 * by_far.real - (by_loss * size * size + by_log_far) / near) / self.ratio
         return by_vm + by_near, by_angle + by_angle_to, by_power.real, by_power.imag, -by_near * near

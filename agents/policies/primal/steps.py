@@ -61,7 +61,7 @@ class GaussNewtonStep:
         y.move_to(
             y.vm + vm_move,
             y.angle + angle_move,
-            y.power - complex(a2 * g0 + b2 * g1 + c2 * g2 + c3 * g3, a3 * g0 + b3 * g1 + c3 * g2 + d3 * g3),
+            y.power - (a2 * g0 + b2 * g1 + c2 * g2 + c3 * g3 + 1j * (a3 * g0 + b3 * g1 + c3 * g2 + d3 * g3)),
             ratio,
         )
 
