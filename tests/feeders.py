@@ -27,7 +27,7 @@ def with_healing_faults(scenario, seed, within_s):
     rng, network = Random(seed), scenario["network"]
     links = [
         (f"bus:{k[end]}", f"line:{k['id']}")
-        for k in network["lines"] + network["transformers"]
+        for k in (*network.get("lines", ()), *network.get("transformers", ()))
         for end in ("from", "to")
     ]
     slack, events = f"bus:{network['slack'][0]['bus']}", []

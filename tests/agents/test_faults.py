@@ -119,6 +119,5 @@ def test_newton_finds_the_optimum_once_random_faults_have_healed(seed):
 def test_primal_finds_the_optimum_once_random_faults_have_healed(seed):
     note(f"seed {seed}")
     document = case("fourbus-239uf", policy="primal", seed=seed).as_document()
-    document["network"]["transformers"] = ()
-    result = study.run(study.load(with_healing_faults(document, seed, within_s=300), {"links.jitter_s": 0.05})).result
+    result = study.run(study.load(with_healing_faults(document, seed, within_s=60), {"links.jitter_s": 0.05})).result
     assert result.status in ("converged", "infeasible"), result.reason

@@ -1,0 +1,68 @@
+"""python -m benchmarks.fault_schedules: how `primal` ends after random faults that heal. docs/faults.md has the table.
+
+Each schedule follows from its seed, and each that does not end well is printed with it.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from statistics import median
+from typing import Any
+
+import study
+from study.store.result import Result
+from tests.feeders import mixed_scenario, with_healing_faults
+
+Document = dict[str, Any]
+
+FEEDERS = "fourbus-cable", "fourbus-239uf", "fourbus-oltc", "ieee13", "random"
+SCHEDULES = 500
+LATE_SCHEDULES = 25  # more, on links that the run warns of
+HEALED_BY_S = 60
+JITTER_S, LATE_JITTER_S = 0.2, 3.0  # mean delays of 1 and of 15 fast periods
+MOST_RANDOM_BUSES = 5
+SETTINGS = {"policy": "primal", "reference": "ipopt", "stop.max_messages": 400_000}
+ENDS = "converged", "infeasible", "fails without faults too", "fails", "settles elsewhere"
+
+
+def main() -> None:
+    ends: dict[str, Counter[str]] = defaultdict(Counter)
+    messages: dict[str, list[int]] = defaultdict(list)
+    for seed, group, document in _schedules():
+        result = _run(document)
+        ends[group][end := _end(document, result)] += 1
+        if end == "converged":
+            messages[group].append(result.messages.sent)
+        elif end != "infeasible":
+            print(f"seed {seed}, {group}: {end}: {result.reason}", flush=True)
+    print("", "feeder", *ENDS, "messages: median", "most", "", sep=" | ")
+    for group, count in ends.items():
+        costs = [f"{measure(messages[group]):,.0f}" if messages[group] else "" for measure in (median, max)]
+        print("", group, *(count[end] for end in ENDS), *costs, "", sep=" | ")
+
+
+def _schedules() -> Iterator[tuple[int, str, Document]]:
+    for seed in range(SCHEDULES + LATE_SCHEDULES):
+        name = FEEDERS[seed % len(FEEDERS)]
+        feeder = study.load(mixed_scenario(seed, MOST_RANDOM_BUSES) if name == "random" else name).as_document()
+        document = with_healing_faults(feeder | {"seed": seed}, seed, HEALED_BY_S)
+        links, is_late = document["links"], seed >= SCHEDULES
+        links["jitter_s"] = LATE_JITTER_S if is_late else min(links["jitter_s"], JITTER_S)
+        yield seed, "all five, late" if is_late else name, document
+
+
+def _run(document: Document) -> Result:
+    return study.run(study.load(document, SETTINGS)).result
+
+
+def _end(document: Document, result: Result) -> str:
+    if result.status in ("converged", "infeasible"):
+        return result.status
+    if result.status != "not_converged":  # with no reference, this might have passed for converged
+        return "settles elsewhere"
+    load_changes = [event for event in document["events"] if "scale_loads" in event]
+    is_faults_doing = _run(document | {"events": load_changes, "links": {}}).status == "converged"
+    return "fails" if is_faults_doing else "fails without faults too"
+
+
+if __name__ == "__main__":
+    main()
