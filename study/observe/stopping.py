@@ -13,7 +13,7 @@ PERIODS_TO_GIVE_UP = 200  # the shortest that can show agents to be stuck, or to
 SILENT_HOPS_PER_AGENT = 20  # the silence that is allowed grows with the feeder
 LEAST_MESSAGE_BUDGET = 2_000_000
 MESSAGE_BUDGET_PER_LINE = 3000
-DIFFUSION_BUDGET_PER_LINE_AND_DEPTH = 6000  # where information diffuses, a deeper feeder takes more rounds
+DIFFUSION_BUDGET_PER_LINE_AND_DEPTH = 8000  # where information diffuses, a deeper feeder takes more rounds
 MOST_DIFFUSION_BUDGET = 30_000_000  # minutes of waiting; to wait longer is the user's choice
 
 

@@ -11,7 +11,7 @@ from grid.scale import RUNAWAY_PRICE
 
 MOMENTUM = 0.5  # more gains nothing, and rings when messages are late
 # The multipliers must not outrun the fast clock. For each of its periods, eq. 21 adds this share of ρ g.
-MULTIPLIER_PACE = 0.065
+MULTIPLIER_PACE = 0.07
 
 
 class PrimalOptions(Options):
@@ -43,13 +43,14 @@ class Gains:
         natural = scale.mean_price / scale.mean_size
         balance = options.rho_balance or natural
         # The penalties along a path are springs in series, so each must be stiffer where there are more of them.
-        in_series = (scale.depth + 1) / 2
+        # And neighbouring voltage limits then nearly coincide, which takes the further square root to tell apart.
+        stiffening = (scale.depth + 1) ** 1.5 / 4.5
         momentum, multiplier_step = MOMENTUM, min(MULTIPLIER_PACE * view.fast_hz / view.slow_hz, 1.0)
         if options.step == "gradient":  # the paper to the letter
             momentum, multiplier_step = 0.0, 1.0
         return cls(
             balance=balance,
-            voltage=options.rho_voltage or in_series * balance * scale.mva_per_volt**2,
+            voltage=options.rho_voltage or stiffening * balance * scale.mva_per_volt**2,
             ampacity=options.rho_ampacity or 2 * balance,
             momentum=momentum if options.momentum is None else options.momentum,
             multiplier_step=options.multiplier_step or multiplier_step,
