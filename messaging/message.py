@@ -1,7 +1,8 @@
 """What agents send to each other."""
 
 import cmath
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, GetCoreSchemaHandler
 from pydantic_core import CoreSchema, core_schema
@@ -27,6 +28,25 @@ Send = tuple[Address, Message]
 
 # When it arrives, its number, who sent it, and the message. A plain tuple, as there are millions.
 Envelope = tuple[float, int, Address, Message]
+
+Kind = TypeVar("Kind", bound=Message)
+
+
+def unchecked(kind: type[Kind]) -> Callable[..., Kind]:
+    """Makes such a message from all its fields by name, in a third of the time, for a sender that vouches for them."""
+    slots = "__dict__", "__pydantic_fields_set__", "__pydantic_extra__", "__pydantic_private__"
+    set_values, set_given, set_extra, set_private = (vars(BaseModel)[slot].__set__ for slot in slots)
+    given, blank = set(kind.model_fields), object.__new__
+
+    def make(**values: Any) -> Kind:
+        message = blank(kind)
+        set_values(message, values)
+        set_given(message, given)
+        set_extra(message, None)
+        set_private(message, None)
+        return message
+
+    return make
 
 
 def _with_finite_complex_numbers(message: Message) -> Message:

@@ -6,7 +6,7 @@ at once, and resent until it is: on the fast clock at first, and on the slow one
 """
 
 from agents import Address, Send
-from agents.policies.newton.messages import Ack, Delivery, Numbered
+from agents.policies.newton.messages import Ack, Delivery, Numbered, new_ack
 
 # An acknowledgement comes at the neighbour's next tick, and is read at one's own: after two of these, on average.
 FIRST_PATIENCE, MOST_FIRST_PATIENCE = 4, 32  # fast ticks; doubled at each resend, until a round trip has been timed
@@ -65,7 +65,7 @@ class Courier:
         sends, self._outgoing = self._outgoing, []
         while self._owed:
             sender, heard = self._owed.popitem()
-            ack = Ack(kind=type(heard).__name__, epoch=heard.epoch, round=heard.round, resent=heard.resent)
+            ack = new_ack(kind=type(heard).__name__, epoch=heard.epoch, round=heard.round, resent=heard.resent)
             sends.append((sender, ack))
         return sends
 

@@ -11,7 +11,6 @@ The rules that it keeps:
 """
 
 from math import isfinite
-from typing import Any
 
 from numpy.linalg import LinAlgError
 
@@ -20,7 +19,18 @@ from agents.policies.newton.barrier import BROKEN, CLEAN, limit_weight
 from agents.policies.newton.block import AT_REST, Element, Progress, Settings
 from agents.policies.newton.courier import Courier
 from agents.policies.newton.leader import Leader
-from agents.policies.newton.messages import Ack, Bid, Directive, Hello, Leeway, Numbered, Quote, Wake
+from agents.policies.newton.messages import (
+    Ack,
+    Bid,
+    Directive,
+    Hello,
+    Leeway,
+    Numbered,
+    Quote,
+    Wake,
+    new_bid,
+    new_quote,
+)
 from agents.policies.newton.taylor import Boundary, Curve, summed
 from agents.policy import View
 
@@ -145,7 +155,9 @@ class Waves:
                 continue
             is_same = boundary is quote.boundary and directive is quote.directive  # as it mostly is at a bus
             if not is_same or delivery != quote.delivery or quote.resent:
-                quote = Quote(epoch=epoch, round=number, delivery=delivery, boundary=boundary, directive=directive)
+                quote = new_quote(
+                    epoch=epoch, round=number, delivery=delivery, resent=0, boundary=boundary, directive=directive
+                )
             self.courier.send(address, quote)
             child.quote, child.is_awaited = quote, True
             self.awaited += 1
@@ -173,7 +185,7 @@ class Waves:
         child.curve = self.element.carried_over(bid.curve, child.quote.boundary, self.boundary_below, worth)
         return child.curve is not None
 
-    def make_bid(self, below: Curve | None = None, **news: Any) -> Bid:
+    def make_bid(self, below: Curve | None = None, drift: float = 0.0, is_delivered: bool = True) -> Bid:
         """For the whole subtree. `below` is what lies there beside the children."""
         own = self.progress
         move, is_clean = own.move, True
@@ -192,8 +204,16 @@ class Waves:
             below, move, own.condition = None, 0.0, BROKEN
         delivery = self.courier.usual if self.round else self.courier.firm
         is_clean = is_clean and own.condition == CLEAN
-        return Bid(
-            epoch=self.epoch, round=self.round, delivery=delivery, curve=below, move=move, is_clean=is_clean, **news
+        return new_bid(
+            epoch=self.epoch,
+            round=self.round,
+            delivery=delivery,
+            resent=0,
+            curve=below,
+            move=move,
+            is_clean=is_clean,
+            drift=drift,
+            is_delivered=is_delivered,
         )
 
     def hear_of_change(self, sender: Address, message: Numbered) -> bool:

@@ -6,8 +6,6 @@
 - A child that stays silent is absent: it counts as a fixed load until it is heard again, which starts a new epoch.
 """
 
-from typing import Any
-
 from agents import Address, Send
 from agents.policies.newton.barrier import BROKEN, STRAINED
 from agents.policies.newton.block import Element, Settings
@@ -128,9 +126,9 @@ class TrackingWaves(Waves):
     def stays_quiet(self, child: Subtree) -> bool:
         return False
 
-    def make_bid(self, below: Curve | None = None, **news: Any) -> Bid:
+    def make_bid(self, below: Curve | None = None, drift: float = 0.0, is_delivered: bool = True) -> Bid:
         watch = self.watch
-        drift, is_delivered = watch.drift(), watch.is_delivered
+        drift, is_delivered = drift + watch.drift(), is_delivered and watch.is_delivered
         if watch.plan():
             self.progress.note(STRAINED)
         for child in self.children.values():
@@ -138,7 +136,7 @@ class TrackingWaves(Waves):
                 drift, is_delivered = drift + child.bid.drift, is_delivered and child.bid.is_delivered
         for last_bid in self._absent.values():
             below = summed(below, self.element.as_fixed_load(self.boundary_below, watch.drawn_by_child() or last_bid))
-        return super().make_bid(below, drift=drift, is_delivered=is_delivered)
+        return super().make_bid(below, drift, is_delivered)
 
     def _acknowledged_quotes(self) -> list[tuple[Address, Quote]]:
         """Those that are still to be answered, and that the courier no longer looks after."""
