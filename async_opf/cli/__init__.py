@@ -34,7 +34,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
     help="Asynchronous multi-agent optimal power flow on radial grids. With no command, `run` is meant: try `ieee13`.",
-    epilog="Exit 0: converged. Exit 1: infeasible, not converged, or disagrees with the reference. Exit 2: bad input.",
+    epilog="Exit 0: converged, or tracked. Exit 1: infeasible, not converged, or disagrees. Exit 2: bad input.",
 )
 
 for command in COMMANDS:

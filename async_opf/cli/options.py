@@ -8,7 +8,7 @@ import typer
 Source = Annotated[
     str,
     typer.Argument(
-        metavar="SCENARIO", help="A YAML, MATPOWER .m or pandapower .json file, or a shipped scenario's name."
+        metavar="SCENARIO", help="A YAML, MATPOWER, pandapower or OpenDSS file, or a shipped scenario's name."
     ),
 ]
 Sets = Annotated[
