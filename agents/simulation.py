@@ -71,10 +71,11 @@ class Clocks:
 
     def _fast_clock(self) -> Ticks:
         agent, env, inbox, tick = self.agent, self._env, self.inbox, Tick(self._env)
+        period_s, random = self._fast_s, self._random
         while True:
             tick.callbacks = []
             if inbox or agent.policy.wants_fast_tick:
-                env.schedule(tick, NORMAL, -self._fast_s * log(1.0 - self._random()))
+                env.schedule(tick, NORMAL, -period_s * log(1.0 - random()))
             else:
                 self.stopped_fast = tick
             yield tick
@@ -102,6 +103,7 @@ class Simulation:
         random = Random(plan.scenario.seed)
         for view in plan.views:
             mailbox = mailbox_for(view, plan.faults, random, self._deliver, self.traffic)
+            mailbox.is_in_order = plan.faults.sound_link is not None
             self._clocks[view.address] = Clocks(Agent(view, plan.policy, plan.options, mailbox), self._env, random)
 
     @property

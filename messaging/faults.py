@@ -27,17 +27,19 @@ class LinkQuality:
 class Link:
     """One direction between two neighbours."""
 
-    __slots__ = ("_in_burst", "_last_s", "_outages", "_quality", "_random", "certain_delays")
+    __slots__ = ("_in_burst", "_last_s", "_outages", "_quality", "_random", "certain_delay")
 
     def __init__(self, quality: LinkQuality, outages: list[Span], random: Random) -> None:
         self._quality, self._outages, self._random = quality, outages, random.random
         self._in_burst, self._last_s = False, -math.inf
         is_certain = not (outages or quality.jitter_s or quality.loss or quality.duplicate)
-        self.certain_delays = (quality.latency_s,) if is_certain else None  # spares a sound link the dice
+        self.certain_delay = quality.latency_s if is_certain else None  # spares a sound link the dice
 
     def delays(self, now: float) -> tuple[float, ...]:
         """The delay of each copy of a message that arrives: none if it is lost, two if it is duplicated."""
         quality = self._quality
+        if self.certain_delay is not None:
+            return (self.certain_delay,)
         if self._loses(now):
             return ()
         copies = 2 if self._random() < quality.duplicate else 1
@@ -64,14 +66,14 @@ class Faults:
     crashes: Mapping[Address, list[Span]] = field(default_factory=dict)
 
     @cached_property
-    def _sound_link(self) -> Link | None:
-        """With no faults but a fixed delay, a link has no state, and one serves for all."""
+    def sound_link(self) -> Link | None:
+        """With no faults but a fixed delay, a link has no state and keeps the order, and one serves for all."""
         link = Link(self.quality, [], Random())
-        return link if link.certain_delays and not (self.single_links or self.cuts or self.crashes) else None
+        return None if link.certain_delay is None or self.single_links or self.cuts or self.crashes else link
 
     def link(self, sender: Address, recipient: Address, random: Random) -> Link:
-        if self._sound_link:
-            return self._sound_link
+        if self.sound_link:
+            return self.sound_link
         pair = frozenset((sender, recipient))
         outages = [*self.cuts.get(pair, ()), *self.crashes.get(recipient, ())]
         return Link(self.single_links.get(pair, self.quality), outages, random)

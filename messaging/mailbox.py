@@ -32,11 +32,12 @@ class Traffic:
 
 
 class Mailbox:
-    __slots__ = ("_deliver", "_first", "_heard", "_links", "_traffic", "address", "sent", "waiting")
+    __slots__ = ("_deliver", "_first", "_heard", "_links", "_traffic", "address", "is_in_order", "sent", "waiting")
 
     def __init__(self, address: Address, links: Mapping[Address, Link], deliver: Deliver, traffic: Traffic) -> None:
         self.address, self._links, self._deliver, self._traffic = address, links, deliver, traffic
         self.sent = 0
+        self.is_in_order = False  # a transport may promise that nothing comes late or twice
         self.waiting: list[Envelope] = []  # a heap, by time of arrival
         self.reset(restarts=0)
 
@@ -48,28 +49,32 @@ class Mailbox:
 
     def read(self, now: float, handle: Callable[[Address, Message], object]) -> None:
         """Hand over what has arrived, unless a newer message of its type from its sender came first."""
-        waiting, heard = self.waiting, self._heard
+        waiting, is_in_order = self.waiting, self.is_in_order
         while waiting and waiting[0][0] <= now:
             _, number, sender, message = heappop(waiting)
-            key = sender, type(message)
-            if number > heard[key]:
-                heard[key] = number
-                if handle(sender, message):
-                    raise Undeliverable("on_message returned something, but an agent sends only at a tick")
+            if not is_in_order:
+                if number <= self._heard[key := (sender, type(message))]:
+                    continue
+                self._heard[key] = number
+            if handle(sender, message):
+                raise Undeliverable("on_message returned something, but an agent sends only at a tick")
 
     def send(self, now: float, sends: Iterable[Send]) -> None:
-        traffic = self._traffic
+        traffic, deliver = self._traffic, self._deliver
         for recipient, message in sends:
             try:
                 link = self._links[recipient]
                 traffic.by_type[type(message)] += 1
             except KeyError:
                 raise Undeliverable(self._objection(recipient, message)) from None
-            self.sent += 1
+            self.sent = sent = self.sent + 1
             traffic.sent += 1
-            delays = link.certain_delays or link.delays(now)
+            if link.certain_delay is not None and not traffic.trace:
+                deliver(recipient, (now + link.certain_delay, self._first + sent, self.address, message))
+                continue
+            delays = link.delays(now)
             for delay in delays:
-                self._deliver(recipient, (now + delay, self._first + self.sent, self.address, message))
+                deliver(recipient, (now + delay, self._first + sent, self.address, message))
             if not delays:
                 traffic.lost += 1
             if traffic.trace:

@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 import study
 from agents.policies.primal import Flow
-from agents.policies.primal.messages import compose
+from agents.policies.primal.messages import new_flow
 from tests.answers import LOOSE, assert_matches, case
 
 
@@ -28,11 +28,11 @@ def test_the_multipliers_do_not_outrun_the_voltages(hardship):
 
 
 def test_a_composed_message_is_an_ordinary_one():
-    composed, validated = compose(Flow, 1.0, 2.0, 3.0, 4.0, 5), Flow(p=1, q=2, vm=3, angle=4, attempt=5)
+    composed, validated = new_flow(1.0, 2.0, 3.0, 4.0, 5), Flow(p=1, q=2, vm=3, angle=4, attempt=5)
     assert composed == validated and hash(composed) == hash(validated)
     assert composed.model_dump_json() == validated.model_dump_json()
     assert composed.model_copy(update={"p": 0.0}) == Flow(p=0, q=2, vm=3, angle=4, attempt=5)
     with pytest.raises(ValidationError, match="frozen"):
         composed.p = 0.0
     with pytest.raises(ValidationError, match="finite"):
-        compose(Flow, 1.0, math.inf, 3.0, 4.0, 5)
+        new_flow(1.0, math.inf, 3.0, 4.0, 5)

@@ -1,11 +1,9 @@
 """The two messages of the primal decomposition. For `attempt`, see `safeguards`."""
 
 from math import isfinite
-from typing import TypeVar
-
-from pydantic import BaseModel
 
 from agents import Message
+from messaging.message import unchecked
 
 
 class _PowerAndVoltage(Message):
@@ -24,23 +22,13 @@ class Target(_PowerAndVoltage):
     """From a bus to a line: the power at which that line alone would settle the balance, and the bus's voltage."""
 
 
-Kind = TypeVar("Kind", Flow, Target)
-
-_FIELDS = set(_PowerAndVoltage.model_fields)
-_set_values, _set_given, _set_extra, _set_private = (
-    vars(BaseModel)[slot].__set__
-    for slot in ("__dict__", "__pydantic_fields_set__", "__pydantic_extra__", "__pydantic_private__")
-)
+_new_flow, _new_target = unchecked(Flow), unchecked(Target)
 
 
-def compose(kind: type[Kind], p: float, q: float, vm: float, angle: float, attempt: int) -> Kind:
-    """What `kind(p=p, …)` gives, in a third of the time. That call would cost as much as all the arithmetic."""
-    values = {"p": p, "q": q, "vm": vm, "angle": angle, "attempt": attempt}
-    if not isfinite(p + q + vm + angle):
-        return kind.model_validate(values)
-    message = object.__new__(kind)
-    _set_values(message, values)
-    _set_given(message, _FIELDS)
-    _set_extra(message, None)
-    _set_private(message, None)
-    return message
+def new_flow(p: float, q: float, vm: float, angle: float, attempt: int) -> Flow:
+    """Validating it would cost as much as all the arithmetic, so that is done only to raise its error."""
+    return (_new_flow if isfinite(p + q + vm + angle) else Flow)(p=p, q=q, vm=vm, angle=angle, attempt=attempt)
+
+
+def new_target(p: float, q: float, vm: float, angle: float, attempt: int) -> Target:
+    return (_new_target if isfinite(p + q + vm + angle) else Target)(p=p, q=q, vm=vm, angle=angle, attempt=attempt)
