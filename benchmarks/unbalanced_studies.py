@@ -24,6 +24,7 @@ SETPOINTS, VOLTAGES_PU = 1e-4, 1e-5
 SAME = "agree, to 1e-4 in set-points and 1e-5 pu"
 AS_GOOD = "agree in welfare, but less closely in those"
 INFEASIBLE, LOCAL, GAVE_UP = "infeasible", "another local optimum", "gave up"
+COLLAPSED = "both end beyond voltage collapse, and the verdict refuses it"
 UNCOMPARED, FALSE = "IPOPT found no optimum to compare with", "falsely converged"
 
 
@@ -55,14 +56,23 @@ def outcome(result: Result) -> str:
     return INFEASIBLE if result.status == "infeasible" else GAVE_UP
 
 
+def _ipopt_ends_beyond_collapse(seed: int) -> bool:
+    """Its optimum solves the equations, but the power flow of its set-points finds another solution or none."""
+    result = study.solve(study.load(seeded_study(seed))).result
+    return result.reason.startswith("IPOPT: solve succeeded") and result.status != "converged"
+
+
 def measure(seeds: list[int]) -> Table:
     messages: dict[str, list[float]] = defaultdict(list)
     for seed in seeds:
         result = study.run(study.load(seeded_study(seed))).result
-        messages[kind := outcome(result)].append(result.messages.sent / (len(result.buses) - 1))
+        kind = outcome(result)
+        if kind == FALSE and _ipopt_ends_beyond_collapse(seed):
+            kind = COLLAPSED
+        messages[kind].append(result.messages.sent / (len(result.buses) - 1))
         print(f"{seed}: {kind}; {messages[kind][-1]:.0f} messages a line; {result.reason}", flush=True)
     rows = [["outcome", "studies", "messages a line: median", "most"]]
-    for kind in (SAME, AS_GOOD, INFEASIBLE, LOCAL, GAVE_UP, UNCOMPARED, FALSE):
+    for kind in (SAME, AS_GOOD, INFEASIBLE, LOCAL, GAVE_UP, COLLAPSED, UNCOMPARED, FALSE):
         own = messages[kind]
         rows.append([kind, str(len(own)), *(f"{figure(own):,.0f}" if own else "" for figure in (median, max))])
     return rows

@@ -23,6 +23,7 @@ QUICK_TOLERANCE_PU = 1e-13  # of the root mean square of a step on the currents
 ROUNDING_PU = 1e-8  # a step this small that no longer shrinks is rounding, as on a feeder that is barely grounded
 SLOWEST_DECAY = 0.7
 MAX_ITERATIONS = 40
+MOST_SETBACKS = 4  # Newton steps no shorter than the shortest so far, after which it is only wandering
 MOST_DENSE_LOADS, SOLVES_TO_GO_DENSE = 200, 10
 
 
@@ -78,7 +79,7 @@ class Equations:
         return np.asarray(self._across @ self._factors.solve(self._into.toarray().astype(complex)))
 
     def _newton(self, source: Phasors, drawn: Phasors, held: dict[int, float]) -> tuple[Phasors, Reals]:
-        size, linear, last = len(source), self._linear, np.inf
+        size, linear, shortest, setbacks = len(source), self._linear, np.inf, 0
         as_real = sparse.block_array([[linear.real, -linear.imag], [linear.imag, linear.real]], format="csc")
         across, half = sparse.block_diag([self._across] * 2, format="csr"), self._exponents / 2
         at, squares = np.array(list(held), dtype=np.intp), np.square(list(held.values()))
@@ -98,9 +99,11 @@ class Equations:
             injected[at] += step[2 * size :]
             step = step[:size] + 1j * step[size : 2 * size]
             x, moved = x + step, np.abs(self._across @ step).max(initial=0)
-            if moved < TOLERANCE_PU or last <= moved < ROUNDING_PU:
+            if moved < TOLERANCE_PU or shortest <= moved < ROUNDING_PU:
                 return x, injected[at]
-            last = moved
+            shortest, setbacks = min(shortest, moved), setbacks + (moved >= shortest)
+            if setbacks > MOST_SETBACKS:
+                break
         raise RuntimeError("Newton's method did not converge")
 
 

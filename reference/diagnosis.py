@@ -12,6 +12,8 @@ from reference.dispatch import Dispatch
 from reference.formulation import circuit_of, load_powers
 from reference.program import Expression, Phasor, Program, column, pick
 
+THRIFT = 1e-3
+
 
 @dataclass(frozen=True)
 class Diagnosis:
@@ -28,8 +30,12 @@ def diagnose(grid: Grid) -> Diagnosis:
     return Diagnosis(power_flow(grid, middle_controls(grid)), share)
 
 
-def _least_violation(grid: Grid, start: Controls) -> OperatingPoint | None:
-    """Devices keep their limits. The sum of the others' violations, each in its own tolerance, is minimised."""
+def _least_violation(grid: Grid, start: Controls, thrift: float = 0.0) -> OperatingPoint | None:
+    """Devices keep their limits. The sum of the others' violations, each in its own tolerance, is minimised.
+
+    Among equally good points it may pick one beyond voltage collapse, which no power flow reaches. Then it tries again
+    with `thrift`, a slight cost on the devices' power.
+    """
     program = Program()
     dispatch = Dispatch(program, grid, start.setpoints, free_supply=True)
     circuit = circuit_of(program, grid, dispatch, start)
@@ -52,8 +58,13 @@ def _least_violation(grid: Grid, start: Controls) -> OperatingPoint | None:
             tolerance = supply_tolerance(min(abs(low), abs(high)), supply.size) / supply.size
             bounds = np.array([[low], [high]]) / supply.size
             total += violation(power[k] / supply.size, bounds[0], bounds[1], tolerance)
-    program.minimise(total * RATING_TOLERANCE)
-    return power_flow(grid, circuit.point().controls) if program.solve() else None
+    used = ca.sum1(dispatch.setpoints.squared()) / (sum(device.size**2 for device in grid.devices) or 1.0)
+    program.minimise(total * RATING_TOLERANCE + thrift * used)
+    if not program.solve():
+        return None
+    point = power_flow(grid, (claimed := circuit.point()).controls)
+    is_reached = point and np.abs(point.vm - claimed.vm).max() < VOLTAGE_TOLERANCE_PU
+    return point if is_reached or thrift else _least_violation(grid, start, THRIFT)
 
 
 def _loadability(grid: Grid) -> tuple[float | None, Controls]:

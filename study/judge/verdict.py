@@ -61,9 +61,10 @@ def _on_its_own(grid: Grid, claimed: OperatingPoint, point: OperatingPoint | Non
     broken = violations(grid, point)
     if ending.kind != "settled":
         return Verdict("not_converged", ending.reason, point, broken)
-    if broken:
-        return Verdict("violates_limits", f"{ending.reason}, but the power flow breaks limits", point, broken)
     _, gap = ErrorMeasure(grid).errors(claimed, point)
+    if broken:
+        apart = f", and is up to {gap:.1e} pu from the voltages held" * (gap > VOLTAGE_TOLERANCE)
+        return Verdict("violates_limits", f"{ending.reason}, but the power flow breaks limits{apart}", point, broken)
     if gap > VOLTAGE_TOLERANCE:
         reason = f"{ending.reason}, but the voltages held are up to {gap:.1e} pu from those of the power flow"
         return Verdict("not_converged", reason, point, [])

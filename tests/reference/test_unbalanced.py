@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import study
+from benchmarks.unbalanced_studies import seeded_study
 from grid.evaluation import welfare
 from reference import ipopt
 from tests.answers import TIGHT, assert_matches, case
@@ -73,3 +74,10 @@ def test_the_diagnosis_says_how_much_load_one_phase_can_carry():
     result = solved(two_buses(RESISTIVE, loads=[{"bus": "b", "phases": [1], "p_mw": nose_mw / 0.8}]))
     assert result.status == "infeasible"
     assert "at most 80.0%" in result.reason
+
+
+def test_an_optimum_beyond_voltage_collapse_is_refused_but_not_called_infeasible():
+    """Exporting 20 times its load, this feeder's best point solves the equations but lies past their nose."""
+    result = study.solve(study.load(seeded_study(43))).result
+    assert result.status in ("not_converged", "violates_limits")
+    assert result.reason.endswith("; a feasible point does exist")
