@@ -1,22 +1,26 @@
-"""python -m benchmarks [costs] [peers] [policies] [huge]. With no names, all but `huge`."""
+"""python -m benchmarks [costs] [peers] [unbalanced] [distopf] [policies] [huge]. With no names, all but `huge`."""
 
 import importlib
 import sys
 
 from benchmarks.page import publish
+from benchmarks.studies import ieee8500_script
 
 # Imported one by one: a child's peak memory includes what its parent held, so `costs` and `huge` must come first.
 MEASUREMENTS = {
     "costs": "costs.measure",
     "huge": "costs.measure_huge",
     "peers": "peers.measure",
+    "unbalanced": "peers.measure_unbalanced",
+    "distopf": "beside_distopf.measure",
     "policies": "policies.measure",
 }
 
 if __name__ == "__main__":
-    chosen = sys.argv[1:] or ["costs", "peers", "policies"]
+    chosen = sys.argv[1:] or [name for name in MEASUREMENTS if name != "huge"]
     if not set(chosen) <= set(MEASUREMENTS):
         sys.exit(__doc__)
+    ieee8500_script()  # a wrong path is told now, not after minutes
     for name in filter(chosen.__contains__, MEASUREMENTS):
         module, function = MEASUREMENTS[name].split(".")
         publish(name, getattr(importlib.import_module(f"benchmarks.{module}"), function)())

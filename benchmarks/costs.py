@@ -1,4 +1,4 @@
-"""What the simulator itself costs, as whole processes: time beside a bare simpy timeout, and peak memory."""
+"""What whole commands cost: their time beside a bare simpy timeout, and their peak memory."""
 
 import json
 import os
@@ -6,78 +6,151 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 import simpy
 
+from benchmarks import studies
 from benchmarks.feeders import solar_feeder
-from benchmarks.page import Table
+from benchmarks.page import Table, shown
+from benchmarks.studies import Keys
 from scenarios.reading.yaml_format import format_yaml
 
 ALONE = "--set", "reference=none", "--no-report"
+HEADINGS = ["what", "time", "in bare timeouts", "peak memory", "remark"]
 
 
 class Cost(NamedTuple):
     seconds: float
     megabytes: float
-    messages: int
+    messages: int = 0
+    lines: int = 0
+    simulated_s: float = 0
+
+
+Entry = tuple[str, Cost | None, str]  # what, its cost if it was measured, and a remark
 
 
 def measure() -> Table:
+    """Small commands come first: a child's peak memory includes what this process has held."""
     pace = _million_timeouts_s()
-    short = _quickest("ieee13", *ALONE, "--set", "stop.max_messages=1000", exit_code=1)
-    full = _quickest("ieee13", *ALONE)
-    message_us = (full.seconds - short.seconds) * 1e6 / (full.messages - short.messages)
-    return [
-        ["what", "time", "in bare timeouts", "peak memory"],
-        ["a bare simpy timeout", f"{pace:.2f} µs", "1", ""],
-        ["a `primal` message, with arithmetic and observer", f"{message_us:.1f} µs", f"{message_us / pace:.1f}", ""],
-        _row("`--help`", _quickest("--help"), pace),
-        _row("`check ieee13`", _quickest("check", "ieee13"), pace),
-        _row("`ieee13`, with reference and report", _quickest("ieee13"), pace),
-        _newton_row(1000, pace, times=3),
-        _newton_row(10_000, pace, times=1),
-    ]
+    rows = [HEADINGS, ["a bare simpy timeout", f"{pace:.2f} µs", "1", "", ""], shown(_message_row(pace))]
+    parts = _starting(), _compiling(), _tracking(), _unbalanced(), _balanced()
+    return rows + [shown(_row(entry, pace)) for part in parts for entry in part]
 
 
 def measure_huge() -> Table:
-    return [["what", "time", "in bare timeouts", "peak memory"], _newton_row(100_000, _million_timeouts_s(), times=1)]
+    _quickest("run", studies.warm_up_feeder(unbalanced=False), *ALONE, times=1)
+    pace, large, huge = _million_timeouts_s(), _newton(10_000), _newton(100_000)
+    return [HEADINGS, _row(_sized(large), pace), _row(_sized(huge, beside=large), pace)]
 
 
-def _newton_row(buses: int, pace: float, times: int) -> list[str]:
+def _message_row(pace: float) -> list[str]:
+    primal = "run", "ieee13", "--policy", "primal", *ALONE
+    short, full = _quickest(*primal, "--set", "stop.max_messages=1000", exit_code=1), _quickest(*primal)
+    message_us = (full.seconds - short.seconds) * 1e6 / (full.messages - short.messages)
+    return [
+        "a `primal` message",
+        f"{message_us:.1f} µs",
+        f"{message_us / pace:.1f}",
+        "",
+        "with arithmetic and observer",
+    ]
+
+
+def _starting() -> Iterator[Entry]:
+    yield "`--help`", _quickest("--help"), ""
+    yield "`check ieee13`", _quickest("check", "ieee13"), ""
+    yield "`ieee13`", _quickest("run", "ieee13"), "with reference and report"
+
+
+def _compiling() -> Iterator[Entry]:
+    """This also fills numba's usual cache, for the rows that follow."""
+    for kind in "balanced", "unbalanced":
+        command = "run", studies.warm_up_feeder(unbalanced=kind == "unbalanced"), *ALONE
+        with tempfile.TemporaryDirectory() as empty:
+            cold = _quickest(*command, times=1, numba_cache=empty)
+        warm = _quickest(*command, times=2)
+        remark = f"{cold.seconds - warm.seconds:.1f} s more than later runs"
+        yield f"the first run after installing, on {studies.WARM_UP_BUSES} {kind} buses", cold, remark
+
+
+def _tracking() -> Iterator[Entry]:
     with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, "feeder.yaml")).write_text(format_yaml(solar_feeder(buses)), encoding="utf-8")
-        cost = _quickest(str(path), *ALONE, times=times)
-    return _row(f"`newton` on {buses:,} buses, {cost.messages / (buses - 1):.0f} messages a line", cost, pace)
+        clouds = _quickest("track", studies.clouds(Path(folder)), "--no-report", times=2)
+    yield "`track`, 48 minutes of clouds on 33 buses", clouds, "in steps of 1 s"
+    yield (
+        "`track`, a SimBench day",
+        _quickest("track", studies.summer_day(), "--no-report", times=1),
+        "in steps of 60 s",
+    )
 
 
-def _row(what: str, cost: Cost, pace: float) -> list[str]:
-    return [what, f"{cost.seconds:.3g} s", f"{cost.seconds / pace:.3g} million", f"{cost.megabytes:,.0f} MB"]
+def _unbalanced() -> Iterator[Entry]:
+    for (title, scenario), times in zip(studies.ieee_feeders(), (3, 1), strict=True):
+        cost = _quickest("run", scenario, *ALONE, times=times) if scenario else None
+        yield f"`newton` on {title}", cost, _messages_a_line(cost) if cost else studies.NOT_GIVEN
 
 
-def _quickest(*arguments: str, times: int = 5, exit_code: int = 0) -> Cost:
-    return min(_process(arguments, exit_code) for _ in range(times))
+def _balanced() -> Iterator[Entry]:
+    yield _sized(clean := _newton(1000, times=3))
+    lossy = _newton(1000, "--set", "links.loss=0.2")
+    slower, more = lossy.simulated_s / clean.simulated_s, lossy.messages / clean.messages
+    yield "the same with 20% loss", lossy, f"{slower:.1f} × the simulated time, {more:.1f} × the messages"
+    yield _sized(_newton(10_000), beside=clean)
 
 
-def _process(arguments: tuple[str, ...], exit_code: int) -> Cost:
+def _newton(buses: int, *arguments: str, times: int = 1) -> Cost:
+    return _quickest("run", solar_feeder(buses), *ALONE, *arguments, times=times)
+
+
+def _sized(cost: Cost, beside: Cost | None = None) -> Entry:
+    growth = f"; {cost.seconds / beside.seconds:.1f} × the time of {beside.lines + 1:,} buses" if beside else ""
+    return f"`newton` on {cost.lines + 1:,} buses", cost, _messages_a_line(cost) + growth
+
+
+def _messages_a_line(cost: Cost) -> str:
+    return f"{cost.messages / cost.lines:.0f} messages a line"
+
+
+def _row(entry: Entry, pace: float) -> list[str]:
+    what, cost, remark = entry
+    if cost is None:
+        return [what, "", "", "", remark]
+    return [what, f"{cost.seconds:.3g} s", f"{cost.seconds / pace:.3g} million", f"{cost.megabytes:,.0f} MB", remark]
+
+
+def _quickest(*arguments: str | Keys, times: int = 5, exit_code: int = 0, numba_cache: str | None = None) -> Cost:
+    """An argument that is a scenario's keys is passed as a YAML file."""
+    environment = os.environ | ({"NUMBA_CACHE_DIR": numba_cache} if numba_cache else {})
     with tempfile.TemporaryDirectory() as folder:
-        command = [
-            sys.executable,
-            "sim.py",
-            *arguments,
-            *(["--out", folder] if arguments[0] not in ("--help", "check") else []),
-        ]
+        command = [sys.executable, "sim.py", *(_as_word(argument, Path(folder)) for argument in arguments)]
+        return min(_process(command, environment, exit_code) for _ in range(times))
+
+
+def _as_word(argument: str | Keys, folder: Path) -> str:
+    if isinstance(argument, str):
+        return argument
+    (path := folder / "study.yaml").write_text(format_yaml(argument), encoding="utf-8")
+    return str(path)
+
+
+def _process(command: list[str], environment: dict[str, str], exit_code: int) -> Cost:
+    with tempfile.TemporaryDirectory() as folder:
+        out = ["--out", folder] if {"run", "track"} & set(command) else []
         start = time.perf_counter()
-        child = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+        child = subprocess.Popen([*command, *out], stdout=subprocess.DEVNULL, env=environment)
         _, status, usage = os.wait4(child.pid, 0)
         seconds, child.returncode = time.perf_counter() - start, os.waitstatus_to_exitcode(status)
         if child.returncode != exit_code:
             raise subprocess.CalledProcessError(child.returncode, command)
-        result = Path(folder, "result.json")
-        messages = json.loads(result.read_bytes())["messages"]["sent"] if result.exists() else 0
-    return Cost(seconds, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10), messages)
+        megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+        if not out:
+            return Cost(seconds, megabytes)
+        result = json.loads(Path(folder, "result.json").read_bytes())
+    return Cost(seconds, megabytes, result["messages"]["sent"], len(result["buses"]) - 1, result["time_s"])
 
 
 def _million_timeouts_s() -> float:

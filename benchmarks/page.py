@@ -19,6 +19,12 @@ def publish(name: str, table: Table, page: Path = PAGE) -> None:
     print(text)
 
 
+def shown(row: list[str]) -> list[str]:
+    """The row, printed as a sign of progress."""
+    print(*row, sep=" | ", flush=True)
+    return row
+
+
 def _machine() -> str:
     info = Path("/proc/cpuinfo")
     model = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None

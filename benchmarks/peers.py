@@ -1,77 +1,123 @@
-"""The newton simulation beside IPOPT and pandapower's runopp, on one problem. Each runs in a process of its own."""
+"""The newton simulation beside central solvers, on the same problem. Each runs in a process of its own."""
 
 import logging
 import multiprocessing
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import study
+from benchmarks import studies
 from benchmarks.feeders import solar_feeder
-from benchmarks.page import Table
+from benchmarks.page import Table, shown
+from benchmarks.studies import Keys
+from study.store.result import Result
 
 SIZES = 100, 1000, 10_000
-CAP_S = 120
-WARM_UP_BUSES = 20
+CAP_S, RUNOPP_CAP_S = 600, 60
 
-Answer = tuple[float, float | None]  # the seconds, and the welfare if it converged
+
+class Answer(NamedTuple):
+    seconds: float
+    welfare: float | None = None  # if it converged
+    result: Result | None = None
+    is_cut_off: bool = False
+
+    def __str__(self) -> str:
+        if self.is_cut_off:
+            return f"no answer in {self.seconds:.0f} s"
+        return f"{'failed after ' if self.welfare is None else ''}{self.seconds:.3g} s"
 
 
 def measure() -> Table:
-    rows: Table = [["buses", "`newton`, simulated", "IPOPT", "`runopp`", "largest difference in welfare"]]
+    rows = [["buses", "`newton`, simulated", "IPOPT", "ratio", "`runopp`", "largest difference in welfare"]]
+    warm_up = solar_feeder(studies.WARM_UP_BUSES, boxes=True)
     for buses in SIZES:
-        answers = [_capped(solver, buses) for solver in (_newton, _ipopt, _runopp)]
-        welfares = [answer[1] for answer in answers if answer and answer[1] is not None]
-        spread = f"{(max(welfares) - min(welfares)) / abs(welfares[0]):.0e}" if len(welfares) > 1 else ""
-        rows.append([f"{buses:,}", *map(_cell, answers), spread])
-        print(*rows[-1], flush=True)
+        scenario = solar_feeder(buses, boxes=True)
+        newton, ipopt = (_apart(solver, scenario, warm_up) for solver in (_newton, _ipopt))
+        runopp = _apart(_runopp, scenario, warm_up, RUNOPP_CAP_S)
+        rows.append(shown([f"{buses:,}", *_times(newton, ipopt), str(runopp), _spread(newton, ipopt, runopp)]))
     return rows
 
 
-def _cell(answer: Answer | None) -> str:
-    if answer is None:
-        return f"no answer in {CAP_S} s"
-    return f"{answer[0]:.3g} s" if answer[1] is not None else f"failed after {answer[0]:.3g} s"
+def measure_unbalanced() -> Table:
+    differences = ["largest difference: set-points", "voltages", "welfare"]
+    rows = [["feeder", "`newton`, simulated", "IPOPT", "ratio", "messages a line", "rounds", *differences]]
+    warm_up = studies.warm_up_feeder(unbalanced=True)
+    for title, scenario in studies.ieee_feeders():
+        if scenario:
+            newton, ipopt = (_apart(solver, scenario, warm_up) for solver in (_newton, _ipopt))
+            cells = [*_times(newton, ipopt), *_effort(newton), *_differences(newton, ipopt), _spread(newton, ipopt)]
+        else:
+            cells = [studies.NOT_GIVEN, *[""] * 7]
+        rows.append(shown([title, *cells]))
+    return rows
 
 
-def _capped(solver: Callable[[int], Answer], buses: int) -> Answer | None:
+def _times(newton: Answer, ipopt: Answer) -> list[str]:
+    both_converged = newton.welfare is not None and ipopt.welfare is not None
+    return [str(newton), str(ipopt), f"{newton.seconds / ipopt.seconds:.1f}" if both_converged else ""]
+
+
+def _effort(newton: Answer) -> list[str]:
+    if not (result := newton.result):
+        return ["", ""]
+    return [f"{result.messages.sent / (len(result.buses) - 1):.0f}", str(result.rounds)]
+
+
+def _differences(newton: Answer, ipopt: Answer) -> list[str]:
+    if not ((ours := newton.result) and (central := ipopt.result)):
+        return ["", ""]
+    pairs = [(power, central.devices[name]) for name, power in ours.devices.items()]
+    mva = max(abs(complex(one.p_mw - other.p_mw, one.q_mvar - other.q_mvar)) for one, other in pairs)
+    pu = max(abs(node.vm_pu - central.nodes[name].vm_pu) for name, node in ours.nodes.items())
+    return [f"{mva:.0e} MVA", f"{pu:.0e} pu"]
+
+
+def _spread(*answers: Answer) -> str:
+    welfares = [answer.welfare for answer in answers if answer.welfare is not None]
+    return f"{(max(welfares) - min(welfares)) / abs(welfares[0]):.0e}" if len(welfares) > 1 else ""
+
+
+def _apart(solver: Callable[[Keys], Answer], scenario: Keys, warm_up: Keys, cap_s: float = CAP_S) -> Answer:
     with multiprocessing.get_context("spawn").Pool(1) as pool:
-        pool.apply(solver, (WARM_UP_BUSES,))  # so that imports are not timed
+        pool.apply(solver, (warm_up,))  # so that imports and compiling are not timed
         try:
-            return pool.apply_async(solver, (buses,)).get(CAP_S)
+            return pool.apply_async(solver, (scenario,)).get(cap_s)
         except multiprocessing.TimeoutError:
-            return None
+            return Answer(cap_s, is_cut_off=True)
 
 
-def _ours(how: Callable[[study.Scenario], study.Run], buses: int) -> Answer:
-    scenario = study.load(solar_feeder(buses, boxes=True), {"reference": "none"})
+def _ours(how: Callable[[study.Scenario], study.Run], keys: Keys) -> Answer:
+    scenario = study.load(keys, {"reference": "none"})
     start = time.perf_counter()
     result = how(scenario).result
-    return time.perf_counter() - start, result.welfare if result.status == "converged" else None
+    seconds = time.perf_counter() - start
+    return Answer(seconds, result.welfare, result) if result.status == "converged" else Answer(seconds)
 
 
-def _newton(buses: int) -> Answer:
-    return _ours(study.run, buses)
+def _newton(scenario: Keys) -> Answer:
+    return _ours(study.run, scenario)
 
 
-def _ipopt(buses: int) -> Answer:
-    return _ours(study.solve, buses)
+def _ipopt(scenario: Keys) -> Answer:
+    return _ours(study.solve, scenario)
 
 
-def _runopp(buses: int) -> Answer:
+def _runopp(scenario: Keys) -> Answer:
     import pandapower
 
     logging.disable(logging.WARNING)
-    net = _as_pandapower(solar_feeder(buses, boxes=True))
+    net = _as_pandapower(scenario)
     start = time.perf_counter()
     try:
         pandapower.runopp(net, numba=False)
     except pandapower.OPFNotConverged:
-        return time.perf_counter() - start, None
-    return time.perf_counter() - start, -float(net.res_cost)
+        return Answer(time.perf_counter() - start)
+    return Answer(time.perf_counter() - start, -float(net.res_cost))
 
 
-def _as_pandapower(scenario: dict[str, Any]) -> Any:
+def _as_pandapower(scenario: Keys) -> Any:
     import pandapower as pp
 
     def column(rows: list[dict[str, Any]], key: str, kind: Callable[[Any], Any] = float) -> list[Any]:

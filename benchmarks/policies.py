@@ -7,13 +7,13 @@ from matplotlib.figure import Figure
 
 import study
 from benchmarks.feeders import solar_feeder
-from benchmarks.page import Table
+from benchmarks.page import Table, shown
+from benchmarks.studies import warm_up_feeder
 from grid.distance import SETPOINT_TOLERANCE, VOLTAGE_TOLERANCE
 from study.report.plotting.style import COLOURS, PAGE_WIDTH_IN, styled
 from study.store.result import Row
 
-SIZES = 13, 30, 100, 1000, 10_000
-LOSSES = 0.0, 0.2
+SIZES_BY_LOSS = {0.0: (13, 30, 100, 1000, 10_000), 0.2: (13, 30, 100, 1000)}
 FIGURE = Path("docs/images/messages.png")
 
 
@@ -21,15 +21,19 @@ def measure() -> Table:
     rows: Table = [
         ["policy", "loss", "buses", "messages", "a line", "simulated s", "a line to its stop", "rounds", "wall s"]
     ]
+    study.run(study.load(warm_up_feeder(unbalanced=False)))  # so that imports and compiling are not timed
     with styled():
         axes = (figure := Figure(figsize=(PAGE_WIDTH_IN, 3.2))).subplots()
     for policy, colour in zip(("newton", "primal", "primal-sync", "admm"), COLOURS, strict=False):
-        for loss in LOSSES:
+        for loss, sizes in SIZES_BY_LOSS.items():
             reached: dict[int, float] = {}
-            for buses in SIZES:
+            for buses in sizes:
+                names = [f"`{policy}`", f"{loss:.0%}", f"{buses:,}"]
+                if max(reached.values(), default=0) * (buses - 1) > _limit(buses):
+                    rows.append(shown([*names, "not tried", *[""] * 5]))
+                    break
                 cells, row = _run(policy, loss, buses)
-                rows.append([f"`{policy}`", f"{loss:.0%}", f"{buses:,}", *cells])
-                print(*rows[-1], flush=True)
+                rows.append(shown([*names, *cells]))
                 if row is None:
                     axes.plot(buses, _limit(buses) / (buses - 1), "x", color=colour)
                     break

@@ -1,6 +1,6 @@
 """Prints scenarios/ieee13-clouds.csv: half an hour of made-up cumulus clouds at noon, and household load.
 
-python examples/make_clouds.py [SEED] > clouds.csv
+python examples/make_clouds.py [SEED [SECONDS]] > clouds.csv
 """
 
 import math
@@ -8,26 +8,26 @@ import sys
 from collections.abc import Iterator
 from random import Random
 
-SECONDS, STEP_S = 1800, 2
+STEP_S = 2
 CROSSING_S = 40  # a shadow reaches the far end of the feeder this much later
 CLEAR_S, SHADE_S = 130, 70  # the mean lengths of the spells
 
 
-def shadows(random: Random) -> Iterator[tuple[float, float, float, float]]:
+def shadows(random: Random, seconds: int) -> Iterator[tuple[float, float, float, float]]:
     """For each cloud: when it comes and goes, the share of the sun that it takes, and how long its edges last."""
     time_s = 60.0
-    while time_s < SECONDS:
+    while time_s < seconds:
         length_s = 15 + random.expovariate(1 / SHADE_S)
         yield time_s, time_s + length_s, random.uniform(0.4, 0.8), random.uniform(4, 15)
         time_s += length_s + 20 + random.expovariate(1 / CLEAR_S)
 
 
-def rows(seed: int) -> Iterator[str]:
+def rows(seed: int = 1, seconds: int = 1800) -> Iterator[str]:
     random = Random(seed)
-    clouds, homes = list(shadows(random)), 1.0
+    clouds, homes = list(shadows(random, seconds)), 1.0
 
     def sun(time_s: float) -> float:
-        share = 0.9 + 0.07 * time_s / SECONDS
+        share = 0.9 + 0.07 * time_s / seconds
         for start_s, end_s, depth, edge_s in clouds:
             share *= (
                 1 - depth * (math.tanh(2 * (time_s - start_s) / edge_s) - math.tanh(2 * (time_s - end_s) / edge_s)) / 2
@@ -35,10 +35,10 @@ def rows(seed: int) -> Iterator[str]:
         return share
 
     yield "time_s,sun_near,sun_far,homes"
-    for time_s in range(0, SECONDS + 1, STEP_S):
+    for time_s in range(0, seconds + 1, STEP_S):
         homes += 0.02 * (1 - homes) + 0.1 * (random.random() - 0.5)  # appliances come and go
         yield f"{time_s},{sun(time_s):.3f},{sun(time_s - CROSSING_S):.3f},{homes:.3f}"
 
 
 if __name__ == "__main__":
-    print(*rows(int(sys.argv[1]) if len(sys.argv) > 1 else 1), sep="\n")
+    print(*rows(*map(int, sys.argv[1:])), sep="\n")
