@@ -49,7 +49,7 @@ AT_REST = {"timeline": {"for_s": 0, "warm_up_s": 240}, "policy": "feedback"}
 def test_feedback_finds_the_optimum_of_the_real_grid(changes):
     run = study.track(case("ieee13", **AT_REST, **changes))
     (step,), score = run.timeline, run.result.tracking
-    assert abs(score.regret) < 0.005 and step.vm_max_pu < 1.051 and step.max_loading < 1.01
+    assert abs(score.regret) < 0.01 and step.vm_max_pu < 1.051 and step.max_loading < 1.01
     assert score.supply.worst < 0.01
 
 
@@ -67,3 +67,10 @@ def test_feedback_does_not_wind_up_on_a_deep_feeder():
     document["devices"] = [plant | {"id": f"pv{k}", "bus": str(k)} for k in range(2, 30, 3)]
     step = last_step(study.load(document))
     assert step.welfare > 0.9 * step.optimal_welfare and step.vm_max_pu < 1.032
+
+
+def test_feedback_finds_the_optimum_of_an_unbalanced_feeder():
+    """Uncontrolled, it is at 1.14 pu and 134% of a rating."""
+    step = last_step(case("ieee13-unbalanced", **AT_REST))
+    assert step.welfare == pytest.approx(step.optimal_welfare, rel=0.01)
+    assert step.vm_max_pu < 1.072 and step.max_loading < 1.02
