@@ -37,6 +37,7 @@ NEAR_PU, NEAR_LOADING = 0.005, 0.1  # a limit this far from binding is half aler
 LEAST_ALERT = 0.02
 LEAK = 0.04  # of a multiplier whose limit is far off, at each step: what has wound up must not last
 LEAST_SWING = 0.1  # of that which all devices would make at this very bus; it serves while the sums are on their way
+LEAST_RELIEF = 0.3  # the same for a rating: the share of it that the top price is taken to free
 PRICE_NEWS, SUMS_NEWS = 0.01, 1.3  # a smaller change, over the mean price, or factor waits for the slow clock
 REPEATS = 4  # slow ticks on which an agent speaks after each reading
 AT_REST = 1e-4  # of its size: a device that is this near to its best answer does not move
@@ -255,6 +256,7 @@ class FeedbackLine(Pursuer, LinePolicy):
         prices = map(sub, above.prices, times(above.path, times(self.a, below.multipliers)))
         z, weight = phases * view.line.z, view.scale.path_impedance or 1.0  # which puts a rating on a voltage's footing
         sensitivity = max(below.response / weight, below.compliance) * reading.loading / largest
+        sensitivity = max(sensitivity, LEAST_RELIEF / view.scale.top_price) if reading.loading else 0.0
         for k, (power, price, voltage) in enumerate(zip(powers, prices, above.no_load, strict=True)):
             price *= voltage
             losses = 2 * ((view.loss_cost + price.real) * z.real + price.imag * z.imag) / view.scale.slack_vm**2
