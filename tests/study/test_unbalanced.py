@@ -65,3 +65,26 @@ def test_what_is_for_balanced_feeders_says_so_in_one_line(command, arguments, in
     assert "only for balanced feeders" in last
     assert last.endswith(instead)
     assert not (finished.folder / "result.json").exists()
+
+
+def test_newton_passes_the_saddle_of_an_open_delta_regulator_behind_a_full_line():
+    wires = {"r_ohm_per_km": 0.25, "r0_ohm_per_km": 0.55, "x_ohm_per_km": 0.42, "x0_ohm_per_km": 1.27}
+    coils = [{"phases": [k, 2], "connection": "delta"} for k in (1, 3)]
+    ends = {"from": "b", "to": "c"}
+    network = two_buses(wires | {"length_km": 4, "max_i_a": 60}, load_scale=0.3)
+    network["buses"].append({"id": "c", "kv": 12})
+    network["lines"].append(
+        {"id": "common", **ends, "phases": [2], "length_km": 0.001, "r_ohm_per_km": 1, "x_ohm_per_km": 0}
+    )
+    network["transformers"] = [
+        transformer(coil, coil | {"tap": [0.9, 1.1]}, id=f"t{k}", r_pu=0.004, x_pu=0.005, **ends)
+        for k, coil in enumerate(coils)
+    ]
+    network["loads"] = [
+        {"bus": "b", "p_mw": 0.9, "q_mvar": 0.3},
+        {"bus": "b", "phases": [2], "p_mw": 0.25, "q_mvar": 0.12},
+        {"bus": "c", "connection": "delta", "p_mw": 0.2, "q_mvar": 0.1},
+    ]
+    roof = {"id": "roof", "bus": "b", "phases": [1], "kind": "pv", "s_max_mva": 0.1}
+    keys = {"devices": [roof], "add_pv": {"per_load": 2}, "limits": {"vm_min_pu": 0.95, "vm_max_pu": 1.05}}
+    assert outcome(study.run(study.load({"network": network, **keys})).result) == SAME
