@@ -68,7 +68,7 @@ class Element(ABC):
     def __init__(self, view: View) -> None:
         self.view: Any = view
         self.blocks: list[Block] = []  # from the top down; none until the first epoch begins
-        self.run = runner_for(view.scale.buses, 0)
+        self.run = runner_for(view.scale.buses)
 
     @abstractmethod
     def begin(self, boundary: Boundary, parent: Address | None) -> Boundary:

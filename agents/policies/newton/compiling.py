@@ -32,8 +32,8 @@ def kernel(function: Function) -> Function:
     return function
 
 
-def runner_for(buses: int, rounds_so_far: int) -> Runner:
-    return compiled if buses * max(rounds_so_far, USUAL_ROUNDS) > WORTH_COMPILING else interpreted
+def runner_for(buses: int, likely_rounds: int = 0) -> Runner:
+    return compiled if buses * max(likely_rounds, USUAL_ROUNDS) > WORTH_COMPILING else interpreted
 
 
 @cache

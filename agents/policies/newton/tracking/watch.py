@@ -6,7 +6,7 @@ from typing import Any
 
 from agents import Address, BusMeasurement, LineMeasurement
 from agents.policies.newton.balanced.line import BalancedLine
-from agents.policies.newton.block import Element, Settings
+from agents.policies.newton.block import Block, Element, Settings
 from agents.policies.newton.bus import BusElement
 from agents.policies.newton.phases.line import UnbalancedLine
 from agents.policies.newton.tracking.guard import Guard
@@ -29,6 +29,7 @@ class Watch(ABC):
         self._softness = SOFTNESS / (scale.top_price * scale.total_size)
         self._now_s = self._opened_s = 0.0
         self._absent: Address | None = None
+        self._told: tuple[Block, list[float]] | None = None  # which margins, and in which epoch's blocks
         self._was_delivered = self._is_delivered = True  # in the last window, and in this one
 
     @abstractmethod
@@ -74,10 +75,11 @@ class Watch(ABC):
 
     def plan(self) -> bool:
         """Tell the element what is known now. Returns whether a margin has noticeably changed."""
-        lower, upper = ([margin.width for margin in margins] for margins in (self._lower, self._upper))
-        if self._element.blocks:
-            self._element.tighten(lower, upper or [0.0], self._softness)
-        changes = [margin.plan() for margin in self._margins]
+        element, widths, count = self._element, [margin.width for margin in self._margins], len(self._lower)
+        if not element.blocks or (element.blocks[0], widths) == self._told:
+            return False
+        element.tighten(widths[:count], widths[count:] or [0.0], self._softness)
+        self._told, changes = (element.blocks[0], widths), [margin.plan() for margin in self._margins]
         return any(changes)
 
 

@@ -18,6 +18,7 @@ from agents.policies.newton.waves import Subtree, Waves
 from agents.policy import View
 
 WAKING_DRIFT = 2e-3  # of an average bus's share of the feeder
+LONGER = 8  # a run that has taken so many rounds is likely to take this many times more
 PROBE_TICKS = 10  # slow ones, after which a child that has acknowledged its quote is asked whether it still lives
 
 
@@ -94,7 +95,7 @@ class TrackingWaves(Waves):
         directive, watch = quote.directive, self.watch
         self._must_resume = self._has_resumed = False
         self._rounds, self._waited = self._rounds + 1, 0
-        if (run := runner_for(self.view.scale.buses, self._rounds)) is not self.element.run:
+        if (run := runner_for(self.view.scale.buses, LONGER * self._rounds)) is not self.element.run:
             self.element.run_with(run)
         if not quote.round:
             watch.plan()
