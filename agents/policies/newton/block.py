@@ -94,10 +94,6 @@ class Element(ABC):
     def as_fixed_load(self, boundary: Boundary, drawn: Sequence[complex] | Curve | None) -> Curve:
         """The curve of a silent subtree that goes on drawing these measured powers, or what it last bid, or nothing."""
 
-    def carried_over(self, curve: Curve, quoted: Boundary, boundary: Boundary, barrier_welfare: float) -> Curve | None:
-        """A resting subtree's curve, moved from the boundary that it was `quoted`; None if it must be asked again."""
-        return None
-
     def iterates(self) -> Iterator[Iterate]:
         for block in self.blocks:
             yield block

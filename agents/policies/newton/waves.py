@@ -16,7 +16,7 @@ from numpy.linalg import LinAlgError
 
 from agents import Address, Send
 from agents.policies.newton.barrier import BROKEN, CLEAN, limit_weight
-from agents.policies.newton.block import AT_REST, Element, Progress, Settings
+from agents.policies.newton.block import Element, Progress, Settings
 from agents.policies.newton.courier import Courier
 from agents.policies.newton.leader import Leader
 from agents.policies.newton.messages import (
@@ -31,23 +31,12 @@ from agents.policies.newton.messages import (
     new_bid,
     new_quote,
 )
+from agents.policies.newton.subtree import Subtree
 from agents.policies.newton.taylor import Boundary, Curve, summed
 from agents.policy import View
 
 NO_EPOCH = -1
 NO_DIRECTIVE = Directive(barrier=0.0, step="none")
-
-
-class Subtree:
-    """What an agent knows of one below it."""
-
-    __slots__ = ("bid", "curve", "is_awaited", "quote", "shares")
-
-    def __init__(self) -> None:
-        self.quote: Quote | None = None  # the last that it was sent
-        self.bid: Bid | None = None
-        self.curve: Curve | None = None  # at the boundary of this round
-        self.is_awaited, self.shares = False, (1.0, 1.0)
 
 
 class Waves:
@@ -145,13 +134,14 @@ class Waves:
     def follow(self, quote: Quote) -> None:
         """Act on a quote, and pass it on to each subtree that needs it."""
         epoch, number, directive = quote.epoch, quote.round, quote.directive
-        may_rest = directive.barrier == self.directive.barrier and directive.step == "full" and not directive.outcome
+        is_steady = directive.barrier == self.directive.barrier and not self.view.is_tracked
+        may_rest = is_steady and directive.step == "full" and not directive.outcome
         self.epoch, self.round, self.directive = epoch, number, directive
         boundary = self.boundary_below = self.step_to(quote)
         self.awaited, self._has_answered, directive = 0, bool(directive.outcome), self.directive
         delivery = self.courier.usual if number and not directive.outcome else self.courier.firm
         for address, child in self.children.items():
-            if may_rest and self.stays_quiet(child):
+            if may_rest and child.stays_quiet(boundary, directive.barrier * limit_weight(self.view.scale)):
                 continue
             is_same = boundary is quote.boundary and directive is quote.directive  # as it mostly is at a bus
             if not is_same or delivery != quote.delivery or quote.resent:
@@ -175,15 +165,6 @@ class Waves:
         self.progress = Progress(move=1.0)
         self.children = {other: Subtree() for other in self.view.neighbours if other != self.parent}
         return self.element.begin(boundary, self.parent)
-
-    def stays_quiet(self, child: Subtree) -> bool:
-        """Whether it is at rest, and its bid still holds. If so, its `curve` is moved to the boundary of this round."""
-        bid = child.bid
-        if not (bid and bid.move < AT_REST and bid.is_clean and bid.curve and child.quote):
-            return False
-        worth = self.directive.barrier * limit_weight(self.view.scale)
-        child.curve = self.element.carried_over(bid.curve, child.quote.boundary, self.boundary_below, worth)
-        return child.curve is not None
 
     def make_bid(self, below: Curve | None = None, drift: float = 0.0, is_delivered: bool = True) -> Bid:
         """For the whole subtree. `below` is what lies there beside the children."""

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from agents import Address
-from agents.policies.newton.balanced.curves import carried_over
 from agents.policies.newton.barrier import VOLTAGE_UNIT, condition_of, limit_weight, linearise, new_limits, step_limit
 from agents.policies.newton.block import Progress, Settings
 from agents.policies.newton.bus import BusBlock, BusElement
@@ -72,7 +71,6 @@ class BalancedBusBlock(BusBlock):
 
 class BalancedBus(BusElement):
     __slots__ = ()
-    carried_over = staticmethod(carried_over)
 
     @property
     def band(self) -> Range:

@@ -7,7 +7,6 @@ from typing import Any
 
 from agents import Address, LineView
 from agents.policies.newton.balanced.branch import BranchBlock, Shape, U, W, ratings
-from agents.policies.newton.balanced.curves import carried_over
 from agents.policies.newton.barrier import MARGIN, SOFTNESS, VOLTAGE_UNIT, limit_weight
 from agents.policies.newton.block import Element, Settings
 from agents.policies.newton.taylor import Boundary, Curve
@@ -19,7 +18,6 @@ STOPS = 2  # the last limits of a tap changer's block
 class BalancedLine(Element):
     __slots__ = ("_from_is_near", "_tap")
     blocks: list[BranchBlock]  # type: ignore[assignment]
-    carried_over = staticmethod(carried_over)
 
     def __init__(self, view: LineView) -> None:
         super().__init__(view)

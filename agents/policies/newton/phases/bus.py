@@ -27,7 +27,7 @@ LARGEST_SHOWN = 1e30  # of an iterate that runs away
 
 
 class PhaseBusBlock(BusBlock):
-    __slots__ = ("_band", "_connections", "_loads", "_nodes", "_price_slopes", "_shunt", "_slopes")
+    __slots__ = ("_band", "_connections", "_loads", "_nodes", "_price_slopes", "_priced", "_shunt", "_slopes")
 
     def __init__(self, bus: PhaseBus, scale: FeederScale, boundary: Boundary, run: Runner) -> None:
         super().__init__(np.array(boundary), new_limits(2 * len(bus.limited), limit_weight(scale)), run)
@@ -45,6 +45,7 @@ class PhaseBusBlock(BusBlock):
         self._loads: dict[tuple[Pair, float], complex] = defaultdict(complex)
         for load in bus.loads:
             self._loads[load.across, load.exponent] += load.power
+        self._priced = {*self._loads, *((pair, 0.0) for pairs in self._connections for pair in pairs)}
 
     def bid(self, below: Curve | None, barrier: float, progress: Progress) -> Curve:
         x = self.x
@@ -52,18 +53,20 @@ class PhaseBusBlock(BusBlock):
         with np.errstate(all="ignore"):
             if self._shunt is not None:
                 cost += quadratic(self._shunt, x)
-            for (pair, exponent), power in self._loads.items():
-                cost += (power * self._price_of_power(pair, exponent)).real
+            prices = {key: self._price_of_power(*key) for key in self._priced}
+            for key, power in self._loads.items():
+                cost += (power * prices[key]).real
             self._price_slopes = []
             for device, pairs in zip(self.devices, self._connections, strict=True):
-                price = np.sum([self._price_of_power(pair, 0.0) for pair in pairs], axis=0) / len(pairs)
-                slopes = np.array([price[0].real, -price[0].imag])  # of a and b, after their values
-                a, b = slopes[:, 0].tolist()
+                first, *others = (prices[pair, 0.0] for pair in pairs)
+                price = sum(others, first) / len(pairs) if others else first
+                slopes = price[0].conj().view(float).reshape(-1, 2)  # a and b, then their slopes
+                (a, b), slopes = slopes[0].tolist(), slopes[1:]
                 p, q, aa, ab, bb = device.bid(a, b, barrier, progress)
-                cost[1:, 1:] += (device.drawn() * price[1:, 1:]).real
-                cost[1:, 1:] += slopes[:, 1:].T @ np.array(((aa, ab), (ab, bb))) @ slopes[:, 1:]
-                cost[0] += (p, q) @ slopes
-                self._price_slopes.append(slopes[:, 1:])
+                bend = slopes.dot(((aa, ab), (ab, bb))).dot(slopes.T)
+                cost[1:, 1:] += bend + (device.drawn() * price[1:, 1:]).real
+                cost[0, 1:] += slopes.dot((p, q))
+                self._price_slopes.append(slopes)
             if len(self.limits):
                 _, self._slopes, _ = band = quadratic_limits(self._band[0], self._band[1], x)
                 add_limits(self, cost, band, barrier, progress)
@@ -75,7 +78,7 @@ class PhaseBusBlock(BusBlock):
             follow(self, change, self._slopes, progress)
             progress.move = max(progress.move, *map(abs, change[: 2 * self._nodes].tolist()))
             for device, slopes in zip(self.devices, self._price_slopes, strict=True):
-                change_a, change_b = (slopes @ change).tolist()
+                change_a, change_b = change.dot(slopes).tolist()
                 device.step(change_a, change_b, progress)
         return boundary
 
@@ -85,7 +88,7 @@ class PhaseBusBlock(BusBlock):
         Apart from π it is a product of powers of U and conj(U), which count as two variables.
         """
         picks = _picks(self._nodes, pair)
-        voltage, conjugate, price = (picks[1:, 1:] @ self.x).tolist()
+        voltage, conjugate, price = picks[1:, 1:].dot(self.x).tolist()
         first, second, unit = exponent / 2 - 1, exponent / 2, abs(voltage) ** exponent / voltage
         by_u, by_c = first * unit / voltage, second * unit / conjugate
         uu, uc, cc = by_u * (first - 1) / voltage, by_u * second / conjugate, by_c * (second - 1) / conjugate
@@ -97,7 +100,7 @@ class PhaseBusBlock(BusBlock):
                 (unit, by_u, by_c, 0),
             )
         )
-        return np.asarray(picks.T @ expansion @ picks)
+        return np.asarray(picks.T.dot(expansion).dot(picks))
 
 
 class UnbalancedBus(BusElement):

@@ -35,7 +35,7 @@ class TwoPortBlock(Block):
     L = (π + loss_cost V) · I − (π' + loss_cost V') · I',  where I, V' and I' are linear in V and s.
     """
 
-    __slots__ = ("_hessian", "_ratings", "_response", "_slopes", "_to_below", "_to_ends", "_told")
+    __slots__ = ("_hessian", "_lift", "_ratings", "_response", "_slopes", "_to_below", "_to_ends", "_told")
 
     def __init__(self, line: PhaseLine, boundary: Boundary, loss_cost: float, weight: float, run: Runner) -> None:
         near, far = len(boundary) // 2, 2 * len(line.far_voltage)
@@ -47,8 +47,10 @@ class TwoPortBlock(Block):
         current, far_voltages, far_current = (real(matrix) @ state for matrix in ends)
         self._hessian = dot(prices + loss_cost * voltages, current)
         self._hessian -= dot(far_prices + loss_cost * far_voltages, far_current)
-        self._to_ends = (voltages, current), (far_voltages, far_current)
-        self._to_below = np.concatenate([far_voltages, far_prices])
+        self._to_ends = np.concatenate([voltages, far_voltages]), np.concatenate([current, far_current])
+        self._lift = np.zeros((1 + 2 * far, 1 + len(unit)))  # `_to_below`, for an expansion
+        self._to_below = self._lift[1:, 1:]
+        self._lift[0, 0], self._to_below[:far], self._to_below[far:] = 1.0, far_voltages, far_prices
         self._ratings, self._told = squares(real(line.rated_currents) @ state), len(boundary)
         first_prices = far_voltages[:, :near] @ boundary[near:]  # they go as voltages do
         x = np.concatenate([boundary, np.zeros(far), from_far_prices @ first_prices])
@@ -57,7 +59,7 @@ class TwoPortBlock(Block):
 
     @property
     def below(self) -> Boundary:
-        return tuple((self._to_below @ self.x).tolist())
+        return tuple(self._to_below.dot(self.x).tolist())
 
     def bid(self, below: Curve | None, barrier: float, progress: Progress) -> Curve:
         assert below
@@ -66,9 +68,9 @@ class TwoPortBlock(Block):
         return as_curve(cost)
 
     def lagrangian(self, below: Expansion, barrier: float, progress: Progress) -> Expansion:
-        system, to_below = quadratic(self._hessian, self.x), self._to_below
-        system[0, 1:] = system[1:, 0] = system[0, 1:] + below[0, 1:] @ to_below
-        system[1:, 1:] += to_below.T @ below[1:, 1:] @ to_below
+        system: Expansion = self._lift.T.dot(below).dot(self._lift)
+        system[1:, 1:] += self._hessian
+        system[0, 1:] = system[1:, 0] = system[0, 1:] + self._hessian.dot(self.x)
         if len(self.limits):
             _, self._slopes, _ = ratings = quadratic_limits(self._ratings, 1.0, self.x)
             add_limits(self, system, ratings, barrier, progress)
@@ -77,7 +79,7 @@ class TwoPortBlock(Block):
     def step(self, boundary: Boundary, progress: Progress) -> Boundary:
         with np.errstate(all="ignore"):
             told = boundary - self.x[: self._told]
-            own = self._response[:, 0] + self._response[:, 1:] @ told
+            own = self._response[:, 0] + self._response[:, 1:].dot(told)
             self.move(np.concatenate([told, own]), progress)
             return self.below
 
@@ -90,9 +92,9 @@ class TwoPortBlock(Block):
 
     def powers(self) -> tuple[complex, complex]:
         """Into it, at the near end and at the far end."""
-        x = self.inner()
-        near, far = (np.vdot((i @ x).view(complex), (v @ x).view(complex)) for v, i in self._to_ends)
-        return complex(near), -complex(far)
+        x, (voltages, currents), near = self.inner(), self._to_ends, self._told // 4
+        powers = (voltages.dot(x).view(complex) * currents.dot(x).view(complex).conj()).tolist()
+        return sum(powers[:near], 0j), -sum(powers[near:], 0j)
 
     def loadings(self) -> Array:
         x = self.inner()

@@ -14,7 +14,7 @@ from agents.policies.newton.messages import Ack, Bid, Numbered, Quote, Resume
 from agents.policies.newton.taylor import Boundary, Curve, summed
 from agents.policies.newton.tracking.leader import FAR, TrackingLeader
 from agents.policies.newton.tracking.watch import Watch
-from agents.policies.newton.waves import Subtree, Waves
+from agents.policies.newton.waves import Waves
 from agents.policy import View
 
 WAKING_DRIFT = 2e-3  # of an average bus's share of the feeder
@@ -123,9 +123,6 @@ class TrackingWaves(Waves):
         for address in self._absent:
             self.children.pop(address, None)
         return boundary
-
-    def stays_quiet(self, child: Subtree) -> bool:
-        return False
 
     def make_bid(self, below: Curve | None = None, drift: float = 0.0, is_delivered: bool = True) -> Bid:
         watch = self.watch
