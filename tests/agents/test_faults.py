@@ -59,7 +59,7 @@ def test_a_spell_with_no_feasible_point_is_survived(policy, tolerance):
 
 def test_primal_starts_afresh_after_an_overload_that_made_it_diverge():
     pv = {"id": "pv", "bus": "2", "kind": "pv", "s_max_mva": 1, "welfare": {"linear": 1, "converter_loss": 0.1}}
-    events = [{"at_s": 100, "scale_loads": 60, "for_s": 900}]
+    events = [{"at_s": 100, "scale_loads": 200, "for_s": 150}]
     result = study.run(study.load(chain(3, devices=[pv], policy="primal", events=events))).result
     assert result.status == "converged" and result.recoveries[0].power_flow_failed
 
