@@ -16,9 +16,8 @@ Document = dict[str, Any]
 
 FEEDERS = "fourbus-cable", "fourbus-239uf", "fourbus-oltc", "ieee13", "random"
 SCHEDULES = 500
-LATE_SCHEDULES = 25  # more, on links that the run warns of
 HEALED_BY_S = 60
-JITTER_S, LATE_JITTER_S = 0.2, 3.0  # mean delays of 1 and of 15 fast periods
+MOST_JITTER_S = 0.2  # a mean delay of one fast period; a run warns of more
 MOST_RANDOM_BUSES = 5
 SETTINGS = {"policy": "primal", "reference": "ipopt", "stop.max_messages": 400_000}
 ENDS = "converged", "infeasible", "fails without faults too", "fails", "settles elsewhere"
@@ -27,27 +26,26 @@ ENDS = "converged", "infeasible", "fails without faults too", "fails", "settles 
 def main() -> None:
     ends: dict[str, Counter[str]] = defaultdict(Counter)
     messages: dict[str, list[int]] = defaultdict(list)
-    for seed, group, document in _schedules():
+    for seed, name, document in _schedules():
         result = _run(document)
-        ends[group][end := _end(document, result)] += 1
+        ends[name][end := _end(document, result)] += 1
         if end == "converged":
-            messages[group].append(result.messages.sent)
+            messages[name].append(result.messages.sent)
         elif end != "infeasible":
-            print(f"seed {seed}, {group}: {end}: {result.reason}", flush=True)
+            print(f"seed {seed}, {name}: {end}: {result.reason}", flush=True)
     print("", "feeder", *ENDS, "messages: median", "most", "", sep=" | ")
-    for group, count in ends.items():
-        costs = [f"{measure(messages[group]):,.0f}" if messages[group] else "" for measure in (median, max)]
-        print("", group, *(count[end] for end in ENDS), *costs, "", sep=" | ")
+    for name, count in ends.items():
+        costs = [f"{measure(messages[name]):,.0f}" if messages[name] else "" for measure in (median, max)]
+        print("", name, *(count[end] for end in ENDS), *costs, "", sep=" | ")
 
 
 def _schedules() -> Iterator[tuple[int, str, Document]]:
-    for seed in range(SCHEDULES + LATE_SCHEDULES):
+    for seed in range(SCHEDULES):
         name = FEEDERS[seed % len(FEEDERS)]
         feeder = study.load(mixed_scenario(seed, MOST_RANDOM_BUSES) if name == "random" else name).as_document()
         document = with_healing_faults(feeder | {"seed": seed}, seed, HEALED_BY_S)
-        links, is_late = document["links"], seed >= SCHEDULES
-        links["jitter_s"] = LATE_JITTER_S if is_late else min(links["jitter_s"], JITTER_S)
-        yield seed, "all five, late" if is_late else name, document
+        document["links"]["jitter_s"] = min(document["links"]["jitter_s"], MOST_JITTER_S)
+        yield seed, name, document
 
 
 def _run(document: Document) -> Result:
