@@ -42,8 +42,9 @@ def main() -> None:
 def _schedules() -> Iterator[tuple[int, str, Document]]:
     for seed in range(SCHEDULES):
         name = FEEDERS[seed % len(FEEDERS)]
-        feeder = study.load(mixed_scenario(seed, MOST_RANDOM_BUSES) if name == "random" else name).as_document()
-        document = with_healing_faults(feeder | {"seed": seed}, seed, HEALED_BY_S)
+        source = mixed_scenario(seed, MOST_RANDOM_BUSES) if name == "random" else name  # type: ignore[no-untyped-call]
+        feeder = study.load(source).as_document() | {"seed": seed}
+        document = with_healing_faults(feeder, seed, HEALED_BY_S)  # type: ignore[no-untyped-call]
         document["links"]["jitter_s"] = min(document["links"]["jitter_s"], MOST_JITTER_S)
         yield seed, name, document
 
