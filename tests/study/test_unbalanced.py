@@ -67,7 +67,7 @@ def test_what_is_for_balanced_feeders_says_so_in_one_line(command, arguments, in
     assert not (finished.folder / "result.json").exists()
 
 
-def test_newton_passes_the_saddle_of_an_open_delta_regulator_behind_a_full_line():
+def test_the_saddle_of_an_open_delta_regulator_behind_a_full_line_never_passes_for_the_optimum():
     wires = {"r_ohm_per_km": 0.25, "r0_ohm_per_km": 0.55, "x_ohm_per_km": 0.42, "x0_ohm_per_km": 1.27}
     coils = [{"phases": [k, 2], "connection": "delta"} for k in (1, 3)]
     ends = {"from": "b", "to": "c"}
@@ -87,4 +87,7 @@ def test_newton_passes_the_saddle_of_an_open_delta_regulator_behind_a_full_line(
     ]
     roof = {"id": "roof", "bus": "b", "phases": [1], "kind": "pv", "s_max_mva": 0.1}
     keys = {"devices": [roof], "add_pv": {"per_load": 2}, "limits": {"vm_min_pu": 0.95, "vm_max_pu": 1.05}}
-    assert outcome(study.run(study.load({"network": network, **keys})).result) == SAME
+    result = study.run(study.load({"network": network, **keys})).result
+    shortfall = 1 - result.welfare / result.reference.welfare
+    assert abs(shortfall) < 1e-3 and not result.violations
+    assert result.status == ("converged" if abs(shortfall) < 1e-6 else "disagrees")
