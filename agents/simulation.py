@@ -5,8 +5,8 @@ there is work again gives the same Poisson process, and an idle agent costs no e
 """
 
 from collections.abc import Generator
-from heapq import heappush
-from math import log
+from heapq import heappop, heappush
+from math import inf, log
 from random import Random
 
 import simpy
@@ -25,6 +25,19 @@ class Tick(simpy.Event):
     """A clock's tick. Unlike a timeout, it is awaited before it is known when it will be due, and it is used again."""
 
     _ok, _value = True, None
+
+
+class Environment(simpy.Environment):
+    def run_until(self, time_s: float, traffic: Traffic, sent: float = inf) -> None:
+        """Until that time, or until so many messages are sent. It is `step` in a loop, without the call."""
+        queue, due = self._queue, self.timeout(max(time_s - self._now, 0))
+        while traffic.sent < sent and due.callbacks is not None:
+            self._now, _, _, event = heappop(queue)
+            callbacks, event.callbacks = event.callbacks, None  # type: ignore[assignment]
+            for resume in callbacks:
+                resume(event)
+            if not event._ok:  # an agent's process has raised
+                raise event._value
 
 
 class Clocks:
@@ -97,7 +110,7 @@ class Clocks:
 
 class Simulation:
     def __init__(self, plan: Plan, trace: Trace | None = None, start_s: float = 0.0) -> None:
-        self._plan, self._env = plan, simpy.Environment(start_s)
+        self._plan, self._env = plan, Environment(start_s)
         self.traffic = Traffic(dict.fromkeys(plan.policy.messages, 0), trace=trace)
         self._clocks: dict[Address, Clocks] = {}
         random = Random(plan.scenario.seed)
@@ -130,16 +143,10 @@ class Simulation:
 
     def advance(self, until_sent: int, until_s: float) -> None:
         """Run until so many messages are sent in all, or until that time."""
-        env, traffic = self._env, self.traffic
-        due = env.timeout(max(until_s - env.now, 0))  # rounding may leave it a hair early; the caller then asks again
-        while traffic.sent < until_sent and due.callbacks is not None:
-            env.step()
+        self._env.run_until(until_s, self.traffic, until_sent)  # rounding may stop it a hair early; then ask again
 
     def advance_to(self, time_s: float) -> None:
-        env = self._env
-        due = env.timeout(max(time_s - env.now, 0))
-        while due.callbacks is not None:
-            env.step()
+        self._env.run_until(time_s, self.traffic)
 
     def apply_crashes(self, time_s: float) -> None:
         """Crash and restart the agents for whom it is time."""

@@ -1,8 +1,7 @@
 """What agents send to each other."""
 
 import cmath
-from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, GetCoreSchemaHandler
 from pydantic_core import CoreSchema, core_schema
@@ -23,6 +22,14 @@ class Message(BaseModel):
             return core_schema.no_info_after_validator_function(_with_finite_complex_numbers, schema)
         return schema
 
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            """Pydantic's own records, which `unchecked` leaves out."""
+            if name == "__pydantic_fields_set__":
+                return set(vars(self))
+            return None if name in ("__pydantic_extra__", "__pydantic_private__") else super().__getattr__(name)
+
 
 Send = tuple[Address, Message]
 
@@ -31,22 +38,14 @@ Envelope = tuple[float, int, Address, Message]
 
 Kind = TypeVar("Kind", bound=Message)
 
+_set_fields = vars(BaseModel)["__dict__"].__set__
 
-def unchecked(kind: type[Kind]) -> Callable[..., Kind]:
-    """Makes such a message from all its fields by name, in a third of the time, for a sender that vouches for them."""
-    slots = "__dict__", "__pydantic_fields_set__", "__pydantic_extra__", "__pydantic_private__"
-    set_values, set_given, set_extra, set_private = (vars(BaseModel)[slot].__set__ for slot in slots)
-    given, blank = set(kind.model_fields), object.__new__
 
-    def make(**values: Any) -> Kind:
-        message = blank(kind)
-        set_values(message, values)
-        set_given(message, given)
-        set_extra(message, None)
-        set_private(message, None)
-        return message
-
-    return make
+def unchecked(kind: type[Kind], fields: dict[str, Any]) -> Kind:
+    """A message from all its fields, in a fifth of the time, for a sender that vouches for them."""
+    message = object.__new__(kind)
+    _set_fields(message, fields)
+    return message
 
 
 def _with_finite_complex_numbers(message: Message) -> Message:

@@ -9,6 +9,8 @@ import casadi as ca
 import numpy as np
 import pytest
 
+import async_opf
+from agents.policies.newton import compiling
 from agents.policies.newton.balanced.branch import BranchBlock, lagrangian, ratings
 from agents.policies.newton.barrier import WIDENING
 from agents.policies.newton.block import Progress
@@ -18,6 +20,7 @@ from agents.policies.primal.pi_model import PiModel
 from agents.policies.primal.steps import GradientStep
 from grid.device import Device, Welfare
 from grid.network import Line
+from tests.answers import case
 
 BARRIER, WEIGHT = 0.05, 2.0
 
@@ -122,3 +125,15 @@ def test_primal_gradient_in_both_sets_of_variables(seed):
     GradientStep(view, SimpleNamespace(balance=1, ampacity=1, voltage=1), size=1e-4).take(y, gradient, ())
     start, end = cmath.rect(y.vm, y.angle), cmath.rect(y.vm_to, y.angle_to)
     assert (before - [start.real, start.imag, end.real, end.imag, y.ratio]) / 1e-4 == pytest.approx(expected, abs=1e-5)
+
+
+@pytest.mark.parametrize("name", ["fourbus-oltc", "ieee13-unbalanced"])
+def test_compiled_and_interpreted_algebra_end_at_the_same_point(name, monkeypatch):
+    scenario = case(name, policy="newton", reference="none")
+    plain = async_opf.run(scenario).result
+    monkeypatch.setattr(compiling, "WORTH_COMPILING", 0)
+    compiled = async_opf.run(scenario).result
+    assert (plain.status, compiled.status) == ("converged", "converged")
+    assert [bus.vm_pu for bus in compiled.buses.values()] == pytest.approx(
+        [bus.vm_pu for bus in plain.buses.values()], abs=1e-6
+    )

@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 import study
 from agents.policies.primal import Flow
-from agents.policies.primal.messages import new_flow
+from agents.policies.primal.messages import compose
 from tests.answers import LOOSE, assert_matches, case
 
 
@@ -27,12 +27,7 @@ def test_the_multipliers_do_not_outrun_the_voltages(hardship):
     assert_matches(result, "random-12-1", LOOSE)
 
 
-def test_a_composed_message_is_an_ordinary_one():
-    composed, validated = new_flow(1.0, 2.0, 3.0, 4.0, 5), Flow(p=1, q=2, vm=3, angle=4, attempt=5)
-    assert composed == validated and hash(composed) == hash(validated)
-    assert composed.model_dump_json() == validated.model_dump_json()
-    assert composed.model_copy(update={"p": 0.0}) == Flow(p=0, q=2, vm=3, angle=4, attempt=5)
-    with pytest.raises(ValidationError, match="frozen"):
-        composed.p = 0.0
+def test_a_composed_message_is_finite_like_any_other():
+    assert compose(Flow, 1.0, 2.0, 3.0, 4.0, 5) == Flow(p=1, q=2, vm=3, angle=4, attempt=5)
     with pytest.raises(ValidationError, match="finite"):
-        new_flow(1.0, math.inf, 3.0, 4.0, 5)
+        compose(Flow, 1.0, math.inf, 3.0, 4.0, 5)

@@ -1,4 +1,5 @@
 import math
+import pickle
 import statistics
 from itertools import groupby
 from random import Random
@@ -9,6 +10,7 @@ from pydantic import ValidationError
 from agents import Message
 from messaging.faults import Faults, LinkQuality
 from messaging.mailbox import Mailbox, Traffic
+from messaging.message import unchecked
 
 
 class Note(Message):
@@ -70,3 +72,14 @@ def test_messages_are_frozen_and_finite():
         Note(value=math.nan)
     with pytest.raises(ValidationError):
         Phasors(values=(1j, complex(0, math.inf)))
+
+
+def test_an_unchecked_message_is_an_ordinary_one():
+    quick, validated = unchecked(Note, {"value": 1.0}), Note(value=1)
+    assert quick == validated == pickle.loads(pickle.dumps(quick)) and hash(quick) == hash(validated)
+    assert (repr(quick), quick.model_dump_json(exclude_unset=True)) == (repr(validated), validated.model_dump_json())
+    assert quick.model_copy(update={"value": 2.0}, deep=True) == Note(value=2)
+    with pytest.raises(ValidationError):
+        quick.value = 2
+    with pytest.raises(AttributeError, match="other"):
+        quick.other  # noqa: B018

@@ -6,7 +6,8 @@ at once, and resent until it is: on the fast clock at first, and on the slow one
 """
 
 from agents import Address, Send
-from agents.policies.newton.messages import Ack, Delivery, Numbered, new_ack
+from agents.policies.newton.messages import Ack, Delivery, Numbered
+from messaging.message import unchecked
 
 # An acknowledgement comes at the neighbour's next tick, and is read at one's own: after two of these, on average.
 FIRST_PATIENCE, MOST_FIRST_PATIENCE = 4, 32  # fast ticks; doubled at each resend, until a round trip has been timed
@@ -65,8 +66,8 @@ class Courier:
         sends, self._outgoing = self._outgoing, []
         while self._owed:
             sender, heard = self._owed.popitem()
-            ack = new_ack(kind=type(heard).__name__, epoch=heard.epoch, round=heard.round, resent=heard.resent)
-            sends.append((sender, ack))
+            ack = {"kind": type(heard).__name__, "epoch": heard.epoch, "round": heard.round, "resent": heard.resent}
+            sends.append((sender, unchecked(Ack, ack)))
         return sends
 
     def tick_fast(self) -> None:

@@ -4,7 +4,6 @@ from typing import Literal
 
 from agents import Message
 from agents.policies.newton.taylor import Boundary, Curve
-from messaging.message import unchecked
 
 Step = Literal["none", "full", "trial", "shortened"]
 Outcome = Literal["", "optimal", "broken", "endless"]  # empty while the rounds go on
@@ -78,7 +77,3 @@ class Ack(Message):
     epoch: int
     round: int
     resent: int
-
-
-# Nearly all messages are of these kinds, and `Waves` has looked for numbers that are not finite.
-new_quote, new_bid, new_ack = unchecked(Quote), unchecked(Bid), unchecked(Ack)

@@ -19,21 +19,11 @@ from agents.policies.newton.barrier import BROKEN, CLEAN, limit_weight
 from agents.policies.newton.block import Element, Progress, Settings
 from agents.policies.newton.courier import Courier
 from agents.policies.newton.leader import Leader
-from agents.policies.newton.messages import (
-    Ack,
-    Bid,
-    Directive,
-    Hello,
-    Leeway,
-    Numbered,
-    Quote,
-    Wake,
-    new_bid,
-    new_quote,
-)
+from agents.policies.newton.messages import Ack, Bid, Directive, Hello, Leeway, Numbered, Quote, Wake
 from agents.policies.newton.subtree import Subtree
 from agents.policies.newton.taylor import Boundary, Curve, summed
 from agents.policy import View
+from messaging.message import unchecked
 
 NO_EPOCH = -1
 NO_DIRECTIVE = Directive(barrier=0.0, step="none")
@@ -145,9 +135,8 @@ class Waves:
                 continue
             is_same = boundary is quote.boundary and directive is quote.directive  # as it mostly is at a bus
             if not is_same or delivery != quote.delivery or quote.resent:
-                quote = new_quote(
-                    epoch=epoch, round=number, delivery=delivery, resent=0, boundary=boundary, directive=directive
-                )
+                head = {"epoch": epoch, "round": number, "delivery": delivery, "resent": 0}
+                quote = unchecked(Quote, {**head, "boundary": boundary, "directive": directive})
             self.courier.send(address, quote)
             child.quote, child.is_awaited = quote, True
             self.awaited += 1
@@ -185,16 +174,19 @@ class Waves:
             below, move, own.condition = None, 0.0, BROKEN
         delivery = self.courier.usual if self.round else self.courier.firm
         is_clean = is_clean and own.condition == CLEAN
-        return new_bid(
-            epoch=self.epoch,
-            round=self.round,
-            delivery=delivery,
-            resent=0,
-            curve=below,
-            move=move,
-            is_clean=is_clean,
-            drift=drift,
-            is_delivered=is_delivered,
+        return unchecked(
+            Bid,
+            {
+                "epoch": self.epoch,
+                "round": self.round,
+                "delivery": delivery,
+                "resent": 0,
+                "curve": below,
+                "move": move,
+                "is_clean": is_clean,
+                "drift": drift,
+                "is_delivered": is_delivered,
+            },
         )
 
     def hear_of_change(self, sender: Address, message: Numbered) -> bool:

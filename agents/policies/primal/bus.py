@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from agents import Address, BusPolicy, BusState, BusView, Send
 from agents.policies.primal.gains import Gains, PrimalOptions
-from agents.policies.primal.messages import Flow, new_target
+from agents.policies.primal.messages import Flow, Target, compose
 from agents.policies.primal.safeguards import AT_BOUND, TICKS_AT_BOUND, TICKS_TO_NEXT_ATTEMPT, Silence, projected
 
 
@@ -36,7 +36,7 @@ class PrimalBus(BusPolicy):
         p, q, vm, angle, attempt = excess.real, excess.imag, self.vm, self.angle, self.attempt
         sends: list[Send] = []
         for line, flow in self.heard.items():  # a comprehension would cost a call
-            sends.append((line, new_target(flow.p - p, flow.q - q, vm, angle, attempt)))
+            sends.append((line, compose(Target, flow.p - p, flow.q - q, vm, angle, attempt)))
         return sends
 
     def on_slow_tick(self) -> Iterable[Send]:

@@ -6,7 +6,7 @@ from operator import sub
 
 from agents import Address, LinePolicy, LineState, LineView, Send
 from agents.policies.primal.gains import Gains, PrimalOptions
-from agents.policies.primal.messages import Target, new_flow
+from agents.policies.primal.messages import Flow, Target, compose
 from agents.policies.primal.pi_model import PiModel
 from agents.policies.primal.safeguards import AT_BOUND, TICKS_AT_BOUND, TICKS_TO_NEXT_ATTEMPT, Silence, projected
 from agents.policies.primal.steps import EndLimit, GaussNewtonStep, GradientStep
@@ -56,8 +56,8 @@ class PrimalLine(LinePolicy):
         power, power_to = y.power_from, y.power_to
         vm, angle, attempt = y.vm_to + dual_to.real, y.angle_to + dual_to.imag, self.attempt
         return [
-            (start, new_flow(power.real, power.imag, y.vm + dual.real, y.angle + dual.imag, attempt)),
-            (end, new_flow(power_to.real, power_to.imag, vm, angle, attempt)),
+            (start, compose(Flow, power.real, power.imag, y.vm + dual.real, y.angle + dual.imag, attempt)),
+            (end, compose(Flow, power_to.real, power_to.imag, vm, angle, attempt)),
         ]
 
     def descend(self) -> None:

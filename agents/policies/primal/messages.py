@@ -22,13 +22,7 @@ class Target(_PowerAndVoltage):
     """From a bus to a line: the power at which that line alone would settle the balance, and the bus's voltage."""
 
 
-_new_flow, _new_target = unchecked(Flow), unchecked(Target)
-
-
-def new_flow(p: float, q: float, vm: float, angle: float, attempt: int) -> Flow:
+def compose(kind: type[Flow | Target], p: float, q: float, vm: float, angle: float, attempt: int) -> Message:
     """Validating it would cost as much as all the arithmetic, so that is done only to raise its error."""
-    return (_new_flow if isfinite(p + q + vm + angle) else Flow)(p=p, q=q, vm=vm, angle=angle, attempt=attempt)
-
-
-def new_target(p: float, q: float, vm: float, angle: float, attempt: int) -> Target:
-    return (_new_target if isfinite(p + q + vm + angle) else Target)(p=p, q=q, vm=vm, angle=angle, attempt=attempt)
+    fields = {"p": p, "q": q, "vm": vm, "angle": angle, "attempt": attempt}
+    return unchecked(kind, fields) if isfinite(p + q + vm + angle) else kind.model_validate(fields)
