@@ -16,6 +16,7 @@ from study.report.table_rows import (
     recovery_row,
     score_text,
     tap_rows,
+    verdict_line,
     voltage_range,
     worst_unbalance,
 )
@@ -34,10 +35,7 @@ def print_run(run: Record, folder: Path) -> None:
     )
     if run.convergence:
         _print_convergence(run.convergence)
-    say(
-        f"{result.status.replace('_', ' ').upper()}: {result.reason}",
-        "bold green" if result.is_good else "bold red",
-    )
+    say(verdict_line(result, str.upper), "bold green" if result.is_good else "bold red")
     for line in _summary(result):
         say(f"  {line}")
     say()

@@ -7,7 +7,8 @@ from study.report.entries import Entry, entries_for
 from study.report.feeder.drawing import drawing
 from study.report.figures import ON_THE_PAGE, charts_of
 from study.report.page import Section, page, render
-from study.report.summary import comparison, differences, findings, headline_figures, notes, setpoints, status_of
+from study.report.summary import comparison, differences, findings, headline_figures, notes, setpoints
+from study.report.table_rows import verdict_line
 from study.report.timeline import scores, timeline
 from study.report.traffic import traffic
 from study.store.result import Record, Result
@@ -54,4 +55,4 @@ def notebook_card(result: Result) -> str:
 
 
 def _verdict(result: Result) -> str:
-    return f"{status_of(result).capitalize()}: {result.reason}"
+    return verdict_line(result, str.capitalize)

@@ -14,6 +14,7 @@ from study.report.table_rows import (
     recovery_row,
     score_figures,
     tap_rows,
+    verdict_line,
     voltage_range,
     worst_unbalance,
 )
@@ -22,10 +23,6 @@ from study.store.result import Record, Result
 MOST_ROWS = 200  # of one run, in one table
 
 Rows = Sequence[Sequence[str]]
-
-
-def status_of(result: Result) -> str:
-    return result.status.replace("_", " ")
 
 
 def headline_figures(result: Result) -> list[tuple[str, str]]:
@@ -90,7 +87,7 @@ def _figures(result: Result) -> dict[str, str]:
 
 def _outcome(result: Result) -> Sequence[str]:
     return (
-        f"{status_of(result)}: {result.reason}",
+        verdict_line(result),
         *((f"{result.messages.sent:,}", f"{result.time_s:,.1f}") if result.policy else ("", "")),
         number(result.reference.setpoint_error if result.reference else None, ".1e"),
         number(result.welfare, ".6g"),

@@ -1,5 +1,7 @@
 """The rows of text that the terminal shares with the report."""
 
+from collections.abc import Callable
+
 from study.store.result import Comparison, LimitResult, Record, Recovery, Result, Status, Tracking
 
 WARNING, NOTE = "Warning: ", "Note: "  # begin a line of progress that must stay on the screen
@@ -7,6 +9,14 @@ LIMIT_COLUMNS = ("limit", "bound", "value", "off by")  # after that of the eleme
 RECOVERY_COLUMNS = ("event", "at s", "over at s", "messages to recover", "s to recover", "worst violation on the way")
 TAP_COLUMNS = ("tap changer", "ratio")
 BREACH_COLUMNS = ("violation", "seconds", "of the time", "worst", "where", "at s")
+
+
+def verdict_line(result: Result, emphasise: Callable[[str], str] = str) -> str:
+    """The status and its reason. Nothing converges in a tracked run, so one that was cut short has its reason alone."""
+    if result.tracking and not result.is_good:
+        word, _, rest = result.reason.partition(" ")
+        return f"{emphasise(word)} {rest}"
+    return f"{emphasise(result.status.replace('_', ' '))}: {result.reason}"
 
 
 def agreement(status: Status, reference: Comparison) -> str:

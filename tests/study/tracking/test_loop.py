@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import study
 from agents import BusState, LocalPolicy, Policy
+from async_opf.cli.summary import print_run
 from grid.evaluation import welfare
 from reference.solution import solve_with
 from scenarios.per_unit import build_grid
@@ -130,7 +131,7 @@ def test_run_takes_the_start_of_the_timeline():
     assert study.solve(scenario).result.devices["pv"].p_mw == pytest.approx(2, rel=1e-6)
 
 
-def test_ctrl_c_keeps_what_there_is(tmp_path):
+def test_ctrl_c_keeps_what_there_is(tmp_path, capsys):
     def setpoint(time_s):
         if time_s == 20:
             os.kill(os.getpid(), signal.SIGINT)
@@ -138,7 +139,10 @@ def test_ctrl_c_keeps_what_there_is(tmp_path):
 
     study.track(two_buses(for_s=1000), policy=holding(setpoint), out=tmp_path, report=False)
     run = study.open_run(tmp_path)
-    assert not run.result.is_good and "at 20 s" in run.result.reason
+    assert run.result.status == "not_converged" and not run.result.is_good
+    print_run(run, tmp_path)
+    assert "\nINTERRUPTED by the user at 20 s\n" in capsys.readouterr().out
+    assert ">Interrupted by the user at 20 s<" in run._repr_html_()
     assert [step.time_s for step in run.timeline] == list(range(21)) and run.result.tracking.seconds == 20
 
 
