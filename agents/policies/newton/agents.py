@@ -27,8 +27,8 @@ UNBALANCED_ATTEMPTS = (
 )
 # Taps leave directions in which the cost is all but flat, and only the barrier keeps a step along those short.
 TAPPED_ATTEMPTS = (
-    UNBALANCED_ATTEMPTS[0]._replace(patience=0.03, most_late_move=0.5),
-    *(attempt._replace(patience=0.03) for attempt in UNBALANCED_ATTEMPTS[1:]),
+    UNBALANCED_ATTEMPTS[0]._replace(patience=0.3, most_late_move=0.5),
+    *(attempt._replace(patience=0.3) for attempt in UNBALANCED_ATTEMPTS[1:]),
 )
 
 
