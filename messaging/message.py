@@ -42,7 +42,7 @@ _set_fields = vars(BaseModel)["__dict__"].__set__
 
 
 def unchecked(kind: type[Kind], fields: dict[str, Any]) -> Kind:
-    """A message from all its fields, in a fifth of the time, for a sender that vouches for them."""
+    """A message from all its fields, without the cost of validation, for a sender that vouches for them."""
     message = object.__new__(kind)
     _set_fields(message, fields)
     return message

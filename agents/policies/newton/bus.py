@@ -8,7 +8,7 @@ from agents import BusView
 from agents.policies.newton.barrier import MARGIN, SOFTNESS, VOLTAGE_UNIT
 from agents.policies.newton.block import Block, Element, Settings
 from agents.policies.newton.device import DeviceBlock
-from agents.policies.newton.taylor import Boundary, Curve
+from agents.policies.newton.taylor import Boundary, Curve, fixed_draw
 from grid.device import Range
 from grid.network import Bus
 
@@ -81,6 +81,4 @@ class BusElement(Element):
 
     def as_fixed_load(self, boundary: Boundary, drawn: Sequence[complex] | Curve | None) -> Curve:
         """A bus has no meter on its lines."""
-        told, voltages = len(boundary), len(boundary) // 2
-        draws = drawn.gradient[voltages:] if isinstance(drawn, Curve) else (0.0,) * (told - voltages)
-        return Curve((0.0,) * voltages + draws, (0.0,) * (told * (told + 1) // 2))
+        return fixed_draw(boundary, drawn.gradient[len(boundary) // 2 :] if isinstance(drawn, Curve) else ())

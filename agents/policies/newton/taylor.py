@@ -4,6 +4,7 @@ An expansion in n variables is a symmetric matrix of n + 1 rows: the value at [0
 and the Hessian below that. Sums and multiples are then numpy's own.
 """
 
+from collections.abc import Sequence
 from functools import cache
 from operator import add
 from typing import Any, NamedTuple
@@ -23,6 +24,12 @@ class Curve(NamedTuple):
 
     gradient: tuple[float, ...]  # its marginal cost of each voltage, then what it would draw
     slope: tuple[float, ...]  # of the gradient in the boundary. It is symmetric, so this is its upper triangle, by rows
+
+
+def fixed_draw(boundary: Boundary, draws: Sequence[float]) -> Curve:
+    """The curve of a subtree that draws this, or else nothing, at any boundary."""
+    told = len(boundary)
+    return Curve((0.0,) * (told - len(draws)) + tuple(draws), (0.0,) * (told * (told + 1) // 2))
 
 
 def summed(first: Curve | None, second: Curve) -> Curve:

@@ -9,7 +9,7 @@ from agents import Address, LineView
 from agents.policies.newton.balanced.branch import BranchBlock, Shape, U, W, ratings
 from agents.policies.newton.barrier import MARGIN, SOFTNESS, VOLTAGE_UNIT, limit_weight
 from agents.policies.newton.block import Element, Settings
-from agents.policies.newton.taylor import Boundary, Curve
+from agents.policies.newton.taylor import Boundary, Curve, fixed_draw
 from grid.network import Line
 
 STOPS = 2  # the last limits of a tap changer's block
@@ -73,7 +73,7 @@ class BalancedLine(Element):
 
     def as_fixed_load(self, boundary: Boundary, drawn: Sequence[complex] | Curve | None) -> Curve:
         power = drawn[0] if drawn and not isinstance(drawn, Curve) else 0j
-        return Curve((0.0, power.real, power.imag), (0.0,) * 6)
+        return fixed_draw(boundary, (power.real, power.imag))
 
     def _powers(self) -> tuple[complex, complex]:
         if self._tap:

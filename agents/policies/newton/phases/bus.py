@@ -15,15 +15,13 @@ from agents.policies.newton.block import Progress, Settings
 from agents.policies.newton.bus import BusBlock, BusElement
 from agents.policies.newton.compiling import Runner
 from agents.policies.newton.device import DeviceBlock
-from agents.policies.newton.phases.forms import add_limits, dot, follow, quadratic_limits, real, squares
+from agents.policies.newton.phases.forms import LARGEST_SHOWN, add_limits, dot, follow, quadratic_limits, real, squares
 from agents.policies.newton.phases.source import SourceBlock
 from agents.policies.newton.taylor import Array, Boundary, Curve, as_curve, as_expansion, quadratic
 from grid.device import Range
 from grid.network import Bus
 from grid.phases.network import GROUND, LimitedVoltage, Matrix, Pair, PhaseBus
 from grid.scale import FeederScale
-
-LARGEST_SHOWN = 1e30  # of an iterate that runs away
 
 
 class PhaseBusBlock(BusBlock):

@@ -10,6 +10,8 @@ from agents.policies.newton.block import Iterate, Progress
 from agents.policies.newton.taylor import Array, Expansion
 from grid.phases.network import Matrix
 
+LARGEST_SHOWN = 1e30  # of an iterate that runs away
+
 
 def real(matrix: Matrix | Array) -> Array:
     """The same linear map, on real and imaginary parts."""

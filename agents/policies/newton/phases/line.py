@@ -9,11 +9,10 @@ import numpy as np
 from agents import Address
 from agents.policies.newton.barrier import MARGIN, SOFTNESS, limit_weight
 from agents.policies.newton.block import Element, Settings
+from agents.policies.newton.phases.forms import LARGEST_SHOWN
 from agents.policies.newton.phases.two_port import RegulatorBlock, TwoPortBlock
-from agents.policies.newton.taylor import Boundary, Curve
+from agents.policies.newton.taylor import Boundary, Curve, fixed_draw
 from grid.device import clip
-
-LARGEST_SHOWN = 1e30  # of an iterate that runs away
 
 
 class UnbalancedLine(Element):
@@ -53,5 +52,4 @@ class UnbalancedLine(Element):
         voltages = np.array(boundary[: len(boundary) // 2]).view(complex).tolist()
         powers = drawn if drawn and not isinstance(drawn, Curve) else [0j] * len(voltages)
         currents = np.array([(s / v).conjugate() if v else 0j for s, v in zip(powers, voltages, strict=True)], complex)
-        gradient = (0.0,) * (len(boundary) // 2) + tuple(currents.view(float).tolist())
-        return Curve(gradient, (0.0,) * (len(boundary) * (len(boundary) + 1) // 2))
+        return fixed_draw(boundary, currents.view(float).tolist())
