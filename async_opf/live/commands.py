@@ -17,7 +17,7 @@ from async_opf.live.roster import select
 from async_opf.live.server import OwnServer
 from async_opf.live.worker import WorkerSettings, work
 from messaging.nats_access import Access, ServerError
-from messaging.nats_bus import open_bus
+from messaging.nats_transport import open_transport
 from scenarios.reading.errors import InputError
 from scenarios.schema.scenario import Scenario
 from study.finished import Run
@@ -89,8 +89,8 @@ def _share_out(
 
 def _conduct(setup: Setup, observer: Observer, journal: Journal) -> Outcome:
     async def connected(access: Access, children: Children, server: OwnServer | None) -> Outcome:
-        async with open_bus(access) as bus:
-            return await Coordinator(setup, observer, journal, bus, children, server).conduct()
+        async with open_transport(access) as transport:
+            return await Coordinator(setup, observer, journal, transport, children, server).conduct()
 
     with journal.deferring_ctrl_c(), _sigterm_as_ctrl_c(), _blaming_the_server(), Children() as children:
         if setup.access:

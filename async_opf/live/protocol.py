@@ -21,7 +21,7 @@ from messaging.faults import Faults, LinkQuality, Pair, Span
 from messaging.message import Address
 from scenarios.reading.text import read_text
 
-PROTOCOL = 2
+PROTOCOL = 3  # raised whenever these messages change
 
 
 class Control(BaseModel):
@@ -87,10 +87,16 @@ class Counts(Control):
     received: int = 0
     rejected: int = 0
     reconnects: int = 0
+    errors: dict[str, int] = {}  # of its connection to NATS, by their cause
     pace: float = 1.0  # the share of their rate at which its clocks have run
 
 
+TraceRow = tuple[float, Address, bool, str]  # the time, the recipient, whether it was lost, and the letter
+
+
 class Report(Control):
+    """A worker's answer to a poll: its agents' states, in the order of its assignment."""
+
     worker: str
     poll: int
     time_s: float
@@ -98,7 +104,7 @@ class Report(Control):
     is_idle: bool
     counts: Counts
     first_row: int
-    rows: list[tuple[float, Address, bool, str]]  # of the trace: time, recipient, whether lost, and the letter
+    rows: list[TraceRow]
 
 
 class Failure(Control):

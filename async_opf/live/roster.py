@@ -17,31 +17,41 @@ TAKEOVER_AFTER_S = 3.0  # of silence, before another worker may have a worker's 
 
 @dataclass
 class Member:
+    """A worker that has a place in the run."""
+
     worker: str
     lives: dict[int, int]  # for each of its agents, how many workers it has had since the run started
     pid: int
     heard_at: float = field(default_factory=time.monotonic)
     report: Report | None = None
     answer_s: float = 0.0  # how long that report took
-    traced: int = 0
+    late_since: float | None = None  # from when each of its reports has come after the next poll
+    traced: int = 0  # the rows of its trace that have arrived
 
 
 def select(plan: Plan, names: Iterable[str]) -> list[int]:
     """The agents with these addresses. A name that is no address is taken as a shell pattern."""
-    positions, chosen = {view.address: k for k, view in enumerate(plan.views)}, set[int]()
-    for name in names:
-        kind, colon, rest = name.strip().partition(":")
+    positions = {view.address: position for position, view in enumerate(plan.views)}
+    chosen: set[int] = set()
+    for typed in names:
+        kind, colon, rest = typed.strip().partition(":")
         name = kind.lower() + colon + rest.strip()
-        found = [positions[name]] if name in positions else [k for a, k in positions.items() if fnmatchcase(a, name)]
-        if not found:
+        if name in positions:
+            chosen.add(positions[name])
+            continue
+        matches = [position for address, position in positions.items() if fnmatchcase(address, name)]
+        if not matches:
             raise InputError(f"there is no agent {name}; {suggestion(name, positions)}")
-        chosen.update(found)
+        chosen.update(matches)
     return sorted(chosen)
 
 
 class Roster:
+    """The workers of a run, present and former. No agent ever has two at once."""
+
     def __init__(self, plan: Plan, remote: list[int]) -> None:
-        self._plan, self._remote = plan, set(remote)
+        self._plan = plan
+        self._remote = set(remote)
         self.members: dict[str, Member] = {}
         self.former: list[Member] = []
         self.has_started = False
@@ -58,37 +68,57 @@ class Roster:
                 self._lives.update(holder.lives.keys())
         for position in agents:
             del self._vacant_since[position]
-        self.members[worker] = Member(worker, {position: self._lives[position] for position in agents}, pid)
+        lives = {position: self._lives[position] for position in agents}
+        self.members[worker] = Member(worker, lives, pid)
         return self.members[worker]
 
     def admit(self, join: Join) -> Member | None:
         """Seat a worker that was started by hand. None means not yet; a refusal is an InputError."""
-        agents, now = select(self._plan, join.agents), time.monotonic()
-        if not agents or any(member.worker == join.worker for member in self.former):
+        agents = select(self._plan, join.agents)
+        if not agents or self.has_dismissed(join.worker):
             raise InputError("this worker has no place in the run")
-        if local := set(agents) - self._remote:
+        local = set(agents) - self._remote
+        if local:
             raise InputError(f"the coordinator hosts {self.names(local)} itself; to change that, give it --remote")
+        # A worker that has just died looks like one that lives, so the newcomer waits to see whether it speaks again.
+        now = time.monotonic()
         asked_at = self._first_asked_at.setdefault(join.worker, now)
-        for holder in self._holders(agents):
+        holders = self._holders(agents)
+        for holder in holders:
             if holder.heard_at > asked_at + TAKEOVER_AFTER_S:
                 raise InputError(f"another worker hosts {self.names(holder.lives.keys() & agents)}")
-        if any(now - holder.heard_at < TAKEOVER_AFTER_S for holder in self._holders(agents)):
+        if any(now - holder.heard_at < TAKEOVER_AFTER_S for holder in holders):
             return None
         return self.seat(join.worker, join.pid, agents)
 
-    def record(self, member: Member, report: Report) -> None:
+    def has_dismissed(self, worker: str) -> bool:
+        return any(member.worker == worker for member in self.former)
+
+    def record(self, member: Member, report: Report, is_late: bool) -> None:
+        """Keep a worker's report. It is late if a newer poll has gone out."""
         views = [self._plan.views[position] for position in member.lives]
         if len(report.states) != len(views) or not all(map(_fits, views, report.states)):
             raise ValueError("these are not the states of this worker's agents")
-        member.report, member.heard_at = report, time.monotonic()
+        member.report = report
+        member.heard_at = time.monotonic()
+        if not is_late:
+            member.late_since = None
+        elif member.late_since is None:
+            member.late_since = member.heard_at
 
     def reports(self, poll: int) -> list[Report] | None:
         """The answers to this poll, if every agent's state is among them."""
-        reports = [m.report for m in self.members.values() if m.report and m.report.poll == poll]
-        return reports if len(reports) == len(self.members) and not self._vacant_since else None
+        if self._vacant_since:
+            return None
+        reports = []
+        for member in self.members.values():
+            if not member.report or member.report.poll != poll:
+                return None
+            reports.append(member.report)
+        return reports
 
     def states(self) -> list[State]:
-        """Call it only when `reports` are complete."""
+        """Of all agents, in the plan's order. Call it only when `reports` are complete."""
         found: dict[int, State] = {}
         for member in self.members.values():
             assert member.report
@@ -98,20 +128,42 @@ class Roster:
     def missing(self, for_s: float) -> list[int]:
         """The agents that no worker has spoken for in so long."""
         limit = time.monotonic() - for_s
-        silent = [position for m in self.members.values() if m.heard_at < limit for position in m.lives]
-        return silent + [position for position, since in self._vacant_since.items() if since < limit]
+        agents = [position for position, since in self._vacant_since.items() if since < limit]
+        for member in self.members.values():
+            if member.heard_at < limit:
+                agents.extend(member.lives)
+        return agents
+
+    def late(self, for_s: float) -> list[int]:
+        """The agents whose worker does answer, but for so long never in time for a poll to be complete."""
+        agents: list[int] = []
+        for member in self.members.values():
+            if member.late_since is not None and member.heard_at - member.late_since > for_s:
+                agents.extend(member.lives)
+        return agents
 
     def names(self, agents: Iterable[int]) -> str:
         return listing(self._plan.views[position].address for position in sorted(agents))
 
     @property
+    def everyone(self) -> list[Member]:
+        """Every worker that there has been."""
+        return [*self.former, *self.members.values()]
+
+    @property
     def counts(self) -> list[Counts]:
         """Of every worker that there has been, as far as it has reported."""
-        return [m.report.counts for m in (*self.former, *self.members.values()) if m.report]
+        return [member.report.counts for member in self.everyone if member.report]
+
+    @property
+    def slowest_pace(self) -> float:
+        """The share of their rate at which the clocks of the slowest worker have run."""
+        return min(counts.pace for counts in self.counts)
 
     def messages(self, rejected: int) -> Messages:
-        by_type = Counter(dict.fromkeys((kind.__name__ for kind in self._plan.policy.messages), 0))
-        by_agent = Counter(dict.fromkeys((view.address for view in self._plan.views), 0))
+        """The counts of the whole run. `rejected` are the messages that the coordinator dropped itself."""
+        by_type = Counter({kind.__name__: 0 for kind in self._plan.policy.messages})
+        by_agent = Counter({view.address: 0 for view in self._plan.views})
         for counts in self.counts:
             by_type.update(counts.by_type)
             by_agent.update(counts.by_agent)

@@ -18,7 +18,7 @@ import study
 from agents import Message
 from async_opf.live.protocol import TO_WORKER, Assignment, share_of
 from messaging.nats_access import Access, ServerError
-from messaging.nats_bus import open_bus
+from messaging.nats_transport import open_transport
 from messaging.nats_wire import Codec, subject
 from study.running import make_plan
 from tests.live_lab import PATIENCE_S, ROOT, Server, free_port
@@ -32,10 +32,10 @@ class Power(Message):
 
 
 async def echo(access, payload=b"hello", name="a"):
-    async with open_bus(access) as bus:
+    async with open_transport(access) as transport:
         heard = asyncio.Queue()
-        await bus.listen(subject(name), heard.put_nowait)
-        bus.send(subject(name), payload)
+        await transport.listen(subject(name), heard.put_nowait)
+        transport.send(subject(name), payload)
         return await asyncio.wait_for(heard.get(), PATIENCE_S)
 
 
@@ -115,12 +115,14 @@ def test_a_new_worker_outnumbers_the_restarts_of_the_last():
 async def test_no_name_hears_another(tmp_path):
     names = ["a", "a.b", "a b", "*", ">", "a.*", "a%2Eb", "A", "é\r\n", "€" * 200]
     with Server(tmp_path) as server:
-        async with open_bus(Access((server.url,))) as bus:
+        async with open_transport(Access((server.url,))) as transport:
             heard = asyncio.Queue()
             for name in names:
-                await bus.listen(subject("run", name), lambda data, name=name: heard.put_nowait((name, data.decode())))
+                await transport.listen(
+                    subject("run", name), lambda data, name=name: heard.put_nowait((name, data.decode()))
+                )
             for name in names:
-                bus.send(subject("run", name), name.encode())
+                transport.send(subject("run", name), name.encode())
             pairs = [await asyncio.wait_for(heard.get(), PATIENCE_S) for _ in names]
     assert sorted(pairs) == sorted(zip(names, names, strict=True)) and heard.empty()
 

@@ -18,7 +18,7 @@ import study
 from async_opf.live.commands import run_live, run_worker
 from async_opf.live.worker import WorkerSettings, work
 from messaging.nats_access import Access
-from messaging.nats_bus import open_bus
+from messaging.nats_transport import open_transport
 from messaging.nats_wire import subject
 from tests.live_lab import (
     PATIENCE_S,
@@ -205,10 +205,10 @@ async def test_two_runs_with_odd_ids_share_a_server_and_strangers_are_counted(se
     session = logged(tmp_path / "1", "connected")[0]["session"]
     assert any(session in line for line in shown)
     ack = {"number": 1, "delay_s": 0, "type": "Ack", "body": {"kind": "Bid", "epoch": 0, "round": 0}}
-    async with open_bus(Access((server.url,))) as bus:
+    async with open_transport(Access((server.url,))) as transport:
         for payload in (b"\xff", b"{}", json.dumps(ack | {"sender": "bus:c >"}).encode()):
-            bus.send(subject(session, "agent", "bus:*"), payload)
-        bus.send(subject(session, "report"), b"[]")
+            transport.send(subject(session, "agent", "bus:*"), payload)
+        transport.send(subject(session, "report"), b"[]")
     workers.append(by_hand(server, "bus:a.b", "bus:c >", "line:*", run="lab.1"))
     first, second, *_ = await asyncio.gather(*runs, *workers)
     assert [(run.status, run.messages.rejected) for run in (first, second)] == [("converged", 4), ("converged", 0)]
