@@ -34,6 +34,7 @@ class Equations:
         self._into, self._factors = across.T.tocsr(), splu(linear)
         self._has_constant_powers, self._solves = not exponents.any(), 0
         self._unloaded: tuple[bytes, Phasors] | None = None
+        self._fits: dict[int, Callable[[Phasors], Phasors]] = {}
 
     def solve(self, source: Phasors, powers: Phasors, start: Phasors | None = None) -> Phasors | None:
         """The solution that continues the unloaded network's. `start` is a guess of the first so many of x."""
@@ -51,6 +52,25 @@ class Equations:
         with _failing_quietly():
             return self._newton(source, np.conj(powers), held)[1]
         return None
+
+    def completed(self, source: Phasors, powers: Phasors, voltages: Phasors) -> Phasors:
+        """The x that begins with these voltages and comes nearest to a solution, in the sense of least squares."""
+        x = np.zeros(len(source), dtype=complex)
+        x[: len(voltages)] = voltages
+        u = self._across @ x
+        u[u == 0] = 1.0  # an agent may hold a voltage of 0, at which no current gives a load its power
+        missing = source - self._linear @ x - self._into @ (self._admittances(np.conj(powers), u) * u)
+        x[len(voltages) :] = self._fit_of_the_rest(len(voltages))(missing)
+        return x
+
+    def _fit_of_the_rest(self, known: int) -> Callable[[Phasors], Phasors]:
+        """By the normal equations. They are regular, as the columns of a regular matrix are independent."""
+        if known not in self._fits:
+            rest = self._linear[:, known:]
+            adjoint = rest.conj().T
+            factors = splu((adjoint @ rest).tocsc())
+            self._fits[known] = lambda missing: factors.solve(adjoint @ missing)
+        return self._fits[known]
 
     def _admittances(self, drawn: Phasors, u: Phasors) -> Phasors:
         return np.asarray(drawn * (u.real**2 + u.imag**2) ** (self._exponents / 2 - 1))

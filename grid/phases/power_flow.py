@@ -20,7 +20,7 @@ from grid.power_flow import Controls, HeldAtBus, HeldAtLine, OperatingPoint, Pow
 
 @dataclass(frozen=True)
 class PhasePoint(OperatingPoint):
-    """Its `voltages` are by node. A point that agents hold has none of the last three."""
+    """Its `voltages` are by node. A point that agents hold has none of the last four."""
 
     limited_vm: Reals
     end_currents: Reals
@@ -34,7 +34,7 @@ class PhasePoint(OperatingPoint):
 
     def currents(self, grid: Grid) -> Reals:
         """The largest at each end of each line, in the unit of a balanced current."""
-        return self.end_currents
+        return self.end_currents if len(self.end_currents) else phase_flow_of(grid).implied_currents(grid, self)
 
     def end_powers(self, grid: Grid, line: int) -> tuple[list[complex], list[complex]]:
         near, far, end = phase_flow_of(grid).layout.first_terminal[2 * line : 2 * line + 3]
@@ -101,10 +101,19 @@ class PhaseFlow(PowerFlow):
             for bus, state in zip(grid.buses, buses, strict=True)
         )
         voltages = np.array([voltage for own in by_bus for voltage in own], dtype=complex)
-        at_ends = self._by_end(np.abs(voltages)[self.layout.terminal_nodes] * self._is_wired()).real
-        currents = 3 * np.abs(flows) / np.maximum(at_ends, np.finfo(float).tiny ** 0.5)  # as if they shared equally
-        controls, nothing = self._held_controls(buses, ratios), np.zeros(0, dtype=complex)
-        return PhasePoint(controls, voltages, flows, np.abs(self._limited @ voltages), currents, *[nothing] * 3)
+        controls = self._held_controls(buses, ratios)
+        nothing = np.zeros(0, dtype=complex)
+        return PhasePoint(controls, voltages, flows, np.abs(self._limited @ voltages), nothing.real, *[nothing] * 3)
+
+    def implied_currents(self, grid: Grid, held: PhasePoint) -> Reals:
+        """The currents that go with the voltages and set-points that agents hold, as `PhasePoint.currents` has them.
+
+        A line's agent states only the sum of its conductors' powers, which does not tell how they share it.
+        """
+        if (problem := self.problem(grid, held.controls)) is None:
+            return np.full((len(self.ends), 2), np.nan)
+        equations, source, powers = problem
+        return self._point(held.controls, equations.completed(source, powers, held.voltages)).end_currents
 
     def drawn(self, grid: Grid, point: OperatingPoint) -> Phasors:
         voltages, across = point.voltages, self._across
@@ -134,9 +143,6 @@ class PhaseFlow(PowerFlow):
     def _point(self, controls: Controls, unknowns: Phasors) -> PhasePoint:
         voltages, free, _ = np.split(unknowns, np.cumsum([self.layout.nodes, self._far.shape[0]]))
         return self.point_at(controls, voltages, free)
-
-    def _is_wired(self) -> Reals:
-        return np.asarray(np.diff(self._into_lines.indptr) > 0, dtype=float)
 
     def _by_end(self, by_terminal: Phasors | Reals) -> Phasors:
         total = np.zeros(2 * len(self.ends), dtype=complex)
