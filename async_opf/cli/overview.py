@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
-from grid.device import UNLIMITED
+from grid.device import UNLIMITED, Range
+from grid.network import Grid
 from scenarios.per_unit import build_grid
 from scenarios.reading.errors import InputError, listing
 from scenarios.schema.scenario import Scenario
@@ -14,6 +15,8 @@ from study.store.folder import require_no_own_scenario, scenario_text
 
 if TYPE_CHECKING:
     from grid.phases.feeder import PhaseGrid
+
+MOST_BANDS = 4
 
 
 def overview(scenario: Scenario) -> Iterator[str]:
@@ -26,9 +29,6 @@ def overview(scenario: Scenario) -> Iterator[str]:
     load, kinds = sum(bus.load for bus in grid.buses), Counter(device.kind for device in scenario.devices)
     levels = Counter(bus.kv for bus in network.buses)
     joined = sum(len(bus.joined) for bus in network.buses)
-    bands = [voltage.band for voltage in grid.watched_voltages if voltage.band != UNLIMITED] or [
-        (scenario.limits.vm_min_pu, scenario.limits.vm_max_pu)
-    ]
     rated = sum(min(line.max_current, line.max_power) < float("inf") for line in grid.lines)
     tap_changers = sum(low < high for low, high in grid.ratio_ranges)
     loaded = sum(bool(bus.load) for bus in grid.buses)
@@ -43,7 +43,7 @@ def overview(scenario: Scenario) -> Iterator[str]:
         "voltage levels": ", ".join(f"{kv:g} kV ({count:,})" for kv, count in sorted(levels.items(), reverse=True)),
         "total load": f"{load.real:.6g} MW, {load.imag:.6g} Mvar, at {loaded:,} of the buses",
         "devices": ", ".join(f"{kind} ({count:,})" for kind, count in kinds.items()) or "none",
-        "limits": f"{min(b[0] for b in bands):g} to {max(b[1] for b in bands):g} pu; {rated:,} ratings",
+        "limits": f"{_bands(grid)}; {rated:,} ratings",
         "problem": "an optimal power flow" if grid.has_choices else "a power flow: there is nothing to decide",
         "policy": f"{scenario.policy.name}, reference {scenario.reference}, seed {scenario.seed}",
         "links": ", ".join(f"{key} {value:g}" for key, value in links.model_dump(exclude={"overrides"}).items()),
@@ -56,6 +56,24 @@ def overview(scenario: Scenario) -> Iterator[str]:
     yield f"{scenario.name} is valid"
     yield from (f"  {name:<15} {fact}" for name, fact in facts.items())
     yield from (f"Note: {note}" for note in scenario.notes)
+
+
+def _bands(grid: Grid) -> str:
+    """Each band of voltage with the buses that have it, the commonest first."""
+    by_bus = {voltage.bus: voltage.band for voltage in grid.watched_voltages if voltage.band != UNLIMITED}
+    buses: dict[Range, list[str]] = defaultdict(list)
+    for k, band in by_bus.items():
+        buses[band].append(grid.buses[k].id)
+    if len(buses) <= 1:
+        return next((f"{low:g} to {high:g} pu" for low, high in buses), "none on voltages")
+    bands = sorted(buses, key=lambda band: -len(buses[band]))
+    texts = []
+    for low, high in bands[:MOST_BANDS]:
+        ids = buses[low, high]
+        texts.append(f"{low:g} to {high:g} pu at " + (f"{len(ids):,} buses" if len(ids) > 1 else f"bus {ids[0]}"))
+    if rest := bands[MOST_BANDS:]:
+        texts.append(f"other bands at {sum(len(buses[band]) for band in rest):,} more")
+    return ", ".join(texts)
 
 
 def _conductors(grid: "PhaseGrid") -> dict[str, str]:

@@ -141,6 +141,22 @@ def test_bad_arguments_exit_2(command, arguments, cause):
     assert done.code == 2 and cause in done.text
 
 
+@pytest.mark.parametrize(
+    ("lowest", "told"),
+    [
+        ([0.9] * 3, "0.9 to 1.1 pu;"),
+        ([0.8, 0.95, 0.95], "0.95 to 1.1 pu at 2 buses, 0.8 to 1.1 pu at bus 1;"),
+        ([0.9, 0.91, 0.92, 0.93, 0.94, 0.95], "0.93 to 1.1 pu at bus 4, other bands at 2 more;"),
+    ],
+)
+def test_check_says_which_buses_have_which_band_of_voltage(tmp_path, command, lowest, told):
+    document = chain(len(lowest) + 1)
+    for bus, vm_min_pu in zip(document["network"]["buses"][1:], lowest, strict=True):
+        bus["vm_min_pu"] = vm_min_pu
+    (tmp_path / "s.yaml").write_text(json.dumps(document))
+    assert told in command("check", tmp_path / "s.yaml").text
+
+
 def test_check_says_what_it_understood_and_writes_it_out(tmp_path, command):
     done = command("check", "ieee13", "--write", tmp_path / "copy.yaml")
     assert done.code == 0 and all(
