@@ -1,5 +1,5 @@
 import pytest
-from hypothesis import given, note, settings
+from hypothesis import assume, given, note, settings
 from hypothesis import strategies as st
 
 import study
@@ -111,7 +111,8 @@ def test_idle_agents_cost_no_events():
 def test_newton_finds_the_optimum_once_random_faults_have_healed(seed):
     note(f"seed {seed}")
     result = study.run(study.load(with_healing_faults(mixed_scenario(seed, 8), seed, within_s=60))).result
-    assert result.status in ("converged", "infeasible"), result.reason
+    assume(result.status != "infeasible")
+    assert result.status == "converged", result.reason
 
 
 @settings(max_examples=5)
@@ -120,4 +121,5 @@ def test_primal_finds_the_optimum_once_random_faults_have_healed(seed):
     note(f"seed {seed}")
     document = case("fourbus-239uf", policy="primal", seed=seed).as_document()
     result = study.run(study.load(with_healing_faults(document, seed, within_s=60), {"links.jitter_s": 0.05})).result
-    assert result.status in ("converged", "infeasible"), result.reason
+    assume(result.status != "infeasible")
+    assert result.status == "converged", result.reason

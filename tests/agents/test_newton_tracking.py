@@ -4,7 +4,7 @@ import math
 from random import Random
 
 import pytest
-from hypothesis import given, note, settings
+from hypothesis import assume, given, note, settings
 from hypothesis import strategies as st
 
 import async_opf
@@ -103,9 +103,9 @@ def test_once_random_faults_have_healed_it_rests_at_the_optimum(seed):
     timeline = {"for_s": 900, "step_s": 60, "reference_step_s": 900, "warm_up_s": Random(seed).choice([0, 100])}
     document = with_healing_faults(mixed_scenario(seed, 8), seed, within_s=60) | {"timeline": timeline}
     scenario = async_opf.load(document, {"policy": "newton", "links.jitter_s": 0.05})
+    assume(async_opf.solve(scenario).result.status == "converged")  # some of these feeders have no feasible point
     run = async_opf.track(scenario)
     *_, before, last = run.timeline
-    if last.optimal_welfare is not None:
-        worth = sum(scale.top_price * scale.total_size for scale in set(scales_by_bus(make_plan(scenario).grid)))
-        assert last.welfare == pytest.approx(last.optimal_welfare, abs=5e-3 * worth)
-        assert not run.result.violations and last.messages == before.messages
+    worth = sum(scale.top_price * scale.total_size for scale in set(scales_by_bus(make_plan(scenario).grid)))
+    assert last.welfare == pytest.approx(last.optimal_welfare, abs=5e-3 * worth)
+    assert not run.result.violations and last.messages == before.messages

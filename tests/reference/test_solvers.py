@@ -1,7 +1,7 @@
 """Every way to the optimum, against independent answers."""
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import study
@@ -62,7 +62,8 @@ def test_the_literal_gradient_step_has_the_same_fixed_point():
 @given(st.integers(0, 10**6))
 def test_newton_agrees_with_ipopt_on_random_feeders(seed):
     result = study.run(study.load(mixed_scenario(seed))).result
-    assert result.status in ("converged", "infeasible") or "another local optimum" in result.reason, result.reason
+    assume(result.status != "infeasible")
+    assert result.status == "converged" or "another local optimum" in result.reason, result.reason
 
 
 def test_newton_keeps_its_footing_on_a_slanted_limit_along_which_a_device_is_indifferent():

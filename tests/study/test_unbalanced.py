@@ -21,6 +21,18 @@ def test_the_documented_feeder_has_the_same_optimum_and_prices_for_newton_and_ip
         )
 
 
+@pytest.mark.parametrize(
+    "source", ["ieee13", "ieee13-unbalanced", seeded_study(2)], ids=["balanced", "unbalanced", "taps"]
+)
+def test_where_the_agents_agree_with_ipopt_so_do_their_figures(source):
+    run = study.run(study.load(source, {"policy": "newton"}))
+    agents = run.convergence[-1]._asdict()
+    central = run.iterations[-1]._asdict()
+    for column in ("welfare", "p_mw", "q_mvar", *(name for name in central if name.startswith(("vm_", "i_")))):
+        assert agents[column] == pytest.approx(central[column], rel=1e-3, abs=1e-4), column
+    assert agents["i_max_a"] == pytest.approx(max(line.i_to_a for line in run.result.lines.values()), rel=1e-3)
+
+
 @pytest.mark.parametrize("seed", [2, 3, 8])
 def test_newton_finds_the_optimum_of_a_random_study_with_free_taps(seed):
     result = study.run(study.load(seeded_study(seed))).result
@@ -67,7 +79,7 @@ def test_what_is_for_balanced_feeders_says_so_in_one_line(command, arguments, in
     assert not (finished.folder / "result.json").exists()
 
 
-def test_the_saddle_of_an_open_delta_regulator_behind_a_full_line_never_passes_for_the_optimum():
+def test_newton_passes_the_saddle_of_an_open_delta_regulator_behind_a_full_line():
     wires = {"r_ohm_per_km": 0.25, "r0_ohm_per_km": 0.55, "x_ohm_per_km": 0.42, "x0_ohm_per_km": 1.27}
     coils = [{"phases": [k, 2], "connection": "delta"} for k in (1, 3)]
     ends = {"from": "b", "to": "c"}
@@ -88,6 +100,5 @@ def test_the_saddle_of_an_open_delta_regulator_behind_a_full_line_never_passes_f
     roof = {"id": "roof", "bus": "b", "phases": [1], "kind": "pv", "s_max_mva": 0.1}
     keys = {"devices": [roof], "add_pv": {"per_load": 2}, "limits": {"vm_min_pu": 0.95, "vm_max_pu": 1.05}}
     result = study.run(study.load({"network": network, **keys})).result
-    shortfall = 1 - result.welfare / result.reference.welfare
-    assert abs(shortfall) < 1e-3 and not result.violations
-    assert result.status == ("converged" if abs(shortfall) < 1e-6 else "disagrees")
+    assert result.status == "converged", result.reason
+    assert result.welfare == pytest.approx(result.reference.welfare, rel=1e-6)
