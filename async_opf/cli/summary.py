@@ -35,7 +35,7 @@ def print_run(run: Record, folder: Path) -> None:
     )
     if run.convergence:
         _print_convergence(run.convergence)
-    say(verdict_line(result, str.upper), "bold green" if result.is_good else "bold red")
+    say(verdict_line(result, str.upper), "bold green" if result.is_sound else "bold red")
     for line in _summary(result):
         say(f"  {line}")
     say()

@@ -95,7 +95,7 @@ def _print_summary(design: Design, rows: Rows) -> None:
         heading, *combinations = summary.combinations_table(design, rows)
         print_table(heading, combinations)
         say(summary.method(design))
-    say(summary.verdict(design, rows), "bold green" if summary.all_converged(design, rows) else "bold red")
+    say(summary.verdict(design, rows), "bold green" if summary.is_sound(design, rows) else "bold red")
     unconverged = summary.unconverged(design, rows)
     for run, status, reason in unconverged[:MOST_UNCONVERGED]:
         say(f"  {run}: {status}: {reason}")

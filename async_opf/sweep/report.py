@@ -25,7 +25,8 @@ def sweep_page(design: Design, rows: Rows) -> str:
     heading, *combinations = summary.combinations_table(design, rows)
     sections.append(_table("Each combination", summary.method(design), heading, combinations))
     if unconverged := summary.unconverged(design, rows):
-        sections.append(_table("Runs that did not converge", "", ("run", "status", "reason"), unconverged))
+        title = "Runs that went wrong" if design.is_tracked else "Runs that did not converge"
+        sections.append(_table(title, "", ("run", "status", "reason"), unconverged))
     facts = [("runs", f"{len(rows):,}"), ("combinations", f"{len(combinations):,}")]
     if messages := summary.spread((outcome for _, outcome in rows), "messages"):
         facts += [
@@ -33,7 +34,7 @@ def sweep_page(design: Design, rows: Rows) -> str:
             ("most", f"{messages.most:,.0f}"),
         ]
     title = f"{design.name}: a sweep of {', '.join(design.keys) or 'the seed'}"
-    return page(title, summary.verdict(design, rows), summary.all_converged(design, rows), sections, facts)
+    return page(title, summary.verdict(design, rows), summary.is_sound(design, rows), sections, facts)
 
 
 def _table(title: str, text: str, heading: Sequence[str], rows: Sequence[Sequence[str]]) -> Section:

@@ -52,12 +52,21 @@ def all_converged(design: Design, rows: Rows) -> bool:
     return count_converged(outcome for _, outcome in rows) == len(design.trials)
 
 
+def is_sound(design: Design, rows: Rows) -> bool:
+    """Whether its banner is green."""
+    return all_converged(design, rows) and not any(outcome.has_collapsed for _, outcome in rows)
+
+
 def verdict(design: Design, rows: Rows) -> str:
     counts = Counter(outcome.status.replace("_", " ") for _, outcome in rows)
     status, verb = ("tracked", "were tracked to the end") if design.is_tracked else ("converged", "converged")
     converged, missing = counts.pop(status, 0), len(design.trials) - len(rows)
     parts = [f"{converged:,} of {len(rows):,} runs {verb} ({_share(converged, len(rows))})"] if rows else []
     parts += [f"{count:,} {status}" for status, count in counts.most_common()]
+    if collapsed := sum(outcome.has_collapsed for _, outcome in rows):
+        parts.append(f"in {collapsed:,} the grid had no power flow at times")
+    if hurried := sum(outcome.tracking.warm_up_too_short for _, outcome in rows if outcome.tracking):
+        parts.append(f"in {hurried:,} timeline.warm_up_s was too short for the agents' first answer")
     return "; ".join(parts + [f"{missing:,} still to run"] * bool(missing))
 
 
@@ -89,8 +98,9 @@ def _scores_table(design: Design, rows: Rows) -> list[Sequence[str]]:
 
 
 def unconverged(design: Design, rows: Rows) -> list[tuple[str, str, str]]:
-    """The run, its status and its reason, for each that did not converge. Failures come first."""
-    rows = sorted((row for row in rows if row[1].status not in SUCCESSES), key=lambda row: row[1].status != "failed")
+    """The run, its status and its reason, for each that did not converge or whose grid collapsed. Failures first."""
+    rows = [(trial, outcome) for trial, outcome in rows if outcome.status not in SUCCESSES or outcome.has_collapsed]
+    rows.sort(key=lambda row: row[1].status != "failed")
     return [(design.describe(trial), outcome.status.replace("_", " "), outcome.reason) for trial, outcome in rows]
 
 

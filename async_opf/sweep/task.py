@@ -62,6 +62,10 @@ class Outcome(Table):
         row = self.model_dump(exclude={"tracking"})
         return row | {name: self.score(name) for name in SCORES if is_tracked}
 
+    @property
+    def has_collapsed(self) -> bool:
+        return self.tracking is not None and self.tracking.has_collapsed(self.welfare)
+
     def score(self, name: str) -> float | None:
         return SCORES[name](self.tracking) if self.tracking else None
 

@@ -201,6 +201,7 @@ def _agents(document: dict[str, Any], buses: dict[str, Any], branches: list[Item
     events = _items(document, "events")
     mentions = [(item, key) for item in events for key in ("crash", "cut")]
     mentions += [(item, "agent") for item in _items(document, "clocks", "overrides")]
+    mentions += [(item, "agent") for item in _items(document, "plant", "meters")]
     mentions += [(item, "between") for item in _items(document, "links", "overrides")]
     if not mentions:
         return

@@ -6,9 +6,9 @@ from bisect import bisect_left, bisect_right
 from itertools import pairwise
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, PlainSerializer, PlainValidator, model_validator
+from pydantic import AfterValidator, PlainSerializer, PlainValidator, field_validator, model_validator
 
-from scenarios.schema.fields import LARGEST, NonNegative, Number, Positive, ProfileName, Spec
+from scenarios.schema.fields import LARGEST, AgentAddress, NonNegative, Number, Positive, ProfileName, Spec
 
 REFERENCE_SOLVES = 100
 
@@ -108,9 +108,25 @@ class Span(Timeline):
         return math.ceil(self.for_s / self.step_s * (1 - 1e-12))
 
 
+class MeterFault(Spec):
+    """What is wrong with the meters of one bus or, with no `agent`, of every bus."""
+
+    agent: AgentAddress | None = None
+    vm_bias_pu: Number | None = None  # is added to each voltage that they read
+    load_scale: NonNegative | None = None  # multiplies the load that they read
+
+    @field_validator("agent")
+    @classmethod
+    def _is_a_bus(cls, agent: str | None) -> str | None:
+        if agent and not agent.startswith("bus:"):
+            raise ValueError(f"must name a bus, as {agent} measures no voltage and no load")
+        return agent
+
+
 class PlantSpec(Spec):
     """How the real grid differs from the agents' data."""
 
     impedance_scale: Positive = 1.0
     vm_noise_pu: NonNegative = 0.0
     solve_s: Positive = 1.0
+    meters: tuple[MeterFault, ...] = ()

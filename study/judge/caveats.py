@@ -55,6 +55,13 @@ def notes_after(plan: Plan, ending: Ending, status: Status) -> list[str]:
     return []
 
 
+def short_warm_up(warm_up_s: float) -> str:
+    return (
+        f"The agents had not reached their first answer after the warm-up of {warm_up_s:,.10g} s, so the score "
+        "includes their start. Raise timeline.warm_up_s."
+    )
+
+
 def notes_of_tracking(tracking: Tracking) -> Iterator[str]:
     if tracking.steps_without_optimum:
         sought = tracking.steps_without_optimum + tracking.compared_steps

@@ -29,7 +29,7 @@ def report_page(runs: Sequence[Record], names: Sequence[str] = (), grid: Grid | 
         *map(Section.of, charts_of(entries, ON_THE_PAGE)),
         *traffic(entries, is_overlay),
     ]
-    converged = sum(run.result.is_good for run in runs)
+    converged = sum(run.result.is_sound for run in runs)
     if not is_overlay:
         verdict = _verdict(runs[0].result)
         return page(
@@ -41,17 +41,22 @@ def report_page(runs: Sequence[Record], names: Sequence[str] = (), grid: Grid | 
 
 def _tracked_page(title: str, entries: Sequence[Entry], in_time: Sequence[Section]) -> str:
     """Nothing converges here, and the last moment is only one of many."""
-    first, whole = entries[0], sum(entry.result.is_good for entry in entries)
+    first = entries[0]
     if len(entries) == 1:
         sections = [*in_time, *notes(entries), drawing(first, "The feeder at the end"), *traffic(entries, False)]
-        return page(title, _verdict(first.result), bool(whole), sections, headline_figures(first.result))
+        return page(title, _verdict(first.result), first.result.is_sound, sections, headline_figures(first.result))
     sections = [*in_time, *differences(entries), *notes(entries), *traffic(entries, True)]
-    return page(title, f"{whole} of {len(entries)} runs were tracked to their end", whole == len(entries), sections)
+    whole = sum(entry.result.is_good for entry in entries)
+    sound = sum(entry.result.is_sound for entry in entries)
+    verdict = f"{whole} of {len(entries)} runs were tracked to their end"
+    if sound < whole:
+        verdict += f"; in {whole - sound} of them the grid had no power flow at times"
+    return page(title, verdict, sound == len(entries), sections)
 
 
 def notebook_card(result: Result) -> str:
     facts = headline_figures(result)
-    return render("notebook.html", title=result.name, verdict=_verdict(result), is_good=result.is_good, facts=facts)
+    return render("notebook.html", title=result.name, verdict=_verdict(result), is_good=result.is_sound, facts=facts)
 
 
 def _verdict(result: Result) -> str:

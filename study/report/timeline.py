@@ -13,6 +13,7 @@ from study.report.page import Section
 from study.report.plotting.chart import Chart, Event, Panel, Series
 from study.report.table_rows import BREACH_COLUMNS, breach_rows, score_figures
 from study.store.result import Record
+from study.store.timeline import Step
 
 MOST_POINTS = 600  # of a line; more steps than that share points
 TIME_UNITS = {"days": 86400.0, "h": 3600.0, "min": 60.0}  # the first that the timeline spans five times is used
@@ -71,11 +72,13 @@ def timeline(entries: Sequence[Entry]) -> Iterator[Chart]:
     if any(device.is_pv for entry in entries for device in entry.grid.devices):
         panels.append(Panel("Curtailed PV", x_label, "MW", curtailments, events=events))
     caption = "The real grid, over all buses and lines."
+    stretch = "several steps" if any(entry.run.scenario.span.steps > MOST_POINTS for entry in entries) else "a step"
+    caption += (
+        f" A point stands for all solves of {stretch}: their extreme voltages and loading, and otherwise their mean."
+    )
     if regrets:
         panels.append(Panel("Regret", x_label, "% of the mean optimum", regrets, events=events))
         caption += " Regret is the optimal welfare less the real one, and is negative only where a limit is broken."
-    if any(entry.run.scenario.span.steps > MOST_POINTS for entry in entries):
-        caption += " A point stands for several steps: their extreme voltages and loading, and their means otherwise."
     yield Chart("tracking", caption, panels, title="Timeline", groups=groups)
 
 
@@ -84,18 +87,36 @@ def _points(run: Record) -> Iterator[Point]:
     span = run.scenario.span
     each = max(math.ceil(span.steps / MOST_POINTS), 1)
     for _, numbered in groupby(enumerate(run.timeline), lambda pair: pair[0] // each):
-        steps = [step for _, step in numbered]
-        solved = [step for step in steps if step.welfare is not None]
-        compared = [(s.optimal_welfare, s.welfare or 0.0) for s in solved if s.optimal_welfare is not None]
+        steps = [_over_all_solves(step) for _, step in numbered]
+        solved = [step for step in steps if step.lowest_vm_pu is not None]
+        compared = [
+            (step.mean_optimal_welfare, step.mean_welfare)
+            for step in steps
+            if step.mean_optimal_welfare is not None and step.mean_welfare is not None
+        ]
         yield Point(
             steps[0].time_s - span.start,
-            min((step.vm_min_pu or 0.0 for step in solved), default=math.nan),
-            max((step.vm_max_pu or 0.0 for step in solved), default=math.nan),
-            max((step.max_loading or 0.0 for step in solved), default=math.nan),
-            _mean([step.curtailed_mw or 0.0 for step in solved]),
+            min((step.lowest_vm_pu or 0.0 for step in solved), default=math.nan),
+            max((step.highest_vm_pu or 0.0 for step in solved), default=math.nan),
+            max((step.highest_loading or 0.0 for step in solved), default=math.nan),
+            _mean([step.mean_curtailed_mw or 0.0 for step in solved]),
             _mean([optimal - real for optimal, real in compared]),
             _mean([abs(optimal) for optimal, _ in compared]),
         )
+
+
+def _over_all_solves(step: Step) -> Step:
+    """An older run kept one solve of each step, which then stands for all of them."""
+    if step.lowest_vm_pu is not None:
+        return step
+    return step._replace(
+        mean_welfare=step.welfare,
+        mean_optimal_welfare=step.optimal_welfare,
+        mean_curtailed_mw=step.curtailed_mw,
+        lowest_vm_pu=step.vm_min_pu,
+        highest_vm_pu=step.vm_max_pu,
+        highest_loading=step.max_loading,
+    )
 
 
 def _mean(values: list[float]) -> float:

@@ -120,6 +120,11 @@ class Tracking(Table):
     steps: int
     compared_steps: int
     steps_without_optimum: int
+    warm_up_too_short: bool = False  # for the agents' first answer; older runs do not say
+
+    def has_collapsed(self, last_welfare: float | None) -> bool:
+        """Whether the grid ever had no power flow. The end lasts no time, so only the run's welfare tells of it."""
+        return self.no_power_flow_s > 0 or last_welfare is None
 
 
 class Result(Table):
@@ -156,6 +161,11 @@ class Result(Table):
     def is_good(self) -> bool:
         """Whether the command exits 0."""
         return self.status in ("converged", "tracked")
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether its banner is green. A tracked run exits 0 even if its grid collapsed, but is not green then."""
+        return self.is_good and not (self.tracking and self.tracking.has_collapsed(self.welfare))
 
     def voltages_by_phase(self) -> dict[str, dict[str, float]]:
         """Those that the limits hold for, by the number of their node, then by bus. A balanced feeder's phase is ""."""

@@ -14,7 +14,7 @@ FILE = "timeline.csv"
 
 
 class Step(NamedTuple):
-    """The real grid at one step. Where it has no power flow, its values are None."""
+    """The real grid at the last solve of one step, and then over all of it. With no power flow, values are None."""
 
     time_s: float
     messages: int
@@ -26,10 +26,18 @@ class Step(NamedTuple):
     losses_mw: float | None
     import_mw: float | None
     curtailed_mw: float | None
+    # Older runs lack the rest. A mean weighs each solve by how long it held.
+    mean_welfare: float | None = None
+    mean_optimal_welfare: float | None = None
+    mean_losses_mw: float | None = None
+    mean_curtailed_mw: float | None = None
+    lowest_vm_pu: float | None = None
+    highest_vm_pu: float | None = None
+    highest_loading: float | None = None
 
 
 class StepsInMemory:
-    """For a run with no folder: 80 bytes a step."""
+    """For a run with no folder: 136 bytes a step."""
 
     def __init__(self) -> None:
         self._numbers = array("d")
@@ -54,7 +62,7 @@ class StepsInFile:
         if path is None:
             raise InputError(f"{self._places[-1]} is missing, or is no longer that of this run")
         with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-            yield from map(Step._make, read_rows(file, path, Step._fields))
+            yield from map(Step._make, read_rows(file, path, Step._fields, optional=Step._field_defaults))
 
 
 class StepWriter:

@@ -1,74 +1,113 @@
 """The closed loop: the agents run, the plant takes their set-points and is solved, and their meters read it."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import chain
 from typing import NamedTuple
 
 from agents.plan import Plan
-from agents.policy import AgentPolicy, BusMeasurement, LineMeasurement
-from agents.simulation import Simulation
+from agents.policy import BusMeasurement, LineMeasurement
+from agents.simulation import Clocks, Simulation
 from messaging.mailbox import Trace
 from scenarios.schedule import Schedule
-from study.tracking.meters import meters_for
+from scenarios.schema.scenario import Scenario
+from study.tracking.estimates import Estimates
+from study.tracking.meters import Readings, meters_for
 from study.tracking.plant import Moment, Plant
 
 SAME_TIME = 1e-6  # of the shorter of `step_s` and `solve_s`: sums of such periods differ by rounding
 
 
 class Solve(NamedTuple):
+    """One solve of the plant, which holds until the next."""
+
     time_s: float
-    is_step: bool  # of the timeline, so not of the warm-up
+    is_step: bool  # whether a step of the timeline begins with it; those of the warm-up do not count
     moment: Moment
+    messages: int  # sent so far
 
 
 class Loop:
+    """The agents and the plant of one tracked run, and the order in which they take turns."""
+
     def __init__(self, plan: Plan, trace: Trace | None) -> None:
-        scenario = plan.scenario
-        self._plan, self._span, self._solve_s = plan, scenario.span, scenario.plant.solve_s
-        self._schedule = Schedule(scenario, plan.rated or plan.grid)
+        scenario = _with_events_until_the_end(plan.scenario)
+        data = plan.rated or plan.grid
+        self._span = scenario.span
+        self._solve_s = scenario.plant.solve_s
         self._near_s = SAME_TIME * min(self._span.step_s, self._solve_s)
-        self.simulation = Simulation(plan, trace, self._span.start - self._span.warm_up_s)
-        self.plant, self._meters = Plant(scenario, plan.grid), meters_for(scenario, plan.grid)
+        self._schedule = Schedule(scenario, data)
+        self.plant = Plant(scenario, plan.grid)
+        self._meters = meters_for(plan)
+
+        # The agents start from a reading of the grid as it is before any of them has acted.
+        start_s = self._span.start - self._span.warm_up_s
+        self._estimates = Estimates(data)
+        if opening := self._meters.read(start_s, self.plant.solve()):
+            self._estimates.update(opening)
+        self._plan = replace(plan, scenario=scenario, grid=data.with_buses(self._estimates.buses))
+        self.simulation = Simulation(self._plan, trace, start_s)
         self._clocks = self.simulation.clocks
         self._actors = [(k, self._clocks[k]) for k in self.plant.actors if k < len(self._clocks)]
-        self._buses_read, self._lines_read = (
-            part is not None and part.on_measurement is not AgentPolicy.on_measurement
-            for part in (plan.policy.bus, plan.policy.line)
-        )
         self._read_s = -math.inf  # when the actors' states were last read
 
     def solves(self) -> Iterator[Solve | None]:
-        """Each solve of the plant, to the end of the timeline; and None now and then, while there is none."""
-        span, simulation, scenario = self._span, self.simulation, self._plan.scenario
-        steps, events = self._step_times(), iter([*self._plan.event_times, math.inf])
-        now, step_s, event_s = simulation.now, next(steps), next(events)
-        profile_s, load_factor, solved_s = span.start, 1.0, -math.inf
-        while step_s < math.inf:
-            is_step, is_event = now >= step_s, now >= event_s
+        """Each solve of the plant, to the end of the timeline; and None now and then, while there is none.
+
+        The last step lasts no time, yet its row too must show what the agents make of it. So they get one more step
+        on its values, unscored like the warm-up, and the solve that they end with stands for that instant.
+        """
+        span = self._span
+        last = None
+        for solve in self._solves_until(span.end_s + min(span.step_s, span.for_s)):
+            if solve and solve.time_s >= span.end_s:
+                last = solve.moment
+                yield None
+            else:
+                yield solve
+        assert last is not None
+        yield Solve(span.end_s, True, last, self.simulation.traffic.sent)
+
+    def _solves_until(self, until_s: float) -> Iterator[Solve | None]:
+        span = self._span
+        simulation = self.simulation
+        steps = self._step_times()
+        events = iter([*self._plan.event_times, math.inf])
+        now = simulation.now
+        step_s = next(steps)
+        event_s = next(events)
+        profile_s = span.start
+        load_factor = 1.0
+        solved_s = -math.inf
+        while True:
+            is_step = now >= step_s
+            is_event = now >= event_s
             self._take_orders(now)
             if is_event:
                 while event_s <= now:
                     event_s = next(events)
-                load_factor = scenario.load_factor(now)
+                load_factor = self._plan.scenario.load_factor(now)
+                self._apply_crashes(now)
             if is_step:
-                profile_s, step_s = max(now, span.start), next(steps)
+                profile_s = max(now, span.start)
+                step_s = next(steps)
             if is_step or is_event:
-                self._move(now, profile_s, load_factor)
-            if is_event:
-                simulation.apply_crashes(now)
-                for clocks in self._clocks:
-                    clocks.follow_news(now)
-                self._take_orders(now)
+                self.plant.buses = self._schedule.buses_at(profile_s, load_factor)
             if is_step or is_event or self.plant.has_new_orders:
-                moment, solved_s = self.plant.solve(), now
-                self._measure(now, moment)
-                yield Solve(now, is_step and now >= span.start, moment)
+                moment = self.plant.solve()
+                solved_s = now
+                if readings := self._meters.read(now, moment):
+                    self._hand_over(now, readings)
+                yield Solve(now, is_step and now >= span.start, moment, simulation.traffic.sent)
             else:
                 yield None
             now = min(self._next_look(now, solved_s), event_s)
-            now = step_s if now > step_s - self._near_s and not step_s > event_s >= now else now
-            if step_s < math.inf:
-                simulation.advance_to(now)
+            if now > step_s - self._near_s and not step_s > event_s >= now:
+                now = step_s
+            if step_s == math.inf and now > until_s - self._near_s:
+                return
+            simulation.advance_to(now)
 
     def _step_times(self) -> Iterator[float]:
         """The warm-up has steps too, so that meters are read as often as they will be later."""
@@ -88,28 +127,36 @@ class Loop:
         return solved_s + self._solve_s * (math.floor((acts_s + self._near_s - solved_s) / self._solve_s) + 1)
 
     def _take_orders(self, now: float) -> None:
-        obey, since_s, self._read_s = self.plant.obey, self._read_s, now
+        since_s = self._read_s
+        self._read_s = now
+        obey = self.plant.obey
         for position, clocks in self._actors:
             if clocks.last_work_s >= since_s:
                 obey(position, clocks.agent.state(now))
 
-    def _move(self, now: float, profile_s: float, load_factor: float) -> None:
-        before, self.plant.buses = self.plant.buses, self._schedule.buses_at(profile_s, load_factor)
-        if self.plant.buses is not before:
-            for clocks, old, new in zip(self._clocks, before, self.plant.buses, strict=False):
-                if new is not old:
-                    clocks.agent.change_bus(now, new)
-                    clocks.follow_news(now)
-
-    def _measure(self, now: float, moment: Moment) -> None:
-        if moment.flow is None:
-            return
-        if self._buses_read:
-            self._hand_over(now, 0, self._meters.at_buses(now, moment, moment.flow))
-        if self._lines_read:
-            self._hand_over(now, len(moment.buses), self._meters.at_lines(now, moment.flow))
-
-    def _hand_over(self, now: float, first: int, readings: Sequence[BusMeasurement | LineMeasurement]) -> None:
-        for clocks, reading in zip(self._clocks[first:], readings, strict=False):
-            clocks.agent.measure(now, reading)
+    def _apply_crashes(self, now: float) -> None:
+        self.simulation.apply_crashes(now)
+        for clocks in self._clocks:
             clocks.follow_news(now)
+        self._take_orders(now)
+
+    def _hand_over(self, now: float, readings: Readings) -> None:
+        """The only way from the plant to an agent. A bus's view is up to date before it is handed the measurement."""
+        for k in self._estimates.update(readings):
+            self._clocks[k].agent.change_bus(now, self._estimates.buses[k])
+            self._clocks[k].follow_news(now)
+        measurements: Iterable[tuple[Clocks, BusMeasurement | LineMeasurement]] = chain(
+            zip(self._clocks, readings.buses, strict=False),
+            zip(self._clocks[len(readings.reports) :], readings.lines, strict=False),
+        )
+        for clocks, measurement in measurements:
+            clocks.agent.measure(now, measurement)
+            clocks.follow_news(now)
+
+
+def _with_events_until_the_end(scenario: Scenario) -> Scenario:
+    """So that no event begins or ends in the time that the agents get for the last step."""
+    end_s = scenario.span.end_s
+    begun = (event for event in scenario.events if event.at_s <= end_s)
+    events = (event if event.end_s <= end_s else event.model_copy(update={"for_s": None}) for event in begun)
+    return scenario.model_copy(update={"events": tuple(events)})

@@ -1,87 +1,181 @@
-"""What each agent's meters read of the real grid. A reading holds plain numbers, so nothing else is reached by it."""
+"""What each agent's meters read of the real grid, with their noise and faults. Nothing else of it reaches an agent."""
 
 from collections.abc import Iterable
 from itertools import accumulate, pairwise
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from agents.policy import BusMeasurement, LineMeasurement
-from grid.network import Grid
+from agents.plan import Plan
+from agents.policy import AgentPolicy, BusMeasurement, LineMeasurement
+from grid.device import Device
+from grid.network import Bus, Grid
 from grid.phases.feeder import PhaseGrid
 from grid.phases.network import GROUND, Pair, PhaseBus
 from grid.phases.power_flow import PhasePoint, phase_flow_of
-from grid.power_flow import Reals
-from scenarios.schema.scenario import Scenario
+from grid.power_flow import Phasors, Reals
+from scenarios.schema.timeline import MeterFault
 from study.tracking.plant import Flow, Moment
+
+Report = tuple[tuple[Device, ...], Device | None]  # what a bus's devices can do now, and a substation's price
+
+
+class LoadReadings(NamedTuple):
+    """Of each load of the feeder, bus by bus. A balanced bus has one, which does not depend on its voltage."""
+
+    drawn: Phasors
+    across: Reals  # |U| across it
+
+
+class Readings(NamedTuple):
+    """All that the meters read at one solve of the real grid."""
+
+    loads: LoadReadings
+    reports: list[Report]
+    buses: list[BusMeasurement]  # these two are empty if the policy has no `on_measurement` to take them
+    lines: list[LineMeasurement]
 
 
 class Meters:
-    """Of a balanced feeder."""
+    """The meters of a balanced feeder."""
 
-    def __init__(self, scenario: Scenario, grid: Grid) -> None:
-        self._noise_pu, self._random = scenario.plant.vm_noise_pu, np.random.default_rng(scenario.seed)
+    def __init__(self, plan: Plan) -> None:
+        scenario = plan.scenario
+        grid = plan.grid
+        self._noise_pu = scenario.plant.vm_noise_pu
+        self._random = np.random.default_rng(scenario.seed)
         self._period_s = min(scenario.span.step_s, scenario.plant.solve_s)
-        self._devices = _slices(len(bus.devices) for bus in grid.buses)
+        self._bias_pu = _by_bus(scenario.plant.meters, grid, "vm_bias_pu", sound=0.0)
+        self._load_scale = _by_bus(scenario.plant.meters, grid, "load_scale", sound=1.0)
+        self._devices = slices(len(bus.devices) for bus in grid.buses)
+        self._buses_listen = takes_measurements(plan.policy.bus)
+        self._lines_listen = takes_measurements(plan.policy.line)
+        # These change only when the profiles move, which is at few of the solves.
+        self._real_buses: tuple[Bus, ...] = ()
+        self._powers: Phasors = np.zeros(0, dtype=complex)
+        self._reports: list[Report] = []
 
-    def at_buses(self, time_s: float, moment: Moment, flow: Flow) -> list[BusMeasurement]:
-        available, delivered = tuple([device.p_range[1] for device in moment.devices]), tuple(moment.delivered)
-        period_s, make = self._period_s, tuple.__new__  # at a third of the constructor's cost
+    def read(self, time_s: float, moment: Moment) -> Readings | None:
+        """None where the grid has no power flow."""
+        if (flow := moment.flow) is None:
+            return None
+        if moment.buses is not self._real_buses:
+            self._real_buses = moment.buses
+            self._powers = self._powers_of(moment.buses)
+            self._reports = [(bus.devices, bus.supply) for bus in moment.buses]
+        loads = self._at_loads(flow)
+        buses = self._at_buses(time_s, moment, flow, loads) if self._buses_listen else []
+        lines = self._at_lines(time_s, flow) if self._lines_listen else []
+        return Readings(loads, self._reports, buses, lines)
+
+    def _at_buses(self, time_s: float, moment: Moment, flow: Flow, loads: LoadReadings) -> list[BusMeasurement]:
+        available = tuple([device.p_range[1] for device in moment.devices])
+        delivered = tuple(moment.delivered)
+        by_bus = zip(*self._voltages(moment, flow), self._totals(loads), self._devices, strict=True)
+        make = tuple.__new__  # at a third of the constructor's cost
         return [
-            make(BusMeasurement, (time_s, vm, across, load, available[own], delivered[own], period_s))
-            for vm, across, load, own in zip(*self._voltages_and_loads(moment, flow), self._devices, strict=True)
+            make(BusMeasurement, (time_s, vm, across, load, available[own], delivered[own], self._period_s))
+            for vm, across, load, own in by_bus
         ]
 
-    def at_lines(self, time_s: float, flow: Flow) -> list[LineMeasurement]:
-        period_s, make = self._period_s, tuple.__new__
+    def _at_lines(self, time_s: float, flow: Flow) -> list[LineMeasurement]:
+        make = tuple.__new__
         return [
-            make(LineMeasurement, (time_s, start, end, loading, period_s))
+            make(LineMeasurement, (time_s, start, end, loading, self._period_s))
             for start, end, loading in zip(*self._end_powers(flow), flow.loadings.tolist(), strict=True)
         ]
 
-    def _voltages_and_loads(self, moment: Moment, flow: Flow) -> tuple[Iterable[object], ...]:
-        vm = list(zip(self._noisy(flow.vm)))
-        across = [own * len(bus.devices) for own, bus in zip(vm, moment.buses, strict=True)]
-        return vm, across, [bus.load for bus in moment.buses]
+    def _powers_of(self, buses: tuple[Bus, ...]) -> Phasors:
+        """What each load's meter would read at 1 pu."""
+        return np.asarray(self._load_scale * np.array([bus.load for bus in buses], dtype=complex))
+
+    def _at_loads(self, flow: Flow) -> LoadReadings:
+        return LoadReadings(self._powers, np.ones(len(self._powers)))
+
+    def _totals(self, loads: LoadReadings) -> Iterable[complex]:
+        return cast(list[complex], loads.drawn.tolist())
+
+    def _voltages(self, moment: Moment, flow: Flow) -> tuple[Iterable[object], Iterable[object]]:
+        """For each bus, the voltages that have limits, and those across its devices."""
+        vm = list(zip(self._with_errors(flow.vm, self._bias_pu).tolist()))
+        return vm, [own * len(bus.devices) for own, bus in zip(vm, moment.buses, strict=True)]
 
     def _end_powers(self, flow: Flow) -> Iterable[Iterable[object]]:
         return map(zip, flow.point.flows.T.tolist())
 
-    def _noisy(self, vm: Reals) -> tuple[float, ...]:
-        return tuple((vm + self._random.normal(0, self._noise_pu, len(vm)) if self._noise_pu else vm).tolist())
+    def _with_errors(self, vm: Reals, bias_pu: Reals) -> Reals:
+        noise = self._random.normal(0, self._noise_pu, len(vm)) if self._noise_pu else 0.0
+        return vm + bias_pu + noise
 
 
 class PhaseMeters(Meters):
-    def __init__(self, scenario: Scenario, grid: PhaseGrid) -> None:
-        super().__init__(scenario, grid)
-        layout, buses = phase_flow_of(grid).layout, grid.buses
-        self._limited, self._ends = _slices(len(bus.limited) for bus in buses), _slices(np.diff(layout.first_terminal))
+    """The meters of an unbalanced feeder, which read each conductor and each load apart."""
+
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan)
+        grid = cast(PhaseGrid, plan.grid)
+        buses = grid.buses
+        layout = phase_flow_of(grid).layout
+        self._ends = slices(np.diff(layout.first_terminal))
+
+        self._limited = slices(len(bus.limited) for bus in buses)
+        self._bias_of_limited = self._bias_pu[[voltage.bus for voltage in grid.watched_voltages]]
+
         self._across_devices, shares = layout.device_parts()
         nominals = [_nominal(bus, pair) for bus in buses for pairs in bus.connections for pair in pairs]
         self._mean_of_parts = (abs(shares).T / np.array(nominals)).tocsr()
+        self._bias_at_devices = self._bias_pu[grid.device_buses]
+
+        load_counts = [len(bus.loads) for bus in buses]
+        self._loads = slices(load_counts)
         self._across_loads = layout.across([[load.across for load in bus.loads] for bus in buses])
         self._exponents = np.array([load.exponent for bus in buses for load in bus.loads])
-        self._loads = _slices(len(bus.loads) for bus in buses)
+        self._load_nominals = np.array([_nominal(bus, load.across) for bus in buses for load in bus.loads])
+        self._bias_at_loads = np.repeat(self._bias_pu, load_counts)
+        self._scale_of_loads = np.repeat(self._load_scale, load_counts)
 
-    def _voltages_and_loads(self, moment: Moment, flow: Flow) -> tuple[Iterable[object], ...]:
-        vm, phasors = self._noisy(flow.vm), flow.point.voltages
-        across = self._noisy(self._mean_of_parts @ np.abs(self._across_devices @ phasors))
-        powers = [load.power for bus in cast(tuple[PhaseBus, ...], moment.buses) for load in bus.loads]
-        drawn = (np.abs(self._across_loads @ phasors) ** self._exponents * powers).tolist()
-        loads = [sum(drawn[own], 0j) for own in self._loads]
-        return [vm[own] for own in self._limited], [across[own] for own in self._devices], loads
+    def _powers_of(self, buses: tuple[Bus, ...]) -> Phasors:
+        powers = [load.power for bus in cast(tuple[PhaseBus, ...], buses) for load in bus.loads]
+        return np.asarray(self._scale_of_loads * np.array(powers, dtype=complex))
+
+    def _at_loads(self, flow: Flow) -> LoadReadings:
+        across = np.abs(self._across_loads @ flow.point.voltages)
+        read_pu = self._with_errors(across / self._load_nominals, self._bias_at_loads)
+        return LoadReadings(self._powers * across**self._exponents, read_pu * self._load_nominals)
+
+    def _totals(self, loads: LoadReadings) -> Iterable[complex]:
+        drawn = loads.drawn.tolist()
+        return [sum(drawn[own], 0j) for own in self._loads]
+
+    def _voltages(self, moment: Moment, flow: Flow) -> tuple[Iterable[object], Iterable[object]]:
+        vm = tuple(self._with_errors(flow.vm, self._bias_of_limited).tolist())
+        real_across = self._mean_of_parts @ np.abs(self._across_devices @ flow.point.voltages)
+        across = tuple(self._with_errors(real_across, self._bias_at_devices).tolist())
+        return [vm[own] for own in self._limited], [across[own] for own in self._devices]
 
     def _end_powers(self, flow: Flow) -> Iterable[Iterable[object]]:
         powers = tuple(cast(PhasePoint, flow.point).terminal_powers.tolist())
         return ([powers[end] for end in self._ends[side::2]] for side in (0, 1))
 
 
-def meters_for(scenario: Scenario, grid: Grid) -> Meters:
-    return PhaseMeters(scenario, grid) if isinstance(grid, PhaseGrid) else Meters(scenario, grid)
+def meters_for(plan: Plan) -> Meters:
+    return PhaseMeters(plan) if isinstance(plan.grid, PhaseGrid) else Meters(plan)
 
 
-def _slices(sizes: Iterable[int]) -> list[slice]:
+def slices(sizes: Iterable[int]) -> list[slice]:
+    """Where runs of these sizes stand in one list."""
     return [slice(*ends) for ends in pairwise(accumulate(map(int, sizes), initial=0))]
+
+
+def takes_measurements(kind: type[AgentPolicy] | None) -> bool:
+    return kind is not None and kind.on_measurement is not AgentPolicy.on_measurement
+
+
+def _by_bus(faults: Iterable[MeterFault], grid: Grid, key: str, sound: float) -> Reals:
+    """The value of that key at each bus: its own if it has one, else that for all, else the `sound` one."""
+    given = {fault.agent: value for fault in faults if (value := getattr(fault, key)) is not None}
+    common = given.get(None, sound)
+    return np.array([given.get(f"bus:{bus.id}", common) for bus in grid.buses])
 
 
 def _nominal(bus: PhaseBus, pair: Pair) -> float:

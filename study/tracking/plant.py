@@ -10,21 +10,18 @@ from agents.policy import BusState, LineState, State
 from grid.device import Device, clip
 from grid.network import Bus, Grid, Line
 from grid.phases.network import PhaseLine
-from grid.power_flow import Controls, OperatingPoint, Phasors, Reals, middle_controls, power_flow
+from grid.power_flow import Controls, OperatingPoint, Reals, middle_controls, power_flow
 from scenarios.per_unit import build_grid
 from scenarios.schema.scenario import Scenario
 
 
 class Flow(NamedTuple):
+    """A power flow of the plant, with what both the meters and the score read of it."""
+
     point: OperatingPoint
     vm: Reals
     loadings: Reals
     grid: Grid
-
-    @property
-    def supplied(self) -> Phasors:
-        """By each substation. Most solves lie between steps, where nobody asks."""
-        return self.point.supplied(self.grid)
 
 
 class Moment(NamedTuple):

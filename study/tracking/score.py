@@ -10,6 +10,7 @@ from grid.power_flow import Reals
 from study.store.result import Breach, Tracking
 from study.store.timeline import Step
 from study.tracking.plant import Flow, Moment
+from study.tracking.steps import Figures
 
 # A limit counts as broken beyond these.
 VOLTAGE_MARGIN_PU = 1e-3
@@ -19,6 +20,8 @@ ROUNDING = 1e-9
 
 @dataclass
 class _Tally:
+    """One kind of violation."""
+
     margin: float
     depth: float = 0.0  # of the present moment
     seconds: float = 0.0
@@ -31,12 +34,11 @@ class Score:
     """Each solve of the plant holds until the next, whether it is a step or lies between two."""
 
     def __init__(self, grid: Grid) -> None:
-        self._grid, watched = grid, grid.watched_voltages
+        self._grid = grid
+        watched = grid.watched_voltages
         self._buses = [f"node:{node}" if node else f"bus:{grid.buses[k].id}" for k, node, _ in watched]
-        self._lines, self._slacks = (
-            [f"line:{line.id}" for line in grid.lines],
-            [f"bus:{grid.buses[k].id}" for k in grid.supplies],
-        )
+        self._lines = [f"line:{line.id}" for line in grid.lines]
+        self._slacks = [f"bus:{grid.buses[k].id}" for k in grid.supplies]
         self._low, self._high = np.array([voltage.band for voltage in watched]).T
         if all(supply.p_range == supply.q_range == UNLIMITED for supply in grid.supplies.values()):
             self._slacks = []
@@ -44,43 +46,48 @@ class Score:
         margins |= {"overload": RATING_MARGIN, "supply": RATING_MARGIN}
         self._tallies = {kind: _Tally(margin) for kind, margin in margins.items()}
         self._moment: Moment | None = None
-        self._since_s = self._losses = self._curtailed = 0.0
+        self._figures: Figures | None = None  # of that moment
         self._seconds = self._voltage_s = self._no_flow_s = self._lost_mws = self._curtailed_mws = 0.0
         self._shortfall = self._optimal = 0.0
         self._steps = self._compared = self._unsolved = 0
         self._is_comparable = True
 
-    def add(self, time_s: float, moment: Moment) -> None:
-        if self._moment:
-            self._hold(time_s - self._since_s, self._moment)
-        self._since_s = time_s
+    def add(self, time_s: float, moment: Moment) -> Figures | None:
+        """Take the next solve. Returns its figures, or None if it has no power flow."""
         if moment is not self._moment:
             self._moment = moment
-            self._assess(time_s, moment)
+            self._figures = self._assess(time_s, moment, moment.flow) if moment.flow else None
+        return self._figures
 
-    def compare(self, optimal: float | None) -> None:
-        """Set the moment that was added last against the reference's welfare, which is None if it found none."""
-        if optimal is None:
+    def hold(self, seconds: float) -> None:
+        """The solve that was added last has held for so long."""
+        self._seconds += seconds
+        if self._figures is None:
+            self._no_flow_s += seconds
+            return
+        broken = {kind for kind, tally in self._tallies.items() if tally.depth > tally.margin}
+        for kind in broken:
+            self._tallies[kind].seconds += seconds
+        self._voltage_s += seconds * bool(broken & {"undervoltage", "overvoltage"})
+        self._lost_mws += seconds * self._figures.losses_mw
+        self._curtailed_mws += seconds * self._figures.curtailed_mw
+
+    def count(self, step: Step, is_compared: bool) -> None:
+        """Take a finished step. The regret comes from its row, so it can be worked out again from the file."""
+        self._steps += 1
+        if not is_compared:
+            return
+        if step.mean_optimal_welfare is None:
             self._unsolved += 1
             return
         self._compared += 1
-        if self._moment and self._moment.flow:
-            self._shortfall += optimal - self._welfare(self._moment, self._moment.flow.supplied.tolist())
-            self._optimal += abs(optimal)
-        else:
+        if step.mean_welfare is None:
             self._is_comparable = False  # leaving a collapse out would flatter the policy
+        else:
+            self._shortfall += step.mean_optimal_welfare - step.mean_welfare
+            self._optimal += abs(step.mean_optimal_welfare)
 
-    def step(self, time_s: float, messages: int, optimal: float | None) -> Step:
-        """Count the moment that was added last as a step of the timeline, and give its row."""
-        self._steps += 1
-        if self._moment is None or (flow := self._moment.flow) is None:
-            return Step(time_s, messages, None, optimal, None, None, None, None, None, None)
-        welfare = self._welfare(self._moment, supplied := flow.supplied.tolist())
-        extremes = flow.vm.min(), flow.vm.max(), flow.loadings.max(initial=0.0)
-        powers = self._losses, sum(supplied).real, self._curtailed
-        return Step._make([time_s, messages, welfare, optimal, *map(float, extremes), *powers])
-
-    def result(self) -> Tracking:
+    def result(self, warm_up_too_short: bool) -> Tracking:
         breaches = {
             kind: Breach(seconds=tally.seconds, worst=tally.worst, element=tally.element, at_s=tally.at_s)
             for kind, tally in self._tallies.items()
@@ -95,33 +102,29 @@ class Score:
             steps=self._steps,
             compared_steps=self._compared,
             steps_without_optimum=self._unsolved,
+            warm_up_too_short=warm_up_too_short,
             **breaches,
         )
 
-    def _hold(self, seconds: float, moment: Moment) -> None:
-        self._seconds += seconds
-        if moment.flow is None:
-            self._no_flow_s += seconds
-            return
-        broken = {kind for kind, tally in self._tallies.items() if tally.depth > tally.margin}
-        for kind in broken:
-            self._tallies[kind].seconds += seconds
-        self._voltage_s += seconds * bool(broken & {"undervoltage", "overvoltage"})
-        self._lost_mws += seconds * self._losses
-        self._curtailed_mws += seconds * self._curtailed
-
-    def _assess(self, time_s: float, moment: Moment) -> None:
-        if (flow := moment.flow) is None:
-            return
-        pairs = zip(moment.devices, moment.delivered, strict=True)
-        self._losses = flow.point.losses
-        self._curtailed = sum([device.p_range[1] - power.real for device, power in pairs if device.is_pv], 0.0)
+    def _assess(self, time_s: float, moment: Moment, flow: Flow) -> Figures:
+        supplied = flow.point.supplied(flow.grid).tolist()
+        losses = flow.point.losses
         self._note("undervoltage", time_s, self._low - flow.vm, self._buses)
         self._note("overvoltage", time_s, flow.vm - self._high, self._buses)
         if self._lines:
             self._note("overload", time_s, flow.loadings - 1, self._lines)
         if self._slacks:
-            self._note("supply", time_s, self._beyond_supply(flow), self._slacks)
+            self._note("supply", time_s, self._beyond_supply(supplied), self._slacks)
+        pairs = zip(moment.devices, moment.delivered, strict=True)
+        return Figures(
+            welfare=self._worth(moment, supplied) - self._grid.loss_cost * losses,
+            vm_min_pu=float(flow.vm.min()),
+            vm_max_pu=float(flow.vm.max()),
+            max_loading=float(flow.loadings.max(initial=0.0)),
+            losses_mw=losses,
+            import_mw=sum(supplied).real,
+            curtailed_mw=sum([device.p_range[1] - power.real for device, power in pairs if device.is_pv], 0.0),
+        )
 
     def _note(self, kind: str, time_s: float, depths: Reals, elements: list[str]) -> None:
         tally, deepest = self._tallies[kind], depths.argmax()
@@ -129,13 +132,13 @@ class Score:
         if tally.depth > tally.worst and tally.depth > ROUNDING:
             tally.worst, tally.element, tally.at_s = tally.depth, elements[deepest], time_s
 
-    def _beyond_supply(self, flow: Flow) -> Reals:
+    def _beyond_supply(self, supplied: list[complex]) -> Reals:
         """How far each substation is outside its limits of P and Q, as a share of its feeder's size."""
-        pairs = zip(self._grid.supplies.values(), flow.supplied.tolist(), strict=True)
+        pairs = zip(self._grid.supplies.values(), supplied, strict=True)
         return np.array([abs(power - supply.project(power)) / supply.size for supply, power in pairs])
 
-    def _welfare(self, moment: Moment, supplied: list[complex]) -> float:
+    def _worth(self, moment: Moment, supplied: list[complex]) -> float:
+        """The welfare of the devices and the substations."""
         supplies = [supply for k in self._grid.supplies if (supply := moment.buses[k].supply)]
         pairs = zip([*moment.devices, *supplies], [*moment.delivered, *supplied], strict=True)
-        own = sum([sum(device.welfare.terms(power), device.welfare.constant) for device, power in pairs])
-        return own - self._grid.loss_cost * self._losses
+        return sum([sum(device.welfare.terms(power), device.welfare.constant) for device, power in pairs])

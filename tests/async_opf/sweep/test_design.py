@@ -249,6 +249,17 @@ def test_the_summary_takes_its_costs_from_converged_runs_alone():
     assert not summary.all_converged(design, rows[:5])
 
 
+def test_a_sweep_tells_of_grids_with_no_power_flow_and_of_short_warm_ups():
+    sets = {"timeline": {"for_s": 2, "warm_up_s": 0}, "policy": "volt-var", "reference": "none"}
+    design = design_of("network.load_scale=1,1e5", source="ieee13", sets=sets)
+    outcomes = [Outcome.model_validate_json(perform(trial.parcel.content, trial.seed)) for trial in design.trials]
+    rows = list(zip(design.trials, outcomes, strict=True))
+    assert summary.all_converged(design, rows) and not summary.is_sound(design, rows)
+    assert "; in 1 the grid had no power flow at times; in 2 timeline.warm_up_s" in summary.verdict(design, rows)
+    page = sweep_page(design, rows)
+    assert '"verdict bad"' in page and "no power flow for 100.0% of it" in page
+
+
 def test_numbers_are_plotted_at_their_values_and_words_in_their_order():
     groups = [[outcome(30), outcome(10), outcome(11)], [outcome(5), outcome(99, "infeasible")]]
 

@@ -3,6 +3,7 @@
 import csv
 import os
 import signal
+import statistics
 import tracemalloc
 
 import pytest
@@ -16,6 +17,7 @@ from grid.evaluation import welfare
 from reference.solution import solve_with
 from scenarios.per_unit import build_grid
 from scenarios.schedule import Schedule
+from study.report.figures import figure_named
 from study.tracking import running
 from study.tracking.optimum import Optimum
 from tests.answers import case
@@ -79,7 +81,9 @@ def test_the_score_counts_time_depth_and_energy():
 def test_a_violation_between_two_steps_counts():
     policy = holding(lambda time_s: (7 if 10 <= time_s < 17 else 1) + 1e-6 * time_s)  # never at rest
     run = study.track(two_buses(for_s=60, timeline__step_s=60), policy=policy)
-    assert max(step.vm_max_pu for step in run.timeline) < 1.001 and run.result.tracking.voltage_broken_s == 7
+    first, last = run.timeline
+    assert max(first.vm_max_pu, last.vm_max_pu) < 1.001 and run.result.tracking.voltage_broken_s == 7
+    assert first.highest_vm_pu == pytest.approx(far_voltage(-6 + 0j), abs=1e-6)
 
 
 def test_regret_is_against_the_optimum_of_each_moment():
@@ -89,6 +93,79 @@ def test_regret_is_against_the_optimum_of_each_moment():
     optimal = {step.time_s: step.optimal_welfare for step in run.timeline if step.optimal_welfare is not None}
     assert optimal == pytest.approx({0: 2, 5: 3, 10: 4}, rel=1e-6)
     assert run.result.tracking.regret == pytest.approx(3 / 9, rel=1e-5)
+
+
+class FollowingBus(LocalPolicy):
+    """It asks for the sun that it last read, and so is one solve late."""
+
+    def state(self):
+        return BusState(vm_pu=1, setpoints=[device.p_range[1] for device in self.view.bus.devices], residual=0)
+
+
+Following = type("Following", (Policy,), {"bus": FollowingBus})
+
+
+@pytest.mark.parametrize("step_s", [10, 100, 600])
+def test_rows_score_and_figure_tell_one_story_at_any_step(tmp_path, step_s):
+    """The sun rises from 2 to 4 MW, and each of its jumps is missed for the 1 s until the next solve."""
+    keys = {"timeline__step_s": step_s, "timeline__reference_step_s": step_s, "reference": "ipopt"}
+    run = study.track(
+        two_buses((0.25, 0.5), for_s=600, **keys), policy=Following, out=tmp_path, trace=True, report=False
+    )
+    steps = list(run.timeline)
+    score = run.result.tracking
+    sun = [2 + time_s / 300 for time_s in range(0, 601, step_s)]
+    assert [step.welfare for step in steps] == pytest.approx(sun)  # the last row too
+    assert [step.curtailed_mw for step in steps] == pytest.approx([0] * len(sun), abs=1e-9)
+    setpoints = csv.DictReader((tmp_path / "setpoints.csv").read_text().splitlines())
+    assert [float(row["pv.p_mw"]) for row in setpoints] == pytest.approx(sun)
+
+    missed_mws = sun[-2] - sun[0]  # the last jump is at the end, and so costs nothing
+    assert (score.seconds, score.curtailed_mwh) == pytest.approx((600, missed_mws / 3600))
+    assert score.regret == pytest.approx(missed_mws / step_s / sum(sun), abs=1e-7)
+    assert sum(step.mean_curtailed_mw for step in steps[:-1]) * step_s == pytest.approx(missed_mws)
+    assert sum(step.mean_losses_mw for step in steps[:-1]) * step_s == pytest.approx(3600 * score.losses_mwh)
+    *_, curtailed, regret = figure_named("tracking", [run]).panels
+    assert sum(curtailed.series[0].y) * step_s == pytest.approx(missed_mws)
+    assert statistics.mean(regret.series[0].y) == pytest.approx(100 * score.regret, abs=1e-7)
+
+
+def test_an_event_within_a_step_moves_its_optimum_too():
+    """Import costs 1, so the best welfare is twice the sun's 2 MW less the load, and the losses are next to nothing."""
+    keys = {"timeline__step_s": 10, "reference": "ipopt", "objective__import_cost": 1}
+    run = study.track(two_buses((0.25, 0.25), events=[{"at_s": 4, "scale_loads": 2}], **keys), policy=Following)
+    first = next(iter(run.timeline))
+    assert (first.optimal_welfare, first.mean_optimal_welfare) == pytest.approx((2, 0.4 * 3 + 0.6 * 2), abs=0.01)
+    assert run.result.tracking.regret == pytest.approx(0, abs=1e-4)
+
+
+def test_nothing_after_the_end_reaches_the_last_row():
+    events = [{"at_s": 5, "scale_loads": 2, "for_s": 7}, {"at_s": 13, "scale_loads": 5}]
+    run = study.track(two_buses((0, 0, 1), for_s=20, timeline={"for_s": 10, "step_s": 10}, events=events))
+    assert list(run.timeline)[-1].vm_min_pu == pytest.approx(far_voltage(2 + 0j))
+    assert run.result.time_s == run.result.tracking.seconds == 10
+
+
+@pytest.mark.parametrize(
+    ("policy", "warm_up_s", "is_too_short"),
+    [
+        ("none", 0, False),
+        ("volt-var", 0, True),
+        ("volt-var", 30, False),
+        ("feedback", 4, True),
+        ("feedback", 200, False),
+        ("newton", 0, True),
+        ("newton", 3, True),
+        ("newton", 150, False),
+        ("primal", 10, True),
+    ],
+)
+def test_a_warm_up_that_ends_before_the_first_answer_is_told(policy, warm_up_s, is_too_short):
+    scenario = case("ieee13-clouds", policy=policy, reference="none", timeline={"for_s": 1, "warm_up_s": warm_up_s})
+    result = study.track(scenario, progress=(shown := []).append).result
+    assert result.tracking.warm_up_too_short == is_too_short
+    assert any("timeline.warm_up_s" in note for note in result.notes) == is_too_short
+    assert any(line.startswith("Warning") and "timeline.warm_up_s" in line for line in shown) == is_too_short
 
 
 def test_a_moment_with_no_feasible_point_or_no_power_flow_is_told():
@@ -123,7 +200,7 @@ def test_the_optimum_from_the_last_point_is_that_of_a_fresh_solve(name):
 def test_a_crashed_agents_device_holds_its_set_point():
     scenario = two_buses(events=[{"at_s": 3.5, "crash": "bus:1", "for_s": 4}])
     steps = study.track(scenario, policy=holding(lambda time_s: time_s / 2)).timeline
-    assert [step.welfare for step in steps if 4 <= step.time_s <= 7] == [1.5] * 4
+    assert [step.welfare for step in steps if 4 <= step.time_s <= 7] == [1.5, 1.5, 1.5, 0]  # it restarts in step 7
 
 
 def test_run_takes_the_start_of_the_timeline():
@@ -165,7 +242,7 @@ def test_nothing_is_kept_of_a_step_that_is_written(tmp_path):
         study.track(two_buses((0.5, 1), for_s=1400), policy=holding(setpoint), out=tmp_path, report=False)
     finally:
         tracemalloc.stop()
-    assert held[1300] - held[300] < 30 * 1000  # a row alone is 80 bytes; this is for the files' buffers
+    assert held[1300] - held[300] < 30 * 1000  # a row alone is 136 bytes; this is for the files' buffers
 
 
 def test_a_stored_scenario_repeats_the_run(tmp_path, command):

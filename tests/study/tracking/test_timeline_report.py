@@ -3,6 +3,7 @@
 import pytest
 
 import study
+from async_opf.cli import summary
 from study.report import timeline
 from study.report.contents import report_page
 from study.report.figures import figure_named
@@ -36,6 +37,27 @@ def test_the_page_sets_each_regret_beside_its_violations(runs):
     assert all(text in page for text in ("time with a voltage limit broken", "2.5%", "Highest loading", "Regret"))
 
 
-def test_a_run_with_no_power_flow_has_a_page(tmp_path):
-    study.track(two_buses(homes=(100, 100), for_s=2), out=tmp_path)
-    assert "time with no power flow" in (tmp_path / "report.html").read_text(encoding="utf-8")
+@pytest.mark.parametrize(
+    ("homes", "told"),
+    [((1, 1, 1), ""), ((100, 1, 1), "for 50.0% of it"), ((1, 1, 100), "there"), ((100,) * 3, "for 100")],
+)
+def test_no_banner_is_green_if_the_grid_had_no_power_flow(tmp_path, monkeypatch, runs, homes, told):
+    run = study.track(two_buses((0, 0, 0), homes, for_s=2), out=tmp_path)
+    is_green = not told
+    assert run.result.is_good and (f"no power flow {told}" in run.result.reason) != is_green
+    styles = []
+    monkeypatch.setattr(summary, "say", lambda text="", style="": styles.append(style))
+    summary.print_run(run, tmp_path)
+    assert ("bold green" in styles) == is_green
+    assert ('"verdict good"' in (tmp_path / "report.html").read_text(encoding="utf-8")) == is_green
+    assert ('"verdict good"' in report_page([runs[0], run])) == is_green
+    assert ("#009e73" in run._repr_html_()) == is_green
+
+
+def test_a_timeline_from_before_the_means_and_extremes_is_still_drawn(tmp_path):
+    study.track(two_buses((0.25, 0.5), for_s=2, reference="ipopt"), out=tmp_path, report=False)
+    file = tmp_path / "timeline.csv"
+    file.write_text("".join(",".join(line.split(",")[:10]) + "\n" for line in file.read_text().splitlines()))
+    voltage, curtailed, regret = figure_named("tracking", [study.open_run(tmp_path)]).panels
+    assert voltage.series[0].y == pytest.approx([far_voltage(complex(drawn)) for drawn in (-1, -2, -3)])
+    assert [*curtailed.series[0].y, *regret.series[0].y] == pytest.approx([0] * 6, abs=1e-4)
