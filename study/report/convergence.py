@@ -34,6 +34,8 @@ def convergence(entries: Sequence[Entry]) -> Iterator[Chart]:
     yield _chart(entries, "Voltages", caption, "voltage, pu", labels)
     if any(entry.run.scenario.network.branches for entry in entries):
         caption = f"Over all lines, at the receiving end, as in Fig. 14.{own}"
+        if any(entry.run.scenario.network.unbalanced for entry in entries):
+            caption += " A line's current is that of its most loaded conductor."
         yield _chart(entries, "Currents", caption, "current, A", _CURRENTS)
     if any(row.true_max_loading for row in rows):
         caption = f"The largest share of its rating that any line carries.{REAL_GRID}"
