@@ -122,8 +122,11 @@ class Pursuer(AgentPolicy):
         """Step by the share of the loop's delay that one reading stands for."""
         self.reading, self.quiet_ticks, self.wants_fast_tick, self.wants_slow_tick = measurement, 0, True, True
         if self.above:
-            delay_s = 2 * measurement.period_s + self.view.scale.depth / self.view.fast_hz
-            self.step(self.above, measurement.period_s / delay_s)
+            self.step(self.above, self.share_of_delay())
+
+    def share_of_delay(self) -> float:
+        period_s: float = self.reading.period_s
+        return period_s / (2 * period_s + float(self.view.scale.depth / self.view.fast_hz))
 
     def on_fast_tick(self) -> Iterable[Send]:
         self.wants_fast_tick = False
@@ -157,6 +160,7 @@ class FeedbackBus(Pursuer, BusPolicy):
         self.limits = [(Multiplier(NEAR_PU, options), Multiplier(NEAR_PU, options)) for _ in self.from_limits[0]]
         self.own = Up(multipliers=[0j] * len(self.no_load), alert=1.0)
         self.supply_price = 0j
+        self.has_moved = False  # whether a set-point has changed since the last reading
         if bus.supply:
             self.above = self.as_slack(0j)
 
@@ -205,11 +209,23 @@ class FeedbackBus(Pursuer, BusPolicy):
             response=above.push * compliance,
             compliance=compliance,
         )
-        prices = times(self.to_devices, self.subtree(above)[1]) if bus.devices else []
-        for k, (device, now) in enumerate(zip(bus.devices, reading.delivered, strict=True)):
-            gap = device.best_response(now, prices[k], scale.mean_price / device.size) - now
+        self.move_devices(above, share)
+
+    def on_fast_tick(self) -> Iterable[Send]:
+        # While no set-point changes, the next reading may be a whole step away. New prices must not wait for it.
+        if self.above and self.reading and not self.has_moved:
+            self.move_devices(self.above, self.share_of_delay())
+        return super().on_fast_tick()
+
+    def move_devices(self, above: Down, share: float) -> None:
+        devices = self.view.bus.devices
+        prices = times(self.to_devices, self.subtree(above)[1]) if devices else []
+        self.has_moved = False
+        for k, (device, now) in enumerate(zip(devices, self.reading.delivered, strict=True)):
+            gap = device.best_response(now, prices[k], self.view.scale.mean_price / device.size) - now
             if abs(gap) > AT_REST * device.size:
                 self.setpoints[k] = now + share * gap
+                self.has_moved = True
 
     def speak(self, above: Down) -> Iterator[Send]:
         total, here = self.subtree(above)

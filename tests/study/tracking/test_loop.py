@@ -130,6 +130,13 @@ def test_rows_score_and_figure_tell_one_story_at_any_step(tmp_path, step_s):
     assert statistics.mean(regret.series[0].y) == pytest.approx(100 * score.regret, abs=1e-7)
 
 
+@pytest.mark.parametrize("policy", ["feedback", "newton"])
+def test_agents_do_not_wait_for_the_end_of_a_long_step(policy):
+    """The whole warm-up is one step here, so they get one reading unless they change a set-point."""
+    score = study.track(case("ieee13-clouds", policy=policy, timeline={"for_s": 0, "step_s": 900})).result.tracking
+    assert abs(score.regret) < 0.01 and not score.warm_up_too_short
+
+
 def test_an_event_within_a_step_moves_its_optimum_too():
     """Import costs 1, so the best welfare is twice the sun's 2 MW less the load, and the losses are next to nothing."""
     keys = {"timeline__step_s": 10, "reference": "ipopt", "objective__import_cost": 1}
