@@ -46,7 +46,10 @@ class Welfare:
 
 @dataclass(frozen=True, slots=True)
 class Device:
-    """Its set-points are a box, which for a PV inverter is cut by the circle `s_max` and by |Q| <= `q_per_p` P."""
+    """Its set-points are a box, which for a PV inverter is cut by the circle `s_max` and by |Q| <= `q_per_p` P.
+
+    An inverter's `q_range` includes 0. It binds only where it is narrower than the circle.
+    """
 
     id: str
     sign: int  # +1 if it consumes its set-point, -1 if it injects it
@@ -69,7 +72,9 @@ class Device:
             nearest = clip(0.0, low, high)
             return (max(low, nearest - self.size) + min(high, nearest + self.size)) / 2
 
-        return complex(middle(*self.p_range), middle(*self.q_range))
+        p = middle(*self.p_range)
+        half_width = self._widest_q(p) / 2
+        return complex(p, clip(middle(*self.q_range), -half_width, half_width))
 
     def marginal(self, p: float, q: float) -> tuple[float, float, float, float]:
         """The slopes of the smooth welfare in P and Q, then its downward curvatures in P and Q."""
@@ -98,7 +103,12 @@ class Device:
         nearest = complex(p, q)
         if abs(nearest) > self.s_max:
             nearest *= self.s_max / abs(nearest)
-        return nearest if nearest.real <= self.p_range[1] else self._at_power(self.p_range[1], wish.imag)
+        if nearest.real > self.p_range[1]:
+            nearest = self._at_power(self.p_range[1], wish.imag)
+        low, high = self.q_range
+        if nearest.imag <= low or nearest.imag >= high:  # then the nearest point lies on that edge of the box
+            return self._at_reactive_power(wish.real, clip(nearest.imag, low, high))
+        return nearest
 
     def deliver(self, setpoint: complex) -> complex:
         """What it makes of a set-point: P up to what is available, then Q within its power factor, then its rating."""
@@ -122,8 +132,16 @@ class Device:
                 return best if best.real >= start else self._at_power(start, wish.imag)
         return wish  # only NaN gets here
 
-    def _at_power(self, p: float, q: float) -> complex:
+    def _widest_q(self, p: float) -> float:
+        """What the circle and the power factor allow."""
         widest = math.sqrt(max(self.s_max**2 - p * p, 0.0))
-        if self.q_per_p < math.inf:
-            widest = min(widest, self.q_per_p * p)
+        return min(widest, self.q_per_p * p) if self.q_per_p < math.inf else widest
+
+    def _at_power(self, p: float, q: float) -> complex:
+        widest = self._widest_q(p)
         return complex(p, clip(clip(q, -widest, widest), *self.q_range))
+
+    def _at_reactive_power(self, p: float, q: float) -> complex:
+        least = abs(q) / self.q_per_p
+        most = min(math.sqrt(max(self.s_max**2 - q * q, 0.0)), self.p_range[1])
+        return complex(clip(p, least, most), q)

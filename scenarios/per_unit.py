@@ -5,7 +5,7 @@ from collections import defaultdict
 from dataclasses import replace
 from typing import cast
 
-from grid.device import Device, Range, Welfare, clip
+from grid.device import UNLIMITED, Device, Range, Welfare, clip
 from grid.network import Bus, Grid, Line, amperes_per_unit
 from grid.scale import path_impedance
 from scenarios.schema.devices import DeviceSpec, WelfareSpec
@@ -65,14 +65,17 @@ def _device(spec: DeviceSpec) -> Device:
         marks = (*p_range, *q_range, welfare.target if math.inf in map(abs, p_range) else 0.0)
         size = max(abs(mark) for mark in marks if math.isfinite(mark))
         return Device(spec.id, 1 if spec.kind == "flexible_load" else -1, p_range, q_range, welfare, size)
-    rating, power_factor = spec.s_max_mva, spec.min_power_factor or 0.0
+    rating = spec.s_max_mva
+    power_factor = spec.min_power_factor or 0.0
     p_max = rating if spec.p_max_mw is None else min(spec.p_max_mw, rating)
-    if p_max == 0 or power_factor == 1:  # the region is a line or a point, and solvers need to see that
-        q_max = 0.0 if power_factor else rating
-        return Device(spec.id, -1, (0.0, p_max), (0.0 - q_max, q_max), welfare, max(p_max, q_max), is_pv=True)
+    q_min, q_max = (clip(q, -rating, rating) for q in spec.q_mvar or UNLIMITED)
+    if power_factor == 1 or (power_factor and p_max == 0):
+        q_min = q_max = 0.0
+    if p_max == 0 or q_min == q_max:  # the region is a line or a point, and solvers need to see that
+        return Device(spec.id, -1, (0.0, p_max), (q_min, q_max), welfare, max(p_max, -q_min, q_max), is_pv=True)
     q_per_p = math.tan(math.acos(power_factor)) if power_factor else math.inf
     size = min(rating, p_max / power_factor) if power_factor else rating
-    return Device(spec.id, -1, (0.0, p_max), (-rating, rating), welfare, size, rating, q_per_p, is_pv=True)
+    return Device(spec.id, -1, (0.0, p_max), (q_min, q_max), welfare, size, rating, q_per_p, is_pv=True)
 
 
 def _welfare(spec: WelfareSpec) -> Welfare:

@@ -56,13 +56,16 @@ class DeviceSpec(Connected):
 
     @model_validator(mode="after")
     def _has_the_keys_of_its_kind(self) -> Self:
-        inverter, box = ("s_max_mva", "p_max_mw", "min_power_factor"), ("p_mw", "q_mvar", "q_profile")
+        inverter = ("s_max_mva", "p_max_mw", "min_power_factor", "q_mvar")
+        box = ("p_mw", "q_mvar", "q_profile")
         own, foreign = (inverter, box) if self.kind == "pv" else (box, inverter)
         for key in foreign:
-            if getattr(self, key) is not None:
+            if key not in own and getattr(self, key) is not None:
                 raise ValueError(f"a {self.kind} has no {key}; its keys are {', '.join(own)}")
         if getattr(self, own[0]) is None:
             raise ValueError(f"a {self.kind} needs {own[0]}")
+        if self.kind == "pv" and self.q_mvar and not self.q_mvar[0] <= 0 <= self.q_mvar[1]:
+            raise ValueError("the q_mvar of a pv must include 0, as in [-0.1, 0.2]")
         self.welfare.require_defined_on(self.p_mw or (0, 0))
         return self
 
