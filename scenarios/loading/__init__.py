@@ -7,6 +7,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from scenarios.loading.late_overrides import must_wait, with_late_overrides
 from scenarios.loading.notes import with_current_notes
 from scenarios.loading.readers import is_network_file, is_pandapower_net, package_of
 from scenarios.loading.sources import names_network_profiles, with_source_written_out
@@ -34,10 +35,15 @@ def load(source: Any, overrides: Mapping[str, Any] | None = None, check_policy: 
     """
     problems: list[str] = []
     document = _document(source, problems)
+    late = {}
     for key, value in (overrides or {}).items():
-        document = _normalised(overridden(document, key, value), Path())
+        if must_wait(document, key):
+            late[key] = value
+        else:
+            document = _normalised(overridden(document, key, value), Path())
     if isinstance(network := document.get("network"), dict) and "source" in network:
         document = with_source_written_out(document)
+    document = with_late_overrides(document, late)
     if not isinstance(document.get("profiles", {}), dict):
         from scenarios.profiles.inlining import with_profiles_written_out
 

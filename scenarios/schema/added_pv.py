@@ -1,28 +1,32 @@
 """`add_pv`: an inverter at every bus with load; on an unbalanced feeder, one on the conductors of each load."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
-from scenarios.schema.devices import DeviceSpec, fair_welfare
+from scenarios.schema.devices import AddPvSpec, DeviceSpec, fair_welfare
 from scenarios.schema.network import NetworkSpec
 from scenarios.schema.scenario import Scenario
 
 
 def with_pv_added(scenario: Scenario) -> Scenario:
-    if (spec := scenario.add_pv) is None:
+    if scenario.add_pv is None:
         return scenario
-    taken, added = {device.id for device in scenario.devices}, []
-    for site, mw, place in _sites(scenario.network):
+    added = inverters(scenario.add_pv, scenario.network, (device.id for device in scenario.devices))
+    return scenario.model_copy(update={"devices": (*scenario.devices, *added), "add_pv": None})
+
+
+def inverters(spec: AddPvSpec, network: NetworkSpec, ids_in_use: Iterable[str]) -> Iterator[DeviceSpec]:
+    taken = set(ids_in_use)
+    for site, mw, place in _sites(network):
         if mw > 0:
-            name, mva = f"pv{site}", spec.per_load * mw
+            name = f"pv{site}"
             while name in taken:
                 name += "+"
             taken.add(name)
+            mva = spec.per_load * mw
             keys: dict[str, Any] = {**place, "min_power_factor": spec.min_power_factor, "profile": spec.profile}
-            welfare = spec.welfare or fair_welfare(mva)
-            added.append(DeviceSpec(id=name, kind="pv", s_max_mva=mva, welfare=welfare, **keys))
-    return scenario.model_copy(update={"devices": (*scenario.devices, *added), "add_pv": None})
+            yield DeviceSpec(id=name, kind="pv", s_max_mva=mva, welfare=spec.welfare or fair_welfare(mva), **keys)
 
 
 def _sites(network: NetworkSpec) -> Iterator[tuple[str, float, dict[str, Any]]]:
