@@ -5,8 +5,9 @@ import math
 
 import numpy as np
 
-from grid.power_flow import middle_controls, power_flow
+from grid.power_flow import Controls, middle_controls, power_flow
 from scenarios.loading import load
+from scenarios.opendss.setpoints import setpoints_script
 from scenarios.per_unit import build_grid
 
 HEAD = """\
@@ -74,3 +75,16 @@ def gap_pu(ours, theirs):
 
 def gap_to_engine(path, *then):
     return gap_pu(our_volts(build_grid(imported(path, opf_data="ignore"))), engine_volts(path, *then))
+
+
+def back_in_the_engine(path, scenario, load_factor=1.0):
+    """The gap at set-points that are drawn from within their ranges."""
+    grid, random = build_grid(scenario).with_loads_scaled(load_factor), np.random.default_rng(1)
+    setpoints = [complex(random.uniform(*each.p_range), random.uniform(*each.q_range) / 3) for each in grid.devices]
+    ratios = [random.uniform(*ends) for ends in grid.ratio_ranges]
+    controls = Controls(np.array(setpoints), np.array(ratios), middle_controls(grid).slack_vm)
+    (written := path.with_name("setpoints.dss")).write_bytes(
+        setpoints_script(scenario, grid, controls, load_factor, "")
+    )
+    theirs = volts_in(engine(f'Redirect "{path}"', f'Redirect "{written}"', "Solve"))
+    return gap_pu(our_volts(grid, controls), theirs)

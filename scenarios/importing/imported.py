@@ -20,10 +20,12 @@ class Imported:
     notes: list[str] = field(default_factory=list)  # each names an element that was changed or left out, and how
     # For `profiles: network`. Loads and devices name theirs in `profile` and `q_profile`, which otherwise are dropped.
     profiles: Callable[[], "Profiles"] | None = None
-    # For `pv: controlled`: the `s_max_mva` and `p_max_mw` of each generator that is a PV plant, by its id.
-    inverters: dict[str, dict[str, float]] = field(default_factory=dict)
+    # For `pv: controlled`: the keys of a `pv` device for each generator that is a PV plant, by its id.
+    inverters: dict[str, dict[str, Any]] = field(default_factory=dict)
     # For `regulators: free`: the terminal of each regulated winding, and the range of its tap.
     regulators: list[tuple[dict[str, Any], tuple[float, float]]] = field(default_factory=list)
+    # For the refusal of a loop: the apparent power through each branch by its id, if the source can tell.
+    flows: Callable[[], dict[str, float]] = dict
 
     def free_regulators(self) -> None:
         for terminal, tap_range in self.regulators:

@@ -2,21 +2,22 @@
 
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any, NamedTuple
 
 from scenarios.importing.imported import Imported
+from scenarios.opendss.script.files import read_lines
 from scenarios.reading.errors import InputError
-from scenarios.reading.text import read_text
 
 
 class Reader(NamedTuple):
     form: str  # of its sources, as a user is told it
-    function: str  # `(source, use_opf_data) -> Imported`; by name, since a reader is slow to import
+    function: str  # `(source, use_opf_data, opened) -> Imported`; by name, since a reader is slow to import
 
-    def read(self, source: Any, use_opf_data: bool) -> Imported:
-        imported: Imported = resolve_name(self.function)(source, use_opf_data)
+    def read(self, source: Any, use_opf_data: bool, opened: Sequence[str]) -> Imported:
+        imported: Imported = resolve_name(self.function)(source, use_opf_data, opened)
         return imported
 
 
@@ -56,7 +57,8 @@ def is_network_file(path: Path) -> bool:
         return True
     if suffix in (".yaml", ".yml") or not path.is_file():
         return False
-    return bool(_OPENDSS_COMMAND.search(text := read_text(path, lenient=True))) and "\nnetwork:" not in "\n" + text
+    text = "\n".join(read_lines(path))
+    return bool(_OPENDSS_COMMAND.search(text)) and "\nnetwork:" not in "\n" + text
 
 
 def is_pandapower_net(value: Any) -> bool:

@@ -5,12 +5,18 @@ from typing import Annotated, Any, Literal
 from pydantic import BeforeValidator, ValidationError
 
 from scenarios.importing.in_time import control_pv, drop_profiles
+from scenarios.importing.loops import require_radial
+from scenarios.importing.notes import note
 from scenarios.loading.readers import PACKAGES, SUFFIXES, reader_of
 from scenarios.reading.document import Problem, Record, explain
 from scenarios.reading.errors import InputError
-from scenarios.schema.fields import Spec, lowered
+from scenarios.schema.fields import Id, Spec, lowered
 from scenarios.schema.network import as_list
 from scenarios.schema.validation import schema_problems
+
+
+def _one_or_many(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
 
 
 class SourceSpec(Spec):
@@ -18,6 +24,7 @@ class SourceSpec(Spec):
     opf_data: Annotated[Literal["use", "ignore"], BeforeValidator(lowered)] = "use"
     pv: Annotated[Literal["fixed", "controlled"], BeforeValidator(lowered)] = "fixed"
     regulators: Annotated[Literal["fixed", "free"], BeforeValidator(lowered)] = "fixed"
+    open: Annotated[tuple[Id, ...], BeforeValidator(_one_or_many)] = ()
     load_scale: Any = None  # these are validated with the network
     load_profile: Any = None
     slack: Any = None
@@ -33,7 +40,9 @@ def with_source_written_out(document: Record) -> Record:
     if (reader := reader_of(spec.source)) is None:
         *forms, last = (each.form for each in (*PACKAGES.values(), *SUFFIXES.values()))
         raise InputError(explain(document, Problem(("network", "source"), f"must be {', '.join(forms)} or {last}")))
-    imported = reader.read(spec.source, spec.opf_data == "use")
+    opened = list(dict.fromkeys(id.lower() for id in spec.open))  # as all imported ids are
+    imported = reader.read(spec.source, spec.opf_data == "use", opened)
+    note(imported.notes, opened, "taken out by `network.open`")
     network = Record(imported.network, spec.source if isinstance(spec.source, str) else "the pandapower net")
     _drop_overridden(network, document)
     joined_to = {other["id"]: bus["id"] for bus in network["buses"] for other in bus.get("joined", ())}
@@ -42,6 +51,8 @@ def with_source_written_out(document: Record) -> Record:
         if own.get(key) is not None:
             network[key] = _slacks(network["slack"], own_slacks) if key == "slack" else own[key]
             network.key_lines[key] = own.place(key) if isinstance(own, Record) else document.place("network")
+    require_radial(network, opened, imported.flows)
+    network["opened"] = opened
     merged = document.copy()
     merged["network"] = network
     if not names_network_profiles(document):

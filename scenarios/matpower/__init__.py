@@ -1,5 +1,6 @@
 """MATPOWER case files, read with no MATLAB or Octave. docs/matpower.md maps their fields to ours."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from scenarios.importing.imported import Imported
@@ -12,12 +13,12 @@ from scenarios.reading.text import read_text
 __all__ = ["read_matpower"]
 
 
-def read_matpower(source: str, use_opf_data: bool) -> Imported:
+def read_matpower(source: str, use_opf_data: bool, opened: Sequence[str] = ()) -> Imported:
     """The case in a file, or `matpower:NAME` from the data of the package of that name."""
     prefix, colon, name = source.partition(":")
     path = _packaged(name) if colon and prefix.lower() == "matpower" else Path(source)
     case = read_case(read_text(path, lenient=True), source, Folder(path).program)
-    imported = convert(case, use_opf_data)
+    imported = convert(case, use_opf_data, opened)
     imported.notes += case.notes
     return imported
 

@@ -78,7 +78,7 @@ def read_case(code: str, origin: str, library: Library) -> Case:
 
     buses = _by_number(table("bus", columns.BUS, {}))
     generators = table("gen", columns.GEN, columns.CAPABILITY)
-    branches = table("branch", columns.BRANCH, columns.ANGLE_LIMITS)
+    branches = table("branch", columns.BRANCH, columns.ANGLE_LIMITS | columns.FLOWS)
     _check_ends(generators, ("GEN_BUS",), buses)
     _check_ends(branches, ("F_BUS", "T_BUS"), buses)
     names = _bus_names(fields.get("bus_name"), list(buses))

@@ -1,27 +1,35 @@
 """From a case's tables to the scenario's keys and units."""
 
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
 from scenarios.importing.imported import Imported
+from scenarios.importing.loops import require_radial
 from scenarios.importing.notes import note_freed_setpoints
+from scenarios.importing.opening import require_branches
 from scenarios.matpower.branches import branch_tables, outline, parallel_groups
 from scenarios.matpower.case import Case, Element
 from scenarios.matpower.costs import WITHOUT_COSTS
 from scenarios.matpower.generators import Study, slacks_and_devices, study_of
 from scenarios.matpower.pv_buses import hold_voltages
 from scenarios.matpower.topology import InService, in_service, note_rows
-from scenarios.reading.document import Record, explain
+from scenarios.reading.document import Record
 from scenarios.reading.errors import InputError
-from scenarios.schema.cross_checks import cross_problems
 
 _OPF_EXTENSIONS = ("A", "N", "user_constraints", "userfcn")  # these change MATPOWER's optimum without being asked
 _WIDEST_BAND_PU = (0.1, 10.0)  # a slack's voltage must be positive, and every bus's finite
 _KV_RANGE = (1e-6, 1e6)
 
 
-def convert(case: Case, use_opf_data: bool) -> Imported:
+def convert(case: Case, use_opf_data: bool, opened: Sequence[str] = ()) -> Imported:
     notes: list[str] = []
+    require_branches(opened, dict.fromkeys(branch.id for branch in case.branches))
+    case = replace(case, branches=[branch for branch in case.branches if branch.id not in opened])
     live = in_service(case, notes)
     groups = parallel_groups(live.branches)
-    _require_few_enough_branches(case, live, groups)
+    _require_few_enough_branches(case, live, groups, opened)
     study = study_of(case, use_opf_data, notes)
     _report_other_fields(case, study, notes)
     kv, bands = _voltage_levels(live, notes), _voltage_bands(live, notes) if use_opf_data else {}
@@ -38,7 +46,7 @@ def convert(case: Case, use_opf_data: bool) -> Imported:
     tables = branch_tables(groups, kv, case.base_mva, use_opf_data, notes)
     tables["capacitors"] += capacitors
     network = {"slack": slacks, "buses": buses, **tables, "loads": loads}
-    imported = Imported(network, list(devices), notes)
+    imported = Imported(network, list(devices), notes, flows=partial(_saved_flows, live))
     if study is Study.OPF:
         note_freed_setpoints(imported)
     else:
@@ -46,16 +54,26 @@ def convert(case: Case, use_opf_data: bool) -> Imported:
     return imported
 
 
-def _require_few_enough_branches(case: Case, live: InService, groups: list[list[Element]]) -> None:
+def _require_few_enough_branches(
+    case: Case, live: InService, groups: list[list[Element]], opened: Sequence[str]
+) -> None:
     """Name the loops of a meshed grid first, since correcting anything else in it would be in vain."""
     if len(groups) >= len(live.buses):
+        lines = [outline(group) for group in groups]
+        for line, group in zip(lines, groups, strict=True):
+            line["parts"] = [{"id": branch.id} for branch in group]
         network = {
             "slack": [generators[0].record(bus=number) for number, generators in live.slacks.items()],
             "buses": [bus.record(id=number) for number, bus in live.buses.items()],
-            "lines": [outline(group) for group in groups],
+            "lines": lines,
         }
-        document = Record({"network": network}, case.origin)
-        raise InputError(*(explain(document, problem) for problem in cross_problems(document)))
+        require_radial(Record(network, case.origin), opened, partial(_saved_flows, live))
+
+
+def _saved_flows(live: InService) -> dict[str, float]:
+    """A case has them if it was saved after it was solved."""
+    flows = {branch.id: math.hypot(branch["PF"], branch["QF"]) for branch in live.branches}
+    return flows if any(flows.values()) else {}
 
 
 def _report_other_fields(case: Case, study: Study, notes: list[str]) -> None:

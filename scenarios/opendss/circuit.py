@@ -7,7 +7,10 @@ from typing import TypedDict
 
 from scenarios.opendss.script.tables import Table
 
-ANSWER, PLACE = "answer", "place"  # its files: the circuit or the problems, and the line that it has come to
+# Its files.
+OPENED = "opened"  # the ids of the branches that it is to open
+ANSWER = "answer"  # the circuit, or the problems
+PLACE = "place"  # the line that it has come to
 
 
 class Bus(TypedDict):
@@ -36,11 +39,13 @@ class Linear(Element):
 
 class Passive(Linear):
     length_km: float
-    rating_a: float | None  # only where the script sets it
+    rating_a: float | None  # of a transformer's first winding; of the others only where the script sets it
+    has_smaller_winding: bool  # than the first
+    through_kva: float  # in the solution
     taps: list[float]
     tap_ranges: list[tuple[int, float, float]]  # each regulated winding, counted from 0, and its range
     steps: list[int]  # of a capacitor: which are on
-    is_switched: bool  # by a control
+    is_switched: bool  # by a control; or it is open somewhere
 
 
 class Source(Linear):
@@ -74,16 +79,23 @@ class Panels(TypedDict):
     least_kw: float  # below which the inverter is off
     most_kw: float
     efficiency: tuple[list[float], list[float]]  # over the panels' power as a share of the inverter's rating
-    has_temperatures: bool
+    kvar_range: tuple[float, float]
+
+
+class Battery(TypedDict):
+    rated_kw: float
+    most_kw: float
+    idle_kw: float  # what it draws at rest
 
 
 class Injection(Shunt):
     """A generator, PV system, battery or the like."""
 
     kva: list[float]  # what each pair injects in the solution
-    rated_kw: float  # of a battery
-    keeps_pf: bool
+    keeps_pf: bool  # when its P changes; else it keeps its Q
+    kvar_per_kw: float  # of a PV system or battery that keeps its power factor
     panels: Panels | None
+    battery: Battery | None
 
 
 class Shape(TypedDict):
@@ -107,5 +119,8 @@ class Circuit(TypedDict):
     loads: list[Load]
     injections: list[Injection]
     made_deltas: list[str]  # the ids of wyes whose star point floated
+    strays: list[str]  # the ids of what had to be disabled, as no source reaches it
+    busbars: dict[str, list[float]]  # the capacitances of what was given the least resistance, by its id
+    caveats: list[tuple[int, list[str], list[str]]]  # a position in `unmodelled.CAVEATS`, properties, and ids
     shapes: dict[str, Shape]
     notes: list[str]

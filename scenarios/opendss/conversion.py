@@ -7,8 +7,10 @@ from typing import Any
 from scenarios.importing.imported import Imported
 from scenarios.importing.notes import note
 from scenarios.opendss import passives, shapes, shunts
-from scenarios.opendss.circuit import Bus, Circuit, Source
+from scenarios.opendss.as_declared import LEAST_OHM
+from scenarios.opendss.circuit import Bus, Circuit, Panels, Source
 from scenarios.opendss.topology import Topology, is_open
+from scenarios.opendss.unmodelled import CAVEATS
 from scenarios.reading.document import Record
 from scenarios.reading.errors import InputError
 
@@ -48,14 +50,25 @@ def converted(circuit: Circuit, use_opf_data: bool) -> Imported:
     ]
     for injection, parts in injections:
         if (panels := injection["panels"]) and panels["inverter_kva"] > 0:
-            limits = {"s_max_mva": panels["inverter_kva"], "p_max_mw": float(shapes.available_kw(panels, 1.0))}
-            imported.inverters |= {p["id"]: {key: kw / 1e3 / len(parts) for key, kw in limits.items()} for p in parts}
+            imported.inverters |= {part["id"]: _inverter(panels, len(parts)) for part in parts}
     if circuit["shapes"]:
-        imported.profiles = partial(shapes.profiles, circuit["shapes"], loads, injections, imported.notes)
+        imported.profiles = partial(shapes.profiles, circuit["shapes"], loads, injections, imported.inverters)
+    imported.flows = lambda: {passive["id"]: passive["through_kva"] for passive in circuit["passives"]}
     impedances = {element["id"].rpartition(".")[0] for element in elements if element["id"].startswith("load.")}
     unfed = [shunt["id"] for shunt, parts in (*loads, *injections) if not parts and shunt["id"] not in impedances]
     _note_changes(imported.notes, circuit, topology, unfed)
+    _note_caveats(imported.notes, circuit, use_opf_data)
     return imported
+
+
+def _inverter(panels: Panels, parts: int) -> dict[str, Any]:
+    """The limits of each of a PV system's equal parts."""
+    scale = 1e-3 / parts
+    limits = {"s_max_mva": panels["inverter_kva"] * scale, "p_max_mw": float(shapes.available_kw(panels, 1.0)) * scale}
+    absorbed, given = panels["kvar_range"]
+    if min(-absorbed, given) < panels["inverter_kva"]:
+        return limits | {"q_mvar": [absorbed * scale + 0.0, given * scale]}
+    return limits
 
 
 def _sources_by_bus(circuit: Circuit) -> dict[str, list[Source]]:
@@ -71,7 +84,8 @@ def _origin(circuit: Circuit, split_loads: list[str]) -> dict[str, Any]:
     switched = [passive for passive in circuit["passives"] if passive["is_switched"]]
     return {
         "sources": {bus: [each["id"] for each in sources] for bus, sources in _sources_by_bus(circuit).items()},
-        "replaced": list(dict.fromkeys(replaced)),
+        "replaced": list(dict.fromkeys([*replaced, *circuit["strays"]])),
+        "busbars": circuit["busbars"],
         "steps": {passive["id"]: passive["steps"] for passive in switched if passive["steps"]},
         "closed": {passive["id"]: [end["closed"] for end in passive["terminals"]] for passive in switched},
         "lacks_bases": circuit["bases_are_ours"],
@@ -95,14 +109,24 @@ def _nodes(slacks: list[Record], elements: list[Record]) -> dict[str, set[int]]:
 def _note_changes(notes: list[str], circuit: Circuit, topology: Topology, unfed: list[str]) -> None:
     unreached = (f"bus {name}" for name in circuit["buses"] if name not in topology.reached)
     note(notes, unreached, "left out with all that is on it, as no source reaches it")
-    note(notes, unfed, "left out, as it is open or no source reaches it")
+    note(notes, [*unfed, *circuit["strays"]], "left out, as it is open or no source reaches it")
     dead = (load["id"] for load in circuit["loads"] if any(load["dead"]) and load["id"] not in unfed)
     note(notes, dead, "has lost its supply on a phase, and is an impedance there, as in OpenDSS")
     deltas = (id for id in circuit["made_deltas"] if id not in unfed)
     note(notes, deltas, "a wye whose star point has no ground, so it is connected as a delta")
-    odd = (each["id"] for each in circuit["injections"] if each["id"].startswith(("indmach012.", "isource.")))
-    note(notes, odd, "held at the power that it has in OpenDSS's solution, whatever its voltage")
     autos = (each["id"] for each in circuit["passives"] if each["tap_ranges"] and each["id"].startswith("autotrans."))
     note(notes, autos, "keeps the tap at which its control settles, even with `regulators: free`")
-    faults = (passive["id"] for passive in circuit["passives"] if passive["id"].startswith("fault."))
-    note(notes, faults, "this fault is part of the circuit, and what it takes counts among the losses")
+    note(notes, circuit["busbars"], f"has so little impedance that OpenDSS loses it in rounding; given {LEAST_OHM} ohm")
+
+
+def _note_caveats(notes: list[str], circuit: Circuit, use_opf_data: bool) -> None:
+    for position, properties, ids in circuit["caveats"]:
+        caveat = CAVEATS[position]
+        if use_opf_data or not caveat.is_on_limits:
+            note(notes, ids, f"{', '.join(properties)}: {caveat.text}" if properties else caveat.text)
+    if use_opf_data:
+        rated = [each for each in circuit["passives"] if each["rating_a"]]
+        uneven = (each["id"] for each in rated if each["has_smaller_winding"])
+        note(notes, uneven, "rated at its first winding only, as in OpenDSS, though another winding has less kVA")
+        on_one_bus = (each["id"] for each in rated if len({end["bus"] for end in each["terminals"]}) == 1)
+        note(notes, on_one_bus, "lies on one bus, so its rating is no limit")

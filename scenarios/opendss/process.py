@@ -6,11 +6,11 @@ import signal
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
-from scenarios.opendss.circuit import ANSWER, PLACE, Circuit
+from scenarios.opendss.circuit import ANSWER, OPENED, PLACE, Circuit
 from scenarios.opendss.engine.limits import BASE_CPU_S, BASE_MEMORY_MB, CPU_S_PER_MB, MEMORY_MB_PER_MB
 from scenarios.reading.errors import InputError, import_extra
 
@@ -19,11 +19,12 @@ MOST_WALL_S = 1800  # the only limit on Windows
 _OUTPUT = "output"
 
 
-def solved_circuit(script: Path, meanwhile: Callable[[], object]) -> Circuit:
+def solved_circuit(script: Path, opened: Sequence[str], meanwhile: Callable[[], object]) -> Circuit:
     if find_spec("dss_python_backend") is None:
         import_extra("opendssdirect", "opendss")
     with tempfile.TemporaryDirectory(prefix="async-opf-") as name:
         folder = Path(name)
+        (folder / OPENED).write_bytes(marshal.dumps(list(opened)))
         command = [sys.executable, "-P", "-m", "scenarios.opendss.engine", str(script), name]
         paths = [str(Path(__file__).parents[2]), *filter(os.path.isabs, sys.path)]
         environment = os.environ | {"PYTHONPATH": os.pathsep.join(paths), "PYTHONUTF8": "1"}

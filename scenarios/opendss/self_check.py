@@ -9,8 +9,9 @@ from pydantic import ValidationError
 from grid.phases.feeder import PhaseGrid
 from grid.power_flow import Controls, power_flow
 from scenarios.importing.imported import Imported
+from scenarios.importing.notes import note
 from scenarios.opendss.circuit import Circuit, Passive
-from scenarios.opendss.topology import Node
+from scenarios.opendss.topology import Node, intact_nodes
 from scenarios.per_unit import build_grid
 from scenarios.reading.document import Record, explain
 from scenarios.reading.errors import InputError, listing
@@ -19,6 +20,8 @@ from scenarios.schema.scenario import Scenario
 from scenarios.schema.validation import schema_problems
 
 MOST_GAP_PU = 1e-6
+
+_IDLE = "nothing feeds or uses it, so its voltage rests on stray capacitance and rounding, and is not OpenDSS's"
 
 
 def require_same_voltages(imported: Imported, circuit: Circuit, source: str) -> None:
@@ -40,12 +43,24 @@ def require_same_voltages(imported: Imported, circuit: Circuit, source: str) -> 
     gaps = {node: voltage - engines[node] for node, voltage in ours if node in engines}
     zones = [[(grid.buses[k].id, grid.buses[k].nodes[position]) for k, position in zone] for zone in grid.ungrounded]
     imported.notes += _take_out_common_parts(gaps, [[node for node in zone if node in gaps] for zone in zones])
-    gap, (bus, node) = max((abs(gap), node) for node, gap in gaps.items())
+    idle = _idle_nodes(circuit, gaps)
+    note(imported.notes, (f"node {bus}.{node}" for bus, node in idle), _IDLE)
+    gap, (bus, node) = max((abs(gap), node) for node, gap in gaps.items() if node not in idle)
     if not gap <= MOST_GAP_PU:
         raise InputError(
             f"{source}: at node {bus}.{node} our power flow is {gap:.2g} pu from OpenDSS's, and {MOST_GAP_PU:g} is the "
             f"most that we accept. {_likely_cause(circuit)}"
         )
+
+
+def _idle_nodes(circuit: Circuit, gaps: dict[Node, complex]) -> dict[Node, None]:
+    """Those that differ, but that nothing feeds or uses, such as the spare phases of a switch on a lateral."""
+    if not (differing := [node for node, gap in gaps.items() if not abs(gap) <= MOST_GAP_PU]):
+        return {}
+    ends = (shunt["terminals"][0] for shunt in (*circuit["loads"], *circuit["injections"]))
+    in_use = {(end["bus"], node) for end in ends for node in end["nodes"]}
+    in_use |= intact_nodes(circuit["sources"], circuit["passives"])
+    return dict.fromkeys(node for node in differing if node not in in_use)
 
 
 def _take_out_common_parts(gaps: dict[Node, complex], zones: list[list[Node]]) -> list[str]:

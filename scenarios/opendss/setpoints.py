@@ -27,7 +27,10 @@ def setpoints_script(scenario: Scenario, grid: Grid, controls: Controls, load_fa
         "Sources": _sources(network, script, feeder, controls),
         "Taps": _taps(network, feeder, controls),
         "Capacitors and switches": _switches(script),
-        "Elements that others below stand in for": (f"Disable {_word(id)}" for id in script.replaced),
+        "Busbars that would be lost in rounding": (as_declared.busbar(_word(k), v) for k, v in script.busbars.items()),
+        "Elements that no source reaches, or that others below stand in for": (
+            f"Disable {_word(id)}" for id in script.replaced
+        ),
         "Loads": _loads(network, script, feeder, load_factor, names),
         "Devices": _devices(feeder, controls, names),
         "Each load keeps its declared model at any voltage": as_declared.commands(_zip_shares(network, script), ()),

@@ -1,11 +1,11 @@
 """`profiles: network`: the load shapes as one table. Point k of a shape is at k intervals, and a shape repeats."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from scenarios.importing.notes import note
 from scenarios.opendss.circuit import Injection, Load, Panels, Shape, Shunt
 from scenarios.opendss.script.tables import flaw
 from scenarios.profiles.table import Profiles
@@ -15,34 +15,44 @@ from scenarios.reading.errors import InputError
 Floats = NDArray[np.float64]
 
 MOST_VALUES = 50_000_000
+_NO_KW = 1e-6  # what the engine's rounding leaves of a power of 0
 _CONSTANT = "(constant)"
 
 
 def available_kw(panels: Panels, share: Floats | float) -> Floats:
     """What a PV system can deliver at that share of the script's irradiance."""
     kw = panels["kw"] * np.asarray(share)
-    x, y = panels["efficiency"]
-    delivered = np.minimum(kw * np.interp(kw / panels["inverter_kva"], x, y), panels["most_kw"])
-    return np.where(kw < panels["least_kw"], 0.0, delivered)
+    efficiency = _on_curve(*panels["efficiency"], kw / panels["inverter_kva"])
+    return np.where(kw < panels["least_kw"], 0.0, np.clip(kw * efficiency, 0.0, panels["most_kw"]))
+
+
+def _on_curve(xs: list[float], ys: list[float], at: Floats) -> Floats:
+    """As OpenDSS reads an XYCurve: on the first piece that ends beyond `at`, and on its end pieces outside it."""
+    if len(xs) < 2:
+        return np.full_like(at, ys[0] if ys else 0.0)
+    x = np.array(xs)
+    y = np.array(ys)
+    end = np.clip(np.searchsorted(np.maximum.accumulate(x), at), 1, len(x) - 1)
+    width = x[end] - x[end - 1]
+    slope = (y[end] - y[end - 1]) / np.where(width == 0, np.inf, width)
+    return np.asarray(y[end] + slope * (at - x[end]))
 
 
 def profiles(
     shapes: dict[str, Shape],
     loads: Sequence[tuple[Load, list[Record]]],
     injections: Sequence[tuple[Injection, list[Record]]],
-    notes: list[str],
+    inverters: dict[str, dict[str, Any]],
 ) -> Profiles:
-    """Also names the profiles in each element's records."""
+    """Also names the profiles in each element's records, and gives a power to those that have none to be scaled."""
     table = _Table(shapes, [shunt for shunt, parts in (*loads, *injections) if parts and shunt["shape"]])
     for load, parts in loads:
         if parts and load["shape"]:
-            keys = table.keys(load, complex(load["kw"], load["kvar"]), load["keeps_pf"])
+            keys = table.keys(load, parts, complex(load["kw"], load["kvar"]), load["keeps_pf"])
             _name(parts, keys | ({"q_profile": table.constant()} if load["model"] in (6, 7) else {}))
     for injection, parts in injections:
         if parts and injection["shape"]:
-            _name(parts, _injection_keys(injection, table))
-    hot = (each["id"] for each, _ in injections if each["panels"] and each["panels"]["has_temperatures"])
-    note(notes, hot, "keeps the script's `temperature`, and does not follow its shape of temperatures")
+            _name(parts, _injection_keys(injection, parts, table, inverters))
     return Profiles("the script's load shapes", list(table.columns), table.times, np.array([*table.columns.values()]).T)
 
 
@@ -51,15 +61,36 @@ def _name(parts: list[Record], keys: dict[str, str]) -> None:
         part.update({key: name for key, name in keys.items() if key == "profile" or part.get("kind") != "pv"})
 
 
-def _injection_keys(injection: Injection, table: "_Table") -> dict[str, str]:
+def _injection_keys(
+    injection: Injection, parts: list[Record], table: "_Table", inverters: dict[str, dict[str, Any]]
+) -> dict[str, str]:
     kva = complex(sum(injection["kva"][::2]), sum(injection["kva"][1::2]))
     if (panels := injection["panels"]) and panels["inverter_kva"] > 0:
         kw = available_kw(panels, table.values(injection, "p"))
-        name = table.share(injection, "", kw, float(available_kw(panels, 1.0)))
-        return {"profile": name} | ({} if injection["keeps_pf"] else {"q_profile": table.constant()})
-    if injection["rated_kw"]:
-        return {"profile": table.share(injection, "", table.values(injection, "p") * injection["rated_kw"], kva.real)}
-    return table.keys(injection, kva, keeps_pf=True)
+        own_kw = float(available_kw(panels, 1.0))
+    elif battery := injection["battery"]:
+        asked_kw = table.values(injection, "p") * battery["rated_kw"]
+        kw = np.where(asked_kw == 0, -battery["idle_kw"], np.clip(asked_kw, -battery["most_kw"], battery["most_kw"]))
+        own_kw = kva.real
+    else:
+        return table.keys(injection, parts, kva, keeps_pf=True)
+    if injection["battery"] or abs(own_kw) < _NO_KW:
+        # At rest its power says nothing of its power factor, so it is stated anew at its peak.
+        own_kw = float(np.abs(kw).max())
+        _restate(parts, "p_mw", own_kw)
+        if injection["keeps_pf"]:
+            _restate(parts, "q_mvar", own_kw * injection["kvar_per_kw"])
+        _restate(parts, "p_max_mw", own_kw)
+        _restate([inverters.get(part["id"], {}) for part in parts], "p_max_mw", own_kw)
+    keys = {"profile": table.share(injection["id"], kw, own_kw)}
+    return keys if injection["keeps_pf"] else keys | {"q_profile": table.constant()}
+
+
+def _restate(parts: Sequence[dict[str, Any]], key: str, kilo: float) -> None:
+    """Share out a power among those of an element's records that have the key."""
+    for part in parts:
+        if key in part:
+            part[key] = kilo / 1e3 / len(parts)
 
 
 class _Table:
@@ -86,7 +117,7 @@ class _Table:
         within = np.where(self.times > times[-1], times[-1] - (-self.times % times[-1]), self.times)
         return np.interp(within, times, points)
 
-    def keys(self, shunt: Shunt, kva: complex, keeps_pf: bool) -> dict[str, str]:
+    def keys(self, shunt: Shunt, parts: list[Record], kva: complex, keeps_pf: bool) -> dict[str, str]:
         name = shunt["shape"] or ""
         has_q = bool(self._shapes[name]["q"])
         if not self._shapes[name]["is_actual"]:
@@ -95,19 +126,23 @@ class _Table:
                 if column not in self.columns:
                     self.columns[column] = self.values(shunt, part)
             return {key: column for key, (column, _) in names.items()}
-        keys = {"profile": self.share(shunt, "", self.values(shunt, "p"), kva.real)}
+        keys = {"profile": self._actual(shunt["id"], parts, "p_mw", self.values(shunt, "p"), kva.real)}
         if has_q or not keeps_pf:
             kvar = self.values(shunt, "q") if has_q else np.zeros_like(self.times)
-            keys["q_profile"] = self.share(shunt, "q of ", kvar, kva.imag)
+            keys["q_profile"] = self._actual(f"q of {shunt['id']}", parts, "q_mvar", kvar, kva.imag)
         return keys
 
-    def share(self, shunt: Shunt, prefix: str, actual: Floats, own: float) -> str:
-        """A column of the element's own, from values in kW or kvar."""
-        if abs(own) < 1e-9 and actual.any():
-            cause = f"its {(prefix and 'kvar') or 'kW'} in the snapshot is 0, which no factor can turn into its shape's"
-            raise InputError(f"{shunt['place']}: {shunt['id']} cannot follow {shunt['shape']}: {cause}")
-        self.columns[prefix + shunt["id"]] = actual / own if actual.any() else actual
-        return prefix + shunt["id"]
+    def _actual(self, name: str, parts: list[Record], key: str, actual: Floats, own: float) -> str:
+        """No factor turns a power of 0 into the shape's, so the element then gets the shape's peak."""
+        if abs(own) < _NO_KW:
+            own = float(np.abs(actual).max())
+            _restate(parts, key, own)
+        return self.share(name, actual, own)
+
+    def share(self, name: str, actual: Floats, own: float) -> str:
+        """A column of an element's own, from values in kW or kvar."""
+        self.columns[name] = actual / own if actual.any() else actual
+        return name
 
     def constant(self) -> str:
         self.columns[_CONSTANT] = np.ones_like(self.times)

@@ -1,7 +1,7 @@
 """Which terminals are connected, and which buses a source reaches through them."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from scenarios.opendss.circuit import Circuit, Element, Passive, Source, Terminal
 
@@ -51,21 +51,27 @@ def _ways_through(passive: Passive) -> Iterator[tuple[list[Node], list[Node]]]:
                 yield from ((first, second), (second, first))
 
 
+def reached_buses(sources: list[Source], joined: Iterable[list[str]]) -> set[str]:
+    """`joined` has the buses that each branch joins."""
+    neighbours: dict[str, list[str]] = defaultdict(list)
+    for buses in joined:
+        for bus in buses:
+            neighbours[bus] += buses
+    reached = {end["bus"] for source in sources if not is_open(end := source["terminals"][0])}
+    for near in (queue := list(reached)):
+        queue += (new := set(neighbours[near]) - reached)
+        reached |= new
+    return reached
+
+
 class Topology:
     def __init__(self, circuit: Circuit) -> None:
         elements = (*circuit["passives"], *circuit["sources"], *circuit["loads"], *circuit["injections"])
         ends = [end for element in elements for end in element["terminals"]]
         self._users = Counter((end["bus"], node) for end in ends for node in set(end["nodes"]))
         self._phased = {end["bus"] for end in ends if PHASES.intersection(end["nodes"])}
-        neighbours: dict[str, list[str]] = defaultdict(list)
-        for passive in circuit["passives"]:
-            buses = [end["bus"] for end in passive["terminals"] if self.is_connected(passive, end)]
-            for bus in buses:
-                neighbours[bus] += buses
-        self.reached = {end["bus"] for source in circuit["sources"] if not is_open(end := source["terminals"][0])}
-        for near in (queue := list(self.reached)):
-            queue += (new := set(neighbours[near]) - self.reached)
-            self.reached |= new
+        joined = ([end["bus"] for end in p["terminals"] if self.is_connected(p, end)] for p in circuit["passives"])
+        self.reached = reached_buses(circuit["sources"], joined)
 
     def is_connected(self, passive: Passive, end: Terminal) -> bool:
         return any(end["nodes"]) and not is_open(end) and not self.is_spare(passive, end)

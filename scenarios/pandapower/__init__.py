@@ -5,7 +5,7 @@ A net with something controllable is read as `runopp` reads it, and any other as
 
 import logging
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -18,31 +18,31 @@ from scenarios.reading.text import read_text
 _OLDEST = (3, 4)  # as in pyproject.toml
 
 
-def read_file(path: str, use_opf_data: bool) -> Imported:
+def read_file(path: str, use_opf_data: bool, opened: Sequence[str] = ()) -> Imported:
     text = read_text(Path(path))
     with _using("pandapower", origin=path):
         from scenarios.pandapower.json_file import parse_net
         from scenarios.pandapower.translation import translate
 
-        return translate(parse_net(text), use_opf_data)
+        return translate(parse_net(text), use_opf_data, opened)
 
 
-def read_catalogued(source: str, use_opf_data: bool) -> Imported:
+def read_catalogued(source: str, use_opf_data: bool, opened: Sequence[str] = ()) -> Imported:
     """`pandapower:FUNCTION` or `simbench:CODE`."""
     package, _, name = source.partition(":")
     with _using(package.lower(), origin=source):
         from scenarios.pandapower.catalogue import catalogued_net
         from scenarios.pandapower.translation import translate
 
-        return translate(catalogued_net(package.lower(), name), use_opf_data)
+        return translate(catalogued_net(package.lower(), name), use_opf_data, opened)
 
 
-def read_net(net: Any, use_opf_data: bool) -> Imported:
+def read_net(net: Any, use_opf_data: bool, opened: Sequence[str] = ()) -> Imported:
     """The net is left as it is."""
     with _using("pandapower", origin="the pandapower net"):
         from scenarios.pandapower.translation import translate
 
-        return translate(net, use_opf_data)
+        return translate(net, use_opf_data, opened)
 
 
 def apply_state(net: Any, state: State) -> Any:

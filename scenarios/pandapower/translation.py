@@ -1,7 +1,9 @@
 """From a pandapower net to the parts of a scenario."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from scenarios.importing.imported import Imported
@@ -11,15 +13,18 @@ from scenarios.pandapower.buses import add_buses, add_slacks, voltage_bands
 from scenarios.pandapower.circuit import Branch, Circuit, build_circuit
 from scenarios.pandapower.costs import Costs
 from scenarios.pandapower.injections import add_devices, add_loads
+from scenarios.pandapower.opening import meshed_flows, rows_as_checked, take_out
 from scenarios.pandapower.profiles import add_profiles
 from scenarios.pandapower.reading import Reading, choose_reading, model_options
 from scenarios.pandapower.tables import checked_copy, number, rows
 from scenarios.reading.errors import InputError, listing
 
 
-def translate(original: Any, use_opf_data: bool) -> Imported:
+def translate(original: Any, use_opf_data: bool, opened: Sequence[str] = ()) -> Imported:
     imported = Imported({key: [] for key in ("slack", "buses", "lines", "transformers", "capacitors", "loads")})
     net = checked_copy(original, imported.notes)
+    take_out(net, opened, rows_as_checked(net))
+    imported.flows = partial(meshed_flows, net)
     imported.network["frequency_hz"] = net.f_hz
     _check_transformers(net, imported.notes)
     circuit, reading = _circuit_as_read(net, use_opf_data, original.get("user_pf_options"), imported.notes)

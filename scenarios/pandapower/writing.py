@@ -7,6 +7,7 @@ from typing import Any
 import pandapower
 
 from scenarios.importing.imported import Imported
+from scenarios.pandapower.opening import rows_as_saved, take_out
 from scenarios.pandapower.reading import model_options
 from scenarios.pandapower.state import State
 from scenarios.pandapower.tables import blaming_the_net
@@ -33,6 +34,7 @@ def net_in_state(net: Any, state: State) -> Any:
 def _written(original: Any, state: State, options: dict[str, Any]) -> Any:
     net, network = copy.deepcopy(original), state.scenario.network
     net.user_pf_options = options
+    take_out(net, network.opened, rows_as_saved(net))
     saved = _without_gens(net)
     _require_same_elements(saved, network)
     write_loads(net, saved, state)

@@ -105,8 +105,9 @@ def _free_tap(name: str, tap: WindingTap, element: Element, elements: list[Eleme
 def _impose(limit: LineLimit, conductors: list[Conductor], currents: Matrix, kv: Mapping[str, float]) -> Matrix:
     """Replace ratings by the scenario's own. Where elements share a node it holds for their sum, which gets a row."""
     at_nodes: dict[str, dict[int, list[int]]] = {limit.from_bus: defaultdict(list), limit.to_bus: defaultdict(list)}
+    joining = set.intersection(*({wire.element for wire in conductors if wire.bus == bus} for bus in at_nodes))
     for k, wire in enumerate(conductors):
-        if wire.bus in at_nodes and (limit.phases is None or wire.node in limit.phases):
+        if wire.element in joining and wire.bus in at_nodes and (limit.phases is None or wire.node in limit.phases):
             conductors[k] = wire._replace(rating=math.inf)
             if wire.terminal is not None:
                 at_nodes[wire.bus][wire.node].append(k)

@@ -271,6 +271,7 @@ class NetworkSpec(Spec):
     loads: tuple[LoadSpec, ...] = ()
     load_scale: NonNegative = 1.0
     load_profile: ProfileName | None = None  # for loads that name none
+    opened: tuple[Id, ...] = ()  # the source's branches that `open` took out, which the way back must know
     opendss: OpenDssSpec | None = None
 
     @model_validator(mode="before")

@@ -5,11 +5,13 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from scenarios.reading.document import KeyPath, Problem
+from scenarios.reading.errors import listing
 from scenarios.schema.conductors import NEUTRAL, Connected
 from scenarios.schema.network import NetworkSpec, TransformerSpec
 from scenarios.schema.scenario import Scenario
 from scenarios.schema.wiring import Wiring
 
+MOST_PARTED_BUSES = 30  # they are one dense matrix, with one agent
 IN_VOLTS = 100  # times its bus's kv
 _BALANCED = "needs an unbalanced network; write the network by phases, or set network.unbalanced: true"
 _BY_CURRENT = "an unbalanced feeder is rated by the current in each conductor; give max_i_a"
@@ -26,6 +28,7 @@ def phase_problems(scenario: Scenario) -> Iterator[Problem]:
                 yield Problem(("limits", "lines", k, "phases"), _BALANCED)
         return
     wiring = Wiring(network)
+    yield from _long_partings(wiring)
     yield from _unfed_branches(network, wiring)
     for path, items in (
         (("network", "loads"), network.loads),
@@ -60,6 +63,14 @@ def phase_problems(scenario: Scenario) -> Iterator[Problem]:
         if transformer.shift_deg not in ((0, 30, -30) if is_mixed else (0,)):
             cause = "on an unbalanced feeder it follows from the windings; between delta and wye it may be 30 or -30"
             yield Problem(("network", "transformers", k, "shift_deg"), cause)
+
+
+def _long_partings(wiring: Wiring) -> Iterator[Problem]:
+    for joint in wiring.joints:
+        if len(joint.branches) > 2 and len(buses := joint.far_buses) > MOST_PARTED_BUSES:
+            cause = f"the phases part at bus {joint.near} and meet again, with {len(buses)} buses on their ways"
+            remedy = f"the limit is {MOST_PARTED_BUSES}, so let them share buses, or open one of"
+            yield Problem(("network",), f"{cause}; {remedy} {listing(branch.id for branch in joint.branches)}")
 
 
 def _rated_in_volts(network: NetworkSpec) -> Iterator[Problem]:
@@ -123,7 +134,8 @@ def _unfed_branches(network: NetworkSpec, wiring: Wiring) -> Iterator[Problem]:
     for table in ("lines", "transformers"):
         for k, spec in enumerate(getattr(network, table)):
             near = near_of[spec.id]
-            ends = [(near, spec.nodes)] if table == "lines" else [(coil.bus, coil.phases) for coil in spec.coils]
+            is_line = table == "lines"
+            ends = wiring.terminals(spec) if is_line else [(coil.bus, coil.phases) for coil in spec.coils]
             needed = {node for bus, nodes in ends if bus == near for node in nodes}
             for phase in sorted(needed - fed[near]):
                 cause = f"is on phase {phase}, but nothing feeds node {near}.{phase}; {_has(fed[near] - {0})}"

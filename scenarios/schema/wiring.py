@@ -1,6 +1,7 @@
 """Which nodes each bus of a valid unbalanced network has, and which branches lie side by side."""
 
 from collections import defaultdict
+from collections.abc import Hashable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -8,8 +9,32 @@ from scenarios.schema.conductors import NEUTRAL, ElementSpec
 from scenarios.schema.network import AnyBranch, LineSpec, NetworkSpec
 
 
+class Groups:
+    """Things that have been joined to each other, directly or not: a union-find structure."""
+
+    def __init__(self) -> None:
+        self._above: dict[Hashable, Hashable] = {}
+
+    def leader(self, item: Hashable) -> Hashable:
+        """The same for all of a group."""
+        while (above := self._above.get(item, item)) != item:
+            self._above[item] = self._above.get(above, above)  # halves the way for the next time
+            item = above
+        return item
+
+    def join(self, first: Hashable, second: Hashable) -> bool:
+        """Returns whether they were apart."""
+        one = self.leader(first)
+        other = self.leader(second)
+        self._above[other] = one
+        return one != other
+
+
 class Joint(NamedTuple):
-    """All the branches that lead from a bus to the same others. They have one agent, named after the first."""
+    """All the branches that lead from a bus to the same others. They have one agent, named after the first.
+
+    Where phases part and meet again, it holds all the branches and buses on their ways.
+    """
 
     near: str
     branches: list[AnyBranch]
@@ -62,27 +87,42 @@ class Wiring:
         for branch in self._network.branches:
             for bus in branch.buses:
                 touching[bus].append(branch)
-        joints, placed = [], set[str]()
-        for near in (reached := [slack.bus for slack in self._network.slack]):
-            onward = [branch for branch in touching[near] if branch.id not in placed]
-            placed.update(branch.id for branch in onward)
-            for joint in _side_by_side(near, onward):
-                joints.append(joint)
-                reached += joint.far_buses
-        return joints
+        tree = _Tree([slack.bus for slack in self._network.slack], touching)
+        together = Groups()
+        beyond = [tree.beyond_fork(branch.buses) for branch in tree.branches]
+        for first, *others in beyond:
+            for other in others:
+                together.join(first, other)
+        joints: dict[Hashable, Joint] = {}
+        for branch, (first, *_) in zip(tree.branches, beyond, strict=True):
+            joints.setdefault(together.leader(first), Joint(tree.parents[first], [])).branches.append(branch)
+        return list(joints.values())
 
 
-def _side_by_side(near: str, branches: list[AnyBranch]) -> list[Joint]:
-    leader: dict[str, str] = {}  # for each far bus, one of those that a transformer ties it to
+class _Tree:
+    """A walk outwards from the slacks, breadth first. `branches` are in the order in which it meets them."""
 
-    def lead(bus: str) -> str:
-        return bus if leader.setdefault(bus, bus) == bus else lead(leader[bus])
+    def __init__(self, slacks: list[str], touching: dict[str, list[AnyBranch]]) -> None:
+        self.parents: dict[str, str] = {}
+        self._depths = dict.fromkeys(slacks, 0)
+        met: dict[str, AnyBranch] = {}
+        for near in (reached := list(slacks)):
+            for branch in touching[near]:
+                met.setdefault(branch.id, branch)
+                for bus in branch.buses:
+                    if bus not in self._depths:
+                        self.parents[bus] = near
+                        self._depths[bus] = self._depths[near] + 1
+                        reached.append(bus)
+        self.branches = list(met.values())
 
-    far_buses = [[bus for bus in branch.buses if bus != near] for branch in branches]
-    for first, *others in far_buses:
-        for other in others:
-            leader[lead(other)] = lead(first)
-    groups: dict[str, list[AnyBranch]] = defaultdict(list)
-    for branch, buses in zip(branches, far_buses, strict=True):
-        groups[lead(buses[0])].append(branch)
-    return [Joint(near, group) for group in groups.values()]
+    def beyond_fork(self, buses: tuple[str, ...]) -> list[str]:
+        """The buses on the ways up from these to the bus where the ways meet, without that one. Its child is first."""
+        heads = dict.fromkeys(buses)
+        passed = []
+        while len(heads) > 1:
+            deepest = max(heads, key=self._depths.__getitem__)
+            passed.append(deepest)
+            del heads[deepest]
+            heads[self.parents[deepest]] = None
+        return passed[::-1]

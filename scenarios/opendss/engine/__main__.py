@@ -5,7 +5,7 @@ import marshal
 import sys
 from pathlib import Path
 
-from scenarios.opendss.circuit import ANSWER, PLACE
+from scenarios.opendss.circuit import ANSWER, OPENED, PLACE
 from scenarios.opendss.engine.limits import Limits
 from scenarios.opendss.engine.reading import read
 from scenarios.reading.errors import InputError
@@ -13,6 +13,7 @@ from scenarios.reading.errors import InputError
 
 def main(script: Path, folder: Path) -> None:
     gc.disable()  # nearly all that it makes lives to the end
+    opened = marshal.loads((folder / OPENED).read_bytes())
     with (folder / PLACE).open("wb", buffering=0) as file:
 
         def on_place(place: str) -> None:
@@ -20,7 +21,7 @@ def main(script: Path, folder: Path) -> None:
             file.write(place.encode(errors="replace") + b"\0")
 
         try:
-            answer = marshal.dumps({"circuit": read(script, folder, Limits().allow_for, on_place)})
+            answer = marshal.dumps({"circuit": read(script, opened, folder, Limits().allow_for, on_place)})
         except InputError as error:
             answer = marshal.dumps({"problems": error.problems})
     (folder / ANSWER).write_bytes(answer)

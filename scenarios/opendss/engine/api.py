@@ -11,6 +11,7 @@ from typing import Any
 from dss_python_backend import ffi, lib
 
 from scenarios.opendss.script.words import Names
+from scenarios.opendss.unmodelled import CAVEATS
 
 _CONTEXT = lib.ctx_Get_Prime()
 _COUNT = ffi.new("int32_t[4]")
@@ -28,13 +29,20 @@ def start(folder: str) -> None:
     lib.DSS_Set_DataPath(folder.encode())
     run("new circuit.names")
     for kind, index in classes().items():
-        lib.Obj_New(_CONTEXT, index, b"names", True, True)
+        blank = Object(lib.Obj_New(_CONTEXT, index, b"names", True, True), kind)
         PROPERTIES[kind] = Names(texts(lib.DSSElement_Get_AllPropertyNames))
+        for caveat in (each for each in CAVEATS if kind in each.kinds.split()):
+            _DEFAULTS.update({(kind, name): blank.written(name) for name in caveat.properties.split()})
     run("clear")
 
 
 def run(command: str) -> None:
     lib.Text_Set_Command(command.encode())
+    check(command)
+
+
+def check(command: str = "") -> None:
+    """Raises the error of the last call, if it had one."""
     if lib.Error_Get_Number():
         message = text(lib.Error_Get_Description())
         cause = re.search(r"Error Description:(.*?)(?:Probable Cause:|$)", message, re.DOTALL)
@@ -74,6 +82,7 @@ def classes() -> dict[str, int]:
 
 
 PROPERTIES: dict[str, Names] = {}  # by class, once started
+_DEFAULTS: dict[tuple[str, str], str] = {}  # by class and property, of those that have a caveat
 
 
 class Object:
@@ -109,6 +118,17 @@ class Object:
 
     def integers(self, name: str) -> list[int]:
         return numbers(lib.Obj_GetInt32Array, self.handle, self._index(name), kind="int32_t")
+
+    def written(self, name: str) -> str:
+        pointer = lib.Obj_GetAsString(self.handle, self._index(name))
+        value = text(pointer)
+        lib.DSS_Dispose_String(pointer)
+        return value
+
+    def changes(self, name: str) -> bool:
+        """Whether the script sets a property that has a caveat, to another value than its default."""
+        is_overwritten = name == "normamps"  # a transformer's, by the engine
+        return self.turn(name) > 0 and (is_overwritten or self.written(name) != _DEFAULTS[self.kind, name])
 
     def linked(self, name: str) -> "Object | None":
         handle = lib.Obj_GetObject(self.handle, self._index(name))

@@ -2,18 +2,18 @@
 
 import math
 import re
+from collections import defaultdict
+from itertools import combinations
 
 from dss_python_backend import lib
 
 from scenarios.opendss.engine import api, elements, shunts
-from scenarios.opendss.topology import intact_nodes
-from scenarios.reading.errors import listing
+from scenarios.opendss.topology import is_open, reached_buses
 
 _CARRIERS = ("vsource", *elements.PASSIVES, "load", *shunts.INJECTIONS)
-_CONTROLS = (
-    "regcontrol capcontrol invcontrol expcontrol swtcontrol storagecontroller gendispatcher relay recloser fuse "
-    "monitor energymeter sensor"
-)
+_INVERTER_CONTROLS = ("invcontrol", "expcontrol", "storagecontroller", "gendispatcher")
+_CONTROLS = ("regcontrol", "capcontrol", "swtcontrol", "relay", "recloser", "fuse", *_INVERTER_CONTROLS)
+_ROUNDS_WATCHED = 12
 
 
 def named_in(message: str, places: dict[str, str]) -> list[str]:
@@ -27,7 +27,7 @@ def named_in(message: str, places: dict[str, str]) -> list[str]:
 
 def idle_controls(places: dict[str, str]) -> list[str]:
     """Those on a bus that has nothing else. The engine's matrix is then singular, yet it reports convergence."""
-    if not (controls := api.enabled(*_CONTROLS.split())):
+    if not (controls := api.enabled(*_CONTROLS)):
         return []
     in_use = {bus for item in api.enabled(*_CARRIERS) for bus in _buses(item)}
     unused = set(map(str.lower, api.texts(lib.Circuit_Get_AllBusNames))) - in_use
@@ -50,9 +50,33 @@ def unsolvable(places: dict[str, str]) -> list[str]:
         if not all(map(math.isfinite, api.numbers(lib.Alt_CE_Get_YPrim, item.handle))):
             cause = "look for a kV or kVA of 0, a pf beyond 1, or a decimal comma"
             return [f"{elements.element(item, places)['place']}: {item.id} has no finite admittance; {cause}"]
-    passives = list(elements.passives(places))
-    fed = {bus for bus, _ in intact_nodes(list(elements.sources(places)), passives)}
-    if islands := [each for each in passives if fed.isdisjoint(end["bus"] for end in each["terminals"])]:
-        names = listing(each["id"] for each in islands)
-        return [f"{islands[0]['place']}: no source reaches {names}, which OpenDSS may not cope with; disable these"]
-    return idle_controls(places)
+    return _joined_sources(places) or idle_controls(places)
+
+
+def _joined_sources(places: dict[str, str]) -> list[str]:
+    sources = list(elements.sources(places))
+    joined = [[end["bus"] for end in each["terminals"] if not is_open(end)] for each in elements.passives(places)]
+    for first, second in combinations(sources, 2):
+        bus = second["terminals"][0]["bus"]
+        if bus != first["terminals"][0]["bus"] and bus in reached_buses([first], joined):
+            cause = f"two sources feed one feeder, {first['id']} and {second['id']}"
+            return [f"{second['place']}: {cause}; disable one, or name a branch between them in network.open"]
+    return []
+
+
+def hunting_controls(places: dict[str, str]) -> list[str]:
+    """After the controls have failed to settle: those that go on moving over some more rounds."""
+    watched = {"regcontrol": "taps", "capcontrol": "states"}
+    pairs = [(control, item) for control, item in elements.controlled() if control.kind in watched]
+    states: dict[str, set[str]] = defaultdict(set)
+    api.run("set controlmode=static")  # any command lifts the abort that the failure has left
+    for _ in range(_ROUNDS_WATCHED):
+        lib.Solution_SolveNoControl()
+        lib.Solution_Sample_DoControlActions()
+        for control, item in pairs:
+            states[control.id].add(item.written(watched[control.kind]))
+    cause = "hunts: it moves back and forth, and never settles; widen its band, or disable it"
+    if hunting := [id for id, seen in states.items() if len(seen) > 1]:
+        return [f"{places[id]}: {id} {cause}" for id in hunting]
+    cause = "may be the control that hunts; lower its deltaQ_factor or deltaP_factor, widen its band, or disable it"
+    return [f"{places[control.id]}: {control.id} {cause}" for control in api.enabled(*_INVERTER_CONTROLS)]

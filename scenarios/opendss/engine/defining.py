@@ -3,13 +3,15 @@
 import re
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import suppress
 
+from scenarios.opendss import unmodelled
 from scenarios.opendss.engine import api, blame, solving
 from scenarios.opendss.script import allowed, screening
 from scenarios.opendss.script.files import Copies
 from scenarios.opendss.script.statements import ASSIGNMENT, Statement
 from scenarios.opendss.script.tables import Table, flaw
-from scenarios.opendss.script.words import Parameter
+from scenarios.opendss.script.words import Parameter, quoted
 from scenarios.reading.errors import InputError, suggestion
 
 
@@ -48,6 +50,8 @@ class Definition:
         self._copy = ""  # the object that has just been made like that one
         self._options: dict[str, str] = {}
         self._is_solve_due = False
+        self._is_editing = False  # whether this statement has come as far as that object's properties
+        self._meter_fault: InputError | None = None
         self.places: dict[str, str] = {}
         self.tables: dict[str, dict[str, Table]] = defaultdict(dict)  # by load shape, then by property
 
@@ -57,6 +61,27 @@ class Definition:
 
     def run(self, statement: Statement) -> None:
         self._on_statement(statement.place)
+        if self._meter_fault and statement.command in allowed.USES_METERS:
+            raise self._meter_fault
+        try:
+            self._run(statement)
+        except InputError as error:
+            if self._kind not in allowed.HARMLESS or not self._is_editing:
+                raise
+            self._pass_over(error)
+
+    def _pass_over(self, error: InputError) -> None:
+        self._notes.append(f"{str(error).rstrip('.')}. This is passed over, as a {self._kind} changes no voltage.")
+        if self._kind in ("energymeter", "sensor"):
+            self._meter_fault = self._meter_fault or error
+        if not api.exists(self._kind, self._name):  # later lines may name it
+            with suppress(api.EngineError):
+                api.run(f"new {quoted(self._id)}")
+        if self._kind in allowed.OBSERVERS:
+            api.run(f"disable {quoted(self._id)}")
+
+    def _run(self, statement: Statement) -> None:
+        self._is_editing = False
         try:
             self._dispatch(statement)
         except api.EngineError as error:
@@ -137,6 +162,7 @@ class Definition:
     def _edit(self, statement: Statement, given: list[Parameter], command: str = "edit", target: str = "") -> None:
         if not self._kind or not self._name:
             raise statement.error("it names no object, and there is none before it to go on with")
+        self._is_editing = command != "batchedit"
         kept = screening.properties(statement, self._kind, api.PROPERTIES[self._kind], given, self._copies)
         if command == "edit" and not self._is_defined(statement):
             return
@@ -163,6 +189,8 @@ class Definition:
                 self._select(statement, "")
             elif name in ("object", "element"):
                 self._select(statement, value)
+            elif name in unmodelled.OPTIONS:
+                self._notes.append(f"{statement.place}: {name} {unmodelled.OPTIONS[name]}.")
             elif name == "loadmodel" and value.lower().startswith("a"):
                 self._notes.append(f"{statement.place}: loads keep their declared models, and are not admittances.")
         if statement.command != "set":

@@ -1,14 +1,14 @@
 """From a script to its solved `Circuit`."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from dss_python_backend import lib
 
 from scenarios.opendss import as_declared
 from scenarios.opendss.circuit import Circuit
-from scenarios.opendss.engine import api, blame, elements, shunts, solving
+from scenarios.opendss.engine import api, blame, elements, remedies, shunts, solving
 from scenarios.opendss.engine.buses import buses, complete_bases, doubtful_bases, rated_bases, update_volts
 from scenarios.opendss.engine.defining import Definition, last_circuit
 from scenarios.opendss.engine.star_points import make_deltas
@@ -17,12 +17,15 @@ from scenarios.opendss.script.files import Copies
 from scenarios.opendss.script.statements import Script
 from scenarios.opendss.script.words import quoted
 from scenarios.opendss.topology import intact_nodes
+from scenarios.opendss.unmodelled import CAVEATS
 from scenarios.reading.errors import InputError
 
 _DEFAULT_HZ = 60
 
 
-def read(path: Path, scratch: Path, on_read: Callable[[Path], None], on_place: Callable[[str], None]) -> Circuit:
+def read(
+    path: Path, opened: Sequence[str], scratch: Path, on_read: Callable[[Path], None], on_place: Callable[[str], None]
+) -> Circuit:
     api.start(str(scratch))
     script = Script(api.commands(), api.options(), on_read)
     statements, is_late = last_circuit(list(script.statements(path)), script.notes)
@@ -33,14 +36,22 @@ def read(path: Path, scratch: Path, on_read: Callable[[Path], None], on_place: C
         raise InputError(f"{path}: the script leaves no circuit; name the master file, which has New Circuit")
     on_place(str(path))
     _require_supported(definition.places)
+    caveats = list(_caveats())
     try:
+        remedies.disable_observers()
+        remedies.open_branches(opened)
         circuit = _solved(definition, script.notes)
+    except solving.UnsettledError as error:
+        causes = blame.hunting_controls(definition.places)
+        raise InputError(*causes, f"{path}: OpenDSS cannot solve the circuit: {error}") from None
     except api.EngineError as error:
         causes = blame.named_in(str(error), definition.places) or blame.unsolvable(definition.places)
         raise InputError(*causes, f"{path}: OpenDSS cannot solve the circuit: {error}") from None
     if causes := blame.idle_controls(definition.places):
         raise InputError(*causes)
-    circuit["sets_frequency_late"], circuit["encoding"] = is_late, script.encoding
+    circuit["sets_frequency_late"] = is_late
+    circuit["encoding"] = script.encoding
+    circuit["caveats"] = caveats
     for name, point in coordinates(statements, script.notes, on_read).items():
         if name in circuit["buses"]:
             circuit["buses"][name]["xy"] = point
@@ -57,9 +68,36 @@ def _require_supported(places: dict[str, str]) -> None:
             raise InputError(f"{places[item.id]}: {item.id} {cause}")
 
 
+def _caveats() -> Iterator[tuple[int, list[str], list[str]]]:
+    for position, caveat in enumerate(CAVEATS):
+        kinds = caveat.kinds.split()
+        items = api.objects("loadshape") if kinds == ["loadshape"] else api.enabled(*kinds)
+        names = caveat.properties.split()
+        changed = {item.id: list(filter(item.changes, names)) for item in items}
+        if ids := [id for id, own in changed.items() if own or not names]:
+            yield position, [name for name in names if any(name in own for own in changed.values())], ids
+
+
+def _settle(definition: Definition) -> list[str]:
+    """What no source reaches can make the engine's matrix singular. Returns the ids of what was disabled for that."""
+    try:
+        solving.settle(definition.has_controls_on)
+    except api.EngineError as error:
+        if isinstance(error, solving.UnsettledError) or lib.Solution_Get_SystemYChanged():
+            raise
+        has_spares = remedies.open_spare_phases(definition.places)
+        if not (strays := remedies.disable_strays(definition.places)) and not has_spares:
+            raise
+        lib.YMatrix_Set_SolutionInitialized(False)  # or it would start from the voltages that failed
+        solving.settle(definition.has_controls_on)
+        return strays
+    return []
+
+
 def _solved(definition: Definition, notes: list[str]) -> Circuit:
     places = definition.places
-    solving.settle(definition.has_controls_on)
+    busbars = remedies.widen_busbars()
+    strays = _settle(definition)
     sources, passives = list(elements.sources(places)), list(elements.passives(places))
     if made_deltas := make_deltas([*sources, *passives], places):
         solving.settle(with_controls=False)
@@ -91,6 +129,9 @@ def _solved(definition: Definition, notes: list[str]) -> Circuit:
         "loads": loads,
         "injections": injections,
         "made_deltas": made_deltas,
+        "strays": strays,
+        "busbars": busbars,
+        "caveats": [],
         "shapes": shunts.shapes((shunt["shape"] for shunt in (*loads, *injections)), definition.tables),
         "notes": notes,
     }

@@ -92,13 +92,15 @@ def injections(around: Surroundings) -> Iterator[circuit.Injection]:
         shunt = _shunt(item, around)
         amperes = list(_complex(api.numbers(lib.Alt_CE_Get_Currents, item.handle)))
         powers = _drawn(shunt, _across(shunt["pairs"], around.buses[shunt["terminals"][0]["bus"]]), amperes)
+        is_inverter = item.kind in ("pvsystem", "storage")
         ignores_shape = item.kind == "storage" and item.integer("dispmode") != _FOLLOW
         yield {
             **shunt,
             "shape": None if ignores_shape else shunt["shape"],
             "kva": [part for s in powers for part in (-s.real / 1e3, -s.imag / 1e3)],
-            "rated_kw": item.number("kwrated") if item.kind == "storage" else 0.0,
-            "keeps_pf": item.kind != "pvsystem" or item.turn("pf") >= item.turn("kvar"),
+            "keeps_pf": not is_inverter or item.turn("pf") >= item.turn("kvar"),
+            "kvar_per_kw": _kvar_per_kw(item.number("pf")) if is_inverter else 0.0,
+            "battery": _battery(item) if item.kind == "storage" else None,
             "panels": _panels(item) if item.kind == "pvsystem" else None,
         }
 
@@ -114,6 +116,19 @@ def _drawn(shunt: circuit.Shunt, volts: list[complex], amperes: list[complex]) -
     return [u * i.conjugate() for u, i in zip(volts, currents, strict=True)]
 
 
+def _kvar_per_kw(pf: float) -> float:
+    return math.copysign(math.sqrt(1 / pf**2 - 1), pf) if 0 < abs(pf) < 1 else 0.0
+
+
+def _battery(item: api.Object) -> circuit.Battery:
+    rated_kw = item.number("kwrated")
+    return {
+        "rated_kw": rated_kw,
+        "most_kw": min(item.number("kva"), rated_kw * item.number("%kwrated") / 100),
+        "idle_kw": rated_kw * item.number("%idlingkw") / 100,
+    }
+
+
 def _panels(item: api.Object) -> circuit.Panels:
     names = map(str.lower, api.texts(lib.Alt_PCE_Get_VariableNames, item.handle))
     state = dict(zip(names, api.numbers(lib.Alt_PCE_Get_VariableValues, item.handle), strict=True))
@@ -124,7 +139,7 @@ def _panels(item: api.Object) -> circuit.Panels:
         "least_kw": kva * item.number("%cutout") / 100,
         "most_kw": min(kva, item.number("pmpp") * item.number("%pmpp") / 100),
         "efficiency": (curve.numbers("xarray"), curve.numbers("yarray")) if curve else ([1.0], [1.0]),
-        "has_temperatures": any(map(item.linked, ("tyearly", "tdaily", "tduty"))),
+        "kvar_range": (-abs(item.number("kvarmaxabs")), abs(item.number("kvarmax"))),
     }
 
 

@@ -14,6 +14,10 @@ _WORTH_A_NOTE_PU = 1e-5
 _HINT = "look for more load or generation than the feeder can carry, a wrong kV, or a wye where there is no ground"
 
 
+class UnsettledError(api.EngineError):
+    """The power flow converges, but the controls do not come to rest."""
+
+
 def try_to_settle() -> None:
     with suppress(api.EngineError):
         settle(with_controls=True)
@@ -30,7 +34,7 @@ def settle(with_controls: bool) -> None:
             if "max control iterations" not in str(error).lower():
                 raise
             cause = f"its controls still move after {_CONTROL_ITERATIONS} iterations"
-            raise api.EngineError(f"{cause}; widen their bands, or end with Set ControlMode=off") from None
+            raise UnsettledError(f"{cause}; widen their bands, or end with Set ControlMode=off") from None
         if _is_solved():
             return
     raise api.EngineError(f"its power flow does not converge in {_ITERATIONS} iterations; {_HINT}")

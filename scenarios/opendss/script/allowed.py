@@ -31,6 +31,11 @@ OPTIONS = _words(
     "keeplist reduceoption keepload zmag zonelock"
 )
 
+# A fault in an object of these classes changes no voltage, unless a command then allocates or reduces by its zone.
+OBSERVERS = ("monitor", "energymeter", "sensor")
+HARMLESS = (*OBSERVERS, "spectrum")
+USES_METERS = _words("allocateloads reduce remove reconductor")
+
 LIBRARIES = _words("usermodel shaftmodel dynadll")
 TEXT_FILES = _words("csvfile pqcsvfile")
 BINARY_FILES = _words("sngfile dblfile")

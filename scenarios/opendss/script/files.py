@@ -2,12 +2,17 @@
 
 import codecs
 import os
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 
+from scenarios.opendss.script.words import uncommented
 from scenarios.reading.errors import InputError
 from scenarios.reading.text import MAX_FILE_BYTES, read_text
+
+_BINARY = re.compile(r"[\x01-\x08\x0e-\x19\x1c-\x1f]")
+_STRAY_NULS = re.compile(r"(?<![^\s\0])\0++|\0++(?![^\s\x1a!])")
 
 
 def find(folder: Path, name: str, exists: Callable[[Path], bool] = os.path.isfile) -> Path | None:
@@ -36,7 +41,10 @@ def _in_any_case(path: Path, steps: tuple[str, ...]) -> Path:
 
 
 def read_lines(path: Path) -> list[str]:
-    """An empty file is fine, and so is any code page, or several: their letters are mostly in comments."""
+    """An empty file is fine, and so is any code page, or several: their letters are mostly in comments.
+
+    Exporters leave NUL bytes at the ends of words, lines and files. They are dropped.
+    """
     try:
         return read_text(path).split("\n")
     except InputError:
@@ -45,9 +53,21 @@ def read_lines(path: Path) -> list[str]:
         raw = path.read_bytes().removeprefix(codecs.BOM_UTF8)
         if not raw.strip(b"\0\xff\xfe\x1a \t\r\n"):
             return []
-        if b"\0" in raw:
+        if _is_utf16(raw):
+            lines = re.split(r"\r\n|\r|\n", raw.decode("utf-16", "replace"))
+        else:
+            lines = [_decoded(line) for line in raw.splitlines()]
+        if b"\0" in raw and any(map(_BINARY.search, lines)):
             raise
-        return [_decoded(line) for line in raw.splitlines()]
+    lines = [_STRAY_NULS.sub("", line).rstrip("\x1a") for line in lines]
+    for number, line in enumerate(lines, 1):
+        if "\0" in uncommented(line):
+            raise InputError(f"{path}:{number}: there is a NUL byte within a word; retype it")
+    return lines
+
+
+def _is_utf16(raw: bytes) -> bool:
+    return raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
 
 
 def encoding_of(path: Path) -> str:
@@ -56,7 +76,7 @@ def encoding_of(path: Path) -> str:
     with suppress(UnicodeDecodeError):
         raw.decode()
         return "utf-8"
-    return "utf-8" if b"\0" in raw else "cp1252"
+    return "utf-8" if _is_utf16(raw) or 0 in raw[:2] else "cp1252"
 
 
 def _decoded(line: bytes) -> str:

@@ -3,25 +3,22 @@
 import json
 from pathlib import Path
 
-import numpy as np
 import pytest
 
-from grid.power_flow import Controls, middle_controls
 from scenarios.loading import load
-from scenarios.opendss.setpoints import setpoints_script
 from scenarios.per_unit import build_grid
 from tests.opendss_circuits import (
     AT_ANY_VOLTAGE,
     FOOT,
     HEAD,
     REGULATOR,
+    back_in_the_engine,
     engine,
     engine_volts,
     gap_pu,
     imported,
     our_volts,
     script,
-    volts_in,
 )
 
 WIRINGS = ("farm.3 phases=1 kv=7.2", "farm.1.3 phases=2", "farm", "farm.1.2 phases=1 conn=delta", "farm conn=delta")
@@ -110,19 +107,6 @@ DEVICES = [
     {"id": "a", "bus": "farm", "kind": "pv", "s_max_mva": 0.3},
     {"id": "A", "bus": "farm", "phases": [3, 1], "connection": "delta", "kind": "flexible_load", "p_mw": [0, 0.2]},
 ]
-
-
-def back_in_the_engine(path, scenario, load_factor=1.0):
-    """The gap at set-points that are drawn from within their ranges."""
-    grid, random = build_grid(scenario).with_loads_scaled(load_factor), np.random.default_rng(1)
-    setpoints = [complex(random.uniform(*each.p_range), random.uniform(*each.q_range) / 3) for each in grid.devices]
-    ratios = [random.uniform(*ends) for ends in grid.ratio_ranges]
-    controls = Controls(np.array(setpoints), np.array(ratios), middle_controls(grid).slack_vm)
-    (written := path.with_name("setpoints.dss")).write_bytes(
-        setpoints_script(scenario, grid, controls, load_factor, "")
-    )
-    theirs = volts_in(engine(f'Redirect "{path}"', f'Redirect "{written}"', "Solve"))
-    return gap_pu(our_volts(grid, controls), theirs)
 
 
 @pytest.fixture(scope="module", params=CIRCUITS)

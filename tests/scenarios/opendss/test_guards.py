@@ -49,7 +49,6 @@ def refusal(path, **network):
         ("New Line.x bus1=farm bus2=y length=0", "line.x has no impedance"),
         ("New Load.x bus1=farm kv=0", "load.x has no finite admittance"),
         ("New Load.x bus1=farm model=8", "needs zipv"),
-        ("New Line.x bus1=a bus2=b switch=yes c1=0 c0=0", "no source reaches line.x"),
         ("Reconductor line1=trunk line2=spur editstring='length=1'", "command inside"),
         ("New Loadshape.s npts=1000000000 mult=[1]", "memory"),
     ],
@@ -126,9 +125,9 @@ def test_a_loop_names_its_lines(tmp_path):
 
 
 def test_a_circuit_that_we_would_solve_differently_is_refused_by_its_node(tmp_path):
-    lost_in_rounding = "New Line.z bus1=farm bus2=z r1=1e-12 x1=0 r0=1e-12 x0=0 length=1\nNew Load.z bus1=z"
+    lost_in_rounding = "New Transformer.z buses=[farm z] xhl=1e-12 %loadloss=0\nNew Load.z bus1=z"
     message = refusal(script(tmp_path, lost_in_rounding))
-    assert re.search(rf"at node \w+\.\d our power flow is.* line.z .*Master.dss:{FIRST_LINE}", message)
+    assert re.search(rf"at node \w+\.\d our power flow is.* transformer.z .*Master.dss:{FIRST_LINE}", message)
 
 
 def test_files_that_double_each_other_are_refused_quickly(tmp_path):
