@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,9 +19,11 @@ from scenarios.reading.text import read_text
 from scenarios.reading.yaml_format import parse_yaml
 from scenarios.schema.added_pv import with_pv_added
 from scenarios.schema.cross_checks import cross_problems
+from scenarios.schema.fields import as_seconds
 from scenarios.schema.phase_checks import phase_problems
 from scenarios.schema.profile_checks import profile_problems
 from scenarios.schema.scenario import Scenario
+from scenarios.schema.timeline import scenario_clock
 from scenarios.schema.validation import schema_problems
 
 SHIPPED = Path(__file__).parents[1]
@@ -45,14 +48,14 @@ def load(source: Any, overrides: Mapping[str, Any] | None = None, check_policy: 
         document = with_source_written_out(document)
     document = with_late_overrides(document, late)
     if not isinstance(document.get("profiles", {}), dict):
-        from scenarios.profiles.inlining import with_profiles_written_out
+        from scenarios.profiles.inlining import with_profiles_written_out  # which imports pandas
 
         document = with_profiles_written_out(document)
     found = list(cross_problems(document))
     if check_policy and isinstance(document.get("policy"), dict):
         found += check_policy(document["policy"])
     try:
-        scenario = Scenario.model_validate(document)
+        scenario = Scenario.model_validate(document, context=scenario_clock(document))
     except ValidationError as error:
         found = schema_problems(error, Scenario) + found
     else:
@@ -109,8 +112,14 @@ def _normalised(document: Record, folder: Path) -> Record:
             document["policy"]["name"] = f"{_file(folder, file).absolute()}:{class_name}"
         elif not name.endswith(".py"):
             document["policy"]["name"] = name.lower()
+    if isinstance(policy := document.get("policy"), dict):
+        document["policy"] = _with_durations_in_seconds(policy)
     if isinstance(table := document.get("profiles"), str | Path) and not names_network_profiles(document):
         document["profiles"] = _file(folder, str(table))
+    elif isinstance(table, list | tuple):
+        document["profiles"] = [_with_file_found(entry, folder) for entry in table]
+    elif isinstance(table, dict) and "file" in table:
+        document["profiles"] = [_with_file_found(table, folder)]
     if isinstance(network := document.get("network"), dict):
         network = document["network"] = network.copy()
         for key in [key for key, value in network.items() if value is None and key.isidentifier()]:
@@ -118,6 +127,24 @@ def _normalised(document: Record, folder: Path) -> Record:
         if isinstance(source := network.get("source"), str | Path) and not package_of(str(source)):
             network["source"] = str(_file(folder, str(source)))
     return document
+
+
+def _with_durations_in_seconds(policy: dict[str, Any]) -> dict[str, Any]:
+    """A policy declares its options as plain numbers, and by their names those that end in `_s` are seconds."""
+    policy = policy.copy()
+    for key in [key for key in policy if str(key).endswith("_s")]:
+        with suppress(ValueError):  # the policy's own check refuses it
+            policy[key] = as_seconds(policy[key])
+    return policy
+
+
+def _with_file_found(entry: Any, folder: Path) -> Any:
+    """An entry of the list of profiles, which may be a file's name alone."""
+    entry = {"file": entry} if isinstance(entry, str | Path) else entry
+    if isinstance(entry, dict) and isinstance(name := entry.get("file"), str | Path):
+        entry = entry.copy()
+        entry["file"] = _file(folder, str(name))
+    return entry
 
 
 def _file(folder: Path, name: str) -> Path:

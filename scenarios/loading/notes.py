@@ -2,6 +2,7 @@
 
 from scenarios.importing.held_voltages import no_longer_holding
 from scenarios.importing.notes import note
+from scenarios.schema.profile_checks import with_profile_notes
 from scenarios.schema.scenario import Scenario
 
 _NOT_HELD = "keeps the Q that held its voltage in the file's own state; the scenario changes that, so the voltage moves"
@@ -15,4 +16,4 @@ def with_current_notes(scenario: Scenario) -> Scenario:
     resistances = {line.id: line.r_ohm_per_km for line in network.lines} | {t.id: t.r_pu for t in network.transformers}
     note(notes, (name for name, r in resistances.items() if not isinstance(r, tuple) and r < 0), _NEGATIVE)
     note(notes, no_longer_holding(scenario), _NOT_HELD)
-    return scenario.model_copy(update={"notes": tuple(notes)})
+    return scenario.model_copy(update={"notes": tuple(with_profile_notes(notes, scenario))})

@@ -10,7 +10,8 @@ import pandas as pd
 
 from scenarios.importing.imported import Imported
 from scenarios.pandapower.tables import Row, number, rows
-from scenarios.profiles.calendar import locate, read_calendars
+from scenarios.profiles.dates import read_dates
+from scenarios.profiles.entry import TimeKeys
 from scenarios.profiles.errors import RowError
 from scenarios.profiles.table import Profiles
 from scenarios.reading.errors import InputError
@@ -62,8 +63,9 @@ def _read(source: Tables) -> Profiles:
             if not (is_number := np.isfinite(factors)).all():
                 raise InputError(f"{_ORIGIN}: row {is_number.argmin()} of {key}, {name}: a gap: there is no number")
     try:
-        calendars = read_calendars(map(str, stamps))
+        timing = read_dates(stamps.astype(str), TimeKeys())
+        timing.check_is_whole()
     except RowError as error:
         raise InputError(f"{_ORIGIN}: row {error.row}: {error.cause}") from None
     factors = np.column_stack(list(columns.values()))
-    return Profiles(_ORIGIN, list(columns), calendars[0].times_s, factors, partial(locate, calendars, _ORIGIN))
+    return Profiles(_ORIGIN, list(columns), timing.times_s, factors, timing.calendar)

@@ -2,6 +2,9 @@
 
 
 class RowError(ValueError):
+    """A fault in one row, which the caller gives its file and line."""
+
     def __init__(self, row: int, cause: str) -> None:
         super().__init__(cause)
-        self.row, self.cause = row, cause  # rows count from 0, under the header
+        self.row = row  # the label in the column's index, which for a file is its line
+        self.cause = cause

@@ -1,11 +1,24 @@
 """The kinds of value that a scenario holds, and the base of its models."""
 
 import math
+import re
+from datetime import timedelta
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints
 
 LARGEST = 1e15  # far beyond any real value, and small enough that products of a few stay finite
+
+# The names of each unit of time, by its length in seconds.
+TIME_UNITS = {
+    1e-3: "ms|milliseconds?",
+    1.0: "s|secs?|seconds?",
+    60.0: "mins?|minutes?",
+    3600.0: "h|hrs?|hours?",
+    86_400.0: "d|days?",
+    604_800.0: "weeks?",
+}
+_AMOUNT = re.compile(r"(\d+\.?\d*|\.\d+)\s*([a-z]+)\s*")
 
 
 class Spec(BaseModel):
@@ -35,6 +48,30 @@ def _address(text: str) -> str:
     return f"{kind.lower()}:{name.strip()}"
 
 
+def unit_seconds(word: str) -> float | None:
+    """The length of the unit of time that `word` names, if it names one."""
+    return next((length for length, names in TIME_UNITS.items() if re.fullmatch(names, word)), None)
+
+
+def as_seconds(value: Any) -> Any:
+    """A duration such as `90s`, `1h 30min` or a timedelta in seconds. Anything else is judged as a number."""
+    if isinstance(value, timedelta):
+        return value.total_seconds()
+    if not isinstance(value, str):
+        return value
+    text = value.strip().lower()[:100]
+    if re.fullmatch(r"\d+(:\d\d)+", text):
+        raise ValueError(f"{text} may be hours or minutes; write a duration with its unit, as in 1h 30min")
+    if not text or _AMOUNT.sub("", text):
+        return value
+    seconds = 0.0
+    for amount, unit in _AMOUNT.findall(text):
+        if (length := unit_seconds(unit)) is None:
+            raise ValueError(f"{unit} is no unit of time; write seconds, or a duration in ms, s, min, h or d")
+        seconds += float(amount) * length
+    return round(seconds, 9)  # 1.1h is then 3960 s exactly
+
+
 def lowered(value: Any) -> Any:
     return value.strip().lower() if isinstance(value, str) else value
 
@@ -49,6 +86,8 @@ AgentAddress = Annotated[Id, AfterValidator(_address)]
 Number = Annotated[float, Field(allow_inf_nan=False, ge=-LARGEST, le=LARGEST)]
 NonNegative = Annotated[float, Field(allow_inf_nan=False, ge=0, le=LARGEST)]
 Positive = Annotated[float, Field(allow_inf_nan=False, ge=1 / LARGEST, le=LARGEST)]
+Duration = Annotated[NonNegative, BeforeValidator(as_seconds)]
+PositiveDuration = Annotated[Positive, BeforeValidator(as_seconds)]
 Rating = Annotated[float, Field(ge=1 / LARGEST)]  # .inf is no limit
 Fraction = Annotated[float, Field(allow_inf_nan=False, ge=0, le=1)]
 Range = Annotated[tuple[float, float], BeforeValidator(_as_pair), AfterValidator(_ordered)]

@@ -11,16 +11,19 @@ from scenarios.schema.conductors import Phases
 from scenarios.schema.devices import AddPvSpec, DeviceSpec
 from scenarios.schema.fields import (
     AgentAddress,
+    Duration,
     Fraction,
     Id,
     NonNegative,
     Number,
     Positive,
+    PositiveDuration,
     ProfileName,
     Rating,
     Spec,
     lowered,
 )
+from scenarios.schema.moments import NonNegativeMoment
 from scenarios.schema.network import NetworkSpec
 from scenarios.schema.timeline import PlantSpec, ProfilesSpec, Span, Timeline
 
@@ -96,28 +99,28 @@ class Clocks(Spec):
 
 class SingleLink(Spec):
     between: tuple[AgentAddress, AgentAddress]
-    latency_s: NonNegative | None = None
-    jitter_s: NonNegative | None = None
+    latency_s: Duration | None = None
+    jitter_s: Duration | None = None
     loss: Fraction | None = None
     duplicate: Fraction | None = None
-    burst_s: NonNegative | None = None
+    burst_s: Duration | None = None
 
 
 class Links(Spec):
-    latency_s: NonNegative = 0.001
-    jitter_s: NonNegative = 0.0
+    latency_s: Duration = 0.001
+    jitter_s: Duration = 0.0
     loss: Fraction = 0.0
     duplicate: Fraction = 0.0
-    burst_s: NonNegative = 0.0
+    burst_s: Duration = 0.0
     overrides: tuple[SingleLink, ...] = ()
 
 
 class Event(Spec):
-    at_s: NonNegative
+    at_s: NonNegativeMoment
     crash: AgentAddress | None = None
     cut: tuple[AgentAddress, AgentAddress] | None = None
     scale_loads: NonNegative | None = None
-    for_s: Positive | None = None
+    for_s: PositiveDuration | None = None
 
     @model_validator(mode="after")
     def _does_one_thing(self) -> Self:
@@ -140,7 +143,7 @@ def _whole_number(value: Any) -> Any:
 
 class Stop(Spec):
     max_messages: Annotated[int, BeforeValidator(_whole_number), Field(gt=0)] | None = None
-    max_time_s: Positive | None = None
+    max_time_s: PositiveDuration | None = None
     tolerance: Annotated[float, Field(gt=0, le=1e-3)] = 1e-3
 
 

@@ -3,14 +3,28 @@
 import math
 from array import array
 from bisect import bisect_left, bisect_right
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from itertools import pairwise
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, PlainSerializer, PlainValidator, field_validator, model_validator
+from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, field_validator, model_validator
 
-from scenarios.schema.fields import LARGEST, AgentAddress, NonNegative, Number, Positive, ProfileName, Spec
+from scenarios.schema.fields import (
+    LARGEST,
+    AgentAddress,
+    Duration,
+    NonNegative,
+    Number,
+    Positive,
+    PositiveDuration,
+    ProfileName,
+    Spec,
+)
+from scenarios.schema.moments import Calendar, Moment, ScenarioClock
 
 REFERENCE_SOLVES = 100
+_ROUNDING_S = 1e-6  # a sum of steps may fall this far short of the row that it means
 
 
 def _as_column(value: Any) -> "array[float]":
@@ -33,33 +47,85 @@ def _rising(times: "array[float]") -> "array[float]":
 
 # An array of doubles. It is written as one text, which YAML and JSON read far quicker than a list.
 Column = Annotated[Any, PlainValidator(_as_column), PlainSerializer(lambda column: " ".join(map(repr, column)))]
+Times = Annotated[Column, AfterValidator(_rising)]
+
+
+def rows_covering(times_s: Sequence[float], start_s: float, end_s: float) -> slice:
+    """From the last row at or before `start_s` to the first at or after `end_s`, as far as there are rows."""
+    return slice(max(bisect_right(times_s, start_s) - 1, 0), bisect_left(times_s, end_s) + 1)
+
+
+def reach_s(times_s: Sequence[float], is_held: bool) -> float:
+    """How far a profile can be followed. A held last row lasts as long as the one before, a lone row for ever."""
+    if len(times_s) == 1:
+        return math.inf
+    return float(2 * times_s[-1] - times_s[-2] if is_held else times_s[-1])
+
+
+def _interval_s(times_s: Sequence[float]) -> float:
+    steps = sorted(after - before for before, after in pairwise(times_s))
+    usual = steps[len(steps) // 2]
+    return float(f"{usual if steps[0] > usual / 2 else steps[0]:.7g}")
 
 
 class ProfilesSpec(Spec):
-    """Named factors, linear between their rows."""
+    """Named factors over time. Each is linear between its rows, or if it is in `hold`, constant until its next row."""
 
-    time_s: Annotated[Column, AfterValidator(_rising)]
+    time_s: Times
     factors: dict[ProfileName, Column]
+    own_time_s: dict[ProfileName, Times] = Field(default_factory=dict)  # of those whose rows are not at `time_s`
+    hold: tuple[ProfileName, ...] = ()
+    calendar: Calendar | None = None  # if the source had dates or times of day
 
     @model_validator(mode="after")
     def _is_a_table(self) -> Self:
-        for name, column in self.factors.items():
-            if len(column) != len(self.time_s):
-                raise ValueError(f"{name} has {len(column)} values, for {len(self.time_s)} times")
+        for name in (*self.own_time_s, *self.hold):
+            if name not in self.factors:
+                raise ValueError(f"{name} is not among the factors")
+        for name in self.factors:
+            times, values = self.rows(name)
+            if len(values) != len(times):
+                raise ValueError(f"{name} has {len(values)} values, for {len(times)} times")
         return self
+
+    def rows(self, name: str) -> tuple[Sequence[float], Sequence[float]]:
+        """The times and the values of a profile, as its source has them."""
+        times: Any = self.own_time_s.get(name, self.time_s)
+        return times, self.factors[name]
+
+    @property
+    def _time_columns(self) -> list[Sequence[float]]:
+        """Those that have an extent: a lone row is a constant."""
+        return [times for times in (self.time_s, *self.own_time_s.values()) if len(times) > 1]
+
+    @property
+    def start_s(self) -> float:
+        """The first moment that all profiles cover."""
+        return float(max((times[0] for times in self._time_columns), default=self.time_s[0]))
+
+    @property
+    def end_s(self) -> float:
+        """The last row of the profile that ends first."""
+        return float(min((times[-1] for times in self._time_columns), default=self.time_s[-1]))
+
+    @property
+    def reach_s(self) -> float:
+        """The last moment that all profiles cover, which is past `end_s` if a last row is held."""
+        reaches = (reach_s(self.rows(name)[0], name in self.hold) for name in self.factors)
+        return min(reaches, default=reach_s(self.time_s, False))
 
     @property
     def interval_s(self) -> float:
-        """The time between rows: of an irregular table the shortest, so that no row is stepped over."""
-        steps = sorted(after - before for before, after in pairwise(self.time_s)) or [1.0]
-        usual = steps[len(steps) // 2]
-        return float(f"{usual if steps[0] > usual / 2 else steps[0]:.7g}")
+        """The time between rows: of irregular or unlike profiles the shortest, so that no row is stepped over."""
+        return min(map(_interval_s, self._time_columns), default=1.0)
 
     def factor(self, name: str | None, time_s: float) -> float:
         """1 for no name."""
         if name is None:
             return 1.0
-        times, column = self.time_s, self.factors[name]
+        times, column = self.rows(name)
+        if name in self.hold:
+            return float(column[max(bisect_right(times, time_s + _ROUNDING_S) - 1, 0)])
         after = bisect_right(times, time_s)
         if after in (0, len(times)):
             return float(column[-1 if after else 0])
@@ -68,26 +134,52 @@ class ProfilesSpec(Spec):
 
     def cut(self, names: set[str], start_s: float, end_s: float) -> "ProfilesSpec":
         """No more than it takes to give those factors between those times."""
-        rows = slice(max(bisect_right(self.time_s, start_s) - 1, 0), bisect_left(self.time_s, end_s) + 1)
-        factors = {name: column[rows] for name, column in self.factors.items() if name in names}
-        return self.model_copy(update={"time_s": self.time_s[rows], "factors": factors})
+        factors = {}
+        own_time_s = {}
+        for name in filter(names.__contains__, self.factors):
+            times, values = self.rows(name)
+            rows = rows_covering(times, start_s, end_s)
+            factors[name] = values[rows]
+            if name in self.own_time_s:
+                own_time_s[name] = times[rows]
+        changes = {
+            "time_s": self.time_s[rows_covering(self.time_s, start_s, end_s)],
+            "factors": factors,
+            "own_time_s": own_time_s,
+            "hold": tuple(name for name in self.hold if name in names),
+        }
+        return self.model_copy(update=changes)
 
 
 class Timeline(Spec):
-    start: Number | None = None  # loading turns a date into seconds
-    for_s: NonNegative | None = None
-    step_s: Positive | None = None
-    reference_step_s: Positive | None = None
-    warm_up_s: NonNegative = 300.0
+    """The stretch of time that is simulated, and its steps."""
+
+    start: Moment | None = None
+    for_s: Duration | None = None
+    step_s: PositiveDuration | None = None
+    reference_step_s: PositiveDuration | None = None
+    warm_up_s: Duration = 300.0
 
     def span(self, profiles: ProfilesSpec | None) -> "Span":
         """With the defaults filled in: all of the profiles, at their own interval."""
-        times = profiles.time_s if profiles else (0.0,)
-        start = times[0] if self.start is None else self.start
-        for_s = max(times[-1] - start, 0.0) if self.for_s is None else self.for_s
+        first_s, last_s = (profiles.start_s, profiles.end_s) if profiles else (0.0, 0.0)
+        start = first_s if self.start is None else self.start
+        for_s = max(last_s - start, 0.0) if self.for_s is None else self.for_s
         step_s = self.step_s or (profiles.interval_s if profiles else 1.0)
         every = self.reference_step_s or step_s * max(round(for_s / step_s / REFERENCE_SOLVES), 1)
         return Span(start=start, for_s=for_s, step_s=step_s, reference_step_s=every, warm_up_s=self.warm_up_s)
+
+
+def scenario_clock(document: Mapping[str, Any]) -> ScenarioClock:
+    """The context in which the moments of a document are validated. What is wrong here, the validation will report."""
+    clock = ScenarioClock()
+    with suppress(ValueError):
+        if isinstance(table := document.get("profiles"), dict):
+            profiles = ProfilesSpec.model_validate(table)
+            clock = ScenarioClock(profiles.calendar, profiles.start_s, profiles.reach_s)
+        if isinstance(timeline := document.get("timeline"), dict):
+            clock = clock.started_at(timeline.get("start"))
+    return clock
 
 
 class Span(Timeline):
@@ -128,5 +220,5 @@ class PlantSpec(Spec):
 
     impedance_scale: Positive = 1.0
     vm_noise_pu: NonNegative = 0.0
-    solve_s: Positive = 1.0
+    solve_s: PositiveDuration = 1.0
     meters: tuple[MeterFault, ...] = ()

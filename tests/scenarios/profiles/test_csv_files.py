@@ -1,6 +1,7 @@
 """Profile files as spreadsheets and loggers save them."""
 
 import contextlib
+import re
 from datetime import UTC, datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -9,22 +10,16 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-import study
 from scenarios.profiles import sheet
-from scenarios.profiles.csv_file import read_profiles
 from scenarios.reading.errors import InputError
-from tests.answers import chain
 
 
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("profiles") / "p.csv"
+def seconds(read, text, start):
+    return read(text, timeline={"start": start}).span.start
 
-    def read(text, encoding="utf-8"):
-        path.write_bytes(text.encode(encoding))
-        return read_profiles(path)
 
-    return read
+def table(scenario):
+    return list(scenario.profiles.time_s), {name: list(column) for name, column in scenario.profiles.factors.items()}
 
 
 def stamped(*stamps):
@@ -37,9 +32,8 @@ def local(zone, start, rows, step_s=900):
 
 
 def test_factors_are_linear_between_rows_and_hold_beyond(read):
-    table = read("time_s,Sun,homes\n0,0,1\n300,0.6,1\n301,0.6,2\n600,0,2\n")
-    profiles = study.load(chain(2, profiles=table)).profiles
-    assert (table.start_s, table.end_s, profiles.interval_s) == (0, 600, 1)
+    profiles = read("time_s,Sun,homes\n0,0,1\n300,0.6,1\n301,0.6,2\n600,0,2\n").profiles
+    assert (profiles.start_s, profiles.end_s, profiles.interval_s) == (0, 600, 1)
     found = [[profiles.factor(name, time_s) for name in ("sun", "homes")] for time_s in (-5, 100, 300.25, 600, 700)]
     np.testing.assert_allclose(found, [[0, 1], [0.2, 1], [0.6, 1.25], [0, 2], [0, 2]])
 
@@ -62,13 +56,11 @@ def test_factors_are_linear_between_rows_and_hold_beyond(read):
 )
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_every_layout_gives_the_same_table(read, text, encoding):
-    profiles = read(text, encoding)
-    assert (profiles.names, profiles.times_s.tolist()) == (["sun", "price"], [0, 1800])
-    assert profiles.factors.tolist() == [[0.85, 1200], [0.07, -3.5]]
+    assert table(read(text, encoding=encoding)) == ([0, 1800], {"sun": [0.85, 0.07], "price": [1200, -3.5]})
 
 
 def test_a_percent_sign_in_the_header_counts_once(read):
-    assert read("t;a [%];b [%]\n0;50;50%\n").factors.tolist() == [[0.5, 0.5]]
+    assert table(read("t;a [%];b [%]\n0;50;50%\n")) == ([0], {"a [%]": [0.5], "b [%]": [0.5]})
 
 
 @pytest.mark.parametrize(
@@ -81,17 +73,17 @@ def test_a_percent_sign_in_the_header_counts_once(read):
 )  # fmt: skip
 def test_every_spelling_of_a_date_gives_the_same_times(read, spelling):
     stamps = [stamp.strftime(spelling) for stamp in local("UTC", "2016-06-01 11:00", 60, 1800)]
-    profiles = read("time;sun\n" + "".join(f"{stamp};1\n" for stamp in stamps))
-    assert profiles.times_s.tolist() == [1800 * row for row in range(60)]
-    assert profiles.seconds("00:15") == 13.25 * 3600
+    text = stamped(*stamps)
+    assert table(read(text))[0] == [1800 * row for row in range(60)]
+    assert seconds(read, text, "00:15") == 13.25 * 3600
     if "%d" in spelling:
-        assert profiles.seconds("2016-06-02 00:15") == 13.25 * 3600
+        assert seconds(read, text, "2016-06-02 00:15") == 13.25 * 3600
 
 
 def test_one_day_needs_no_decision_on_its_date(read):
-    profiles = read(stamped("01/02/2016 10:00", "01/02/2016 11:00"))
+    text = stamped("01/02/2016 10:00", "01/02/2016 11:00")
     starts = ("01/02/2016 10:30", "2016-01-02 10:30", "2016-02-01 10:30", "1800", 1800)
-    assert {profiles.seconds(start) for start in starts} == {1800}
+    assert {seconds(read, text, start) for start in starts} == {1800}
 
 
 @pytest.mark.parametrize("spelling", ["%d.%m.%Y %H:%M", "%Y-%m-%dT%H:%M%z"])
@@ -102,14 +94,14 @@ def test_one_day_needs_no_decision_on_its_date(read):
 )
 def test_a_change_of_the_clocks_is_no_gap(read, zone, start, step_s, spelling):
     stamps = local(zone, start, 20, step_s)
-    profiles = read(stamped(*(stamp.strftime(spelling) for stamp in stamps)))
-    assert profiles.times_s.tolist() == [step_s * row for row in range(20)]
-    assert profiles.seconds(stamps[18].strftime(spelling)) == 18 * step_s
+    text = stamped(*(stamp.strftime(spelling) for stamp in stamps))
+    assert table(read(text))[0] == [step_s * row for row in range(20)]
+    assert seconds(read, text, stamps[18].strftime(spelling)) == 18 * step_s
 
 
 def test_stamps_may_mark_the_end_of_their_interval(read):
     clocks = ("02:30", "02:45", "03:00", "02:15", "02:30")
-    assert read(stamped(*(f"30.10.2016 {clock}" for clock in clocks))).end_s == 3600
+    assert read(stamped(*(f"30.10.2016 {clock}" for clock in clocks))).span.end_s == 3600
 
 
 def on(day, *clocks):
@@ -120,18 +112,18 @@ def on(day, *clocks):
     ("text", "line", "cause"),
     [
         ("title\n\nt,a,b\n0,1,1\n1,,1\n2,1,1", 5, "a: a gap"),
-        ("t,a,b\n0,1\n1,1,1\n2,1,1", 2, "b: a gap"),
-        ("t,a\n0,\n1,1\n2,1", 2, "a: a gap"),
+        ("t,a,b\n0,1,1\n1,1\n2,1,1", 3, "b: a gap"),
+        ("t,a\n0,1\n1,\n2,1", 3, "a: a gap"),
         ("t,a\n,1\n1,1\n2,1", 2, "t: a gap"),
         ("t,a\n0,1\n60,1\n120,1\n240,1\n300,1", 5, "a gap: 120 s since the row above, where rows are 60 s apart"),
         ("t,a\n0,1\n60,1\n30,1", 4, "backwards, by 30 s"),
-        ("t,a\n0,1\n0,1", 3, "that of the row above"),
+        ("t,a\n0,1\n0,2", 3, "that of row 2, but the value is not.*`where"),
         (on("21.06.2016", "01:15", "01:30", "01:45", "03:00", "03:15"), 5, "a gap: 4500 s"),
         (on("21.06.2016", "02:30", "02:45", "02:00", "02:15"), 4, "backwards"),
         (on("27.03.2016", "11:15", "11:30", "11:45", "13:00", "13:15"), 5, "a gap"),
         (on("27.03.2016", "01:15", "01:30", "01:45", "03:15", "03:30"), 5, "a gap"),
         (on("30.10.2016", "02:15", "02:30", "02:45", "02:15", "02:30"), 5, "a gap: 1800 s"),
-        (on("30.10.2016", "02:00", "02:30", "02:00", "02:30", "02:00"), 6, "backwards"),
+        (on("30.10.2016", "02:00", "02:30", "02:00", "02:30", "01:45"), 6, "backwards"),
         (stamped("01/02/2016", "01/03/2016", "01/04/2016"), 3, "the day or the month first"),
         (stamped("30.01.2016", "30.02.2016"), 3, "30.02.2016 is not a date"),
         (stamped("2016-06-21 10:00Z", "2016-06-21 11:00"), 3, "some rows have a time zone"),
@@ -149,15 +141,15 @@ def on(day, *clocks):
 )
 def test_a_fault_is_named_with_its_row(read, text, line, cause):
     with pytest.raises(InputError, match=rf"p\.csv:{line}: .*{cause}"):
-        read(text)
+        read(text, *(name for name in ("a", "b", "sun") if re.search(f"[,;]{name}", text)))
 
 
 @pytest.mark.parametrize(
     ("text", "start", "cause"),
     [
         ("t,a\n0,1\n9,1", "2016-06-21", "give seconds"),
-        ("t,a\n0,1\n9,1", 10, "runs from 0 to 9 s"),
-        (on("21.06.2016", "10:00", "11:00"), "2016-06-22 10:00", "runs from 2016-06-21 10:00:00 to"),
+        ("t,a\n0,1\n9,1", 10, "run from 0 s to 9 s"),
+        (on("21.06.2016", "10:00", "11:00"), "2016-06-22 10:00", r"run from 0 s \(2016-06-21 10:00:00\) to"),
         (on("21.06.2016", "10:00", "11:00"), "2016-06-21 10:00Z", "no time zone"),
         (on("21.06.2016", "10:00", "11:00"), "noon", "neither seconds nor"),
         (stamped("2016-01-01", "2016-12-31"), "01/02/2016", "the day or the month first"),
@@ -165,7 +157,7 @@ def test_a_fault_is_named_with_its_row(read, text, line, cause):
 )
 def test_a_start_that_is_not_in_the_file_is_refused(read, text, start, cause):
     with pytest.raises(InputError, match=cause):
-        read(text).seconds(start)
+        seconds(read, text, start)
 
 
 def test_a_table_past_the_limit_is_refused(read, monkeypatch):
@@ -178,7 +170,7 @@ def test_a_table_past_the_limit_is_refused(read, monkeypatch):
 @given(st.lists(st.floats(-1e9, 1e9), min_size=1, max_size=5), st.sampled_from([",.", ";,", "\t,", ";.", "|."]))
 def test_numbers_are_read_exactly(read, numbers, marks):
     rows = [f"{row}{marks[0]}{number!r}".replace(".", marks[1]) for row, number in enumerate([0.5, *numbers])]
-    assert read("\n".join([f"t{marks[0]}a", *rows])).factors[1:, 0].tolist() == numbers
+    assert table(read("\n".join([f"t{marks[0]}a", *rows])))[1]["a"][1:] == numbers
 
 
 CELLS = st.sampled_from(["", "t", "a", "0", "1", "2,5", "1.000", '"', "#", "%", "10:00", "1.1.2016", "0001-01-01 0:00"])
@@ -188,6 +180,6 @@ CELLS = st.sampled_from(["", "t", "a", "0", "1", "2,5", "1.000", '"', "#", "%", 
 @given(st.lists(st.lists(CELLS, max_size=3).map(";".join), max_size=4), st.sampled_from(["", "t;a\n", "d;t;a\n"]))
 def test_any_text_gives_a_table_or_is_refused(read, rows, header):
     with contextlib.suppress(InputError):
-        profiles = read(header + "\n".join(rows))
-        assert profiles.factors.shape == (len(profiles.times_s), len(profiles.names))
-        assert (np.diff(profiles.times_s) > 0).all()
+        times_s, factors = table(read(header + "\n".join(rows)))
+        assert {len(column) for column in factors.values()} == {len(times_s)}
+        assert (np.diff(times_s) > 0).all()

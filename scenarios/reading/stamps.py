@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 
 DAY_S = 86_400
 EPOCH = date(1970, 1, 1)
+EXAMPLE = "2016-06-21 12:00"
 
 Order = Literal["day first", "month first"]
 ORDERS: tuple[Order, ...] = ("day first", "month first")
@@ -16,8 +17,8 @@ _MONTHS = (
     "jan|ene|gen", "fe[bv]", "mar|mrz|mrt|maa", "a[pbv]r", "ma[yij]|mei|mag", "jun|juin|giu",
     "jul|juil|lug", "aug|aou|ago", "se[pt]", "o[ckt]t", "nov", "d[ei][cz]",
 )  # fmt: skip
-_COMPACT = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)(?:[T :_]?(\d\d)(\d\d)(\d\d)?(Z|[+-][\d:]+)?)?")
-_CLOCK_START = re.compile(r"(?<![\d:])\d+:\d\d|(?<= )\d\d?(?:\.\d\d(?:\.\d\d)?$| ?[AaPp]\.?[Mm]\b)")
+_COMPACT = re.compile(r"((?:19|20)\d\d[01]\d[0-3]\d)(?:[T :_]?(\d\d)(\d\d)?(\d\d)?(Z|[+-][\d:]+)?)?")
+_CLOCK_START = re.compile(r"(?<=\dT)\d\d|(?<![\d:])\d+:\d\d|(?<= )\d\d?(?:\.\d\d(?:\.\d\d)?$| ?[AaPp]\.?[Mm]\b)")
 _CLOCK = re.compile(
     r"(?P<hour>\d{1,6})(?:[:.](?P<minute>[0-5]\d)(?:[:.](?P<second>[0-5]\d(?:[.,]\d+)?))?)?\s*(?:(?P<half>[ap])\.?\s?m\.?)?"
     r"\s*(?:(?P<utc>z|utc|gmt)|uhr|h|[a-z]{1,3}[tz])?\s*(?:(?P<sign>[+−-])(?P<hours>[01]?\d)(?::?(?P<minutes>\d\d))?)?",
@@ -27,6 +28,8 @@ _NUMERIC_DATE = re.compile(r"(?:[^\W\d]+\.?,? )?(\d{1,4}) ?([-/.年년]) ?(\d\d?
 
 
 class Clock(NamedTuple):
+    """A time of day."""
+
     seconds: float  # since midnight
     utc_offset_s: float | None
 
@@ -35,7 +38,7 @@ def split_stamp(cell: str) -> tuple[str, str]:
     """The date and the time of day, either of which may be empty."""
     if compact := _COMPACT.fullmatch(cell):
         day, hour, minute, second, zone = compact.groups("")
-        return f"{day[:4]}-{day[4:6]}-{day[6:]}", hour and f"{hour}:{minute}:{second or '00'}{zone}"
+        return f"{day[:4]}-{day[4:6]}-{day[6:]}", hour and f"{hour}:{minute or '00'}:{second or '00'}{zone}"
     start = clock.start() if (clock := _CLOCK_START.search(cell)) else len(cell)
     return cell[:start].rstrip("Tt,_- \xa0"), cell[start:]
 

@@ -1,0 +1,53 @@
+"""The keys of an entry in the list `profiles`. docs/profiles.md describes each."""
+
+import re
+from datetime import timedelta, timezone, tzinfo
+from typing import Annotated, Any, Literal
+from zoneinfo import ZoneInfo, available_timezones
+
+from pydantic import BeforeValidator, Field, PlainValidator
+
+from scenarios.reading.stamps import Order, parse_clock
+from scenarios.schema.fields import Id, Number, PositiveDuration, ProfileName, Spec, lowered, unit_seconds
+
+
+def _as_zone(value: Any) -> tzinfo:
+    text = str(value).strip().lower()
+    clock = parse_clock(f"0:00 {text}")
+    if re.match("utc|gmt|[+-]", text) and clock and clock.utc_offset_s is not None:
+        return timezone(timedelta(seconds=clock.utc_offset_s))
+    for name in available_timezones():
+        if name.lower() == text:
+            return ZoneInfo(name)
+    raise ValueError(f"must be a zone such as Europe/Berlin or UTC, or an offset such as +01:00, not {text[:60]}")
+
+
+def _as_names(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+def _as_unit(value: Any) -> Any:
+    return unit_seconds(lowered(value)) or value if isinstance(value, str) else value
+
+
+class TimeKeys(Spec):
+    """What settles the time of a file, where the file itself does not."""
+
+    time: Annotated[tuple[Id, ...], BeforeValidator(_as_names)] = ()
+    time_unit: Annotated[PositiveDuration, BeforeValidator(_as_unit)] | None = None
+    time_zone: Annotated[Any, PlainValidator(_as_zone)] = None
+    dates: Annotated[Order, BeforeValidator(lowered)] | None = None
+    year: Annotated[int, Field(ge=1900, le=2200)] | None = None
+
+
+class Entry(TimeKeys):
+    """One profile from a file, or with neither `name` nor `column`, all that the file has."""
+
+    file: Any  # a path, or in Python a DataFrame
+    name: ProfileName | None = None
+    column: Id | None = None
+    scale: Number = 1.0
+    hold: bool = False
+    sheet: Id | None = None
+    where: dict[Id, Id] = Field(default_factory=dict)
+    decimal: Literal[".", ","] | None = None
