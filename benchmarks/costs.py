@@ -37,12 +37,11 @@ def measure() -> Table:
     """Small commands come first: a child's peak memory includes what this process has held."""
     pace = _million_timeouts_s()
     rows = [HEADINGS, ["a bare simpy timeout", f"{pace:.2f} µs", "1", "", ""], shown(_message_row(pace))]
-    parts = _starting(), _compiling(), _tracking(), _unbalanced(), _balanced()
+    parts = _starting(), _tracking(), _unbalanced(), _balanced()
     return rows + [shown(_row(entry, pace)) for part in parts for entry in part]
 
 
 def measure_huge() -> Table:
-    _quickest("run", studies.warm_up_feeder(unbalanced=False), *ALONE, times=1)
     pace, large, huge = _million_timeouts_s(), _newton(10_000), _newton(100_000)
     return [HEADINGS, _row(_sized(large), pace), _row(_sized(huge, beside=large), pace)]
 
@@ -64,17 +63,6 @@ def _starting() -> Iterator[Entry]:
     yield "`--help`", _quickest("--help"), ""
     yield "`check ieee13`", _quickest("check", "ieee13"), ""
     yield "`ieee13`", _quickest("run", "ieee13"), "with reference and report"
-
-
-def _compiling() -> Iterator[Entry]:
-    """This also fills numba's usual cache, for the rows that follow."""
-    for kind in "balanced", "unbalanced":
-        command = "run", studies.warm_up_feeder(unbalanced=kind == "unbalanced"), *ALONE
-        with tempfile.TemporaryDirectory() as empty:
-            cold = _quickest(*command, times=1, numba_cache=empty)
-        warm = _quickest(*command, times=2)
-        remark = f"{cold.seconds - warm.seconds:.1f} s more than later runs"
-        yield f"the first run after installing, on {studies.WARM_UP_BUSES} {kind} buses", cold, remark
 
 
 def _tracking() -> Iterator[Entry]:
@@ -122,12 +110,11 @@ def _row(entry: Entry, pace: float) -> list[str]:
     return [what, f"{cost.seconds:.3g} s", f"{cost.seconds / pace:.3g} million", f"{cost.megabytes:,.0f} MB", remark]
 
 
-def _quickest(*arguments: str | Keys, times: int = 5, exit_code: int = 0, numba_cache: str | None = None) -> Cost:
+def _quickest(*arguments: str | Keys, times: int = 5, exit_code: int = 0) -> Cost:
     """An argument that is a scenario's keys is passed as a YAML file."""
-    environment = os.environ | ({"NUMBA_CACHE_DIR": numba_cache} if numba_cache else {})
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "sim.py", *(_as_word(argument, Path(folder)) for argument in arguments)]
-        return min(_process(command, environment, exit_code) for _ in range(times))
+        return min(_process(command, exit_code) for _ in range(times))
 
 
 def _as_word(argument: str | Keys, folder: Path) -> str:
@@ -137,11 +124,11 @@ def _as_word(argument: str | Keys, folder: Path) -> str:
     return str(path)
 
 
-def _process(command: list[str], environment: dict[str, str], exit_code: int) -> Cost:
+def _process(command: list[str], exit_code: int) -> Cost:
     with tempfile.TemporaryDirectory() as folder:
         out = ["--out", folder] if {"run", "track"} & set(command) else []
         start = time.perf_counter()
-        child = subprocess.Popen([*command, *out], stdout=subprocess.DEVNULL, env=environment)
+        child = subprocess.Popen([*command, *out], stdout=subprocess.DEVNULL)
         _, status, usage = os.wait4(child.pid, 0)
         seconds, child.returncode = time.perf_counter() - start, os.waitstatus_to_exitcode(status)
         if child.returncode != exit_code:

@@ -21,7 +21,7 @@ def measure() -> Table:
     rows: Table = [
         ["policy", "loss", "buses", "messages", "a line", "simulated s", "a line to its stop", "rounds", "wall s"]
     ]
-    study.run(study.load(warm_up_feeder(unbalanced=False)))  # so that imports and compiling are not timed
+    study.run(study.load(warm_up_feeder(unbalanced=False)))  # so that imports are not timed
     with styled():
         axes = (figure := Figure(figsize=(PAGE_WIDTH_IN, 3.2))).subplots()
     for policy, colour in zip(("newton", "primal", "primal-sync", "admm"), COLOURS, strict=False):

@@ -15,7 +15,7 @@ Keys = dict[str, Any]
 
 IEEE8500_VARIABLE = "IEEE8500_DSS"
 NOT_GIVEN = f"not measured: `{IEEE8500_VARIABLE}` was not set"
-WARM_UP_BUSES = 200  # enough for newton to take its compiled kernels from the first round
+WARM_UP_BUSES = 10  # of a run that is not timed, and that imports what the timed ones need
 CLOUDS_S = 48 * 60
 
 

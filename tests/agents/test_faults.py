@@ -115,6 +115,12 @@ def test_newton_finds_the_optimum_once_random_faults_have_healed(seed):
     assert result.status == "converged", result.reason
 
 
+def test_prices_that_run_away_do_not_widen_the_limits_of_devices():
+    """Its rating can be kept only to 0.02%, which devices make up for if their limits give way."""
+    result = study.run(study.load(with_healing_faults(mixed_scenario(75998, 8), 75998, within_s=60))).result
+    assert result.status == "infeasible"
+
+
 @settings(max_examples=5)
 @given(st.integers(0, 10**6))
 def test_primal_finds_the_optimum_once_random_faults_have_healed(seed):

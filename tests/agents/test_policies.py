@@ -32,9 +32,9 @@ def test_a_policy_keeps_the_contract_with_no_runtime_at_all(name):
             assert agent.state() == agent.state() and agent.state().residual >= 0
             for recipient, message in agent.on_fast_tick() if turn % 11 else agent.on_slow_tick():
                 assert recipient in agent.view.neighbours and type(message) in plan.policy.messages
-                assert type(message).model_validate_json(message.model_dump_json()) == message
+                assert type(message).model_validate_json(message.model_dump_json()).model_dump() == message.model_dump()
                 agents[recipient].on_message(agent.view.address, message)
-                sent.append(message)
+                sent.append(message.model_dump())
             turns.rotate()
         return sent
 

@@ -1,17 +1,28 @@
 """Ours: a primal-dual interior-point method whose Newton step is a wave of bids up the tree and a wave of prices down.
 
-docs/newton.md derives it. The protocol is in messages, waves, leader and courier, and knows the physics only as `block`
-describes it. That is in balanced/ and phases/, on the arithmetic of taylor, barrier and device.
+docs/newton.md derives it. Each of these folders knows only those before it:
+
+- `algebra/` turns any equations into a bid and a step.
+- `equations/` states the physics: one function for each kind of block.
+- `elements/` makes an agent's bus or line of such blocks.
+- `protocol/` carries quotes and bids over links that fail.
+- `tracking/` adds what is needed to run a real grid.
+
+`tuning.py` has every constant.
 """
 
 from agents import Policy
-from agents.policies.newton.agents import NewtonBus, NewtonLine
-from agents.policies.newton.messages import Ack, Bid, Hello, Leeway, Quote, Resume, Wake
+from agents.policies.newton.agents import NewtonBus, NewtonLine, NewtonOptions
+from agents.policies.newton.protocol.messages import Ack, Bid, Hello, Quote, StepLength, Wake
+from agents.policies.newton.tracking.messages import Resume, TrackingBid
 
 
 class Newton(Policy):
+    """The default policy."""
+
     bus = NewtonBus
     line = NewtonLine
-    messages = (Quote, Bid, Leeway, Ack, Hello, Wake, Resume)
+    options = NewtonOptions
+    messages = (Quote, Bid, StepLength, Ack, Hello, Wake, TrackingBid, Resume)
     stops_itself = True
     unbalanced = True

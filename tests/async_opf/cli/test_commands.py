@@ -12,7 +12,7 @@ import study
 from tests.answers import LOOSE, ROOT, assert_matches, case, chain
 
 SIM = ROOT / "sim.py"
-HEAVY = ("numpy", "scipy", "numba", "casadi", "pandas", "matplotlib", "pandapower", "distributed", "nats")
+HEAVY = ("numpy", "scipy", "casadi", "pandas", "matplotlib", "pandapower", "distributed", "nats")
 
 
 def test_the_main_job_from_another_folder(tmp_path):

@@ -1,50 +1,54 @@
 """The slack's part in a tracked run: it keeps the barrier up, and says which steps may be set in the grid."""
 
-from collections.abc import Sequence
 from typing import Any
 
-from agents.policies.newton.bus import BusElement
-from agents.policies.newton.leader import CALM, GOOD_BARRIER, Attempt, Leader
-from agents.policies.newton.messages import Bid, Quote, Step
-from agents.policies.newton.taylor import Boundary
-
-FAR = 0.4  # a move after which a cold start is quicker than going on
-JOLT = 0.1  # a drift after which one step is not to be trusted
-RESTING_MOVE, RESTING_DRIFT = 1e-3, 2e-4
+from agents.policies.newton import tuning
+from agents.policies.newton.protocol.leader import Leader, Round
+from agents.policies.newton.protocol.messages import Bid, Directive
+from agents.policies.newton.tracking.messages import TrackingBid, TrackingDirective
+from agents.policy import View
 
 
 class TrackingLeader(Leader):
-    def __init__(self, element: BusElement, attempts: Sequence[Attempt]) -> None:
-        super().__init__(element, attempts)
-        scale = element.view.scale
-        # Closer to the limits, the slacks would be too small to follow a change in one step.
-        self.last_barrier = GOOD_BARRIER * min(scale.mean_price, scale.fine_price) / scale.top_price
-        self._trusted_steps, self._is_delivered = 0, False
+    """Its rounds go on for as long as anything drifts. "Optimal" means only that the feeder may rest for now."""
 
-    def new_epoch(self, attempt: int = 0) -> Quote:
+    def __init__(self, view: View) -> None:
+        super().__init__(view)
+        scale = view.scale
+        # Closer to the limits, the slacks would be too small to follow a change in one step.
+        self.last_barrier = tuning.GOOD_BARRIER * min(scale.mean_price, scale.fine_price) / scale.top_price
+        self._trusted_steps = 0  # small ones, in a row
+        self._is_delivered = False
+
+    def new_epoch(self, attempt: int = 0) -> Round:
         self._trusted_steps = 0
         return super().new_epoch(attempt)
 
-    def resume(self) -> Quote:
+    def resume(self) -> Round:
         """Ask for new bids at the point of rest; or start anew, if it had given up."""
-        self.start_round()
-        return self.quote(self.boundary, "none") if self.is_trusted else self.new_epoch()
+        return self.announce("none") if self.is_trusted else self.new_epoch()
 
     def is_optimal(self, bid: Bid) -> bool:
-        is_still = bid.move < RESTING_MOVE and bid.drift < RESTING_DRIFT
+        assert isinstance(bid, TrackingBid)
+        is_still = bid.move < tuning.RESTING_MOVE and bid.drift < tuning.RESTING_DRIFT
         return self._trusted_steps > 1 and bid.is_clean and is_still and self.last_step != "none"
 
-    def go_on(self, boundary: Boundary, bid: Bid) -> Quote:
-        if self.is_trusted and bid.move > FAR:
+    def go_on(self, bid: Bid) -> Round:
+        assert isinstance(bid, TrackingBid)
+        if self.is_trusted and bid.move > tuning.FAR:
             return self.new_epoch()
-        is_near = self.is_trusted or (self.barrier == self.last_barrier and bid.move < CALM and self.steps_at_last > 1)
-        self.is_trusted, self._is_delivered = is_near and bid.drift < JOLT, bid.is_delivered
+        is_calm = bid.move < tuning.CALM
+        is_near = self.is_trusted or (self.barrier == self.last_barrier and is_calm and self.steps_at_last > 1)
+        self.is_trusted = is_near and bid.drift < tuning.JOLT
+        self._is_delivered = bid.is_delivered
         if self.is_trusted:
             self.steps = 1  # only the rounds since the last trusted one count against an attempt
-        elif is_near:
-            self.steps_at_last = 0
-        self._trusted_steps = (self._trusted_steps + 1 if bid.move < CALM else 1) if self.is_trusted else 0
-        return self.take_step(boundary, bid)
+            self._trusted_steps = self._trusted_steps + 1 if is_calm else 1
+        else:
+            self._trusted_steps = 0
+            if is_near:
+                self.steps_at_last = 0
+        return self.take_step(bid)
 
-    def quote(self, boundary: Boundary, step: Step, **more: Any) -> Quote:
-        return super().quote(boundary, step, is_calm=self._trusted_steps > 2, is_delivered=self._is_delivered, **more)
+    def directive(self, **fields: Any) -> Directive:
+        return TrackingDirective(**fields, is_calm=self._trusted_steps > 2, is_delivered=self._is_delivered)

@@ -6,60 +6,68 @@
 - A child that stays silent is absent: it counts as a fixed load until it is heard again, which starts a new epoch.
 """
 
-from agents import Address, Send
-from agents.policies.newton.barrier import BROKEN, STRAINED
-from agents.policies.newton.block import Element, Settings
-from agents.policies.newton.compiling import runner_for
-from agents.policies.newton.messages import Ack, Bid, Numbered, Quote, Resume
-from agents.policies.newton.taylor import Boundary, Curve, summed
-from agents.policies.newton.tracking.leader import FAR, TrackingLeader
-from agents.policies.newton.tracking.watch import Watch
-from agents.policies.newton.waves import Waves
-from agents.policy import View
+from typing import Any
 
-WAKING_DRIFT = 2e-3  # of an average bus's share of the feeder
-LONGER = 8  # a run that has taken so many rounds is likely to take this many times more
-PROBE_TICKS = 10  # slow ones, after which a child that has acknowledged its quote is asked whether it still lives
+from agents import Address, Send
+from agents.policies.newton import tuning
+from agents.policies.newton.algebra.block import BROKEN, STRAINED
+from agents.policies.newton.algebra.curve import Boundary, Curve
+from agents.policies.newton.elements.element import Element, Settings
+from agents.policies.newton.protocol.messages import Bid, Directive, Numbered, Quote
+from agents.policies.newton.protocol.waves import Waves
+from agents.policies.newton.tracking.estimator import Estimator
+from agents.policies.newton.tracking.leader import TrackingLeader
+from agents.policies.newton.tracking.messages import Resume, TrackingBid, TrackingDirective
+from agents.policy import View
+from messaging.message import unchecked
 
 
 class TrackingWaves(Waves):
-    __slots__ = ("_absent", "_has_resumed", "_must_resume", "_rounds", "_waited", "watch")
+    """One agent's part in rounds that follow a real grid."""
+
+    __slots__ = ("_absent", "_has_resumed", "_must_resume", "_waited", "estimator")
     leader: TrackingLeader | None
+    directive: TrackingDirective
     held: Settings
 
-    def __init__(self, view: View, element: Element, leader: TrackingLeader | None, watch: Watch) -> None:
+    def __init__(self, view: View, element: Element, leader: TrackingLeader | None, estimator: Estimator) -> None:
         super().__init__(view, element, leader)
-        self.watch, self.held = watch, view.held_settings or element.settings()
+        self.estimator = estimator
+        self.held = view.held_settings or element.settings()
         self._absent: dict[Address, Curve | None] = {}  # each with its last bid
-        self._must_resume = self._has_resumed = False
-        self._rounds = self._waited = 0
+        self._must_resume = False
+        self._has_resumed = False  # since the feeder last came to rest
+        self._waited = 0  # slow ticks in this round
 
     def settings(self) -> Settings:
-        return self.watch.guarded(self.held)
+        return self.estimator.guarded(self.held)
 
     def wakes(self) -> bool:
         """After a measurement: whether it has just found that the feeder should not rest."""
-        if not self.directive.outcome or self._has_resumed:
+        directive = self.directive
+        if not directive.conclusion or self._has_resumed:
             return False
-        has_drifted = self.watch.drift() * self.view.scale.buses > WAKING_DRIFT
-        if has_drifted or (self.directive.is_trusted and self.watch.would_learn(self.directive.is_delivered)):
-            self._must_resume = self._has_resumed = True
+        has_drifted = self.estimator.drift() * self.view.scale.buses > tuning.WAKING_DRIFT
+        if has_drifted or (directive.is_trusted and self.estimator.would_learn(directive.is_delivered)):
+            self._must_resume = True
+            self._has_resumed = True
         return self._has_resumed
 
-    def hear(self, sender: Address, message: Numbered | Ack) -> None:
+    def hear(self, sender: Address, message: Any) -> None:
         if sender in self._absent:
             del self._absent[sender]
-            self.watch.count_as_absent(None)
+            self.estimator.absent = None
             self.outdate()
         super().hear(sender, message)
 
-    def hear_of_change(self, sender: Address, message: Numbered) -> bool:
+    def _hear_of_change(self, sender: Address, message: Numbered) -> bool:
         if not isinstance(message, Resume):
-            return super().hear_of_change(sender, message)
+            return super()._hear_of_change(sender, message)
         if (message.epoch, message.round) != (self.epoch, self.round):
             return False
         self.courier.answered(sender)
-        is_news, self._has_resumed = not self._has_resumed, True
+        is_news = not self._has_resumed
+        self._has_resumed = True
         self._must_resume |= is_news
         return is_news
 
@@ -68,42 +76,54 @@ class TrackingWaves(Waves):
         self.wakes()  # of what changed between its last bid and the word to rest
         if self._must_resume and not self.is_outdated:
             if self.leader:
-                self.follow(self.leader.resume())
+                self._lead(self.leader.resume())
             elif self.parent:
                 self.courier.send(self.parent, Resume(epoch=self.epoch, round=self.round, delivery=self.courier.firm))
-            sends += self.answer_when_ready()
+            sends += self._answer_when_ready()
         self._must_resume = False
         return sends
 
     def wait(self) -> list[Send]:
         self._waited += 1
-        if not self._waited % PROBE_TICKS:
+        if not self._waited % tuning.PROBE_TICKS:
             for address, quote in self._acknowledged_quotes():
                 self.courier.send(address, quote.model_copy(update={"delivery": self.courier.firm}))
         for address in self.courier.silent_neighbours():
-            if child := self.children.pop(address, None):
+            child = self.children.pop(address, None)
+            if child:
                 self._absent[address] = child.curve
-                self.watch.count_as_absent(address)
+                self.estimator.absent = address
                 self.awaited -= child.is_awaited
-        return super().wait() + self.answer_when_ready()
+        return super().wait() + self._answer_when_ready()
 
     def wanted_ticks(self) -> tuple[bool, bool]:
         fast, slow = super().wanted_ticks()
         return fast or self._must_resume, slow or bool(self._acknowledged_quotes())
 
-    def step_to(self, quote: Quote) -> Boundary:
-        directive, watch = quote.directive, self.watch
-        self._must_resume = self._has_resumed = False
-        self._rounds, self._waited = self._rounds + 1, 0
-        if (run := runner_for(self.view.scale.buses, LONGER * self._rounds)) is not self.element.run:
-            self.element.run_with(run)
+    def _acknowledged_quotes(self) -> list[tuple[Address, Quote]]:
+        """Those that are still to be answered, and that the courier no longer looks after."""
+        if not self.awaited or self.directive.conclusion or self.is_outdated:
+            return []
+        return [
+            (address, child.quote)
+            for address, child in self.children.items()
+            if child.is_awaited and child.quote and address not in self.courier.unanswered
+        ]
+
+    def _may_rest(self, directive: Directive) -> bool:
+        """A subtree's meters may have drifted, which only its bid can tell."""
+        return False
+
+    def _step_to(self, quote: Quote) -> Boundary:
+        directive = self.directive
+        self._must_resume = False
+        self._has_resumed = False
+        self._waited = 0
         if not quote.round:
-            watch.plan()
-            self._was_trusted = False
-            return self.begin(quote.boundary)
+            return self._begin(quote.boundary)
         if directive.is_calm and directive.step in ("full", "trial"):
-            watch.learn(directive.is_delivered)
-        boundary = self.move(quote.boundary)
+            self.estimator.learn(directive.is_delivered)
+        boundary = self._move(quote.boundary)
         if directive.step != "none" and self.progress.condition != BROKEN:
             self._apply_if_safe()
         if directive.step != "trial":
@@ -111,34 +131,36 @@ class TrackingWaves(Waves):
         return boundary
 
     def _apply_if_safe(self) -> None:
-        if self.watch.open_window() and self.directive.is_trusted:
+        if self.estimator.open_window() and self.directive.is_trusted:
             self.directive = self.directive.model_copy(update={"is_trusted": False})  # for those below, too
-        if self.directive.is_trusted and self.progress.move < FAR:
+        if self.directive.is_trusted and self.progress.move < tuning.FAR:
             self.held = self.element.settings()
-            if not self._was_trusted:  # this plan knows of the jolt that the guard has met
-                self.watch.release_guard()
+            if not self._was_trusted:  # this step knows of the jolt that the guard has met
+                self.estimator.release_guard()
 
-    def begin(self, boundary: Boundary) -> Boundary:
-        boundary = super().begin(boundary)
+    def _begin(self, boundary: Boundary) -> Boundary:
+        self.estimator.update()
+        self._was_trusted = False
+        boundary = super()._begin(boundary)
         for address in self._absent:
             self.children.pop(address, None)
         return boundary
 
-    def make_bid(self, below: Curve | None = None, drift: float = 0.0, is_delivered: bool = True) -> Bid:
-        watch = self.watch
-        drift, is_delivered = drift + watch.drift(), is_delivered and watch.is_delivered
-        if watch.plan():
+    def _make_bid(self) -> Bid:
+        estimator = self.estimator
+        drift = estimator.update()
+        is_delivered = estimator.is_delivered
+        if estimator.apply_margins():
             self.progress.note(STRAINED)
         for child in self.children.values():
-            if child.bid:
-                drift, is_delivered = drift + child.bid.drift, is_delivered and child.bid.is_delivered
-        for last_bid in self._absent.values():
-            below = summed(below, self.element.as_fixed_load(self.boundary_below, watch.drawn_by_child() or last_bid))
-        return super().make_bid(below, drift, is_delivered)
-
-    def _acknowledged_quotes(self) -> list[tuple[Address, Quote]]:
-        """Those that are still to be answered, and that the courier no longer looks after."""
-        if not self.awaited or self.directive.outcome or self.is_outdated:
-            return []
-        unanswered, children = self.courier.unanswered, self.children.items()
-        return [(to, c.quote) for to, c in children if c.is_awaited and c.quote and to not in unanswered]
+            if isinstance(child.bid, TrackingBid):
+                drift += child.bid.drift
+                is_delivered = is_delivered and child.bid.is_delivered
+        below: Curve | None = None
+        for last_curve in self._absent.values():
+            stand_in = estimator.stand_in(self.boundary_below, last_curve)
+            below = below.plus(stand_in) if below else stand_in
+        fields = self._bid_fields(below)
+        fields["drift"] = drift
+        fields["is_delivered"] = is_delivered
+        return unchecked(TrackingBid, fields)

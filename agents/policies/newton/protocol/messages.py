@@ -1,12 +1,21 @@
-"""The messages of the newton policy."""
+"""The messages of `newton`.
+
+Those that are sent in every round are made with `unchecked`, and so skip pydantic's validation at the sender. Their
+numbers come from the kernels, which check that they are finite. A live run validates them on arrival.
+"""
 
 from typing import Literal
 
-from agents import Message
-from agents.policies.newton.taylor import Boundary, Curve
+from pydantic import SerializeAsAny
 
+from agents import Message
+from agents.policies.newton.algebra.curve import Boundary, Curve
+
+# What to do with a quote's boundary: nothing; take the full step to it; take that step on trial, and answer with a
+# `StepLength`; or take the trial step back to a share of it.
 Step = Literal["none", "full", "trial", "shortened"]
-Outcome = Literal["", "optimal", "broken", "endless"]  # empty while the rounds go on
+
+Conclusion = Literal["", "optimal", "broken", "endless"]  # empty while the rounds go on
 
 # How a message is sent: with its answer as the only acknowledgement; to be acknowledged; or likewise, and with word
 # that a message was lost somewhere in the feeder.
@@ -14,18 +23,13 @@ Delivery = Literal["none", "confirm", "lossy"]
 
 
 class Directive(Message):
-    """What the slack tells the whole feeder in a round.
-
-    A "trial" step is a full one that is answered with a `Leeway`. The next round shortens it to `shares`.
-    """
+    """What the slack tells the whole feeder in a round."""
 
     barrier: float
     step: Step
-    shares: tuple[float, float] = (1.0, 1.0)  # for the variables and slacks, and for the duals
-    outcome: Outcome = ""
+    shares: tuple[float, float] = (1.0, 1.0)  # of a shortened step: for the variables and slacks, and for the duals
+    conclusion: Conclusion = ""
     is_trusted: bool = False  # the point is close enough to the optimum to be set in the grid
-    is_calm: bool = False  # the last steps were small and were set in the grid, so the meters can be compared with them
-    is_delivered: bool = False  # all devices do as planned, so what the meters differ by is the model's error
 
 
 class Numbered(Message):
@@ -41,20 +45,18 @@ class Quote(Numbered):
     """Down: the boundary of this round. Round 0 starts an epoch, and tells its recipient which way is up."""
 
     boundary: Boundary
-    directive: Directive
+    directive: SerializeAsAny[Directive]
 
 
 class Bid(Numbered):
-    """Up: the subtree's answer to a quote, and how its last step went (see `Progress`)."""
+    """Up: the subtree's answer to a quote, and how its last step went."""
 
     curve: Curve | None  # None if a dual has run away, or the arithmetic has broken down
-    move: float
-    is_clean: bool
-    drift: float = 0.0  # how much its loads, sun and margins have changed since its last bid, as a share of the feeder
-    is_delivered: bool = True
+    move: float  # the largest in the subtree
+    is_clean: bool  # no slack or dual was held back, and all limits hold
 
 
-class Leeway(Numbered):
+class StepLength(Numbered):
     """Up: the shares of a trial step that all limits in the subtree allow."""
 
     shares: tuple[float, float]
@@ -68,11 +70,9 @@ class Wake(Numbered):
     """Up: this epoch's iterates no longer hold, so a new one is needed."""
 
 
-class Resume(Numbered):
-    """Up: since the feeder came to rest in this round, my meters have drifted."""
-
-
 class Ack(Message):
+    """Back: the message of this type and number has arrived."""
+
     kind: str
     epoch: int
     round: int
