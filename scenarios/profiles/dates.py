@@ -13,7 +13,6 @@ from scenarios.reading.stamps import DAY_S, EXAMPLE, ORDERS, Order, parse_clock,
 from scenarios.schema.moments import Calendar, as_date
 
 NO_YEAR = 1904  # stands in for the year of dates that have none, and is a leap year so that all of them exist
-_DAYS = range(-100_000, 100_000)  # since 1970: those that pandas can hold
 _SETTLE_ORDER = "`dates: day first` or `dates: month first` in the list form of `profiles` settles it"
 
 
@@ -31,7 +30,7 @@ def read_dates(stamps: Any, keys: TimeKeys, near: Collection[int] = (), is_utc: 
     errors = []
     for order in orders if order_matters else orders[:1]:
         days = day_texts.map(readings[order]).astype(float)
-        is_date = days.between(_DAYS.start, _DAYS.stop)
+        is_date = days.notna()
         try:
             if not is_date.all():
                 cause = f"{day_texts[~is_date].iloc[0][:40]} is not a date; write it as {EXAMPLE}"
@@ -74,7 +73,7 @@ def _times_of_day(clocks_s: Any, offsets_s: Any) -> Timing:
 def _timing(
     days: Any, clocks_s: Any, offsets_s: Any, keys: TimeKeys, near: Collection[int], order: Order | None
 ) -> Timing:
-    dates = pd.to_datetime(days, unit="D")
+    dates = (days * DAY_S).astype("int64").astype("datetime64[s]")  # in seconds, as nanoseconds end in 2262
     has_no_year = dates.iloc[0].year == NO_YEAR or _is_typical_year(dates)
     year = keys.year or (_year_for(dates, near) if has_no_year else None)
     if year:

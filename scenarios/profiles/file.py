@@ -37,10 +37,10 @@ class ProfileFile:
         self._time = find_time(self.sheet, entry)
         self._blank_lines = self._drop_rows_without_data()
         self.columns = self._value_columns()
+        self._check_layout()
         with self._naming_the_row(self._time.columns[0]):
             self.timing = read_time(self.sheet, self._time, entry, self._time_numbers, near)
         self.notes += self.timing.notes
-        self._check_layout()
         lines = self.sheet.lines
         if ends := [f"row {line}" for line in self._blank_lines if not lines[0] < line < lines[-1]]:
             self.notes.append(f"rows with no value at its start or end are left out: {listing(ends, 3)}")
@@ -129,8 +129,9 @@ class ProfileFile:
         if numbers.empty:
             return self.refusal(lines[0], column, self._why_no_number(column, lines[0]))
         cause = (
-            f"the time is that of row {numbers.index[0]}, but the value is not; if the file holds several series, "
-            "choose one with `where: {COLUMN: VALUE}`, and else delete a row, or save the times with their seconds"
+            f"the time is that of row {numbers.index[0]}, but the value is not. If the file holds several series, "
+            "choose one with `where: {COLUMN: VALUE}`. If there is more to the time than "
+            f"{listing(each.name or 'the first column' for each in self._time.columns)}, name its columns in `time`"
         )
         return self.refusal((numbers != numbers.iloc[0]).idxmax(), column, cause)
 
@@ -202,6 +203,8 @@ class ProfileFile:
             yield
         except RowError as error:
             raise self.refusal(error.row, column, error.cause) from None
+        except (OverflowError, pd.errors.OutOfBoundsDatetime, pd.errors.OutOfBoundsTimedelta):
+            raise self.sheet.refusal(f"{column.name or 'the time'} has a date too far off to reckon with") from None
 
 
 def _is_any_time(cell: str) -> bool:

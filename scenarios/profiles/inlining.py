@@ -53,7 +53,9 @@ class _Reading:
         self.timeline = timeline if isinstance(timeline, dict) else {}
         start_walls_s = _readings_of(self.timeline.get("start"))
         self.files = open_files(self._entries(), {int(wall_s // DAY_S) for wall_s in start_walls_s})
-        self.lineup = Lineup(self.files, start_walls_s[0] if len(set(start_walls_s)) == 1 else None)
+        self.uses = {name: path for path, name in _profile_uses(document)}
+        followed = [file for file in self.files if any(name in self.uses for name, _ in file.named_columns())]
+        self.lineup = Lineup(self.files, followed, start_walls_s[0] if len(set(start_walls_s)) == 1 else None)
         self.profiles: dict[str, list[Profile]] = {}
         for file in self.files:
             for name, column in file.named_columns():
@@ -77,7 +79,7 @@ class _Reading:
         return entries
 
     def _followed(self) -> dict[str, Profile]:
-        uses = {name: path for path, name in _profile_uses(self.document)}
+        uses = self.uses
         if unknown := [name for name in uses if name not in self.profiles]:
             raise self._refusal(*(Problem(uses[name], no_such_profile(name, self.profiles)) for name in unknown))
         for name in uses:

@@ -27,7 +27,9 @@ def open_files(entries: Sequence[Entry], start_days: Collection[int]) -> list[Pr
 class Lineup:
     """The scenario's calendar, and what to add to each file's times to have the scenario's `time_s`."""
 
-    def __init__(self, files: Sequence[ProfileFile], start_wall_s: float | None) -> None:
+    def __init__(
+        self, files: Sequence[ProfileFile], followed: Collection[ProfileFile], start_wall_s: float | None
+    ) -> None:
         """`start_wall_s` is what the clock shows at the timeline's start, if that is given as a date."""
         self._calendars = {file: file.timing.calendar for file in files if file.timing.calendar}
         self.offsets_s = dict.fromkeys(files, 0.0)
@@ -39,10 +41,11 @@ class Lineup:
         self.calendar = lead = self._calendars[self._lead]
         if len(files) == 1:
             return
+        dated = [file for file in dated if file in followed] or dated
         if start_wall_s is None or not lead.has_dates:
             start_wall_s = max(self._calendars[file].wall_s(file.timing.times_s[0]) for file in dated)
         offsets_s = {file: _offset_s(calendar, lead, start_wall_s) for file, calendar in self._calendars.items()}
-        zero_s = float(max(file.timing.times_s[0] + offset_s for file, offset_s in offsets_s.items()))
+        zero_s = float(max(file.timing.times_s[0] + offsets_s[file] for file in dated))
         self.offsets_s |= {file: offset_s - zero_s for file, offset_s in offsets_s.items()}
         self.calendar = lead.counted_from(zero_s)
 

@@ -189,9 +189,11 @@ def _header(head: list[Row], origin: str) -> tuple[Row, Row]:
             "write a header such as time_s,sun and under it rows such as 0,0.85"
         )
 
-    def weight(shape: str) -> tuple[bool, int, int]:
-        """A title may hold a table too, but with no series of times, or with fewer rows."""
-        return "t" in shape and "n" in shape and counts[shape] > 1, counts[shape], -shape.count(" ")
+    def weight(shape: str) -> tuple[bool, bool, int, int]:
+        """A title may hold a table too, but with no series of times, with labels in front, or with fewer rows."""
+        is_series = counts[shape] > 1 and "n" in shape
+        is_counted = "t" not in shape and shape[0] == "n"
+        return is_series and "t" in shape, is_series and is_counted, counts[shape], -shape.count(" ")
 
     usual = max(counts, key=weight)
     start = next(line for line, shape in shapes.items() if shape == usual)

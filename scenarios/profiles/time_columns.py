@@ -15,7 +15,7 @@ import pandas as pd
 from scenarios.profiles.dates import NO_YEAR, read_dates
 from scenarios.profiles.entry import TimeKeys
 from scenarios.profiles.errors import RowError
-from scenarios.profiles.numbers import has_number
+from scenarios.profiles.numbers import has_number, parse_numbers, shown_decimal
 from scenarios.profiles.sheet import Column, Sheet, is_time, start_of
 from scenarios.profiles.timing import HOUR_S, Timing, timing_of_clock
 from scenarios.reading.stamps import DAY_S, parse_clock, split_stamp
@@ -26,6 +26,7 @@ _PARTS = {
     "year": "year|yr|yyyy|jahr",
     "month": "month|mo|monat",
     "day": "day|dy|tag|day of month",
+    "day of year": "doy|day of year",
     "hour": "hours?|hr|he|stunde|hora|ora|hour (of day|ending|beginning)",
     "period": "(settlement |trading )?(period|interval)|settlementperiod|quarter",
     "minute": "minutes?|min",
@@ -34,7 +35,7 @@ _PARTS = {
 _PART_S = {"day": DAY_S, "hour": HOUR_S, "minute": 60, "second": 1}
 _WITHIN_DAY: tuple[str, ...] = ("hour", "minute", "second")
 _GERMAN_UNITS_S = {"minuten": 60.0, "stunde": 3600.0, "stunden": 3600.0}
-_END_WORDS = {"end", "ending", "ende", "to", "bis", "until"}
+_END_WORDS = {"end", "ending", "he", "ende", "to", "bis", "until"}
 _PERIODS_IN_A_DAY = (24, 48, 96, 288)
 _UNIX_YEARS_S = (5e8, 5e9)  # 1985 to 2128
 _DASHED = re.compile(r"(.*\d:\d\d)-(\d\d?:\d\d(?::\d\d)?)")
@@ -56,28 +57,50 @@ class TimeColumns:
 
 
 def find_time(sheet: Sheet, keys: TimeKeys) -> TimeColumns:
-    """Among the columns that `time` names, or else among all."""
+    """Among the columns that `time` names, or else among all. A first column that counts time goes before others."""
     columns = [sheet.column(name, "time") for name in keys.time] or sheet.columns
     first = columns[0]
     parts = {part: column for column in reversed(columns) if (part := _part_in(column))}
-    if _unit_s(first) and first not in parts.values() and _holds(first, has_number):
+    named = next((column for column in columns if _TIME_NAME.fullmatch(column.name)), None)
+    is_called_time = _unit_s(first) or first is named or (first.name.lower() == "t" and not named)
+    if is_called_time and first not in parts.values() and _counts_up(first):
         return TimeColumns([], {}, first)
     if stamps := _stamp_columns(sheet, columns):
         needs_clock = len(stamps) == 1 and _is_date_alone(stamps[0]) and _repeats(sheet, stamps[0])
-        within_day = {part: parts[part] for part in _WITHIN_DAY if part in parts}
-        if not within_day and "period" in parts:
-            within_day = {"period": parts["period"]}
+        within_day = _among(parts, _WITHIN_DAY) or _among(parts, ["period"])
         return TimeColumns(stamps, within_day if needs_clock else {})
-    parts.pop("period", None)
-    named = next((column for column in columns if _TIME_NAME.fullmatch(column.name)), None)
-    if {"month", "day"} <= parts.keys() and (not named or first in parts.values()):
-        return TimeColumns([], parts)
-    counts = {part: parts[part] for part in _PART_S if part in parts}
+    if {"month", "day"} <= parts.keys():
+        return TimeColumns([], _among(parts, ["year", "month", "day", *_WITHIN_DAY]))
+    if {"year", "day of year"} <= parts.keys():
+        return TimeColumns([], _among(parts, ["year", "day of year", *_WITHIN_DAY]))
+    counts = _among(parts, _PART_S)
     if len(counts) > 1 and first in counts.values() and _repeats(sheet, next(iter(counts.values()))):
         return TimeColumns([], counts)
-    with_unit = next((column for column in columns if _unit_s(column) and _holds(column, has_number)), None)
-    is_label = not first.name or not _holds(first, has_number)
-    return TimeColumns([], {}, first if first is with_unit else named or (is_label and with_unit) or first)
+    if _unit_s(first) and _holds(first, has_number):
+        return TimeColumns([], {}, first)
+    called_t = (column for column in columns if _words(column)[:1] == ["t"] and _unit_s(column))
+    return TimeColumns([], {}, named or next(called_t, None) or _hours_beside(first, parts) or first)
+
+
+def _among(parts: dict[str, Column], names: Collection[str]) -> dict[str, Column]:
+    return {name: parts[name] for name in names if name in parts}
+
+
+def _counts_up(column: Column) -> bool:
+    """Whether it starts with rising numbers that are no dates."""
+    sample = column.sample()
+    if not sample or (all(map(is_time, sample)) and not _unit_s(column)):
+        return False
+    text = "\n".join(sample)
+    numbers = parse_numbers(text, shown_decimal(text) or ".")
+    return bool(np.isfinite(numbers).all() and (np.diff(numbers) > 0).all())
+
+
+def _hours_beside(first: Column, parts: dict[str, Column]) -> Column | None:
+    """A column of hours is the time if the first holds labels or row numbers, and not times of its own."""
+    sample = first.sample()
+    is_row_number = sample in ([str(start + row) for row in range(len(sample))] for start in (0, 1))
+    return parts.get("hour") if is_row_number or not _counts_up(first) else None
 
 
 def _words(column: Column) -> list[str]:
@@ -103,12 +126,8 @@ def _part_in(column: Column) -> str | None:
 
 def _unit_s(column: Column) -> float | None:
     """The unit of time that the header names, as `time_h`, `t [min]` and `hour_of_day` do."""
-    header = f"{column.name} {column.unit}".lower()
+    header = re.sub(r"(?<![a-z])(of|per)[ _][a-z]+", "", f"{column.name} {column.unit}".lower())
     words = re.findall(r"[^\W_]+", header)
-    if "of" in words:
-        words = words[: words.index("of")]
-    elif "/" in header and words[:1] not in (["t"], ["time"], ["zeit"]):  # a rate, as m/s
-        return None
     return next(filter(None, (unit_seconds(word) or _GERMAN_UNITS_S.get(word) for word in reversed(words))), None)
 
 
@@ -149,15 +168,15 @@ def read_time(sheet: Sheet, time: TimeColumns, keys: TimeKeys, numbers: Numbers,
     if time.count:
         return _counted(time.count, numbers(time.count), keys)
     parts = {part: numbers(column) for part, column in time.parts.items()}
-    if not time.stamps and "month" not in parts:
+    if not time.stamps and not parts.keys() & {"month", "year"}:
         if "day" in parts:
             parts["day"] = parts["day"] - parts["day"].iloc[0]
         return Timing(_seconds_of(parts, _PART_S).round(6))
     notes: list[str] = []
     stamps = _starts(sheet.cells(time.stamps[0])) if time.stamps else _dates_of(parts)
-    if time.stamps[1:] or parts.keys() - {"year", "month", "day"}:
+    if time.stamps[1:] or parts.keys() & {"period", *_WITHIN_DAY}:
         days = stamps.map({stamp: split_stamp(stamp)[0] for stamp in stamps.unique()})
-        clocks = _starts(sheet.cells(time.stamps[1])) if time.stamps[1:] else _clocks_of(parts, keys, notes)
+        clocks = _starts(sheet.cells(time.stamps[1])) if time.stamps[1:] else _clocks_of(time, parts, keys, notes)
         stamps = (days + " " + clocks).str.strip()
     header = " ".join(f"{column.name} {column.unit}" for column in time.columns).lower()
     if not keys.dates and (spelled := re.search(r"(dd\Wmm)\Wyy|mm\Wdd\Wyy", header)):
@@ -197,13 +216,16 @@ def _seconds_of(parts: dict[str, Any], names: Collection[str]) -> Any:
 
 
 def _dates_of(parts: dict[str, Any]) -> Any:
+    if "day of year" in parts:
+        new_year = pd.to_datetime(parts["year"].map("{:g}".format), format="%Y", errors="coerce")
+        return (new_year + pd.to_timedelta(parts["day of year"] - 1, unit="D")).dt.strftime("%Y-%m-%d").fillna("")
     year = parts.get("year", NO_YEAR)
     table = pd.DataFrame({"month": parts["month"], "day": parts["day"], "year": year})
     dates = [f"{day:g}.{month:g}.{year:02g}" for month, day, year in table.itertuples(index=False)]
     return pd.Series(dates, index=table.index)
 
 
-def _clocks_of(parts: dict[str, Any], keys: TimeKeys, notes: list[str]) -> Any:
+def _clocks_of(time: TimeColumns, parts: dict[str, Any], keys: TimeKeys, notes: list[str]) -> Any:
     """Times of day, from hours and minutes or from the periods of a day."""
     if "period" in parts:
         periods = parts["period"] - min(parts["period"].min(), 1)
@@ -214,7 +236,8 @@ def _clocks_of(parts: dict[str, Any], keys: TimeKeys, notes: list[str]) -> Any:
         seconds = periods * (keys.time_unit or DAY_S / in_a_day)
     else:
         seconds = _seconds_of(parts, _WITHIN_DAY)
-        if "hour" in parts and parts["hour"].min() >= 1 and parts["hour"].max() >= 24 and "minute" not in parts:
+        is_from_1 = "hour" in parts and "minute" not in parts and parts["hour"].min() >= 1
+        if is_from_1 and (parts["hour"].max() >= 24 or _is_end(time.parts["hour"])):
             seconds = seconds - HOUR_S
             notes.append("its hours are numbered from 1 to 24, so hour 1 is taken to start at midnight")
     clocks = {value: _clock_text(value) for value in seconds.unique()}

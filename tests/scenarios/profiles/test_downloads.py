@@ -132,6 +132,10 @@ DOWNLOADS = {
     "hours alone": ("utc,x\n2023-12-31T23Z,1\n2024-01-01T00Z,2\n2024-01-01T01Z,3", None, "2023-12-31 23:00"),
     "compact hours": ("id;MESS_DATUM;x\n3;2016062110;1\n3;2016062111;2\n3;2016062112;3", "x", "2016-06-21 10:00"),
     "hours 1 to 24": ("Date,Hour,x\n2024-05-14,23,1\n2024-05-14,24,2\n2024-05-15,1,3", None, "2024-05-14 22:00"),
+    "hours by ends": ("Date,Hour Ending,x\n2024-05-14,1,1\n2024-05-14,2,2\n2024-05-14,3,3", None, "2024-05-14 00:00"),
+    "day of the year": ("YEAR,DOY,HR,x\n2024,60,22,1\n2024,60,23,2\n2024,61,0,3", None, "2024-02-29 22:00"),
+    "year 1": ("t,x\n0001-01-01 00:00,1\n0001-01-01 01:00,2\n0001-01-01 02:00,3", None, "0001-01-01 00:00"),
+    "a rate first": ("m/s,t,x\n3,10:00,1\n2,11:00,2\n4,12:00,3", "x", "1970-01-01 10:00"),
     "periods": ("Date,Period,x\n2024-05-14,23,1\n2024-05-14,24,2\n2024-05-15,1,3", None, "2024-05-14 22:00"),
     "Unix seconds": ("t,x\n1726617600,1\n1726621200,2\n1726624800,3", None, "2024-09-18 00:00"),
     "Unix ms": ("t,x\n1726617600000,1\n1726621200000,2\n1726624800000,3", None, "2024-09-18 00:00"),
@@ -161,6 +165,9 @@ def test_a_download_is_read_as_it_comes(read, kind):
     [
         "hour_of_day,x\n0,1\n1,2\n2,3",
         "house,t [min],x\nH1,0,1\nH1,60,2\nH1,120,3",
+        "time_of_day_h,x\n0,1\n1,2\n2,3",
+        "No,x,hour\n1,1,0\n2,2,1\n3,3,2",
+        "Lat,45,8\nAlt,1,2\nPeak,1,2\nTilt,3,4\ntime_s,x,y\n0,1,1\n3600,2,1\n7200,3,1",
         "day,hour,x\n1,0,1\n1,1,2\n1,2,3",
         "time_s,month,day,x\n0,1,1,1\n3600,1,1,2\n7200,1,1,3",
     ],
@@ -169,6 +176,11 @@ def test_a_counter_is_read_in_its_unit(read, text):
     scenario = read(text, "x")
     assert list(scenario.profiles.time_s) == [0, 3600, 7200]
     assert not has_note(scenario, "seconds")
+
+
+@pytest.mark.parametrize("text", [",x,s\n0,1,2\n60,2,3", "t,x,saved\n0,1,2020-01-01\n60,2,2020-01-01"])
+def test_seconds_in_the_first_column_go_before_what_only_looks_like_a_time(read, text):
+    assert list(read(text, "x").profiles.time_s) == [0, 60]
 
 
 def test_a_bare_number_gets_a_note_until_its_unit_is_given(read):

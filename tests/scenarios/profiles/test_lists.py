@@ -72,6 +72,12 @@ def test_a_typical_year_takes_the_year_of_the_others_and_a_real_one_must_be_move
     assert at_start(follow([prices, old | {"year": 2024}], "a", "b")) == [9, 9]
 
 
+def test_a_file_that_nobody_follows_does_not_move_time_0(follow):
+    files = [{"name": "a", "file": hours("2024-05-01", 3)}, {"name": "b", "file": hours("2025-05-01", 3)}]
+    span = follow(files, "a").span
+    assert (span.start, span.for_s) == (0, 7200)
+
+
 def test_times_of_day_fall_on_the_day_of_the_start(follow, tmp_path):
     clocks = {"name": "b", "file": saved(hours("2000-01-01", 24), tmp_path / "b.csv", "%H:%M")}
     dated = {"name": "a", "file": hours("2024-05-01", 72)}
