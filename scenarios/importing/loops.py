@@ -20,8 +20,8 @@ def require_radial(network: Record, opened: Sequence[str], flows: Callable[[], M
     problems = [explain(document, problem) for problem in topology.problems()]
     which = "the least loaded branch of each loop" if known else "one branch of each loop, as its flows are not known"
     ids = ", ".join(map(_as_yaml, [*opened, *topology.to_open()]))
-    offer = f"To take out {which}, put this under `network` in a scenario, or give it as --set network.open=...:"
-    raise InputError(*problems[: MOST_PROBLEMS_SHOWN - 1], f"{offer}\n  open: [{ids}]")
+    offer = f"To take out {which}, give this list to --set network.open, or put it under `network` as"
+    raise InputError(*problems[: MOST_PROBLEMS_SHOWN - 1], f"{offer} open: [{ids}]")
 
 
 def _as_yaml(id: str) -> str:

@@ -16,8 +16,10 @@ from scenarios.per_unit import build_grid
 from scenarios.reading.document import Record, explain
 from scenarios.reading.errors import InputError, listing
 from scenarios.schema.cross_checks import cross_problems
+from scenarios.schema.phase_checks import long_partings
 from scenarios.schema.scenario import Scenario
 from scenarios.schema.validation import schema_problems
+from scenarios.schema.wiring import Wiring
 
 MOST_GAP_PU = 1e-6
 
@@ -98,6 +100,8 @@ def _validated(document: Record) -> Scenario:
         scenario = Scenario.model_validate(document)
     except ValidationError as error:
         problems += schema_problems(error, Scenario)
+    else:
+        problems = problems or list(long_partings(Wiring(scenario.network)))  # before their matrix is built
     if problems:
         raise InputError(*dict.fromkeys(explain(document, problem) for problem in problems))
     return scenario

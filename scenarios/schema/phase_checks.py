@@ -28,7 +28,7 @@ def phase_problems(scenario: Scenario) -> Iterator[Problem]:
                 yield Problem(("limits", "lines", k, "phases"), _BALANCED)
         return
     wiring = Wiring(network)
-    yield from _long_partings(wiring)
+    yield from long_partings(wiring)
     yield from _unfed_branches(network, wiring)
     for path, items in (
         (("network", "loads"), network.loads),
@@ -65,7 +65,7 @@ def phase_problems(scenario: Scenario) -> Iterator[Problem]:
             yield Problem(("network", "transformers", k, "shift_deg"), cause)
 
 
-def _long_partings(wiring: Wiring) -> Iterator[Problem]:
+def long_partings(wiring: Wiring) -> Iterator[Problem]:
     for joint in wiring.joints:
         if len(joint.branches) > 2 and len(buses := joint.far_buses) > MOST_PARTED_BUSES:
             cause = f"the phases part at bus {joint.near} and meet again, with {len(buses)} buses on their ways"

@@ -1,5 +1,7 @@
 """An inverter whose Q has a range of its own, beside its circle and its power factor."""
 
+import json
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -24,3 +26,14 @@ def test_its_projection_is_the_nearest_point_within_all_its_limits(p_max, absorb
     assert abs(nearest - wish) <= np.abs(points[excess(points) <= 0] - wish).min(initial=abs(wish)) + 1e-12
     assert excess(device.centre()) < 0
     assert device.project(delivered := device.deliver(wish)) == pytest.approx(delivered)
+
+
+@pytest.mark.parametrize(("price", "q_mvar"), [(1, 0.1), (-1, -0.2)])
+def test_the_reference_takes_it_to_the_corner_of_its_range_and_its_circle(command, tmp_path, price, q_mvar):
+    line = {"id": "a", "from": 1, "to": 2, "length_km": 1, "r_ohm_per_km": 0.1, "x_ohm_per_km": 0.1}
+    network = {"slack": {"bus": 1}, "buses": [{"id": 1, "kv": 20}, {"id": 2, "kv": 20}], "lines": [line]}
+    welfare = {"linear": 1, "q_linear": price}
+    pv = {"id": "pv", "bus": 2, "kind": "pv", "s_max_mva": 1, "q_mvar": [-0.2, 0.1], "welfare": welfare}
+    (path := tmp_path / "study.yaml").write_text(json.dumps({"network": network, "devices": [pv]}))
+    found = command("solve", path, "--solver", "ipopt").result["devices"]["pv"]
+    assert found == pytest.approx({"p_mw": (1 - q_mvar**2) ** 0.5, "q_mvar": q_mvar}, abs=1e-6)

@@ -20,7 +20,7 @@ from tests.opendss_circuits import AT_ANY_VOLTAGE, back_in_the_engine, engine_vo
 def offered(source, **network):
     with pytest.raises(InputError) as error:
         load({"network": {"source": source, **network}})
-    return parse_yaml(str(error.value).splitlines()[-1].strip(), "", [])["open"]
+    return parse_yaml(str(error.value).rpartition("`network` as ")[2], "", [])["open"]
 
 
 RING = """
