@@ -10,13 +10,17 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from pydantic import BaseModel, ConfigDict
 
+from grid.horizon import Periods
 from grid.network import Bus, Line
 from grid.scale import FeederScale
 from messaging.message import Address, Message, Send
+
+if TYPE_CHECKING:  # `check` does without numpy
+    from numpy.typing import ArrayLike
 
 _LARGEST = 1e100  # in a state, so that the observer's squares and products stay finite
 
@@ -36,11 +40,13 @@ class View:
     # After a restart, what stands in the grid from its last life: set-points, then a slack's voltage; or ratios.
     held_settings: tuple[complex, ...] | None = field(default=None, kw_only=True)
     is_tracked: bool = field(default=False, kw_only=True)  # whether its settings act on a grid, which it can measure
+    periods: Periods | None = field(default=None, kw_only=True)  # those that it is to plan
 
 
 @dataclass(frozen=True, slots=True)
 class BusView(View):
     bus: Bus
+    bus_by_period: tuple[Bus, ...] = field(default=(), kw_only=True)  # for each of `periods`
 
 
 @dataclass(frozen=True, slots=True)
@@ -112,6 +118,25 @@ def _require_sound(state: State, name: str, real: float, size_of_the_rest: float
         raise ValueError(f"a state must not hold NaN, infinity or numbers beyond {_LARGEST:g}: {state}")
 
 
+class BusPlan(NamedTuple):
+    """What a bus has planned. Each field has a row for each period, with what a `BusState` has for one moment."""
+
+    vm_pu: "ArrayLike"
+    setpoints: "ArrayLike"  # a column for each device
+    price: "ArrayLike | None" = None
+    voltages: "ArrayLike | None" = None  # on an unbalanced feeder, a column for each node
+    # A column for each device: -1 where a store has been told to only charge, +1 to only discharge, and else 0.
+    directions: "ArrayLike | None" = None
+
+
+class LinePlan(NamedTuple):
+    """What a line has planned. Each field has a row for each period."""
+
+    power_from: "ArrayLike"
+    power_to: "ArrayLike"
+    ratios: "ArrayLike | None" = None  # a column for its tap changer, or for each of its `taps`
+
+
 class Options(BaseModel):
     """The base of a policy's options, which the scenario gives beside its name."""
 
@@ -142,6 +167,10 @@ class AgentPolicy(ABC):
 
     @abstractmethod
     def state(self) -> State: ...
+
+    def planned(self) -> BusPlan | LinePlan:
+        """For a policy that `plans`: what it holds for all of `view.periods`. Its `state` says when it is done."""
+        raise NotImplementedError("a policy that plans must define planned()")
 
 
 class BusPolicy(AgentPolicy):
@@ -183,6 +212,7 @@ class Policy:
     stops_itself: ClassVar[bool] = False  # if so, the run ends when all agents are `done`, and not by their residuals
     max_delay_periods: ClassVar[float] = math.inf  # the user is warned of a mean delay of more fast periods than this
     unbalanced: ClassVar[bool] = False  # whether it can also run on buses and lines of several conductors
+    plans: ClassVar[bool] = False  # whether it can plan many periods at once, with stores
     needs_meters: ClassVar[bool] = False  # if so, it is for `track` alone, as is any with no `line`
     advice: ClassVar[str] = ""  # for the user, when a run reaches its limit of messages or time
 

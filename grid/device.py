@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from itertools import pairwise
 
+from grid.storage import Store
+
 Range = tuple[float, float]
 UNLIMITED: Range = (-math.inf, math.inf)
 
@@ -26,6 +28,7 @@ class Welfare:
     q_linear: float = 0.0
     q_weight: float = 0.0
     points: tuple[tuple[float, float], ...] = ()
+    wear_cost: float = 0.0  # of a store, on the P that it gives to the grid
 
     def segments(self) -> list[tuple[float, float]]:
         """The (slope, intercept) of each piece of the polyline. Being concave, it is the least of them."""
@@ -37,6 +40,7 @@ class Welfare:
         p, q = setpoint.real, setpoint.imag
         return (
             self.linear * p + self.q_linear * q,
+            -self.wear_cost * p if p > 0 else 0.0,
             self.log_weight * math.log(max(1 + p / self.log_p0, 1e-300)) if self.log_weight else 0.0,
             -self.target_weight * (p - self.target) ** 2,
             -self.converter_loss * (p * p + q * q) - self.q_weight * q * q,
@@ -46,9 +50,10 @@ class Welfare:
 
 @dataclass(frozen=True, slots=True)
 class Device:
-    """Its set-points are a box, which for a PV inverter is cut by the circle `s_max` and by |Q| <= `q_per_p` P.
+    """Its set-points are a box, which for an inverter is cut by the circle `s_max` and by |Q| <= `q_per_p` P.
 
-    An inverter's `q_range` includes 0. It binds only where it is narrower than the circle.
+    An inverter's ranges include 0, and lie within ±`s_max`. A battery or a car injects its set-point, so it charges at
+    a negative P. Its ranges are those of one moment, in which they are 0 if it is away; its `store` ties the moments.
     """
 
     id: str
@@ -60,6 +65,7 @@ class Device:
     s_max: float = math.inf
     q_per_p: float = math.inf
     is_pv: bool = False
+    store: Store | None = None
 
     @property
     def is_fixed(self) -> bool:
@@ -95,16 +101,14 @@ class Device:
         p, q = wish.real, wish.imag
         if self.s_max == math.inf:
             return complex(clip(p, *self.p_range), clip(q, *self.q_range))
-        if self.q_per_p == math.inf:
-            p = max(p, 0.0)
-        elif abs(q) > self.q_per_p * p:
+        if self.q_per_p < math.inf and abs(q) > self.q_per_p * p:
             p = max(p + self.q_per_p * abs(q), 0.0) / (1 + self.q_per_p**2)
             q = math.copysign(self.q_per_p * p, q)
         nearest = complex(p, q)
         if abs(nearest) > self.s_max:
             nearest *= self.s_max / abs(nearest)
-        if nearest.real > self.p_range[1]:
-            nearest = self._at_power(self.p_range[1], wish.imag)
+        if not self.p_range[0] <= nearest.real <= self.p_range[1]:
+            nearest = self._at_power(clip(nearest.real, *self.p_range), wish.imag)
         low, high = self.q_range
         if nearest.imag <= low or nearest.imag >= high:  # then the nearest point lies on that edge of the box
             return self._at_reactive_power(wish.real, clip(nearest.imag, low, high))
@@ -142,6 +146,6 @@ class Device:
         return complex(p, clip(clip(q, -widest, widest), *self.q_range))
 
     def _at_reactive_power(self, p: float, q: float) -> complex:
-        least = abs(q) / self.q_per_p
-        most = min(math.sqrt(max(self.s_max**2 - q * q, 0.0)), self.p_range[1])
-        return complex(clip(p, least, most), q)
+        widest = math.sqrt(max(self.s_max**2 - q * q, 0.0))
+        least = abs(q) / self.q_per_p if self.q_per_p < math.inf else -widest
+        return complex(clip(clip(p, least, widest), *self.p_range), q)

@@ -82,3 +82,12 @@ def test_the_best_response_to_a_polyline_beats_every_other_point(price):
         return np.interp(s.real, *zip(*welfare.points, strict=True)) + (np.conj(price) * s).real - abs(s - 0.5) ** 2
 
     assert gain(np.array(best)) >= gain(region(1, 0.5)).max() - 1e-12
+
+
+@given(st.complex_numbers(max_magnitude=3), st.floats(0, 1), st.floats(0, 1), st.floats(0, 1))
+def test_a_batterys_projection_is_no_farther_than_any_point_within_its_limits(wish, charge, discharge, most_q):
+    battery = Device("b", -1, (-charge, discharge), (-most_q, most_q), Welfare(), size=1, s_max=1)
+    box = np.linspace(-charge, discharge, 40)[:, None] + 1j * np.linspace(-most_q, most_q, 40)
+    nearest = battery.project(wish)
+    assert -charge <= nearest.real <= discharge and abs(nearest.imag) <= most_q and abs(nearest) <= 1 + 1e-12
+    assert abs(nearest - wish) <= np.abs(box[np.abs(box) <= 1] - wish).min() + 1e-9
