@@ -1,4 +1,9 @@
-"""`sweep`: every combination of some values, run on Dask. docs/sweeps.md shows how it is used."""
+"""`sweep`: every combination of some values, run on Dask. docs/sweeps.md shows how it is used.
+
+`axes` reads the values, and `design` makes a trial of each combination and seed. `dispatch` hands the trials to a
+`cluster`, whose workers each do a `task`. The `ledger` stores the `results`, and `summary` and `report` tell them.
+What differs between steady and tracked runs is in `kinds`.
+"""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -18,7 +23,7 @@ from study.store.journal import open_journal
 
 __all__ = ["run_sweep"]
 
-MOST_UNCONVERGED = 5
+MOST_LISTED = 5  # of the runs that went wrong, on the terminal
 
 
 def run_sweep(
@@ -30,23 +35,28 @@ def run_sweep(
     out: Path | None,
     report: bool,
 ) -> bool:
-    """Whether every run converged."""
+    """Make the runs that the folder lacks, and write its files. True if every run succeeded."""
     import_extra("distributed", "sweep")
+    import_extra("portalocker", "sweep")
     with progress_line() as show:
         design = make_design(source, overrides, parse_axes(vary), seeds, show)
     folder = out or new_folder(design.name)
     resuming = f"The finished runs are kept. To resume, repeat the command with --out {folder}"
     with open_ledger(design, folder) as ledger:
+        for note in ledger.notes:
+            say(note, "yellow", to_stderr=True)
         try:
             is_whole = _run_the_rest(design, ledger, scheduler)
         except InputError as error:
-            raise InputError(*error.problems, *([resuming] if ledger.rows() else [])) from None
+            if not ledger.rows():
+                raise
+            raise InputError(*error.problems, resuming) from None
     rows = ledger.rows()
     _print_summary(design, rows)
     if rows:
-        _write_figures(design, rows, folder, report)
+        _write_figures(design, ledger, folder, report)
     say(f"Files are in {folder}" if is_whole else f"Interrupted. {resuming}")
-    return summary.all_converged(design, rows)
+    return summary.all_succeeded(design, rows)
 
 
 def _run_the_rest(design: Design, ledger: Ledger, scheduler: str | None) -> bool:
@@ -54,10 +64,13 @@ def _run_the_rest(design: Design, ledger: Ledger, scheduler: str | None) -> bool
     from async_opf.sweep.cluster import connected
     from async_opf.sweep.dispatch import dispatch
 
-    trials, total = ledger.still_to_run(), len({trial.identity for trial in design.trials})
+    trials = ledger.still_to_run()
+    total = len({trial.identity for trial in design.trials})
     saved = total - len(trials)
-    runs = f"{len(design.trials):,} run" + "s" * (len(design.trials) > 1)
-    say(f"{design.name}: {runs}" + f", {saved:,} done already" * bool(saved), "bold")
+    heading = f"{design.name}: {len(design.trials):,} {'runs' if len(design.trials) > 1 else 'run'}"
+    if saved:
+        heading += f", {saved:,} done already"
+    say(heading, "bold")
     if not trials:
         return True
     console = Console(stderr=True)
@@ -78,15 +91,16 @@ def _run_the_rest(design: Design, ledger: Ledger, scheduler: str | None) -> bool
     return True
 
 
-def _write_figures(design: Design, rows: Rows, folder: Path, report: bool) -> None:
-    """Every worker imports this package, and none needs matplotlib."""
+def _write_figures(design: Design, ledger: Ledger, folder: Path, report: bool) -> None:
+    # Imported here, as every worker imports this package, and none needs matplotlib.
     from async_opf.sweep.report import sweep_charts, sweep_page
     from study.report.plotting.stored import FIGURES_FILE, charts_as_json
 
+    rows = ledger.rows()
     with Files(folder) as files:
         files.write(FIGURES_FILE, charts_as_json(sweep_charts(design, rows)))
         if report:
-            files.write("report.html", sweep_page(design, rows))
+            files.write("report.html", sweep_page(design, rows, ledger.notes))
 
 
 def _print_summary(design: Design, rows: Rows) -> None:
@@ -94,10 +108,10 @@ def _print_summary(design: Design, rows: Rows) -> None:
     if rows:
         heading, *combinations = summary.combinations_table(design, rows)
         print_table(heading, combinations)
-        say(summary.method(design))
+        say(design.kind.method)
     say(summary.verdict(design, rows), "bold green" if summary.is_sound(design, rows) else "bold red")
-    unconverged = summary.unconverged(design, rows)
-    for run, status, reason in unconverged[:MOST_UNCONVERGED]:
+    troubled = summary.troubled(design, rows)
+    for run, status, reason in troubled[:MOST_LISTED]:
         say(f"  {run}: {status}: {reason}")
-    if len(unconverged) > MOST_UNCONVERGED:
-        say(f"  ... and {len(unconverged) - MOST_UNCONVERGED:,} more in sweep.csv")
+    if len(troubled) > MOST_LISTED:
+        say(f"  ... and {len(troubled) - MOST_LISTED:,} more in sweep.csv")

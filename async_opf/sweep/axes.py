@@ -1,19 +1,20 @@
 """`--vary KEY=A,B,C`: a key and the values that it takes."""
 
-import math
 import re
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from scenarios.reading.errors import InputError
 from scenarios.reading.yaml_format import parse_yaml
-from study.store.files import NUMBER
 
+# A quoted text, a bracket, a brace or a comma.
 # As in YAML, a quote opens only where a value starts, so that the one in o'hare.m is a letter.
 _MARKS = re.compile(r"""(?:^|(?<=[\[{,:]))\s*(?:"(?:[^"\\]|\\.)*"|'(?:[^']|'')*')|[\[\]{},]""")
 
 
 class Axis(NamedTuple):
+    """One thing that a sweep varies."""
+
     key: str
     values: dict[str, Any]  # by their labels, which are what the user typed
 
@@ -27,15 +28,12 @@ def parse_axes(texts: Sequence[str]) -> list[Axis]:
     return list(axes.values())
 
 
-def as_number(label: str) -> float | None:
-    return float(label) if NUMBER.fullmatch(label) and math.isfinite(float(label)) else None
-
-
 def _parse_axis(text: str) -> Axis:
     key, equals, listed = (part.strip() for part in text.partition("="))
     if not equals or not key:
         raise InputError(f"--vary {text}: must be KEY=A,B,C, as in links.loss=0,0.1,0.2")
-    origin, values = f"--vary {key}", {}
+    origin = f"--vary {key}"
+    values = {}
     for typed in _split(listed):
         if not typed:
             raise InputError(f"{origin}: a value is empty; write KEY=A,B,C, with null for no value")
@@ -45,7 +43,7 @@ def _parse_axis(text: str) -> Axis:
             raise InputError(*problems)
         label = value if isinstance(value, str) else typed
         if label in values:
-            hint = ". If a decimal comma is the cause, write a point, as in 0.1" * label.isdigit()
+            hint = ". If a decimal comma is the cause, write a point, as in 0.1" if label.isdigit() else ""
             raise InputError(f"{origin}: the value {label} is given twice{hint}")
         values[label] = value
     return Axis(key, values)
@@ -53,10 +51,14 @@ def _parse_axis(text: str) -> Axis:
 
 def _split(text: str) -> Iterator[str]:
     """At the commas outside brackets, braces and quotes."""
-    depth = start = 0
+    depth = 0
+    start = 0
     for mark in _MARKS.finditer(text):
-        depth += (mark[0] in "[{") - (mark[0] in "]}")
-        if mark[0] == "," and depth <= 0:
+        if mark[0] in ("[", "{"):
+            depth += 1
+        elif mark[0] in ("]", "}"):
+            depth -= 1
+        elif mark[0] == "," and depth <= 0:
             yield text[start : mark.start()].strip()
             start = mark.end()
     yield text[start:].strip()

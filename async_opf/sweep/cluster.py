@@ -32,13 +32,16 @@ _LOCAL_SETTINGS: dict[str, object] = {
 
 @contextmanager
 def connected(scheduler: str | None, runs: int) -> Iterator[Client]:
+    """A client of that scheduler, or if there is none, of a local cluster with a worker for each core."""
     with ExitStack() as stack:
+        # Dask logs and warns of every lost worker and early end. The sweep tells these in its own words.
         stack.callback(logging.disable, logging.root.manager.disable)
         logging.disable()
         stack.enter_context(warnings.catch_warnings(action="ignore"))
         if scheduler is None:
             stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
-            client = Client(stack.enter_context(_local_cluster(min(CPU_COUNT, runs))), set_as_default=False)
+            cluster = stack.enter_context(_local_cluster(min(CPU_COUNT, runs)))
+            client = Client(cluster, set_as_default=False)
         else:
             client = _client_of(scheduler.strip())
         stack.callback(client.close)
@@ -83,6 +86,7 @@ def _local_cluster(workers: int) -> Iterator[LocalCluster]:
         )
 
     async def end_workers() -> None:
+        """Without waiting for the runs that they are in."""
         closing = (nanny.close(timeout=GRACE_S) for nanny in cluster.workers.values())
         await asyncio.gather(*closing, return_exceptions=True)
 

@@ -7,19 +7,29 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from async_opf.sweep.axes import Axis
+from async_opf.sweep.kinds import RunKind, kind_of
 from async_opf.sweep.task import Parcel, as_document, pack
 from scenarios.reading.errors import InputError
 from scenarios.schema.scenario import Scenario
 from study.inputs import load
-from study.running import make_plan
 
 MOST_RUNS = 100_000
 
 # These mean the same over a resolved scenario as over its file, so varying them does not read the network again.
 # Others do not: `limits` also drops imported limits, and `add_pv` has become devices.
 _LAID_OVER = (
-    *("name", "policy", "seed", "reference", "start", "clocks", "links", "events", "stop", "plant"),
-    *("network.load_scale", "objective.loss_cost"),
+    "name",
+    "policy",
+    "seed",
+    "reference",
+    "start",
+    "clocks",
+    "links",
+    "events",
+    "stop",
+    "plant",
+    "network.load_scale",
+    "objective.loss_cost",
 )
 
 Labels = tuple[str, ...]  # one for each of the design's keys
@@ -34,18 +44,25 @@ class Trial(NamedTuple):
 
     @property
     def identity(self) -> tuple[str, int]:
+        """Trials with the same identity give the same result, however their values were typed."""
         return self.parcel.fingerprint, self.seed
 
 
 @dataclass(frozen=True)
 class Design:
+    """All the runs of a sweep, which are of one kind."""
+
     name: str
     keys: tuple[str, ...]  # what is varied, but for the seed
     trials: list[Trial]
-    is_tracked: bool = False  # as its scenarios have a timeline
+    kind: RunKind
+
+    def labels_of(self, trial: Trial) -> dict[str, str]:
+        """By key, with the seed last."""
+        return dict(zip(self.keys, trial.labels, strict=True)) | {"seed": str(trial.seed)}
 
     def describe(self, trial: Trial) -> str:
-        return describe_values(dict(zip(self.keys, trial.labels, strict=True)) | {"seed": trial.seed})
+        return describe_values(self.labels_of(trial))
 
 
 def describe_values(labels: Mapping[str, object]) -> str:
@@ -55,6 +72,7 @@ def describe_values(labels: Mapping[str, object]) -> str:
 def make_design(
     source: str, overrides: Mapping[str, Any], axes: Sequence[Axis], seeds: int, show: Callable[[str], None]
 ) -> Design:
+    """Each combination gets `seeds` runs, from its scenario's own seed up."""
     combinations = math.prod(len(axis.values) for axis in axes)
     if combinations * seeds > MOST_RUNS:
         raise InputError(f"this sweep has {combinations * seeds:,} runs, and the limit is {MOST_RUNS:,}; split it")
@@ -62,23 +80,29 @@ def make_design(
         if axis.key.lower() in map(str.lower, overrides):
             raise InputError(f"--vary {axis.key}: this key is also given a single value; keep one of the two")
     keys = tuple(axis.key for axis in axes if axis.key.lower() != "seed")
-    loader, names, kinds = _Loader(source, overrides, axes), set(), set()
+    loader = _Loader(source, overrides, axes)
+    names = set()
+    kinds = set()
     trials: dict[tuple[Labels, int], Trial] = {}
     for count, combination in enumerate(product(*(axis.values for axis in axes)), start=1):
         show(f"checking combination {count:,} of {combinations:,}")
         chosen = {axis.key: label for axis, label in zip(axes, combination, strict=True)}
         scenario = loader.scenario(chosen)
-        labels, parcel = tuple(chosen[key] for key in keys), pack(scenario)
+        labels = tuple(chosen[key] for key in keys)
+        parcel = pack(scenario)
         names.add(scenario.name)
-        kinds.add(scenario.has_timeline)
+        kinds.add(kind_of(scenario))
         if len(kinds) > 1:
             raise InputError("some of these scenarios have a timeline to track and some have none; make two sweeps")
         for seed in range(scenario.seed, scenario.seed + seeds):
             trials[labels, seed] = Trial(labels, seed, parcel)
-    return Design(names.pop() if len(names) == 1 else "several scenarios", keys, list(trials.values()), kinds.pop())
+    name = names.pop() if len(names) == 1 else "several scenarios"
+    return Design(name, keys, list(trials.values()), kinds.pop())
 
 
 class _Loader:
+    """Gives the scenario of each combination, and reads each distinct network only once."""
+
     def __init__(self, source: str, overrides: Mapping[str, Any], axes: Sequence[Axis]) -> None:
         self._source = source
         # A key is applied before those within it: --vary policy=… must not wipe out --set policy.step=….
@@ -89,29 +113,42 @@ class _Loader:
         self._resolved: dict[Labels, Scenario] = {}
 
     def scenario(self, chosen: Mapping[str, str]) -> Scenario:
-        changes: dict[str, Any] = {}
-        for axis in self._axes:
-            changes[axis.key] = axis.values[chosen[axis.key]]
-            for key in (key for key in self._after if _is_within(key, [axis.key])):
-                changes.pop(key, None)
-                changes[key] = self._after[key]
-        network = tuple(label for key, label in chosen.items() if not _is_within(key, _LAID_OVER))
+        """`chosen` holds a label for each varied key."""
         try:
-            if resolved := self._resolved.get(network):
-                laid_over = {key: value for key, value in changes.items() if _is_within(key, _LAID_OVER)}
-                scenario = load(as_document(resolved.with_profiles_cut()), laid_over)
-            else:
-                scenario = self._resolved[network] = load(self._source, self._before | changes)
-            make_plan(scenario, is_tracked=scenario.has_timeline)
+            scenario = self._load(chosen)
+            kind_of(scenario).check(scenario)
         except InputError as error:
             raise InputError(*(self._blame(problem, chosen) for problem in error.problems)) from None
         return scenario
 
+    def _load(self, chosen: Mapping[str, str]) -> Scenario:
+        changes = self._changes(chosen)
+        network = tuple(label for key, label in chosen.items() if not _is_within(key, _LAID_OVER))
+        if network not in self._resolved:
+            self._resolved[network] = load(self._source, self._before | changes)
+            return self._resolved[network]
+        laid_over = {key: value for key, value in changes.items() if _is_within(key, _LAID_OVER)}
+        return load(as_document(self._resolved[network].with_profiles_cut()), laid_over)
+
+    def _changes(self, chosen: Mapping[str, str]) -> dict[str, Any]:
+        """The varied values, each followed by the overrides within it, in the order in which they apply."""
+        changes: dict[str, Any] = {}
+        for axis in self._axes:
+            changes[axis.key] = axis.values[chosen[axis.key]]
+            for key, value in self._after.items():
+                if _is_within(key, [axis.key]):
+                    changes.pop(key, None)  # so that it moves to the end
+                    changes[key] = value
+        return changes
+
     def _blame(self, problem: str, chosen: Mapping[str, str]) -> str:
+        """The loader takes every change for a --set, and does not know the combination."""
         if problem.startswith(tuple(f"--set {key}:" for key in chosen)):
             problem = problem.replace("--set", "--vary", 1)
         return f"{problem} (with {describe_values(chosen)})" if chosen else problem
 
 
 def _is_within(key: str, sections: Sequence[str]) -> bool:
-    return f"{key.lower()}.".startswith(tuple(f"{section.lower()}." for section in sections))
+    """Whether the key is one of the sections, or lies below one."""
+    prefixes = tuple(f"{section.lower()}." for section in sections)
+    return f"{key.lower()}.".startswith(prefixes)

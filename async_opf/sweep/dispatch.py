@@ -1,4 +1,4 @@
-"""Handing the runs to the workers, and getting an outcome for each, whatever becomes of its worker."""
+"""Handing the runs to the workers, and getting a summary of each, whatever becomes of its worker."""
 
 import json
 import threading
@@ -12,18 +12,21 @@ from distributed.client import ClosedClientError
 
 from agents.agent import describe
 from async_opf.sweep.design import Trial
-from async_opf.sweep.task import Outcome, code_version
+from async_opf.sweep.results import RunSummary
+from async_opf.sweep.task import code_version
 from async_opf.terminal import say
 from scenarios.reading.errors import InputError
 
 POLL_S = 0.25  # at the longest
 CENSUS_S = 1.0  # between two counts of the workers
-PATIENCE_S = 5.0
+SILENCE_S = 5.0  # before a finished run's answer counts as lost, or the user hears that there are no workers
 RUNS_PER_THREAD = 2  # handed out at once: one at work and one ready
 
-WORKER_DIED = Outcome(status="failed", reason="its worker died: the process crashed, was killed or ran out of memory")
+WORKER_DIED = RunSummary(
+    status="failed", reason="its worker died: the process crashed, was killed or ran out of memory"
+)
 
-Finished = list[tuple[Trial, Outcome]]
+Finished = list[tuple[Trial, RunSummary]]
 
 
 def dispatch(client: Client, trials: Sequence[Trial]) -> Iterator[Finished]:
@@ -32,8 +35,8 @@ def dispatch(client: Client, trials: Sequence[Trial]) -> Iterator[Finished]:
     try:
         for finished in _poll(client, trials):
             # Dask blames every run that a dead worker held. Only one that also dies on its own is at fault.
-            suspects += [trial for trial, outcome in finished if outcome is WORKER_DIED]
-            yield [(trial, outcome) for trial, outcome in finished if outcome is not WORKER_DIED]
+            suspects += [trial for trial, summary in finished if summary is WORKER_DIED]
+            yield [(trial, summary) for trial, summary in finished if summary is not WORKER_DIED]
         for trial in suspects:
             yield from _poll(client, [trial])
     except (CancelledError, ClosedClientError, OSError):
@@ -41,12 +44,16 @@ def dispatch(client: Client, trials: Sequence[Trial]) -> Iterator[Finished]:
 
 
 def _poll(client: Client, trials: Sequence[Trial]) -> Iterator[Finished]:
-    waiting, entry, census = deque(trials), _entry_point(), _Census(client)
+    """Few runs are handed out at a time, so that the scheduler never holds the scenarios of a whole sweep."""
+    waiting = deque(trials)
+    entry = _entry_point()
+    census = _Census(client)
     running: dict[Future[str], Trial] = {}
     news = threading.Event()
     while waiting or running:
-        room = RUNS_PER_THREAD * max(census.threads(), 1) - len(running)
-        for trial in (waiting.popleft() for _ in range(min(room, len(waiting)))):
+        most_running = RUNS_PER_THREAD * max(census.threads(), 1)
+        while waiting and len(running) < most_running:
+            trial = waiting.popleft()
             future = client.submit(entry, code_version(), trial.parcel.content, trial.seed, pure=False)
             future.add_done_callback(lambda _: news.set())
             running[future] = trial
@@ -55,27 +62,30 @@ def _poll(client: Client, trials: Sequence[Trial]) -> Iterator[Finished]:
         finished = []
         try:
             for future in list(running):
-                if future.done() and (outcome := _outcome(future)):
-                    finished.append((running.pop(future), outcome))
+                summary = _summary(future) if future.done() else None
+                if summary:
+                    finished.append((running.pop(future), summary))
         except (InputError, CancelledError):
             yield finished  # these are sound, whatever went wrong with the next
             raise
         yield finished
 
 
-def _outcome(future: "Future[str]") -> Outcome | None:
+def _summary(future: "Future[str]") -> RunSummary | None:
     if future.status == "error":
         error = future.exception()
-        return WORKER_DIED if isinstance(error, KilledWorker) else Outcome(status="failed", reason=describe(error))
+        if isinstance(error, KilledWorker):
+            return WORKER_DIED
+        return RunSummary(status="failed", reason=describe(error))
     try:
-        answer = json.loads(future.result(timeout=PATIENCE_S))
+        answer = json.loads(future.result(timeout=SILENCE_S))
     except (TimeoutError, KilledWorker):  # the answer was lost with its worker, and Dask runs it again
         return None
     if "unfit" in answer:
         is_local = future.client.cluster
         advice = "It was edited during the sweep" if is_local else "Install this one on every worker, and restart them"
         raise InputError(f"{answer['unfit']}. {advice}")
-    return Outcome.model_validate(answer)
+    return RunSummary.model_validate(answer)
 
 
 def _entry_point() -> Callable[[str, bytes, int], str]:
@@ -101,15 +111,25 @@ class _Census:
     """How many threads the cluster has. A queueing system may take long to grant any, so having none is no error."""
 
     def __init__(self, client: Client) -> None:
-        self._client, self._threads, self._has_warned = client, 0, False
-        self._next_s = self._last_seen_s = time.monotonic()
+        self._client = client
+        self._threads = 0
+        self._has_warned = False
+        self._due_at = time.monotonic()
+        self._last_seen_at = time.monotonic()
 
     def threads(self) -> int:
-        if (now := time.monotonic()) >= self._next_s:
-            self._threads, self._next_s = sum(self._client.nthreads().values()), now + CENSUS_S
-            if self._threads:
-                self._last_seen_s, self._has_warned = now, False
-            elif now > self._last_seen_s + PATIENCE_S and not (self._has_warned or self._client.cluster):
-                say("The scheduler has no workers. Waiting for one; Ctrl-C stops.", "yellow", to_stderr=True)
-                self._has_warned = True
+        if time.monotonic() >= self._due_at:
+            self._count()
         return self._threads
+
+    def _count(self) -> None:
+        now = time.monotonic()
+        self._threads = sum(self._client.nthreads().values())
+        self._due_at = now + CENSUS_S
+        is_local = bool(self._client.cluster)  # such a cluster replaces its workers by itself
+        if self._threads:
+            self._last_seen_at = now
+            self._has_warned = False
+        elif now > self._last_seen_at + SILENCE_S and not self._has_warned and not is_local:
+            say("The scheduler has no workers. Waiting for one; Ctrl-C stops.", "yellow", to_stderr=True)
+            self._has_warned = True

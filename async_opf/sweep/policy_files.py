@@ -3,6 +3,7 @@
 import ast
 import sys
 import tempfile
+from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path, PurePosixPath
@@ -16,16 +17,28 @@ Sources = dict[str, str]  # by their paths from the policy's folder, the policy'
 
 
 def gather(policy_file: Path) -> Sources:
-    folder, sources, waiting = policy_file.parent, {}, [policy_file.name]
-    for name in waiting:
-        if name not in sources:
-            path = folder / name
-            sources[name] = read_text(path) if path.stat().st_size else ""
-            for parts in _imports(sources[name], PurePosixPath(name).parent.parts):
-                stems = ("/".join(parts[: length + 1]) for length in range(len(parts)))
-                files = (stem + ending for stem in stems for ending in (".py", "/__init__.py"))
-                waiting += [file for file in files if parts[0] not in OUR_PACKAGES and (folder / file).is_file()]
+    """The policy's file, and every file beside it that it imports, directly or not."""
+    folder = policy_file.parent
+    sources: Sources = {}
+    waiting = deque([policy_file.name])
+    while waiting:
+        name = waiting.popleft()
+        if name in sources:
+            continue
+        path = folder / name
+        sources[name] = read_text(path) if path.stat().st_size else ""  # an __init__.py is often empty
+        for parts in _imports(sources[name], PurePosixPath(name).parent.parts):
+            if parts[0] not in OUR_PACKAGES:
+                waiting.extend(file for file in _files_for(parts) if (folder / file).is_file())
     return sources
+
+
+def _files_for(parts: tuple[str, ...]) -> Iterator[str]:
+    """The files that importing a dotted name may run: one for each of its levels."""
+    for length in range(1, len(parts) + 1):
+        stem = "/".join(parts[:length])
+        yield f"{stem}.py"
+        yield f"{stem}/__init__.py"
 
 
 @contextmanager
@@ -40,7 +53,8 @@ def unpacked(folder: Path, sources: Sources) -> Iterator[Path]:
             for name, source in sources.items():
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 (folder / name).write_text(source, encoding="utf-8")
-        search_path, known = list(sys.path), set(sys.modules)
+        search_path = list(sys.path)
+        known = set(sys.modules)
         try:
             yield folder
         finally:
@@ -54,8 +68,9 @@ def unpacked(folder: Path, sources: Sources) -> Iterator[Path]:
 
 
 def _holds(folder: Path, sources: Sources) -> bool:
+    policy_file = folder / next(iter(sources))
     try:
-        return gather(folder / next(iter(sources))) == sources
+        return gather(policy_file) == sources
     except (InputError, OSError):
         return False
 

@@ -1,38 +1,41 @@
 """A sweep's report.html: cost and success against each thing that was varied."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from async_opf.sweep import summary
-from async_opf.sweep.axes import as_number
-from async_opf.sweep.design import Design, Trial, describe_values
+from async_opf.sweep.design import Design, describe_values
+from async_opf.sweep.kinds import MESSAGES, Plot, RunKind
 from async_opf.sweep.ledger import Rows
-from async_opf.sweep.task import Outcome
+from async_opf.sweep.results import RunSummary, Spread, spread
 from study.report.page import Section, page
 from study.report.plotting.chart import SPREAD, Chart, Panel, Series, log_axes
 from study.report.plotting.style import COLOURS
+from study.store.files import NUMBER
 
 MOST_TABLE_ROWS = 500
 LOG_RATIO = 30  # of the largest value to the smallest, from which an axis is logarithmic
+NO_MARK = Spread(math.nan, math.nan, math.nan, math.nan, math.nan)
 
-Lines = dict[str, dict[str, list[Outcome]]]  # by the line's name, then by the label on the x axis
+Curves = dict[str, dict[str, list[RunSummary]]]  # by the curve's name, then by the label on the x axis
 
 
-def sweep_page(design: Design, rows: Rows) -> str:
-    sections = list(map(Section.of, sweep_charts(design, rows)))
+def sweep_page(design: Design, rows: Rows, notes: Sequence[str] = ()) -> str:
+    sections = [Section("Note", note) for note in notes]
+    sections += map(Section.of, sweep_charts(design, rows))
     heading, *combinations = summary.combinations_table(design, rows)
-    sections.append(_table("Each combination", summary.method(design), heading, combinations))
-    if unconverged := summary.unconverged(design, rows):
-        title = "Runs that went wrong" if design.is_tracked else "Runs that did not converge"
-        sections.append(_table(title, "", ("run", "status", "reason"), unconverged))
+    sections.append(_table("Each combination", design.kind.method, heading, combinations))
+    troubled = summary.troubled(design, rows)
+    if troubled:
+        sections.append(_table(design.kind.troubled_title, "", ("run", "status", "reason"), troubled))
+
     facts = [("runs", f"{len(rows):,}"), ("combinations", f"{len(combinations):,}")]
-    if messages := summary.spread((outcome for _, outcome in rows), "messages"):
-        facts += [
-            ("fewest messages" + " to converge" * (not design.is_tracked), f"{messages.least:,.0f}"),
-            ("most", f"{messages.most:,.0f}"),
-        ]
+    messages = spread(summary.successes(design, rows), MESSAGES)
+    if messages:
+        facts.append((design.kind.fewest_messages, f"{messages.least:,.0f}"))
+        facts.append(("most", f"{messages.most:,.0f}"))
     title = f"{design.name}: a sweep of {', '.join(design.keys) or 'the seed'}"
     return page(title, summary.verdict(design, rows), summary.is_sound(design, rows), sections, facts)
 
@@ -44,63 +47,85 @@ def _table(title: str, text: str, heading: Sequence[str], rows: Sequence[Sequenc
 
 
 def sweep_charts(design: Design, rows: Rows) -> list[Chart]:
+    """One for each key that was varied, or for the seed if none was."""
     return [_against(design, rows, key) for key in design.keys or ("seed",)]
 
 
 def _against(design: Design, rows: Rows, key: str) -> Chart:
-    """The other keys tell the lines apart, as far as there are colours. The rest are pooled."""
-
-    def label(key: str) -> Callable[[Trial], str]:
-        return lambda trial: str(trial.seed) if key == "seed" else trial.labels[design.keys.index(key)]
-
-    def values(key: str) -> list[str]:
-        return list(dict.fromkeys(map(label(key), design.trials)))
-
-    apart: list[str] = []
-    pooled: list[str] = []
-    for other in (other for other in design.keys if other != key):
-        fits = math.prod(len(values(name)) for name in (*apart, other)) <= len(COLOURS)
-        (apart if fits else pooled).append(other)
-    lines: Lines = {}
-    for trial, outcome in rows:
-        name = describe_values({other: label(other)(trial) for other in apart})
-        lines.setdefault(name, {}).setdefault(label(key)(trial), []).append(outcome)
-    text = f"{summary.method(design)} A thick bar spans their quartiles, and a thin one their range."
+    apart, pooled = _other_keys(design, key)
+    curves: Curves = {}
+    for trial, run in rows:
+        labels = design.labels_of(trial)
+        name = describe_values({other: labels[other] for other in apart})
+        curve = curves.setdefault(name, {})
+        curve.setdefault(labels[key], []).append(run)
+    text = f"{design.kind.method} A thick bar spans their quartiles, and a thin one their range."
     if pooled:
         text += f" Each mark pools all values of {', '.join(pooled)}."
-    shown = panels(key, values(key), lines, design.is_tracked)
-    return Chart(key, text, shown, 3, title=f"Against {key}", groups=list(lines))
+    shown = panels(design.kind, key, _values(design, key), curves)
+    return Chart(key, text, shown, 3, title=f"Against {key}", groups=list(curves))
 
 
-def panels(key: str, labels: list[str], lines: Lines, is_tracked: bool = False) -> list[Panel]:
-    """Numbers stand at their values, and words in their order."""
-    numbers = sorted({number for label in labels if (number := as_number(label)) is not None})
+def _other_keys(design: Design, key: str) -> tuple[list[str], list[str]]:
+    """Those that tell the curves apart, as far as there are colours, and the rest, which are pooled."""
+    apart = []
+    pooled = []
+    curves = 1
+    for other in design.keys:
+        if other == key:
+            continue
+        count = len(_values(design, other))
+        if curves * count <= len(COLOURS):
+            apart.append(other)
+            curves *= count
+        else:
+            pooled.append(other)
+    return apart, pooled
+
+
+def _values(design: Design, key: str) -> list[str]:
+    """The labels that a key takes, in the user's order."""
+    return list(dict.fromkeys(design.labels_of(trial)[key] for trial in design.trials))
+
+
+def panels(kind: RunKind, key: str, labels: list[str], curves: Curves) -> list[Panel]:
+    """The panels of one figure. On the x axis, numbers stand at their values, and words in their order."""
+    numbers = sorted({float(label) for label in labels if _is_number(label)})
     is_numeric = len(numbers) == len(labels) > 1
-    labels, x = (sorted(labels, key=float), numbers) if is_numeric else (labels, labels)
+    if is_numeric:
+        labels = sorted(labels, key=float)
+    x = numbers if is_numeric else labels
     log_x = is_numeric and len(numbers) > 2 and _is_wide(numbers)
-    groups = {name: [line.get(label, []) for label in labels] for name, line in lines.items()}
+    marks = {name: [curve.get(label, []) for label in labels] for name, curve in curves.items()}
 
-    def medians(field: str, unit: str, factor: float = 1) -> Panel:
-        series, seen = [], []
-        for name, points in groups.items():
-            spreads = [summary.spread(outcomes, field) or [math.nan] * 5 for outcomes in points]
-            least, lower, median, upper, most = (factor * np.array(spreads)).T.tolist()
+    def spreads_panel(plot: Plot) -> Panel:
+        series = []
+        extremes = []
+        for name, runs_by_mark in marks.items():
+            spreads = [spread(kind.successes(runs), plot.measure) or NO_MARK for runs in runs_by_mark]
+            least, lower, median, upper, most = (plot.factor * np.array(spreads)).T.tolist()
             columns = dict(zip(SPREAD, (least, lower, upper, most), strict=True))
             series.append(Series("", x, median, "spread", name, columns=columns))
-            seen += [value for value in (*least, *most) if not math.isnan(value)]
-        title = "" if seen or is_tracked else "no run converged"
-        y_range = (0 if min(seen, default=0) >= 0 else None, None)
-        return Panel(title, key, unit, series, log_axes(log_x, _is_wide(seen)), y_range=y_range)
+            extremes += [value for value in (*least, *most) if not math.isnan(value)]
+        title = "" if extremes else plot.title_if_empty
+        bottom = 0 if min(extremes, default=0) >= 0 else None
+        return Panel(title, key, plot.axis_label, series, log_axes(log_x, _is_wide(extremes)), y_range=(bottom, None))
 
-    if is_tracked:
-        return [medians(field, f"{name}, %", 100) for field, name in summary.SHOWN_SCORES.items()]
-    shares = [Series("", x, list(map(_percent_converged, points)), "spread", name) for name, points in groups.items()]
-    success = Panel("", key, "runs that converged, %", shares, log_axes(log_x, False), y_range=(-5, 105))
-    return [medians("messages", "messages"), medians("time_s", "simulated time, s"), success]
+    def success_panel(axis_label: str) -> Panel:
+        series = []
+        for name, runs_by_mark in marks.items():
+            percents = [100 * len(kind.successes(runs)) / len(runs) if runs else math.nan for runs in runs_by_mark]
+            series.append(Series("", x, percents, "spread", name))
+        return Panel("", key, axis_label, series, log_axes(log_x, False), y_range=(-5, 105))
+
+    shown = [spreads_panel(plot) for plot in kind.plots]
+    if kind.success_axis_label:
+        shown.append(success_panel(kind.success_axis_label))
+    return shown
 
 
-def _percent_converged(outcomes: list[Outcome]) -> float:
-    return 100 * summary.count_converged(outcomes) / len(outcomes) if outcomes else math.nan
+def _is_number(label: str) -> bool:
+    return bool(NUMBER.fullmatch(label)) and math.isfinite(float(label))
 
 
 def _is_wide(values: Sequence[float]) -> bool:

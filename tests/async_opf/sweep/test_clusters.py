@@ -168,7 +168,7 @@ def test_a_sweep_waits_for_workers_but_not_for_a_lost_scheduler(tmp_path, monkey
     with scheduler_in(tmp_path) as (address, child):
         said = []
         monkeypatch.setattr("async_opf.sweep.cluster.CONNECT_TIMEOUT_S", 3)
-        monkeypatch.setattr("async_opf.sweep.dispatch.PATIENCE_S", 0)
+        monkeypatch.setattr("async_opf.sweep.dispatch.SILENCE_S", 0)
         monkeypatch.setattr("async_opf.sweep.dispatch.say", lambda text, *_, **__: said.append(text) or child.kill())
         with pytest.raises(InputError, match="connection to the Dask scheduler was lost"):
             run_sweep("fourbus-cable", {}, [], 1, address, tmp_path / "out", report=False)

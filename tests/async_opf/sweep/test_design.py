@@ -1,8 +1,11 @@
 """What a sweep decides before and after its runs: the values, the combinations, the table and the summary."""
 
 import csv
+import errno
 import json
 import re
+import shutil
+import subprocess
 import sys
 
 import pytest
@@ -13,10 +16,12 @@ import study
 from async_opf.sweep import summary
 from async_opf.sweep.axes import parse_axes
 from async_opf.sweep.design import make_design
+from async_opf.sweep.kinds import RELEASE_0_2, STEADY
 from async_opf.sweep.ledger import open_ledger
 from async_opf.sweep.policy_files import gather
 from async_opf.sweep.report import panels, sweep_page
-from async_opf.sweep.task import Outcome, pack, perform
+from async_opf.sweep.results import RunSummary
+from async_opf.sweep.task import pack, perform
 from scenarios import matpower
 from scenarios.reading.errors import InputError
 from study.report.plotting.chart import Chart
@@ -32,13 +37,13 @@ def design_of(*vary, source="fourbus-cable", sets=None, seeds=1):
     return make_design(source, sets or {}, parse_axes(vary), seeds, lambda text: None)
 
 
-def outcome(messages=100, status="converged", reason=""):
-    return Outcome(status=status, messages=messages, time_s=messages / 10, reason=reason)
+def finished(messages=100, status="converged", reason=""):
+    return RunSummary(status=status, messages=messages, time_s=messages / 10, reason=reason)
 
 
 def save(design, folder, **fields):
     with open_ledger(design, folder) as ledger:
-        ledger.add([(trial, outcome(**fields)) for trial in ledger.still_to_run()])
+        ledger.add([(trial, finished(**fields)) for trial in ledger.still_to_run()])
     with (folder / "sweep.csv").open(encoding="utf-8", newline="") as file:
         return list(csv.DictReader(file))
 
@@ -179,7 +184,9 @@ def test_added_values_and_seeds_leave_only_the_new_runs(tmp_path):
 def test_only_failed_and_half_written_runs_are_made_again(tmp_path):
     design = design_of(seeds=3)
     with open_ledger(design, tmp_path) as ledger:
-        ledger.add(list(zip(design.trials, (outcome(1, "failed"), outcome(1, "infeasible"), outcome(1)), strict=True)))
+        ledger.add(
+            list(zip(design.trials, (finished(1, "failed"), finished(1, "infeasible"), finished(1)), strict=True))
+        )
     (tmp_path / "sweep.jsonl").write_bytes((tmp_path / "sweep.jsonl").read_bytes()[:-20])
     (tmp_path / "sweep.csv").write_text("saved;over;by;a;spreadsheet")
     for messages in (2, 3):
@@ -199,8 +206,10 @@ def test_only_failed_and_half_written_runs_are_made_again(tmp_path):
     ],
 )
 def test_other_runs_are_neither_mixed_in_nor_lost(tmp_path, monkeypatch, change, message):
-    (policy := tmp_path / "mine.py").write_text(POLICY)
-    (out := tmp_path / "out").mkdir()
+    policy = tmp_path / "mine.py"
+    policy.write_text(POLICY)
+    out = tmp_path / "out"
+    out.mkdir()
     vary, source, sets = "links.loss=0,0.1", "fourbus-cable", {"policy": f"{policy}:Mine"}
     save(design_of(vary, source=source, sets=sets), out)
     match change:
@@ -229,6 +238,45 @@ def test_two_sweeps_do_not_share_a_folder(tmp_path):
         save(design_of(), tmp_path)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no flock")
+def test_a_file_system_without_locks_will_do(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr("portalocker.portalocker.LOCKER", refuse)
+    with open_ledger(design_of(), tmp_path):
+        assert len(save(design_of(), tmp_path)) == 1
+
+
+def test_a_sweep_of_release_0_2_resumes_and_says_whose_rows_they_are(tmp_path):
+    stored = CASES / "release-0.2" / "sweep"
+    shutil.copytree(stored, tmp_path, dirs_exist_ok=True)
+    design = design_of("links.loss=0,0.1,0.2", sets={"policy": "newton"})
+    save(design, tmp_path, messages=1)
+    table = (tmp_path / "sweep.csv").read_text().splitlines()
+    assert table[:-1] == (stored / "sweep.csv").read_text().splitlines()
+    with open_ledger(design, tmp_path) as ledger:
+        assert "an earlier release made, and that are kept: 2." in sweep_page(design, ledger.rows(), ledger.notes)
+
+
+def test_the_figures_of_a_sweep_of_release_0_2_open(tmp_path):
+    stored = CASES / "release-0.2" / "sweep"
+    arguments = ["report", stored, "--figure", "links.loss", "--out", tmp_path / "figure.csv"]
+    subprocess.run([sys.executable, "-m", "async_opf", *arguments], check=True, cwd=CASES.parents[1])
+    with (tmp_path / "figure.csv").open(encoding="utf-8") as file:
+        assert [float(row["y"]) for row in csv.DictReader(file)][:2] == [178, 349]
+
+
+def test_tracked_runs_of_release_0_2_are_made_again(tmp_path, monkeypatch):
+    design = design_of(source="ieee13-clouds")
+    with monkeypatch.context() as patch:
+        patch.setattr("async_opf.sweep.ledger.code_version", lambda: RELEASE_0_2)
+        save(design, tmp_path, messages=1, status="tracked")
+    for messages in (2, 3):
+        assert [row["messages"] for row in save(design, tmp_path, messages=messages, status="tracked")] == ["2"]
+    assert len((tmp_path / "sweep.jsonl").read_text().splitlines()) == 2
+
+
 def test_text_stays_text_and_numbers_stay_numbers(tmp_path):
     design = design_of("name==1+1,'@a',-b,+c,Süd,\"\\t=d\"", "objective.import_cost=-1e-2")
     rows = save(design, tmp_path, reason='=HYPERLINK("x")\r\n=2,\udc80')
@@ -239,32 +287,33 @@ def test_text_stays_text_and_numbers_stay_numbers(tmp_path):
 
 def test_the_summary_takes_its_costs_from_converged_runs_alone():
     design = design_of("links.loss=0,1", seeds=6)
-    outcomes = [*map(outcome, (50, 10, 1000, 20, 30)), outcome(9999, "not_converged"), outcome(7, "failed")]
-    rows = list(zip(design.trials, outcomes, strict=False))
+    runs = [*map(finished, (50, 10, 1000, 20, 30)), finished(9999, "not_converged"), finished(7, "failed")]
+    rows = list(zip(design.trials, runs, strict=False))
     assert summary.combinations_table(design, rows)[1:] == [
         ("0", "83% of 6", "30", "20-50", "10-1,000", "3.0"),
         ("1", "0% of 1", "", "", "", ""),
     ]
     assert summary.verdict(design, rows) == "5 of 7 runs converged (71%); 1 not converged; 1 failed; 5 still to run"
-    assert not summary.all_converged(design, rows[:5])
+    assert not summary.all_succeeded(design, rows[:5])
 
 
 def test_a_sweep_tells_of_grids_with_no_power_flow_and_of_short_warm_ups():
     sets = {"timeline": {"for_s": 2, "warm_up_s": 0}, "policy": "volt-var", "reference": "none"}
     design = design_of("network.load_scale=1,1e5", source="ieee13", sets=sets)
-    outcomes = [Outcome.model_validate_json(perform(trial.parcel.content, trial.seed)) for trial in design.trials]
-    rows = list(zip(design.trials, outcomes, strict=True))
-    assert summary.all_converged(design, rows) and not summary.is_sound(design, rows)
+    runs = [RunSummary.model_validate_json(perform(trial.parcel.content, trial.seed)) for trial in design.trials]
+    rows = list(zip(design.trials, runs, strict=True))
+    assert summary.all_succeeded(design, rows) and not summary.is_sound(design, rows)
     assert "; in 1 the grid had no power flow at times; in 2 timeline.warm_up_s" in summary.verdict(design, rows)
     page = sweep_page(design, rows)
     assert '"verdict bad"' in page and "no power flow for 100.0% of it" in page
 
 
 def test_numbers_are_plotted_at_their_values_and_words_in_their_order():
-    groups = [[outcome(30), outcome(10), outcome(11)], [outcome(5), outcome(99, "infeasible")]]
+    groups = [[finished(30), finished(10), finished(11)], [finished(5), finished(99, "infeasible")]]
 
     def drawn(labels):
-        return draw(Chart("", "", panels("key", labels, {"": dict(zip(labels, groups, strict=True))}))).axes
+        curves = {"": dict(zip(labels, groups, strict=True))}
+        return draw(Chart("", "", panels(STEADY, "key", labels, curves))).axes
 
     messages, time_s, success = drawn(["0.5", "-1"])
     assert messages.lines[0].get_xydata().tolist() == [[-1, 5], [0.5, 11]]
@@ -278,7 +327,7 @@ def test_numbers_are_plotted_at_their_values_and_words_in_their_order():
 @pytest.mark.parametrize("status", ["converged", "failed"])
 def test_the_report_has_a_figure_for_each_key_and_no_markup_of_the_users(tmp_path, status):
     design = design_of("name=<b>,$^$", "links.loss=0,0.1")
-    page = sweep_page(design, [(t, outcome(status=status, reason="<b>")) for t in design.trials])
+    page = sweep_page(design, [(t, finished(status=status, reason="<b>")) for t in design.trials])
     assert page.count("<svg") == 2
     assert "<b>" not in page
     assert "name=&lt;b&gt;" in page
