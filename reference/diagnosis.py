@@ -12,17 +12,21 @@ from reference.dispatch import Dispatch
 from reference.formulation import circuit_of, load_powers
 from reference.program import Expression, Phasor, Program, column, pick
 
-THRIFT = 1e-3
+THRIFT = 1e-3  # the weight of the devices' squared power beside the violations, in a second attempt
 
 
 @dataclass(frozen=True)
 class Diagnosis:
+    """The nearest that the grid comes to meeting its limits."""
+
     point: OperatingPoint | None  # None if no set-points were found at which a power flow exists
     loadability: float | None = None  # in that case, the share of the fixed loads that the grid could carry
 
 
 def diagnose(grid: Grid) -> Diagnosis:
-    if point := _least_violation(grid, middle_controls(grid)):
+    """The point of least violation, or failing that, how much of its load the grid could carry."""
+    point = _least_violation(grid, middle_controls(grid))
+    if point:
         return Diagnosis(point)
     share, controls = _loadability(grid)
     if share is not None and share > 1:  # a power flow does exist, and these controls are a better start
@@ -41,6 +45,7 @@ def _least_violation(grid: Grid, start: Controls, thrift: float = 0.0) -> Operat
     circuit = circuit_of(program, grid, dispatch, start)
 
     def violation(value: Expression, low: np.ndarray, high: np.ndarray, tolerance: float) -> Expression:
+        """The sum by which values leave their bounds. A variable for each excess keeps the problem smooth."""
         total = 0
         for side, bounds in ((-1, low), (1, high)):
             rows = np.flatnonzero(np.isfinite(bounds))
@@ -58,23 +63,28 @@ def _least_violation(grid: Grid, start: Controls, thrift: float = 0.0) -> Operat
             tolerance = supply_tolerance(min(abs(low), abs(high)), supply.size) / supply.size
             bounds = np.array([[low], [high]]) / supply.size
             total += violation(power[k] / supply.size, bounds[0], bounds[1], tolerance)
-    used = ca.sum1(dispatch.setpoints.squared()) / (sum(device.size**2 for device in grid.devices) or 1.0)
+    squared_sizes = sum(device.size**2 for device in grid.devices) or 1.0
+    used = ca.sum1(dispatch.setpoints.squared()) / squared_sizes
     program.minimise(total * RATING_TOLERANCE + thrift * used)
     if not program.solve():
         return None
-    point = power_flow(grid, (claimed := circuit.point()).controls)
+    claimed = circuit.point()
+    point = power_flow(grid, claimed.controls)
     is_reached = point and np.abs(point.vm - claimed.vm).max() < VOLTAGE_TOLERANCE_PU
-    return point if is_reached or thrift else _least_violation(grid, start, THRIFT)
+    if is_reached or thrift:
+        return point
+    return _least_violation(grid, start, THRIFT)
 
 
 def _loadability(grid: Grid) -> tuple[float | None, Controls]:
     """The nose of the P-V curve: the largest multiple of the loads with a power flow, whatever the network's limits."""
-    program, start = Program(), middle_controls(grid)
+    program = Program()
+    start = middle_controls(grid)
     factor = program.variable([0.0], low=0, high=2)
     dispatch = Dispatch(program, grid, start.setpoints, free_supply=True)
     unscaled = load_powers(grid.with_loads_scaled(0.0))
     loads = Phasor.of(unscaled) + Phasor.of(load_powers(grid) - unscaled).scaled(factor)
     circuit = circuit_of(program, grid, dispatch, start, loads=loads)
     program.minimise(-factor)
-    solved = program.solve()
-    return float(program.value(factor)[0]) if solved else None, circuit.point().controls
+    share = float(program.value(factor)[0]) if program.solve() else None
+    return share, circuit.point().controls

@@ -1,4 +1,4 @@
-"""The whole problem (eqs. 8-11) in one solve."""
+"""The whole OPF (eqs. 8-11) in one solve of IPOPT, for a balanced or an unbalanced feeder."""
 
 import casadi as ca
 import numpy as np
@@ -17,8 +17,12 @@ NEARBY = {"mu_init": 1e-4, "tol": 1e-7, "compl_inf_tol": 1e-7, "max_iter": 50}
 
 
 def solve(grid: Grid, start_voltage: complex | None = None) -> Solution:
+    """It starts from a power flow, so it has no use for `start_voltage`."""
     solution = solve_from(grid, middle_controls(grid))
-    return solution if solution.solved else solve_from(grid, middle_controls(grid), mu_strategy="adaptive")
+    if solution.solved:
+        return solution
+    # IPOPT's other rule for the barrier takes another path.
+    return solve_from(grid, middle_controls(grid), mu_strategy="adaptive")
 
 
 def solve_from(grid: Grid, start: Controls, reach: float = np.inf, **ipopt_options: str) -> Solution:
@@ -38,16 +42,22 @@ class Follower:
     """
 
     def __init__(self, grid: Grid) -> None:
-        self._program, self._first_slopes, count = Program(), _slopes(grid), len(load_powers(grid))
-        loads, slopes = Phasor(ca.MX.sym("p", count), ca.MX.sym("q", count)), ca.MX.sym("c", len(self._first_slopes))
+        self._program = Program()
+        self._first_slopes = _slopes(grid)
+        count = len(load_powers(grid))
+        loads = Phasor(ca.MX.sym("p", count), ca.MX.sym("q", count))
+        slope_changes = ca.MX.sym("c", len(self._first_slopes))
         self._dispatch, self._circuit, cost = _state_problem(self._program, grid, middle_controls(grid), np.inf, loads)
-        cost -= ca.dot(slopes, self._dispatch.active_powers)
-        self._program.minimise(cost / self._dispatch.welfare_unit, ca.vertcat(loads.re, loads.im, slopes), **NEARBY)
+        cost -= ca.dot(slope_changes, self._dispatch.active_powers)
+        parameters = ca.vertcat(loads.re, loads.im, slope_changes)
+        self._program.minimise(cost / self._dispatch.welfare_unit, parameters, **NEARBY)
 
     def solve(self, grid: Grid) -> OperatingPoint | None:
+        """The optimum of the grid at another moment, or None if IPOPT does not reach it from the last one."""
         self._dispatch.follow(grid)
         loads = load_powers(grid)
-        solved = self._program.solve(np.r_[loads.real, loads.imag, _slopes(grid) - self._first_slopes])
+        slope_changes = _slopes(grid) - self._first_slopes
+        solved = self._program.solve(np.r_[loads.real, loads.imag, slope_changes])
         return self._circuit.point() if solved else None
 
 
@@ -66,4 +76,5 @@ def _state_problem(
     program.require(*circuit.voltage_bands())
     for squared_loading, _ in circuit.loadings():
         program.require(squared_loading, high=1)
-    return dispatch, circuit, grid.loss_cost * circuit.losses - dispatch.welfare()
+    cost = grid.loss_cost * circuit.losses - dispatch.welfare()
+    return dispatch, circuit, cost

@@ -3,7 +3,7 @@
 import io
 from contextlib import redirect_stderr
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -39,17 +39,12 @@ def pick(vector: Expression, rows: ArrayLike) -> Expression:
     return vector[np.asarray(rows, dtype=int).tolist(), 0]
 
 
-def total_at(places: ArrayLike, values: Expression, size: int) -> Expression:
-    """A column of `size` in which each of `values` is added at its place."""
-    rows = np.asarray(places, dtype=int).tolist()
-    return ca.DM(ca.Sparsity.triplet(size, len(rows), rows, list(range(len(rows)))), 1.0) @ values
-
-
 def _constant(matrix: sparse.sparray) -> Expression:
     numbers = sparse.csc_array(matrix, dtype=float, copy=True)
     numbers.sum_duplicates()
     numbers.eliminate_zeros()
-    return ca.DM(ca.Sparsity(*numbers.shape, numbers.indptr.tolist(), numbers.indices.tolist()), numbers.data)
+    pattern = ca.Sparsity(*numbers.shape, numbers.indptr.tolist(), numbers.indices.tolist())
+    return ca.DM(pattern, numbers.data)
 
 
 @dataclass(frozen=True)
@@ -80,6 +75,7 @@ class Phasor:
         return Phasor(self.re, -self.im)
 
     def squared(self) -> Expression:
+        """The squared magnitudes."""
         return self.re**2 + self.im**2
 
     def pick(self, rows: ArrayLike) -> "Phasor":
@@ -94,33 +90,59 @@ class Phasor:
         return Phasor(real @ self.re - imaginary @ self.im, real @ self.im + imaginary @ self.re)
 
     def total_at(self, places: ArrayLike, size: int) -> "Phasor":
-        return Phasor(total_at(places, self.re, size), total_at(places, self.im, size))
+        """A column of `size`, in which each of these values is added at its place."""
+        rows = np.asarray(places, dtype=int).tolist()
+        columns = list(range(len(rows)))
+        adder = ca.DM(ca.Sparsity.triplet(size, len(rows), rows, columns), 1.0)
+        return Phasor(adder @ self.re, adder @ self.im)
+
+
+class _Variable(NamedTuple):
+    """A column of unknowns. Its bounds and start are in multiples of its units, as IPOPT sees them."""
+
+    symbol: Expression
+    value: Expression  # the symbol times the units, which is what the equations use
+    place: slice  # among all the unknowns
+    units: Reals
+    low: Reals
+    high: Reals
+    start: Reals
+
+
+class _Constraint(NamedTuple):
+    """low ≤ value ≤ high, row by row."""
+
+    value: Expression
+    low: Reals
+    high: Reals
 
 
 class Program:
     """Declare variables and constraints, then `minimise` once, then `solve` as often as needed."""
 
     def __init__(self) -> None:
-        self._variables: list[tuple[Expression, Reals]] = []  # with the rows low, high and start
-        self._constraints: list[tuple[Expression, Reals]] = []  # with the rows low and high
-        self._rows = 0
-        self._places: list[tuple[Expression, slice, Reals]] = []  # of each variable in the whole, and its units
+        self._variables: list[_Variable] = []
+        self._constraints: list[_Constraint] = []
+        self._rows = 0  # of all constraints so far
 
     def variable(
         self, start: ArrayLike, low: ArrayLike = -np.inf, high: ArrayLike = np.inf, unit: ArrayLike = 1.0
     ) -> Expression:
         """IPOPT sees it in multiples of `unit`, which should be its typical size."""
-        *numbers, units = np.broadcast_arrays(*(np.asarray(v, dtype=float) for v in (low, high, start, unit)))
+        given = [np.asarray(numbers, dtype=float) for numbers in (low, high, start, unit)]
+        lows, highs, starts, units = np.broadcast_arrays(*given)
         symbol = ca.MX.sym("x", len(units))
-        self._variables.append((symbol, np.array(numbers) / units))
-        first, variable = self._places[-1][1].stop if self._places else 0, symbol * column(units)
-        self._places.append((variable, slice(first, first + len(units)), units))
-        return variable
+        value = symbol * column(units)
+        first = self._variables[-1].place.stop if self._variables else 0
+        place = slice(first, first + len(units))
+        self._variables.append(_Variable(symbol, value, place, units, lows / units, highs / units, starts / units))
+        return value
 
-    def bound(self, variable: Expression, low: Reals, high: Reals) -> None:
+    def bound(self, value: Expression, low: Reals, high: Reals) -> None:
         """Give a variable other bounds, between two solves."""
-        place, units = next((place, units) for own, place, units in self._places if own is variable)
-        self._low[place], self._high[place] = low / units, high / units
+        variable = next(variable for variable in self._variables if variable.value is value)
+        self._low[variable.place] = low / variable.units
+        self._high[variable.place] = high / variable.units
 
     def phasor(self, start: ArrayLike, unit: ArrayLike = 1.0) -> Phasor:
         numbers = np.asarray(start, dtype=complex)
@@ -129,7 +151,7 @@ class Program:
     def require(self, value: Expression, low: ArrayLike = -np.inf, high: ArrayLike = np.inf) -> slice:
         """Returns where its multipliers will be in `multipliers`."""
         size = value.shape[0]
-        self._constraints.append((value, np.array([np.broadcast_to(bound, size) for bound in (low, high)], float)))
+        self._constraints.append(_Constraint(value, np.full(size, low, float), np.full(size, high, float)))
         self._rows += size
         return slice(self._rows - size, self._rows)
 
@@ -137,9 +159,13 @@ class Program:
         return self.require(value.re, 0, 0), self.require(value.im, 0, 0)
 
     def minimise(self, cost: Expression, parameters: Expression | None = None, **ipopt_options: Any) -> None:
-        self._x = ca.vertcat(*(symbol for symbol, _ in self._variables))
-        self._low, self._high, self._point = np.hstack([numbers for _, numbers in self._variables])
-        problem = {"x": self._x, "f": cost, "g": ca.densify(ca.vertcat(*(value for value, _ in self._constraints)))}
+        """Close the program with its cost. Each `solve` then takes values for the `parameters`."""
+        self._x = ca.vertcat(*(variable.symbol for variable in self._variables))
+        self._low = np.concatenate([variable.low for variable in self._variables])
+        self._high = np.concatenate([variable.high for variable in self._variables])
+        self._point = np.concatenate([variable.start for variable in self._variables])
+        constraints = ca.vertcat(*(constraint.value for constraint in self._constraints))
+        problem = {"x": self._x, "f": cost, "g": ca.densify(constraints)}
         if parameters is not None:
             problem["p"] = parameters
         options = _OPTIONS | {f"ipopt.{key}": value for key, value in ipopt_options.items()}
@@ -147,7 +173,8 @@ class Program:
 
     def solve(self, parameters: ArrayLike = ()) -> bool:
         """Start where the last solve ended. Sets `status`, `iterations` and `multipliers`."""
-        low, high = np.hstack([bounds for _, bounds in self._constraints])
+        low = np.concatenate([constraint.low for constraint in self._constraints])
+        high = np.concatenate([constraint.high for constraint in self._constraints])
         bounds = {"lbx": self._low, "ubx": self._high, "lbg": low, "ubg": high}
         with redirect_stderr(io.StringIO()):  # casadi warns of Ctrl-C, with no option to keep it quiet
             answer = self._solver(x0=self._point, p=column(parameters), **bounds)

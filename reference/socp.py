@@ -14,8 +14,8 @@ from reference.dispatch import Dispatch, throughputs
 from reference.program import Expression, Phasor, Program, column, pick
 from reference.solution import Solution
 
-TIGHT_GAP = 1e-4
-LEAST_VM_PU = 0.01
+TIGHT_GAP = 1e-4  # up to which the relaxation counts as exact
+LEAST_VM_PU = 0.01  # as eq. 13 divides by |V|²
 IDLE_SHARE = 0.1  # of a line's throughput: the flow below which its losses are too small to take a share of
 
 
@@ -40,42 +40,58 @@ class _BranchFlow:
     """The variables are |V|² at each bus, and for each line |I|², the power into its impedance and the |V|² there."""
 
     def __init__(self, program: Program, grid: Grid, dispatch: Dispatch) -> None:
-        self._program, self._grid, self._dispatch = program, grid, dispatch
+        self._program = program
+        self._grid = grid
+        self._dispatch = dispatch
         self._bus_units, self._line_units = throughputs(grid)
-        (start, end), buses, units = line_ends(grid).T, len(grid.buses), self._line_units
-        z, shunt = Phasor.of([line.z for line in grid.lines]), Phasor.of([line.shunt for line in grid.lines])
+        units = self._line_units
+        start, end = line_ends(grid).T
+        buses = len(grid.buses)
+        z = Phasor.of([line.z for line in grid.lines])
+        shunt = Phasor.of([line.shunt for line in grid.lines])
 
-        bands = np.maximum([bus.vm_range for bus in grid.buses], LEAST_VM_PU).T ** 2
-        self._v = program.variable(np.ones(buses), *bands)  # eq. 15
-        self._v_from, v_to = pick(self._v, start), pick(self._v, end)
-        self._v_near = near = self._behind_ratios()
-        self._sent = sent = program.phasor(np.zeros(len(units)), unit=units)
-        self._current = current = program.variable(units**2, unit=units**2)
-        received = sent - z.scaled(current)
+        low, high = np.maximum([bus.vm_range for bus in grid.buses], LEAST_VM_PU).T ** 2
+        self._v = program.variable(np.ones(buses), low, high)  # eq. 15
+        self._v_from = pick(self._v, start)
+        self._v_near = self._behind_ratios()
+        v_to = pick(self._v, end)
+        self._sent = program.phasor(np.zeros(len(units)), unit=units)
+        self._current = program.variable(units**2, unit=units**2)
+        received = self._sent - z.scaled(self._current)
 
-        program.require((sent.squared() / near - current) / column(units**2), high=0)  # eq. 13, relaxed
-        program.require(near + z.squared() * current - 2 * (z.conjugate() * sent).re - v_to, 0, 0)  # eq. 14
+        explained = self._sent.squared() / self._v_near
+        program.require((explained - self._current) / column(units**2), high=0)  # eq. 13, relaxed
+        v_far = self._v_near + z.squared() * self._current - 2 * (z.conjugate() * self._sent).re
+        program.require(v_far - v_to, 0, 0)  # eq. 14
         self._require_ratings(received)
-        self._ends = shunt.conjugate().scaled(near) + sent, shunt.conjugate().scaled(v_to) - received
-        drawn = self._ends[0].total_at(start, buses) + self._ends[1].total_at(end, buses) + dispatch.drawn
-        mismatch = (drawn + fixed_demand(grid, self._v)).scaled(column(1 / self._bus_units))
-        self._balance = program.require(mismatch.re, 0, 0), program.require(mismatch.im, 0, 0)  # eq. 12
-        self.losses = ca.sum1(self._ends[0].re + self._ends[1].re)
+
+        into_from = shunt.conjugate().scaled(self._v_near) + self._sent
+        into_to = shunt.conjugate().scaled(v_to) - received
+        self._ends = into_from, into_to
+        self.losses = ca.sum1(into_from.re + into_to.re)
+        drawn = into_from.total_at(start, buses) + into_to.total_at(end, buses) + dispatch.drawn
+        mismatch = drawn + fixed_demand(grid, self._v)
+        self._balance = program.require_zero(mismatch.scaled(column(1 / self._bus_units)))  # eq. 12
 
     def relaxation_gap(self) -> float:
         """The share of the series losses, in MVA, that no flow explains. It is 0 if eq. 13 holds."""
-        value, impedance = self._program.value, np.array([abs(line.z) for line in self._grid.lines])
-        current, explained = value(self._current), value(self._sent.squared() / self._v_near)
-        total = max(impedance @ current, impedance @ (IDLE_SHARE * self._line_units) ** 2)
-        return float(impedance @ np.maximum(current - explained, 0) / total) if total else 0.0
+        impedance = np.array([abs(line.z) for line in self._grid.lines])
+        current = self._program.value(self._current)
+        explained = self._program.value(self._sent.squared() / self._v_near)
+        invented = impedance @ np.maximum(current - explained, 0)
+        idle_losses = impedance @ (IDLE_SHARE * self._line_units) ** 2
+        total = max(impedance @ current, idle_losses)
+        return float(invented / total) if total else 0.0
 
     def point(self) -> OperatingPoint:
         """With magnitudes for voltages, as the relaxation has no angles."""
-        value, grid = self._program.value, self._grid
-        vm, ratios = np.sqrt(value(self._v)), np.sqrt(value(self._v_from / self._v_near))
+        value = self._program.value
+        vm = np.sqrt(value(self._v))
+        ratios = np.sqrt(value(self._v_from / self._v_near))
         ratios = np.clip(ratios, *self._ratio_ranges())
-        controls = Controls(value(self._dispatch.setpoints), ratios, vm[list(grid.supplies)])
-        return OperatingPoint(controls, vm.astype(complex), np.stack([value(end) for end in self._ends], axis=1))
+        controls = Controls(value(self._dispatch.setpoints), ratios, vm[list(self._grid.supplies)])
+        flows = np.stack([value(end) for end in self._ends], axis=1)
+        return OperatingPoint(controls, vm.astype(complex), flows)
 
     def prices(self) -> Phasors:
         active, reactive = (self._program.multipliers[rows] for rows in self._balance)
@@ -95,10 +111,12 @@ class _BranchFlow:
 
     def _require_ratings(self, received: Phasor) -> None:
         """Eq. 16, and its like ahead of a ratio and for apparent power."""
-        amperes, powers = np.array([(k.max_current, k.max_power) for k in self._grid.lines]).reshape(-1, 2).T
-        ahead_of_ratio = np.where(self._ratio_ranges()[0] < 1, amperes, np.inf)
+        currents = np.array([line.max_current for line in self._grid.lines])
+        powers = np.array([line.max_power for line in self._grid.lines])
+        least_ratios, _ = self._ratio_ranges()
+        ahead_of_ratio = np.where(least_ratios < 1, currents, np.inf)  # only then is the current there the larger
         for squared, ratings in (
-            (self._current, amperes),
+            (self._current, currents),
             (self._sent.squared() / self._v_from, ahead_of_ratio),
             (self._sent.squared(), powers),
             (received.squared(), powers),

@@ -12,6 +12,8 @@ BALANCED_ONLY = ("multipliers", "socp")
 
 @dataclass(frozen=True)
 class Solution:
+    """Where a solver ended, and whether it takes that for an optimum. The verdict checks it in a power flow."""
+
     solved: bool
     reason: str
     iterations: int
@@ -23,5 +25,6 @@ class Solution:
 
 def solve_with(solver: str, grid: Grid, start_voltage: complex | None = None) -> Solution:
     """Run the `solve` of that solver's module. Those that start from a flat voltage use `start_voltage`."""
-    solution: Solution = importlib.import_module(f"reference.{solver}").solve(grid, start_voltage)
+    module = importlib.import_module(f"reference.{solver}")  # casadi is loaded only when a solver is needed
+    solution: Solution = module.solve(grid, start_voltage)
     return solution

@@ -79,7 +79,8 @@ def test_prices_are_the_references_multipliers(policy, tolerance):
 
 
 def test_a_price_is_what_one_more_megawatt_of_load_costs():
-    base, more = alone("ieee13", "newton"), alone("ieee13", "newton", network__loads__9__p_mw=0.0024 + 1e-5)
+    base = alone("ieee13", "newton")
+    more = alone("ieee13", "newton", network__loads__9__p_mw=0.0024 + 1e-5)
     assert (base.welfare - more.welfare) / 1e-5 == pytest.approx(base.buses["652"].price_p, rel=1e-3)
 
 
