@@ -3,7 +3,6 @@
 import json
 from collections import Counter
 from collections.abc import Callable
-from itertools import product
 from pathlib import Path
 
 from async_opf.paper import admm, algorithm_one, relaxation, thirteen_nodes
@@ -35,22 +34,27 @@ CLAIM_KEYS = "claim", "where", "paper", "ours", "holds", "grade"  # of claims.js
 def reproduce(names: list[str], out: Path | None, report: bool) -> bool:
     """Run those experiments, or all if none is named, and write their files. True if they show every effect."""
     chosen = _chosen(names)
-    prepare_folder(folder := out or new_folder("paper"))
+    folder = out or new_folder("paper")
+    prepare_folder(folder)  # a bad --out is told before minutes of work
     found = []
     for count, name in enumerate(chosen, start=1):
         say(f"[{count}/{len(chosen)}] {name}", "bold")
         with progress_line() as show:
-            found.append(findings := EXPERIMENTS[name](show))
+            findings = EXPERIMENTS[name](show)
+        found.append(findings)
         for claim in findings.claims:
             _print_claim(claim)
     claims = [claim for findings in found for claim in findings.claims]
-    none_fails, verdict = all(claim.has_effect for claim in claims), _tally(claims)
+    charts = [chart for findings in found for chart in findings.charts]
+    none_fails = all(claim.has_effect for claim in claims)
+    verdict = _tally(claims)
     rows = [{key: getattr(claim, key) for key in CLAIM_KEYS} for claim in claims]
     with Files(folder) as files:
         files.write("claims.json", json.dumps(rows, indent=1) + "\n")
-        files.write(FIGURES_FILE, charts_as_json(charts := [chart for each in found for chart in each.charts]))
-        for chart, kind in product(charts, ("svg", "csv")):
-            files.write(f"{chart.name}.{kind}", export(chart, kind))
+        files.write(FIGURES_FILE, charts_as_json(charts))
+        for chart in charts:
+            files.write(f"{chart.name}.svg", export(chart, "svg"))
+            files.write(f"{chart.name}.csv", export(chart, "csv"))
         if report:
             files.write("report.html", page("The paper's experiments", verdict, none_fails, _sections(found, claims)))
     say(verdict, "bold green" if none_fails else "bold red")
@@ -60,7 +64,8 @@ def reproduce(names: list[str], out: Path | None, report: bool) -> bool:
 
 def _chosen(names: list[str]) -> list[str]:
     names = [name.lower() for name in names]
-    if unknown := [name for name in names if name not in EXPERIMENTS]:
+    unknown = [name for name in names if name not in EXPERIMENTS]
+    if unknown:
         raise InputError(*(f"there is no experiment {name}; {suggestion(name, EXPERIMENTS)}" for name in unknown))
     return list(dict.fromkeys(names or EXPERIMENTS))
 

@@ -28,13 +28,13 @@ SEARCHED_KM = 0.5, 1, 2, 4, 8, 16, 32, 64, 96, 112, 120, 124, 128, 132, 136  # c
 
 
 @dataclass
-class Trace:
-    """A value for each iteration."""
+class History:
+    """The course of one run of ADMM. Each list has a value for each iteration."""
 
     optimum: float  # of the objective
     objective: list[float] = field(default_factory=list)
     voltages: list[list[float]] = field(default_factory=list)
-    primal: list[float] = field(default_factory=list)
+    primal: list[float] = field(default_factory=list)  # the norms of the two residuals
     dual: list[float] = field(default_factory=list)
     error: float = math.inf  # of the last set-points
 
@@ -48,23 +48,26 @@ class Trace:
 
     @property
     def oscillates(self) -> bool:
+        """Judged on the second half, when the transient of the start is over."""
         half = len(self.objective) // 2
         residuals = list(map(max, self.primal[half:], self.dual[half:]))
         return oscillates(self.objective[half:], residuals, lambda a, b: abs(a - b), TOLERANCE)
 
-    def outcome(self) -> str:
+    def in_words(self) -> str:
         count = f"{len(self.primal):,} iterations"
         if self.has_stopped:
-            return f"{'converges' if self.converged else 'stops'} in {count}, {self.error:.0e} from the optimum"
+            verb = "converges" if self.converged else "stops"
+            return f"{verb} in {count}, {self.error:.0e} from the optimum"
         state = "oscillates" if self.oscillates else "has not converged"
-        return f"{state} after {count}, with residuals of up to {max(self.primal[-LAST:] + self.dual[-LAST:]):.2g}"
+        largest = max(self.primal[-LAST:] + self.dual[-LAST:])
+        return f"{state} after {count}, with residuals of up to {largest:.2g}"
 
 
-def trace(name: str, changes: dict[str, Any], show: Progress) -> Trace:
+def iterate(name: str, changes: dict[str, Any], show: Progress) -> History:
     """The agents of `admm`, with the paper's stopping rule. In lock step no clock matters, so none is simulated."""
     plan = make_plan(load(name, changes))
-    exact, options = Solved("ipopt", plan.grid), plan.options
-    agents = {view.address: plan.policy.kind_for(view)(view, options) for view in plan.views}
+    exact = Solved("ipopt", plan.grid)
+    agents = {view.address: plan.policy.kind_for(view)(view, plan.options) for view in plan.views}
     buses = [agent for agent in agents.values() if isinstance(agent, AdmmBus)]
     lines = [agent for agent in agents.values() if isinstance(agent, AdmmLine)]
 
@@ -73,26 +76,30 @@ def trace(name: str, changes: dict[str, Any], show: Progress) -> Trace:
             for recipient, message in agent.on_fast_tick():
                 agents[recipient].on_message(agent.view.address, message)
 
-    found, wanted = Trace(-welfare(plan.grid, exact.point)), exact.point.controls.setpoints
+    found = History(optimum=-welfare(plan.grid, exact.point))
     take_turns(buses)
     while not found.has_stopped and len(found.primal) < MOST_ITERATIONS:
         take_turns(lines)
         take_turns(buses)
         states = [bus.state() for bus in buses]
         setpoints = [setpoint for state in states for setpoint in state.setpoints]
-        losses = sum((state.power_from + state.power_to).real for state in (line.state() for line in lines))
-        utility = sum(sum(d.welfare.terms(s)) for d, s in zip(plan.grid.devices, setpoints, strict=True))
+        flows = [line.state() for line in lines]
+        losses = sum((flow.power_from + flow.power_to).real for flow in flows)
+        dispatched = zip(plan.grid.devices, setpoints, strict=True)
+        utility = sum(sum(device.welfare.terms(setpoint)) for device, setpoint in dispatched)
         found.objective.append(plan.grid.loss_cost * losses - utility)
         found.voltages.append([state.vm_pu for state in states])
         found.primal.append(math.hypot(*(state.primal_residual for state in states)))
         found.dual.append(math.hypot(*(state.dual_residual for state in states)))
         if len(found.primal) % 100 == 0:
             show(f"{name}: iteration {len(found.primal):,}")
+    wanted = exact.point.controls.setpoints
     found.error = float(np.abs(setpoints - wanted).max() / np.abs(wanted).max())
     return found
 
 
-def _panels(title: str, found: Trace, first: int = 0) -> list[Panel]:
+def _panels(title: str, found: History, first: int = 0) -> list[Panel]:
+    """The objective, the voltages and the residuals, from the iteration `first` on."""
     steps = range(1, len(found.primal) + 1)[first:]
     voltages = np.array(found.voltages[first:]).T.tolist()
     residuals = Series("primal", steps, found.primal[first:]), Series("dual", steps, found.dual[first:])
@@ -106,9 +113,11 @@ def _panels(title: str, found: Trace, first: int = 0) -> list[Panel]:
 
 
 def capacitor(show: Progress) -> Findings:
+    """Figs. 7-10: with the paper's penalty, ADMM converges with a small capacitor and oscillates with a large one."""
     papers = {"policy": {"name": "admm", **PAPERS_PENALTY}}
-    small, large = trace("fourbus-239uf", papers, show), trace("fourbus-859uf", papers, show)
-    scaled = trace("fourbus-859uf", {"policy": "admm"}, show)
+    small = iterate("fourbus-239uf", papers, show)
+    large = iterate("fourbus-859uf", papers, show)
+    scaled = iterate("fourbus-859uf", {"policy": "admm"}, show)
     return Findings(
         "ADMM with a capacitor",
         "The penalty, the tolerance and the limit of iterations are those of Part I, Table V, per unit on 5 MVA. The "
@@ -120,7 +129,7 @@ def capacitor(show: Progress) -> Findings:
                 "ADMM converges with 239 µF",
                 "Part I, Figs. 7-9",
                 f"in {PAPERS_ITERATIONS} iterations",
-                small.outcome(),
+                small.in_words(),
                 small.converged,
                 [(PAPERS_ITERATIONS, len(small.primal))],
             ),
@@ -128,14 +137,14 @@ def capacitor(show: Progress) -> Findings:
                 "With ω = 1, ADMM oscillates with 859 µF",
                 "Part I, Figs. 7, 8, 10",
                 "it has not converged after 10,000 iterations",
-                large.outcome(),
+                large.in_words(),
                 large.oscillates,
             ),
             Claim(
                 "With penalties in the feeder's scale, ADMM converges with 859 µF too",
                 "ours",
                 "it tries only ω = 1",
-                scaled.outcome(),
+                scaled.in_words(),
                 scaled.converged,
             ),
         ],
@@ -157,16 +166,23 @@ def capacitor(show: Progress) -> Findings:
 
 
 def tap_changer(show: Progress) -> Findings:
-    traces = {}
+    """The paper gives no data for this failure, so we search the lines' lengths for it."""
+    by_length = {}
     for km in SEARCHED_KM:
         lengths = {f"network.lines.{line}.length_km": km for line in ("2-3", "3-4")}
-        if Solved("ipopt", build_grid(load("fourbus-oltc", lengths))).is_feasible:
-            traces[km] = trace("fourbus-oltc", lengths | {"policy": {"name": "admm", **PAPERS_PENALTY}}, show)
+        exact = Solved("ipopt", build_grid(load("fourbus-oltc", lengths)))
+        if exact.is_feasible:
+            by_length[km] = iterate("fourbus-oltc", lengths | {"policy": {"name": "admm", **PAPERS_PENALTY}}, show)
     shipped_km = load("fourbus-oltc").network.lines[0].length_km
-    shipped, failing = traces[shipped_km], [km for km, found in traces.items() if not found.converged]
-    searched = f"{len(traces)} feasible lengths from {min(traces):g} to {max(traces):g} km"
-    fails = f"fails at {len(failing)}" + (f": {', '.join(f'{km:g}' for km in failing)} km" if failing else "")
-    counts = [Series("iterations", [f"{km:g}" for km in traces], [len(t.primal) for t in traces.values()], "bars")]
+    shipped = by_length[shipped_km]
+
+    searched = f"{len(by_length)} feasible lengths from {min(by_length):g} to {max(by_length):g} km"
+    failing = [f"{km:g}" for km, found in by_length.items() if not found.converged]
+    fails = f"fails at {len(failing)}"
+    if failing:
+        fails += f": {', '.join(failing)} km"
+    iterations = [len(found.primal) for found in by_length.values()]
+    counts = [Series("iterations", [f"{km:g}" for km in by_length], iterations, "bars")]
     return Findings(
         "ADMM with a tap changer",
         "The paper reports this failure without data. The settings are those of the capacitor's cases.\nAssumed: a "
@@ -178,7 +194,7 @@ def tap_changer(show: Progress) -> Findings:
                 "With ω = 1, ADMM fails with a tap changer",
                 "Part I, section IV-B",
                 "it fails to converge (no figure)",
-                f"at {shipped_km:g} km it {shipped.outcome()}; of {searched}, it {fails}",
+                f"at {shipped_km:g} km it {shipped.in_words()}; of {searched}, it {fails}",
                 not shipped.converged,
             )
         ],

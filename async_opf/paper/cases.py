@@ -52,11 +52,12 @@ class Solved:
     def __init__(self, solver: str, grid: Grid, start_voltage: complex | None = None) -> None:
         self.grid = grid
         self.solution: Solution = solve_with(solver, grid, start_voltage)
-        flow = power_flow(grid, self.solution.iterates[-1].controls)
-        self.point = flow or self.solution.iterates[-1]
+        claimed = self.solution.iterates[-1]
+        flow = power_flow(grid, claimed.controls)
+        self.point = flow or claimed
         self.is_solved = self.solution.solved and flow is not None
         self.is_feasible = self.is_solved and not violations(grid, self.point)
-        self.overload = float(loadings(grid, self.point).max()) - 1
+        self.overload = float(loadings(grid, self.point).max()) - 1  # as a share of the rating
 
     @property
     def ampacity_binds(self) -> bool:
@@ -70,9 +71,11 @@ def end_amperes(grid: Grid, point: OperatingPoint) -> Reals:
 
 def series_amperes(grid: Grid, point: OperatingPoint) -> Reals:
     """Part I, eq. 10."""
-    drops = np.array([point.voltages[a] - point.voltages[b] for a, b in grid.ends])
-    return np.asarray(np.abs(drops / [line.z for line in grid.lines]) * amperes_per_unit(grid.buses[0].kv))
+    drops = np.array([point.voltages[start] - point.voltages[end] for start, end in grid.ends])
+    currents = drops / [line.z for line in grid.lines]
+    return np.asarray(np.abs(currents) * amperes_per_unit(grid.buses[0].kv))
 
 
 def ampacity_level(grid: Grid) -> tuple[str, float]:
+    """The horizontal line of a panel of currents. All lines of these cases have the same rating."""
     return "ampacity", grid.lines[0].max_current * amperes_per_unit(grid.buses[0].kv)

@@ -14,9 +14,11 @@ SAME_SIZE = 2  # within this factor of the paper's figure, as some of its data a
 
 @dataclass(frozen=True)
 class Claim:
+    """A statement of the paper, or one of ours, beside what we measure."""
+
     claim: str
-    where: str
-    paper: str
+    where: str  # in the paper
+    paper: str  # its result, in words
     ours: str
     has_effect: bool  # whether we see what the paper describes, of whatever size
     sizes: Sequence[tuple[float, float]] = ()  # each figure that the paper gives for the effect, and ours
@@ -35,6 +37,8 @@ class Claim:
 
 @dataclass(frozen=True)
 class Findings:
+    """One experiment's section of the report."""
+
     title: str
     method: str  # with all that is assumed
     claims: Sequence[Claim]

@@ -15,11 +15,14 @@ from study.report.plotting.chart import Chart, Panel, Series
 from study.store.journal import Progress
 
 RATED_KV = 15, 20, 25, 30, 35, 40, 45
+PAPERS_LENGTH_OVERLOAD = 18.4  # per cent, on the longest lines of Fig. 4
+PAPERS_VOLTAGE_OVERLOAD = 25  # and at its highest voltage
 PAPERS_HEAVY_OVERLOAD = 39.6  # per cent, Fig. 5
 PAPERS_INVENTED = 23.6, 85.3, 92  # times the real demand, Fig. 6
 
 
 def one_line(show: Progress) -> Findings:
+    """Fig. 2: the relaxation limits the series current, which is less than the current at one end."""
     ohms = np.geomspace(100, 10_000, 21).tolist()
     start, series, end = np.array([_one_line_currents(load_ohm) for load_ohm in ohms]).T
     short = 100 * (1 - series / start)
@@ -54,12 +57,14 @@ def one_line(show: Progress) -> Findings:
 
 
 def _one_line_currents(load_ohm: float) -> tuple[float, float, float]:
-    kv, line = 15, {"length_km": 1, "r_ohm_per_km": 1, "x_ohm_per_km": math.tau * 50 * 0.003, "c_nf_per_km": 540}
+    """In amperes: at the source's end, in the series impedance, and at the load's end."""
+    kv = 15
+    line = {"length_km": 1, "r_ohm_per_km": 1, "x_ohm_per_km": math.tau * 50 * 0.003, "c_nf_per_km": 540}
     network = {
         "slack": {"bus": "1"},
         "buses": [{"id": bus, "kv": kv} for bus in "12"],
         "lines": [{"id": "1-2", "from": "1", "to": "2", **line}],
-        "capacitors": [{"bus": "2", "p_mw": kv**2 / load_ohm, "q_mvar": 0}],
+        "capacitors": [{"bus": "2", "p_mw": kv**2 / load_ohm, "q_mvar": 0}],  # a shunt, here a resistor
     }
     grid = build_grid(load({"network": network, "limits": {"vm_min_pu": 0.5, "vm_max_pu": 1.5}}))
     point = Solved("ipopt", grid).point
@@ -68,19 +73,18 @@ def _one_line_currents(load_ohm: float) -> tuple[float, float, float]:
 
 
 def ampacity(show: Progress) -> Findings:
-    claims, panels = [], []
+    """Figs. 4-5: the true currents at the relaxation's set-points."""
+    by_length = [cases.cable(factor) for factor in cases.LENGTH_FACTORS]
+    by_voltage = [cases.cable(kv=kv) for kv in RATED_KV]
+    claims = []
+    panels = []
     for what, unit, values, grids, papers_overload in (
-        (
-            "line length",
-            "× nominal",
-            cases.LENGTH_FACTORS,
-            [cases.cable(factor) for factor in cases.LENGTH_FACTORS],
-            18.4,
-        ),
-        ("rated voltage", "kV", RATED_KV, [cases.cable(kv=kv) for kv in RATED_KV], 25),
+        ("line length", "× nominal", cases.LENGTH_FACTORS, by_length, PAPERS_LENGTH_OVERLOAD),
+        ("rated voltage", "kV", RATED_KV, by_voltage, PAPERS_VOLTAGE_OVERLOAD),
     ):
         show(f"the relaxation and the exact problem, over the {what}")
-        relaxed, exact = ([Solved(solver, grid) for grid in grids] for solver in ("socp", "ipopt"))
+        relaxed = [Solved("socp", grid) for grid in grids]
+        exact = [Solved("ipopt", grid) for grid in grids]
         over = [100 * case.overload for case in relaxed]
         series = [
             Series("the relaxation", values, over, "marked"),
@@ -109,13 +113,16 @@ def ampacity(show: Progress) -> Findings:
 
 
 def _is_fair_test(relaxed: Solved, exact: Solved) -> bool:
+    """Whether an overload can have no cause but the shunts' currents, which the relaxation leaves out."""
     return exact.ampacity_binds and relaxed.is_solved and (relaxed.solution.relaxation_gap or 0) <= TIGHT_GAP
 
 
 def _heavy_load() -> tuple[Claim, Chart]:
     grid = cases.heavy()
-    relaxed, exact = Solved("socp", grid), Solved("ipopt", grid)
-    names, panels = [line.id for line in grid.lines], []
+    relaxed = Solved("socp", grid)
+    exact = Solved("ipopt", grid)
+    names = [line.id for line in grid.lines]
+    panels = []
     for title, case in (("The relaxation", relaxed), ("The exact problem", exact)):
         start, end = end_amperes(grid, case.point).T.tolist()
         bars = (
@@ -137,25 +144,25 @@ def _heavy_load() -> tuple[Claim, Chart]:
 
 
 def consumption(show: Progress) -> Findings:
+    """Fig. 6: what the loads take if, as the proof of exactness needs, they have no upper bound."""
     factor = cases.LENGTH_FACTORS[1]
-    real, relaxed = Solved("ipopt", cases.cable(factor, most_load=1)), Solved("socp", cases.cable(factor))
+    real = Solved("ipopt", cases.cable(factor, most_load=1))
+    relaxed = Solved("socp", cases.cable(factor))
     names = [device.id for device in real.grid.devices]
-    before, after = real.point.controls.setpoints, relaxed.point.controls.setpoints
-    panels = [
-        Panel(
-            title,
-            "device",
-            unit,
-            [
-                Series("the exact problem, with the real demand", names, part(before).tolist(), "bars"),
-                Series("the relaxation, with unbounded loads", names, part(after).tolist(), "bars"),
-            ],
-        )
-        for title, unit, part in (("Active power", "MW", np.real), ("Reactive power", "Mvar", np.imag))
-    ]
+    before = real.point.controls.setpoints
+    after = relaxed.point.controls.setpoints
+    panels = []
+    for title, unit, part in (("Active power", "MW", np.real), ("Reactive power", "Mvar", np.imag)):
+        bars = [
+            Series("the exact problem, with the real demand", names, part(before).tolist(), "bars"),
+            Series("the relaxation, with unbounded loads", names, part(after).tolist(), "bars"),
+        ]
+        panels.append(Panel(title, "device", unit, bars))
+
     loads = [names.index(name) for name in cases.LEAST_LOADS]
-    active, reactive = after.real[loads] / before.real[loads], after.imag[loads] / before.imag[loads]
-    invented = active[1], reactive[0], reactive[1]
+    active = after.real[loads] / before.real[loads]
+    reactive = after.imag[loads] / before.imag[loads]
+    invented = active[1], reactive[0], reactive[1]  # the three that the paper gives
     wording = "P × {:.3g} at bus 3; Q × {:.3g} at bus 2 and × {:.3g} at bus 3"
     claim = Claim(
         "With no upper bound on loads, the optimum invents many times the real consumption",

@@ -28,7 +28,9 @@ ASSUMED = (
 
 
 def asynchronous(show: Progress) -> Findings:
-    finished, charts = _run("primal", show), []
+    """Figs. 13-15: the agents' values on their way, beside the iterates of Algorithm 1."""
+    finished = _run("primal", show)
+    charts = []
     for figure, what, unit, columns in (
         (13, "Voltages", "pu", {"highest": "vm_max_pu", "median": "vm_median_pu", "lowest": "vm_min_pu"}),
         (14, "Currents at the far ends", "A", {"highest": "i_max_a", "mean": "i_mean_a", "lowest": "i_min_a"}),
@@ -45,7 +47,7 @@ def asynchronous(show: Progress) -> Findings:
         "The asynchronous agents, with our scaled step, reach the solution of Algorithm 1",
         "Part II, Figs. 13-15",
         "the same solution",
-        _outcome(finished),
+        _cost_and_errors(finished),
         finished.result.status == "converged",
     )
     method = "The policy primal, in which each line scales the gradient of eq. 23 by its own Gauss-Newton matrix."
@@ -53,24 +55,18 @@ def asynchronous(show: Progress) -> Findings:
 
 
 def policies(show: Progress) -> Findings:
+    """Our own comparison: each policy's error against the messages that it has sent."""
     runs = {label: _run(label, show) for label in POLICIES}
-    panels = [
-        Panel(
-            title,
-            "messages",
-            unit,
-            [
-                Series(label, *_column([row for row in r.convergence if row.messages], name))
-                for label, r in runs.items()
-            ],
-            log="xy",
-            level=("tolerance", tolerance),
-        )
-        for title, unit, name, tolerance in (
-            ("Set-point error", "share of the largest set-point", "setpoint_error", SETPOINT_TOLERANCE),
-            ("Voltage error", "pu", "voltage_error", VOLTAGE_TOLERANCE),
-        )
-    ]
+    panels = []
+    for title, unit, name, tolerance in (
+        ("Set-point error", "share of the largest set-point", "setpoint_error", SETPOINT_TOLERANCE),
+        ("Voltage error", "pu", "voltage_error", VOLTAGE_TOLERANCE),
+    ):
+        series = []
+        for label, finished in runs.items():
+            rows = [row for row in finished.convergence if row.messages]  # a logarithmic axis has no 0
+            series.append(Series(label, *_column(rows, name)))
+        panels.append(Panel(title, "messages", unit, series, log="xy", level=("tolerance", tolerance)))
     literal = runs.pop(LITERAL)
     return Findings(
         "All policies",
@@ -88,7 +84,7 @@ def policies(show: Progress) -> Findings:
                 "The asynchronous agents reach that solution with the literal gradient step of eq. 23",
                 "Part II, Figs. 13-15",
                 "the same solution, with a step size that it does not state",
-                _outcome(literal),
+                _cost_and_errors(literal),
                 literal.result.status == "converged",
             ),
         ],
@@ -97,9 +93,8 @@ def policies(show: Progress) -> Findings:
 
 
 def _run(label: str, show: Progress) -> Run:
-    scenario = load(
-        "ieee13", {"policy": POLICIES[label], "reference": "multipliers", "stop.max_messages": MOST_MESSAGES}
-    )
+    changes = {"policy": POLICIES[label], "reference": "multipliers", "stop.max_messages": MOST_MESSAGES}
+    scenario = load("ieee13", changes)
     finished = run(scenario, progress=lambda text: show(f"{label}: {text}"))
     if finished.result.reason.startswith(INTERRUPTED.reason):  # it says nothing about a claim
         raise KeyboardInterrupt
@@ -107,15 +102,17 @@ def _run(label: str, show: Progress) -> Run:
 
 
 def _column(rows: list[Row], name: str) -> tuple[list[int], list[float]]:
+    """The x and y of a curve: the messages, and this column, wherever it has a value."""
     rows = [row for row in rows if getattr(row, name) is not None]
     return [row.messages for row in rows], [getattr(row, name) for row in rows]
 
 
 def _cost(finished: Run) -> str:
     result = finished.result
-    return f"{'stops' if result.status == 'converged' else 'has not converged'} after {result.messages.sent:,} messages"
+    verb = "stops" if result.status == "converged" else "has not converged"
+    return f"{verb} after {result.messages.sent:,} messages"
 
 
-def _outcome(finished: Run) -> str:
+def _cost_and_errors(finished: Run) -> str:
     last = finished.convergence[-1]
     return f"{_cost(finished)}, with set-points {last.setpoint_error:.1e} and voltages {last.voltage_error:.1e} pu off"

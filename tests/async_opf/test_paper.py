@@ -37,7 +37,9 @@ def test_the_data_of_fig_2_are_those_of_a_voltage_divider(command):
     assert not (finished.folder / "report.html").exists()
     with (finished.folder / "part1-fig2.csv").open(encoding="utf-8") as file:
         rows = [row for row in csv.DictReader(file) if row["panel"] == "Currents"]
-    volts, z, shunt = 15_000 / math.sqrt(3), 1 + 0.3j * math.pi, 100j * math.pi * 0.27e-6
+    volts = 15_000 / math.sqrt(3)
+    z = 1 + 0.3j * math.pi
+    shunt = 100j * math.pi * 0.27e-6
     assert len(rows) == 63
     for row in rows:
         ohm = float(row["x"])
@@ -101,7 +103,7 @@ def test_an_overload_is_no_evidence_where_the_exact_problem_is_infeasible(monkey
 
 
 def test_admm_meets_the_papers_stopping_rule_at_the_optimum():
-    found = admm.trace("fourbus-239uf", {"policy": {"name": "admm", **admm.PAPERS_PENALTY}}, quiet)
+    found = admm.iterate("fourbus-239uf", {"policy": {"name": "admm", **admm.PAPERS_PENALTY}}, quiet)
     assert found.converged
     assert not found.oscillates
     assert found.objective[-1] == pytest.approx(9.361483, rel=1e-3)
