@@ -22,13 +22,16 @@ def say(text: str = "", style: str = "", to_stderr: bool = False) -> None:
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]], most: int | None = None) -> None:
     """The first column is left-aligned, and the others right-aligned."""
-    table, rows = Table(box=None, pad_edge=False), list(rows)
+    rows = list(rows)
+    table = Table(box=None, pad_edge=False)
     for k, heading in enumerate(headings):
         table.add_column(_plain(heading), justify="right" if k else "left", overflow="fold")
     for row in rows[:most]:
         table.add_row(*map(_plain, row))
     console = Console()
-    _print(console if console.is_terminal else Console(width=1000), table)
+    if not console.is_terminal:
+        console = Console(width=1000)  # in a pipe, a row must stay on one line
+    _print(console, table)
     if most and len(rows) > most:
         say(f"... and {len(rows) - most:,} more in result.json")
     say()
@@ -41,9 +44,10 @@ def progress_line() -> Iterator[Callable[[str], None]]:
     status = console.status("starting")
 
     def show(text: str) -> None:
-        if text.startswith((WARNING, NOTE)) and not console.is_terminal:
+        stays = text.startswith((WARNING, NOTE))
+        if stays and not console.is_terminal:
             say(text, to_stderr=True)
-        elif text.startswith((WARNING, NOTE)):
+        elif stays:
             console.print(_plain(text), style="yellow", soft_wrap=True)
         elif console.is_terminal:
             status.update(_plain(text))
@@ -57,7 +61,8 @@ def _print(console: Console, content: Text | Table, style: str = "") -> None:
     try:
         with console.capture() as captured:
             console.print(content, style=style, soft_wrap=isinstance(content, Text))
-        console.file.write(captured.get().encode(console.encoding, "backslashreplace").decode(console.encoding))
+        encoded = captured.get().encode(console.encoding, "backslashreplace")
+        console.file.write(encoded.decode(console.encoding))
         console.file.flush()
     except OSError as error:
         with Path(os.devnull).open("w") as nowhere:  # or else Python's last flush would fail too
@@ -67,4 +72,5 @@ def _print(console: Console, content: Text | Table, style: str = "") -> None:
 
 
 def _plain(text: str) -> Text:
+    """With control characters spelled out, so that a name in a file cannot steer the terminal."""
     return Text(_CONTROL.sub(lambda match: f"\\x{ord(match[0]):02x}", text))

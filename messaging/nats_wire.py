@@ -13,7 +13,8 @@ Body = TypeVar("Body", bound=Message)
 
 def subject(*names: str) -> str:
     """Each name becomes one token, whatever dots, spaces or wildcards it holds. Different names stay different."""
-    return ".".join(["async-opf", *(re.sub(r"[^A-Za-z0-9:_-]+", _escape, name) for name in names)])
+    tokens = [re.sub(r"[^A-Za-z0-9:_-]+", _escape, name) for name in names]
+    return ".".join(["async-opf", *tokens])
 
 
 def _escape(match: re.Match[str]) -> str:
@@ -21,6 +22,8 @@ def _escape(match: re.Match[str]) -> str:
 
 
 class Heading(BaseModel):
+    """The part of a letter that can be read before the type of its message is known."""
+
     sender: Address
     number: int = Field(gt=0)
     delay_s: float = Field(ge=0, allow_inf_nan=False)  # still to wait on arrival; a time would need clocks that agree
@@ -28,6 +31,8 @@ class Heading(BaseModel):
 
 
 class Letter(Heading, Generic[Body]):
+    """A message on the wire."""
+
     body: Body
 
 
@@ -44,9 +49,8 @@ class Codec:
     def encode(self, envelope: Envelope, now: float) -> bytes:
         arrival_s, number, sender, message = envelope
         name = type(message).__name__
-        letter = self._letters[name](
-            sender=sender, number=number, delay_s=max(arrival_s - now, 0.0), type=name, body=message
-        )
+        delay_s = max(arrival_s - now, 0.0)
+        letter = self._letters[name](sender=sender, number=number, delay_s=delay_s, type=name, body=message)
         payload = letter.model_dump_json(by_alias=True, round_trip=True).encode()
         if name in self._untried:  # so that a type which JSON cannot carry fails here, and is not dropped there
             self._read(name, payload)
@@ -58,7 +62,8 @@ class Codec:
         heading = Heading.model_validate_json(payload)
         if heading.sender not in senders or heading.type not in self._letters:
             raise ValueError("a foreign message")
-        return now + heading.delay_s, heading.number, heading.sender, self._read(heading.type, payload)
+        message = self._read(heading.type, payload)
+        return now + heading.delay_s, heading.number, heading.sender, message
 
     def _read(self, name: str, payload: bytes) -> Message:
         return self._letters[name].model_validate_json(payload, by_name=True).body

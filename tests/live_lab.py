@@ -51,15 +51,20 @@ def once_under_way(action, messages=30):
     pending = [action]
 
     def progress(text):
-        if pending and (match := re.match(r"([\d,]+) messages", text)) and int(match[1].replace(",", "")) >= messages:
+        match = re.match(r"([\d,]+) messages", text)
+        if pending and match and int(match[1].replace(",", "")) >= messages:
             pending.pop()()
 
     return progress
 
 
 class Server:
+    """A nats-server on loopback, with these further lines in its configuration."""
+
     def __init__(self, folder, settings=""):
-        self.port, self._conf, self._log = free_port(), folder / "nats.conf", folder / "nats.log"
+        self.port = free_port()
+        self._conf = folder / "nats.conf"
+        self._log = folder / "nats.log"
         self.url = f"nats://127.0.0.1:{self.port}"
         self._conf.write_text(f'host: "127.0.0.1"\nport: {self.port}\n{settings}\n')
 

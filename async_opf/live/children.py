@@ -15,14 +15,17 @@ from scenarios.reading.errors import InputError
 
 Process = subprocess.Popen[bytes]
 
+# It outlasts the signals that end the run, and reads until its pipe closes. Process 0 means the whole group.
+_LEADER_SCRIPT = "trap '' HUP INT TERM; read _; kill -s KILL 0"
+
 
 class Children:
+    """A context in which to start processes. All of them are killed when it is left."""
+
     def __enter__(self) -> Self:
         if os.name != "posix":
             raise InputError("a live run needs Linux, macOS or WSL")
-        self._leader = subprocess.Popen(
-            ["/bin/sh", "-c", "trap '' HUP INT TERM; read _; kill -s KILL 0"], stdin=subprocess.PIPE, process_group=0
-        )
+        self._leader = subprocess.Popen(["/bin/sh", "-c", _LEADER_SCRIPT], stdin=subprocess.PIPE, process_group=0)
         self._started: list[Process] = []
         return self
 
@@ -36,5 +39,6 @@ class Children:
                 process.stdin.close()
 
     def start(self, command: Sequence[str], **options: Any) -> Process:
-        self._started.append(subprocess.Popen(command, process_group=self._leader.pid, **options))
-        return self._started[-1]
+        process = subprocess.Popen(command, process_group=self._leader.pid, **options)
+        self._started.append(process)
+        return process

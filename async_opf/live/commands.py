@@ -50,7 +50,8 @@ def run_live(
         access = None if server is None else Access.parse(server, os.environ)
         setup = _share_out(plan, processes, remote, access, run, wait_s)
     with recording(scenario, out, trace, report, progress) as (journal, keep):
-        return keep(run_agents(plan, partial(_conduct, setup), journal), plan.grid)
+        finished = run_agents(plan, partial(_conduct, setup), journal)
+        return keep(finished, plan.grid)
 
 
 def run_worker(
@@ -59,9 +60,13 @@ def run_worker(
     """Host these agents for the run of this name, until it ends."""
     _check(run, wait_s)
     with _blaming_the_server():
-        access, worker = Access.parse(server, os.environ), secrets.token_hex(8)
         settings = WorkerSettings(
-            worker=worker, access=access, run=run, agents=list(agents), policy=policy, wait_s=wait_s
+            worker=secrets.token_hex(8),
+            access=Access.parse(server, os.environ),
+            run=run,
+            agents=list(agents),
+            policy=policy,
+            wait_s=wait_s,
         )
         asyncio.run(work(settings, tell))
 
@@ -76,15 +81,19 @@ def _check(run: str | None, wait_s: float) -> None:
 def _share_out(
     plan: Plan, processes: int, remote: Sequence[str], access: Access | None, run: str | None, wait_s: float
 ) -> Setup:
+    """Decide which agents are remote, and deal the others out to the local workers."""
     if not 0 <= processes <= MOST_PROCESSES:
         raise InputError(f"--processes must be from 0 to {MOST_PROCESSES}, not {processes}")
-    everyone, elsewhere = range(len(plan.views)), select(plan, remote)
-    elsewhere = elsewhere if processes else list(everyone)
+    everyone = range(len(plan.views))
+    elsewhere = select(plan, remote)
+    if not processes:
+        elsewhere = list(everyone)
     if elsewhere and not (access and run):
         raise InputError("with --remote or --processes 0, other workers must find the run: give --server and --run")
     # Every message goes through the server, so neighbours gain nothing from sharing a worker.
     local = sorted(set(everyone) - set(elsewhere))
-    return Setup(access, run, [local[k::processes] for k in range(min(processes, len(local)))], elsewhere, wait_s)
+    shares = [local[k::processes] for k in range(min(processes, len(local)))]
+    return Setup(access, run, shares, elsewhere, wait_s)
 
 
 def _conduct(setup: Setup, observer: Observer, journal: Journal) -> Outcome:
@@ -101,6 +110,7 @@ def _conduct(setup: Setup, observer: Observer, journal: Journal) -> Outcome:
 
 @contextmanager
 def _blaming_the_server() -> Iterator[None]:
+    """A server that cannot be used is bad input, and so ends in a message and exit code 2."""
     try:
         yield
     except ServerError as error:
@@ -109,6 +119,7 @@ def _blaming_the_server() -> Iterator[None]:
 
 @contextmanager
 def _sigterm_as_ctrl_c() -> Iterator[None]:
+    """So that a run which a job scheduler or a container stops still writes its files."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return

@@ -116,12 +116,13 @@ class Coordinator:
                 snapshot = await self._poll("run")
                 if not snapshot:
                     await self._hold_until_all_answer()
-                elif not poller.see(snapshot):
-                    await self._pause(poller)
-                elif ending := await self._look_while_held(poller):
-                    return ending
-                else:
+                elif poller.see(snapshot):
+                    confirmed = await self._look_while_held(poller)
+                    if confirmed:
+                        return confirmed
                     poller.withdraw()
+                else:
+                    await self._pause(poller)
             await self._look_while_held(poller)  # so that an interrupted run has the values of one instant too
         except WorkersLost as lost:
             return Ending("stuck", f"{lost}; the values are from {self._observer.samples[-1].time_s:.1f} s")
@@ -139,6 +140,8 @@ class Coordinator:
         return poller.see(snapshot, must_look=True) if snapshot else None
 
     async def _hold_until_all_answer(self) -> None:
+        if self._journal.is_interrupted:  # then the poll was cut short, and nobody need be missing
+            return
         since_s = self._now
         while not self._journal.is_interrupted:
             if await self._poll("hold"):

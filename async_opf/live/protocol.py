@@ -25,6 +25,8 @@ PROTOCOL = 3  # raised whenever these messages change
 
 
 class Control(BaseModel):
+    """The base of all that steers a run, as opposed to the agents' own messages."""
+
     model_config = ConfigDict(frozen=True, extra="forbid", ser_json_inf_nan="strings")
 
     def encode(self) -> bytes:
@@ -32,6 +34,8 @@ class Control(BaseModel):
 
 
 class Join(Control):
+    """A worker asks to host these agents."""
+
     worker: str = Field(min_length=1, max_length=64)
     protocol: int = PROTOCOL
     pid: int
@@ -40,6 +44,8 @@ class Join(Control):
 
 
 class Refusal(Control):
+    """The worker has no place in the run, and need not ask again."""
+
     reason: str
 
 
@@ -103,11 +109,13 @@ class Report(Control):
     states: list[BusState | LineState]
     is_idle: bool
     counts: Counts
-    first_row: int
+    first_row: int  # the number, in the worker's whole trace, of the first of `rows`
     rows: list[TraceRow]
 
 
 class Failure(Control):
+    """In place of a report: the worker cannot go on, mostly as its policy has raised."""
+
     worker: str
     problem: str
 
@@ -121,7 +129,8 @@ def fingerprint(policy: str) -> str:
     if policy in BUILT_IN:
         return policy
     path, _, name = policy.rpartition(":")
-    return f"{name} ({hashlib.sha256(read_text(Path(path)).encode()).hexdigest()[:12]})"
+    digest = hashlib.sha256(read_text(Path(path)).encode()).hexdigest()
+    return f"{name} ({digest[:12]})"
 
 
 def share_of(plan: Plan, lives: dict[int, int]) -> dict[str, Any]:
@@ -131,7 +140,8 @@ def share_of(plan: Plan, lives: dict[int, int]) -> dict[str, Any]:
     for position, life in lives.items():
         view = plan.views[position]
         # Each earlier worker may have restarted it once for every crash in the scenario.
-        views.append(replace(view, restarts=life * (1 + len(faults.downtimes(view.address)))))
+        starts_per_worker = 1 + len(faults.downtimes(view.address))
+        views.append(replace(view, restarts=life * starts_per_worker))
     own = {view.address for view in views}
     near = own.union(*(view.neighbours for view in views))
     return {

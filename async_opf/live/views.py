@@ -10,7 +10,7 @@ from agents.policy import BusView, LineView
 from grid.network import Bus, Line
 from grid.phases.network import PhaseBus, PhaseLine
 
-_ELEMENT: TypeAdapter[Bus | Line] = TypeAdapter(
+_BUS_OR_LINE: TypeAdapter[Bus | Line] = TypeAdapter(
     PhaseBus | PhaseLine | Bus | Line, config=ConfigDict(arbitrary_types_allowed=True, extra="forbid")
 )
 
@@ -20,18 +20,24 @@ def _packed(view: BusView | LineView) -> Any:
 
 
 def _packed_array(array: Any) -> Any:
+    """Pydantic calls this for what it cannot write: numpy's scalars and arrays."""
     if isinstance(array, np.generic):
         return array.item()
     return {"shape": array.shape, "is_complex": np.iscomplexobj(array), "values": array.ravel().tolist()}
 
 
 def _unpacked(view: Any) -> Any:
-    if not isinstance(view, dict):
+    """Left to itself, pydantic would read every bus and line as the balanced class that the view declares."""
+    if not isinstance(view, dict):  # it was made here, not read
         return view
-    return view | {key: _ELEMENT.validate_python(_with_arrays(view[key])) for key in ("bus", "line") if key in view}
+    unpacked = dict(view)
+    for key in view.keys() & {"bus", "line"}:
+        unpacked[key] = _BUS_OR_LINE.validate_python(_with_arrays(view[key]))
+    return unpacked
 
 
 def _with_arrays(value: Any) -> Any:
+    """The same data, with an array wherever `_packed_array` wrote one."""
     if isinstance(value, list):
         return list(map(_with_arrays, value))
     if not isinstance(value, dict):

@@ -42,7 +42,8 @@ async def echo(access, payload=b"hello", name="a"):
 @seeded
 @given(st.complex_numbers(allow_nan=False, allow_infinity=False), st.floats(allow_nan=False, allow_infinity=False))
 def test_a_message_arrives_exactly_with_its_remaining_delay(s, x):
-    codec, message = Codec([Power]), Power(s=s, path=(x,))
+    codec = Codec([Power])
+    message = Power(s=s, path=(x,))
     payload = codec.encode((7.5, 3 * 2**40 + 1, "bus:1", message), now=7.25)
     assert codec.decode(payload, 100.0, ["bus:1"]) == (100.25, 3 * 2**40 + 1, "bus:1", message)
 
@@ -172,7 +173,8 @@ async def test_a_bad_file_of_keys_is_named(tmp_path, variable, name):
 
 @pytest.mark.skipif(not shutil.which("openssl"), reason="openssl makes the certificate")
 async def test_tls_with_certificates_on_both_sides(tmp_path):
-    cert, key = str(tmp_path / "cert.pem"), str(tmp_path / "key.pem")
+    cert = str(tmp_path / "cert.pem")
+    key = str(tmp_path / "key.pem")
     request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test -days 1"
     names = ["-addext", "subjectAltName=IP:127.0.0.1", "-out", cert, "-keyout", key]
     subprocess.run(["openssl", *request.split(), *names], check=True, capture_output=True)

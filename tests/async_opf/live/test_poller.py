@@ -81,7 +81,8 @@ def test_a_poll_that_straddles_an_event_is_not_looked_at(journal):
 def test_agents_go_to_a_second_worker_only_if_the_first_is_silent():
     roster = Roster(make_plan(small()), remote=[0, 1])
     first = roster.admit(Join(worker="a", pid=1, agents=["bus:1", "bus:2"], policy=None))
-    roster.has_started, second = True, Join(worker="b", pid=2, agents=["bus:2"], policy=None)
+    roster.has_started = True
+    second = Join(worker="b", pid=2, agents=["bus:2"], policy=None)
     assert roster.admit(second) is None
     first.heard_at += 100
     with pytest.raises(study.InputError, match="another worker hosts bus:2"):
@@ -92,7 +93,8 @@ def test_agents_go_to_a_second_worker_only_if_the_first_is_silent():
 
 
 def host_of(plan):
-    traffic, random = Traffic(dict.fromkeys(plan.policy.messages, 0)), Random(1)
+    traffic = Traffic(dict.fromkeys(plan.policy.messages, 0))
+    random = Random(1)
     mailboxes = [mailbox_for(view, plan.faults, random, lambda *_: None, traffic) for view in plan.views]
     agents = [Agent(view, plan.policy, plan.options, box) for view, box in zip(plan.views, mailboxes, strict=True)]
     moments = [(time_s, plan.scenario.load_factor(time_s)) for time_s in plan.event_times]
@@ -121,6 +123,7 @@ async def test_agents_tick_only_while_they_run():
     host.run(0)
     while not traffic.sent:
         await asyncio.sleep(0.01)
-    host.is_running, sent = False, traffic.sent
+    host.is_running = False
+    sent = traffic.sent
     await asyncio.sleep(0.1)
     assert traffic.sent == sent

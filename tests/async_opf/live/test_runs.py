@@ -79,7 +79,8 @@ def by_hand(server, *agents, run="lab", policy=None):
 
 def logged(folder, event):
     lines = [line for path in folder.glob("log.jsonl") for line in path.read_text().splitlines(keepends=True)]
-    return [row for line in lines if line.endswith("\n") and (row := json.loads(line))["event"] == event]
+    rows = [json.loads(line) for line in lines if line.endswith("\n")]  # the last may be half written
+    return [row for row in rows if row["event"] == event]
 
 
 def variation(folder, body):
@@ -124,13 +125,15 @@ async def test_faults_and_events_apply_and_the_files_are_those_of_a_simulation(t
 async def test_an_unbalanced_feeder_with_a_free_tap_ends_where_its_simulation_does():
     changes = {"reference": "none", "network.transformers.reg1.windings.1.tap": [0.9, 1.1]}
     scenario = study.load("ieee13-unbalanced", QUICK | changes)
-    result, simulated = await live(scenario, processes=1), study.run(scenario).result
+    result = await live(scenario, processes=1)
+    simulated = study.run(scenario).result
     assert (result.status, result.messages.rejected) == ("converged", 0)
     assert result.taps == pytest.approx(simulated.taps) and result.welfare == pytest.approx(simulated.welfare)
 
 
 async def test_a_custom_policy_that_never_stops_itself_survives_a_restart_of_the_server(server):
-    policy, clocks = f"{ROOT}/examples/custom_policy.py:CustomPolicy", {"fast_hz": 100, "slow_hz": 20}
+    policy = f"{ROOT}/examples/custom_policy.py:CustomPolicy"
+    clocks = {"fast_hz": 100, "slow_hz": 20}
     restart = once_under_way(server.restart, messages=500)
     result = await live(small(policy=policy, clocks=clocks), processes=1, server=server.url, progress=restart)
     assert_optimal(result)
@@ -148,7 +151,8 @@ async def test_a_worker_started_by_hand_comes_first_is_killed_and_is_replaced(se
     monkeypatch.setattr("async_opf.live.roster.TAKEOVER_AFTER_S", 0.5)
     first = command("worker", "bus:1", "BUS:[34]", "--server", server.url, "--run", "lab")
     assert "Waiting" in first.stdout.readline()
-    loop, killed = asyncio.get_running_loop(), asyncio.Event()
+    loop = asyncio.get_running_loop()
+    killed = asyncio.Event()
     kill = once_under_way(lambda: (first.kill(), loop.call_soon_threadsafe(killed.set)))
     running = live(small(), processes=1, remote=["bus:[134]"], server=server.url, run="lab", progress=kill)
     await asyncio.wait_for(killed.wait(), PATIENCE_S)
@@ -158,7 +162,8 @@ async def test_a_worker_started_by_hand_comes_first_is_killed_and_is_replaced(se
 
 
 async def test_a_worker_that_never_returns_ends_the_run(server):
-    loop, workers = asyncio.get_running_loop(), [by_hand(server, "bus:[12]", "line:*"), by_hand(server, "bus:[34]")]
+    loop = asyncio.get_running_loop()
+    workers = [by_hand(server, "bus:[12]", "line:*"), by_hand(server, "bus:[34]")]
     leave = once_under_way(lambda: loop.call_soon_threadsafe(workers[1].cancel))
     result = await live(small(), processes=0, server=server.url, run="lab", wait_s=3, progress=leave)
     await workers[0]
@@ -235,7 +240,8 @@ async def test_a_worker_that_keeps_dying_ends_the_run(tmp_path, monkeypatch):
 
 
 def test_an_unreachable_server_is_an_error_that_keeps_the_password(tmp_path):
-    url = f"nats://ann:s3cret@127.0.0.1:{(port := free_port())}"
+    port = free_port()
+    url = f"nats://ann:s3cret@127.0.0.1:{port}"
     expected = rf"^cannot connect to the NATS server at nats://127.0.0.1:{port}: nothing listens there$"
     with pytest.raises(study.InputError, match=expected):
         run_live(small(), server=url, out=tmp_path)

@@ -101,7 +101,8 @@ def scheduler(tmp_path_factory):
 
 @pytest.fixture
 def policy(tmp_path):
-    (folder := tmp_path / "only-on-the-client").mkdir()
+    folder = tmp_path / "only-on-the-client"
+    folder.mkdir()
     (folder / "mine.py").write_text(POLICY)
     (folder / "sweep_words.py").write_text("COMPLAINT = 'first'\n")
     return folder / "mine.py"
@@ -121,7 +122,8 @@ def is_gone(child):
 
 
 def test_workers_with_no_shared_disk_and_no_extras_give_the_single_runs(scheduler, policy, tmp_path, capfd):
-    source, sets = "solar-case33bw", {"policy": f"{policy}:Mine", "links.loss": 0.2, "seed": 5}
+    source = "solar-case33bw"
+    sets = {"policy": f"{policy}:Mine", "links.loss": 0.2, "seed": 5}
     with worker(scheduler, ON_ANOTHER_MACHINE), worker(scheduler, ON_ANOTHER_MACHINE):
         assert not run_sweep(source, sets, ["policy.act=work,raise"], 2, scheduler, tmp_path / "a", report=True)
         policy.with_name("sweep_words.py").write_text("COMPLAINT = 'second'\n")

@@ -102,7 +102,8 @@ def test_seeds_count_up_from_each_combinations_own():
 
 
 def test_an_import_is_read_once_for_each_network_and_gives_the_single_runs_scenario(monkeypatch):
-    reads, read = [], matpower.read_matpower
+    reads = []
+    read = matpower.read_matpower
     monkeypatch.setattr(matpower, "read_matpower", lambda *arguments: reads.append(1) or read(*arguments))
     vary = ("links.loss=0,0.1", "network.load_scale=0.5,2", "limits.vm_max_pu=1.04,1.2", "policy=primal,newton")
     sets = {"add_pv.per_load": "2"}
@@ -113,7 +114,8 @@ def test_an_import_is_read_once_for_each_network_and_gives_the_single_runs_scena
 
 
 def test_a_worker_runs_an_unbalanced_feeder_without_its_script_and_gets_the_single_runs_result(tmp_path):
-    master, sets = script(tmp_path), {"add_pv.per_load": "2", "reference": "none"}
+    master = script(tmp_path)
+    sets = {"add_pv.per_load": "2", "reference": "none"}
     design = design_of("network.load_scale=1,0.3", source=str(master), sets=sets)
     single = study.run(study.load(master, sets | {"network.load_scale": 0.3})).result
     master.unlink()
@@ -210,7 +212,9 @@ def test_other_runs_are_neither_mixed_in_nor_lost(tmp_path, monkeypatch, change,
     policy.write_text(POLICY)
     out = tmp_path / "out"
     out.mkdir()
-    vary, source, sets = "links.loss=0,0.1", "fourbus-cable", {"policy": f"{policy}:Mine"}
+    vary = "links.loss=0,0.1"
+    source = "fourbus-cable"
+    sets = {"policy": f"{policy}:Mine"}
     save(design_of(vary, source=source, sets=sets), out)
     match change:
         case "scenario":
