@@ -13,8 +13,8 @@ import simpy
 from simpy.events import NORMAL
 
 from agents.agent import Agent, mailbox_for
-from agents.plan import Plan
 from agents.policy import State
+from agents.setup import Setup
 from messaging.mailbox import Trace, Traffic
 from messaging.message import Address, Envelope
 
@@ -109,15 +109,15 @@ class Clocks:
 
 
 class Simulation:
-    def __init__(self, plan: Plan, trace: Trace | None = None, start_s: float = 0.0) -> None:
-        self._plan, self._env = plan, Environment(start_s)
-        self.traffic = Traffic(dict.fromkeys(plan.policy.messages, 0), trace=trace)
+    def __init__(self, setup: Setup, trace: Trace | None = None, start_s: float = 0.0) -> None:
+        self._setup, self._env = setup, Environment(start_s)
+        self.traffic = Traffic(dict.fromkeys(setup.policy.messages, 0), trace=trace)
         self._clocks: dict[Address, Clocks] = {}
-        random = Random(plan.scenario.seed)
-        for view in plan.views:
-            mailbox = mailbox_for(view, plan.faults, random, self._deliver, self.traffic)
-            mailbox.is_in_order = plan.faults.sound_link is not None
-            self._clocks[view.address] = Clocks(Agent(view, plan.policy, plan.options, mailbox), self._env, random)
+        random = Random(setup.scenario.seed)
+        for view in setup.views:
+            mailbox = mailbox_for(view, setup.faults, random, self._deliver, self.traffic)
+            mailbox.is_in_order = setup.faults.sound_link is not None
+            self._clocks[view.address] = Clocks(Agent(view, setup.policy, setup.options, mailbox), self._env, random)
 
     @property
     def now(self) -> float:
@@ -125,7 +125,7 @@ class Simulation:
 
     @property
     def clocks(self) -> list[Clocks]:
-        """In the order of the plan's views."""
+        """In the order of the setup's views."""
         return list(self._clocks.values())
 
     @property
@@ -150,13 +150,13 @@ class Simulation:
 
     def apply_crashes(self, time_s: float) -> None:
         """Crash and restart the agents for whom it is time."""
-        for address in self._plan.faults.crashes:
-            self._clocks[address].agent.follow_downtimes(time_s, self._plan.faults.downtimes(address))
+        for address in self._setup.faults.crashes:
+            self._clocks[address].agent.follow_downtimes(time_s, self._setup.faults.downtimes(address))
 
     def apply_events(self, time_s: float) -> None:
         """Do what is due at `time_s`, which is now: change the loads, and crash and restart agents."""
-        plan, factor = self._plan, self._plan.scenario.load_factor(time_s)
-        for bus, view in zip(plan.grid.buses, plan.views, strict=False):
+        setup, factor = self._setup, self._setup.scenario.load_factor(time_s)
+        for bus, view in zip(setup.grid.buses, setup.views, strict=False):
             self._clocks[view.address].agent.change_load(time_s, bus, factor)
         self.apply_crashes(time_s)
         for clocks in self._clocks.values():

@@ -8,9 +8,9 @@ from contextlib import contextmanager, nullcontext
 from functools import cache, partial
 from pathlib import Path
 
-from agents.plan import Plan
 from agents.policy import BusState, Policy
 from agents.registry import checked, find_policy, parse_options
+from agents.setup import Setup
 from grid.network import Grid
 from reference.solution import BALANCED_ONLY, SOLVERS, solve_with
 from scenarios.per_unit import build_grid
@@ -25,15 +25,14 @@ from study.judge.recovery import recoveries
 from study.judge.tables import result_fields
 from study.judge.verdict import Verdict, judge
 from study.observe.observer import Ending, Observer
-from study.observe.simulated import INTERRUPTED, Outcome, simulate
-from study.report.table_rows import NOTE, WARNING
+from study.observe.simulated import INTERRUPTED, RuntimeReport, simulate
 from study.store.files import Files
 from study.store.folder import left_over, require_no_own_scenario, write_record
-from study.store.journal import Journal, Progress, open_journal
+from study.store.journal import NOTE, WARNING, Journal, Progress, open_journal
 from study.store.result import Messages, Result
 
 Folder = str | os.PathLike[str] | None
-Runtime = Callable[[Observer, Journal], Outcome]
+Runtime = Callable[[Observer, Journal], RuntimeReport]
 
 
 def run(
@@ -50,8 +49,8 @@ def run(
     `policy` is a class to use in place of the one that the scenario names. `progress` is called with a line of text.
     """
     with recording(scenario, out, trace, report, progress) as (journal, keep):
-        plan = make_plan(scenario, policy)
-        return keep(run_agents(plan, simulate, journal), plan.grid)
+        setup = make_setup(scenario, policy)
+        return keep(run_agents(setup, simulate, journal), setup.grid)
 
 
 def solve(
@@ -90,7 +89,7 @@ def solve(
         return keep(Run(scenario, result, [], iteration_rows(grid, solution), setpoints_dss=script), grid)
 
 
-def make_plan(scenario: Scenario, policy: type[Policy] | None = None, is_tracked: bool = False) -> Plan:
+def make_setup(scenario: Scenario, policy: type[Policy] | None = None, is_tracked: bool = False) -> Setup:
     scenario = scenario if is_tracked else at_start(scenario)
     if policy:
         name = getattr(policy, "__name__", repr(policy))
@@ -101,7 +100,7 @@ def make_plan(scenario: Scenario, policy: type[Policy] | None = None, is_tracked
     if scenario.network.unbalanced and not policy.unbalanced:
         raise InputError(f"the policy {scenario.policy.name} is only for balanced feeders; use --policy newton")
     _require_solver_fits(scenario, scenario.reference)
-    return Plan(scenario, build_grid(scenario), policy, parse_options(policy, scenario.policy.options))
+    return Setup(scenario, build_grid(scenario), policy, parse_options(policy, scenario.policy.options))
 
 
 def _require_solver_fits(scenario: Scenario, solver: str) -> None:
@@ -144,10 +143,10 @@ def _keep(journal: Journal, report: bool, finished: Run, grid: Grid) -> Run:
     return finished
 
 
-def run_agents(plan: Plan, runtime: Runtime, journal: Journal) -> Run:
-    scenario, observer = plan.scenario, Observer(plan)
-    notes = notes_before(scenario, plan.grid)
-    for warning in warnings_before(plan):
+def run_agents(setup: Setup, runtime: Runtime, journal: Journal) -> Run:
+    scenario, observer = setup.scenario, Observer(setup)
+    notes = notes_before(scenario, setup.grid)
+    for warning in warnings_before(setup):
         journal.show(WARNING + warning)
         notes.append(warning)
     for note in notes:
@@ -157,7 +156,7 @@ def run_agents(plan: Plan, runtime: Runtime, journal: Journal) -> Run:
     journal.log.info("agents stopped", reason=ending.reason, messages=last.messages, time_s=last.time_s)
 
     # Only now that the agents have stopped is there a reference at all.
-    grid_at = cache(plan.grid.with_loads_scaled)
+    grid_at = cache(setup.grid.with_loads_scaled)
     grid, references = grid_at(last.load_factor), {}
     try:
         if scenario.reference != "none" and ending != INTERRUPTED:
@@ -175,9 +174,9 @@ def run_agents(plan: Plan, runtime: Runtime, journal: Journal) -> Run:
         fields["rounds"] = rounds
     if scenario.events:
         fields["recoveries"] = recoveries(observer)
-    if plan.unreachable:
-        fields["unreachable"] = plan.unreachable
-    notes += outcome.notes + notes_after(plan, ending, verdict.status)
+    if setup.unreachable:
+        fields["unreachable"] = setup.unreachable
+    notes += outcome.notes + notes_after(setup, ending, verdict.status)
     result = Result(
         **fields,
         **outcome.fields,

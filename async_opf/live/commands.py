@@ -10,9 +10,9 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 
-from agents.plan import Plan
+from agents.setup import Setup
 from async_opf.live.children import Children
-from async_opf.live.coordinator import Coordinator, Setup
+from async_opf.live.coordinator import Coordinator, Hosting
 from async_opf.live.roster import select
 from async_opf.live.server import OwnServer
 from async_opf.live.worker import WorkerSettings, work
@@ -22,8 +22,8 @@ from scenarios.reading.errors import InputError
 from scenarios.schema.scenario import Scenario
 from study.finished import Run
 from study.observe.observer import Observer
-from study.observe.simulated import Outcome
-from study.running import Folder, make_plan, recording, run_agents
+from study.observe.simulated import RuntimeReport
+from study.running import Folder, make_setup, recording, run_agents
 from study.store.journal import Journal, Progress
 
 MOST_PROCESSES = 256
@@ -45,13 +45,13 @@ def run_live(
 ) -> Run:
     """As `study.run`, with `processes` local workers. The `remote` agents are left to workers started by hand."""
     with _blaming_the_server():
-        plan = make_plan(scenario)
+        setup = make_setup(scenario)
         _check(run, wait_s)
         access = None if server is None else Access.parse(server, os.environ)
-        setup = _share_out(plan, processes, remote, access, run, wait_s)
+        hosting = _share_out(setup, processes, remote, access, run, wait_s)
     with recording(scenario, out, trace, report, progress) as (journal, keep):
-        finished = run_agents(plan, partial(_conduct, setup), journal)
-        return keep(finished, plan.grid)
+        finished = run_agents(setup, partial(_conduct, hosting), journal)
+        return keep(finished, setup.grid)
 
 
 def run_worker(
@@ -79,13 +79,13 @@ def _check(run: str | None, wait_s: float) -> None:
 
 
 def _share_out(
-    plan: Plan, processes: int, remote: Sequence[str], access: Access | None, run: str | None, wait_s: float
-) -> Setup:
+    setup: Setup, processes: int, remote: Sequence[str], access: Access | None, run: str | None, wait_s: float
+) -> Hosting:
     """Decide which agents are remote, and deal the others out to the local workers."""
     if not 0 <= processes <= MOST_PROCESSES:
         raise InputError(f"--processes must be from 0 to {MOST_PROCESSES}, not {processes}")
-    everyone = range(len(plan.views))
-    elsewhere = select(plan, remote)
+    everyone = range(len(setup.views))
+    elsewhere = select(setup, remote)
     if not processes:
         elsewhere = list(everyone)
     if elsewhere and not (access and run):
@@ -93,17 +93,17 @@ def _share_out(
     # Every message goes through the server, so neighbours gain nothing from sharing a worker.
     local = sorted(set(everyone) - set(elsewhere))
     shares = [local[k::processes] for k in range(min(processes, len(local)))]
-    return Setup(access, run, shares, elsewhere, wait_s)
+    return Hosting(access, run, shares, elsewhere, wait_s)
 
 
-def _conduct(setup: Setup, observer: Observer, journal: Journal) -> Outcome:
-    async def connected(access: Access, children: Children, server: OwnServer | None) -> Outcome:
+def _conduct(hosting: Hosting, observer: Observer, journal: Journal) -> RuntimeReport:
+    async def connected(access: Access, children: Children, server: OwnServer | None) -> RuntimeReport:
         async with open_transport(access) as transport:
-            return await Coordinator(setup, observer, journal, transport, children, server).conduct()
+            return await Coordinator(hosting, observer, journal, transport, children, server).conduct()
 
     with journal.deferring_ctrl_c(), _sigterm_as_ctrl_c(), _blaming_the_server(), Children() as children:
-        if setup.access:
-            return asyncio.run(connected(setup.access, children, None))
+        if hosting.access:
+            return asyncio.run(connected(hosting.access, children, None))
         server = OwnServer(children)
         return asyncio.run(connected(server.access, children, server))
 

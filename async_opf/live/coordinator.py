@@ -23,9 +23,8 @@ from messaging.nats_access import Access
 from messaging.nats_transport import Transport
 from scenarios.reading.errors import InputError
 from study.observe.observer import Ending, Observer
-from study.observe.simulated import INTERRUPTED, Outcome
-from study.report.table_rows import NOTE, WARNING
-from study.store.journal import Journal
+from study.observe.simulated import INTERRUPTED, RuntimeReport
+from study.store.journal import NOTE, WARNING, Journal
 from study.store.result import Messages
 
 CHECK_INTERVAL_S = 0.05
@@ -35,8 +34,8 @@ LEAST_PACE = 0.9  # the share of their rate below which the user is told that th
 
 
 @dataclass(frozen=True)
-class Setup:
-    """Where a run's agents are hosted, and how their workers find it. Agents are known by their place in the plan."""
+class Hosting:
+    """Where a run's agents are hosted, and how their workers find it. Agents are known by their place in the setup."""
 
     access: Access | None  # None for a server of the run's own
     run: str | None  # the name by which remote workers join
@@ -54,33 +53,33 @@ class Coordinator:
 
     def __init__(
         self,
-        setup: Setup,
+        hosting: Hosting,
         observer: Observer,
         journal: Journal,
         transport: Transport,
         children: Children,
         server: OwnServer | None,
     ) -> None:
-        plan = observer.plan
-        self._setup = setup
+        setup = observer.setup
+        self._hosting = hosting
         self._observer = observer
         self._journal = journal
         self._transport = transport
         self._server = server
-        self._roster = Roster(plan, setup.remote)
-        self._board = Switchboard(plan, journal, transport, self._roster, setup.wait_s)
-        policy = plan.scenario.policy.name
+        self._roster = Roster(setup, hosting.remote)
+        self._board = Switchboard(setup, journal, transport, self._roster, hosting.wait_s)
+        policy = setup.scenario.policy.name
         self._local = LocalWorkers(children, self._roster, transport.access, self._board.session, policy)
         self._started_at = 0.0
         self._held_s = 0.0
         self._told_errors: set[str] = set()
 
-    async def conduct(self) -> Outcome:
-        await self._board.open(self._setup.run)
+    async def conduct(self) -> RuntimeReport:
+        await self._board.open(self._hosting.run)
         self._journal.log.info("connected", server=str(self._transport.access), session=self._board.session)
         self._journal.show(f"{NOTE}The session is {self._board.session}, on {self._transport.access}")
         try:
-            for agents in self._setup.shares:
+            for agents in self._hosting.shares:
                 self._local.start(agents)
             first = await self._gather()
             ending = await self._observe(first)
@@ -88,7 +87,7 @@ class Coordinator:
             await self._dismiss()
         messages = self._roster.messages(self._transport.rejected)
         processes = [member.pid for member in self._roster.everyone]
-        return Outcome(ending, messages, self._notes(messages), {"processes": processes})
+        return RuntimeReport(ending, messages, self._notes(messages), {"processes": processes})
 
     @property
     def _now(self) -> float:
@@ -133,7 +132,7 @@ class Coordinator:
         if pace < LEAST_PACE:
             self._show(f"workers cannot keep up: clocks at {pace:.0%} of their rate")
         # A worker speaks only when it is polled, so a long pause would make it seem missing.
-        await asyncio.sleep(min(poller.pause_s(self._now), self._setup.wait_s / 4))
+        await asyncio.sleep(min(poller.pause_s(self._now), self._hosting.wait_s / 4))
 
     async def _look_while_held(self, poller: Poller) -> Ending | None:
         snapshot = await self._poll("hold")
@@ -179,7 +178,7 @@ class Coordinator:
         """It grows with how long the workers take, but leaves time to repeat a lost poll within `--wait`."""
         slowest_s = max((member.answer_s for member in self._roster.members.values()), default=0.0)
         timeout_s = max(3 * slowest_s, LEAST_POLL_TIMEOUT_S)
-        return min(timeout_s, self._setup.wait_s / 2)
+        return min(timeout_s, self._hosting.wait_s / 2)
 
     def _supervise(self) -> None:
         """Restart what has died, and raise what ends the run."""
@@ -195,7 +194,7 @@ class Coordinator:
 
     def _why_waiting_is_over(self) -> str | None:
         roster = self._roster
-        wait_s = self._setup.wait_s
+        wait_s = self._hosting.wait_s
         if roster.missing(wait_s):
             names = roster.names(roster.missing(wait_s / 2))  # those that fell silent just after the first, too
             reason = f"no worker has answered for {names} in {wait_s:g} s"

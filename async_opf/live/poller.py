@@ -56,7 +56,7 @@ class Poller:
         self._observer = observer
         self._journal = journal
         self._last = first
-        views = observer.plan.views
+        views = observer.setup.views
         self._period_s = 1 / min(min(view.slow_hz, view.fast_hz) for view in views)
         self._pause_s = max(LEAST_PAUSE_S, PAUSE_S_PER_AGENT * len(views))
         self._calm = observer.stages[-1]  # the part of the present stage since the last disturbance
@@ -77,7 +77,7 @@ class Poller:
         is_idle = self._is_idle(snapshot)
         self._last = snapshot
 
-        passed = {bisect_right(observer.plan.event_times, report.time_s) for report in snapshot.reports}
+        passed = {bisect_right(observer.setup.event_times, report.time_s) for report in snapshot.reports}
         if len(passed) > 1:  # some have met an event that others have not
             return None
         for _ in range(len(observer.stages) - 1, min(passed)):

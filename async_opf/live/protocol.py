@@ -13,9 +13,9 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
 
 from agents.live import Moment
-from agents.plan import Plan
 from agents.policy import BusState, LineState, View
 from agents.registry import BUILT_IN
+from agents.setup import Setup
 from async_opf.live.views import SentView
 from messaging.faults import Faults, LinkQuality, Pair, Span
 from messaging.message import Address
@@ -133,22 +133,22 @@ def fingerprint(policy: str) -> str:
     return f"{name} ({digest[:12]})"
 
 
-def share_of(plan: Plan, lives: dict[int, int]) -> dict[str, Any]:
+def share_of(setup: Setup, lives: dict[int, int]) -> dict[str, Any]:
     """The scenario's part of an assignment. `lives` counts the earlier workers of each agent, by its position."""
-    faults = plan.faults
+    faults = setup.faults
     views: list[View] = []
     for position, life in lives.items():
-        view = plan.views[position]
+        view = setup.views[position]
         # Each earlier worker may have restarted it once for every crash in the scenario.
         starts_per_worker = 1 + len(faults.downtimes(view.address))
         views.append(replace(view, restarts=life * starts_per_worker))
     own = {view.address for view in views}
     near = own.union(*(view.neighbours for view in views))
     return {
-        "options": plan.scenario.policy.options,
-        "seed": plan.scenario.seed,
+        "options": setup.scenario.policy.options,
+        "seed": setup.scenario.seed,
         "views": views,
-        "moments": [(time_s, plan.scenario.load_factor(time_s)) for time_s in plan.event_times],
+        "moments": [(time_s, setup.scenario.load_factor(time_s)) for time_s in setup.event_times],
         "quality": faults.quality,
         "single_links": [(pair, quality) for pair, quality in faults.single_links.items() if pair & own],
         "cuts": [(pair, spans) for pair, spans in faults.cuts.items() if pair & own],

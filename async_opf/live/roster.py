@@ -1,4 +1,4 @@
-"""Who hosts which agents, and what each worker has last reported. Agents are known by their position in the plan."""
+"""Who hosts which agents, and what each worker has last reported. Agents are known by their position in the setup."""
 
 import time
 from collections import Counter
@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 
-from agents.plan import Plan
 from agents.policy import BusState, BusView, LineState, State, View
+from agents.setup import Setup
 from async_opf.live.protocol import Counts, Join, Report
 from scenarios.reading.errors import InputError, listing, suggestion
 from study.store.result import Messages
@@ -29,9 +29,9 @@ class Member:
     traced: int = 0  # the rows of its trace that have arrived
 
 
-def select(plan: Plan, names: Iterable[str]) -> list[int]:
+def select(setup: Setup, names: Iterable[str]) -> list[int]:
     """The agents with these addresses. A name that is no address is taken as a shell pattern."""
-    positions = {view.address: position for position, view in enumerate(plan.views)}
+    positions = {view.address: position for position, view in enumerate(setup.views)}
     chosen: set[int] = set()
     for typed in names:
         kind, colon, rest = typed.strip().partition(":")
@@ -49,14 +49,14 @@ def select(plan: Plan, names: Iterable[str]) -> list[int]:
 class Roster:
     """The workers of a run, present and former. No agent ever has two at once."""
 
-    def __init__(self, plan: Plan, remote: list[int]) -> None:
-        self._plan = plan
+    def __init__(self, setup: Setup, remote: list[int]) -> None:
+        self._setup = setup
         self._remote = set(remote)
         self.members: dict[str, Member] = {}
         self.former: list[Member] = []
         self.has_started = False
         self._lives: Counter[int] = Counter()
-        self._vacant_since = dict.fromkeys(range(len(plan.views)), time.monotonic())
+        self._vacant_since = dict.fromkeys(range(len(setup.views)), time.monotonic())
         self._first_asked_at: dict[str, float] = {}
 
     def seat(self, worker: str, pid: int, agents: list[int]) -> Member:
@@ -74,7 +74,7 @@ class Roster:
 
     def admit(self, join: Join) -> Member | None:
         """Seat a worker that was started by hand. None means not yet; a refusal is an InputError."""
-        agents = select(self._plan, join.agents)
+        agents = select(self._setup, join.agents)
         if not agents or self.has_dismissed(join.worker):
             raise InputError("this worker has no place in the run")
         local = set(agents) - self._remote
@@ -96,7 +96,7 @@ class Roster:
 
     def record(self, member: Member, report: Report, is_late: bool) -> None:
         """Keep a worker's report. It is late if a newer poll has gone out."""
-        views = [self._plan.views[position] for position in member.lives]
+        views = [self._setup.views[position] for position in member.lives]
         if len(report.states) != len(views) or not all(map(_fits, views, report.states)):
             raise ValueError("these are not the states of this worker's agents")
         member.report = report
@@ -118,7 +118,7 @@ class Roster:
         return reports
 
     def states(self) -> list[State]:
-        """Of all agents, in the plan's order. Call it only when `reports` are complete."""
+        """Of all agents, in the setup's order. Call it only when `reports` are complete."""
         found: dict[int, State] = {}
         for member in self.members.values():
             assert member.report
@@ -143,7 +143,7 @@ class Roster:
         return agents
 
     def names(self, agents: Iterable[int]) -> str:
-        return listing(self._plan.views[position].address for position in sorted(agents))
+        return listing(self._setup.views[position].address for position in sorted(agents))
 
     @property
     def everyone(self) -> list[Member]:
@@ -162,8 +162,8 @@ class Roster:
 
     def messages(self, rejected: int) -> Messages:
         """The counts of the whole run. `rejected` are the messages that the coordinator dropped itself."""
-        by_type = Counter({kind.__name__: 0 for kind in self._plan.policy.messages})
-        by_agent = Counter({view.address: 0 for view in self._plan.views})
+        by_type = Counter({kind.__name__: 0 for kind in self._setup.policy.messages})
+        by_agent = Counter({view.address: 0 for view in self._setup.views})
         for counts in self.counts:
             by_type.update(counts.by_type)
             by_agent.update(counts.by_agent)

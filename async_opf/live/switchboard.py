@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from agents.agent import PolicyError
-from agents.plan import Plan
+from agents.setup import Setup
 from async_opf.live.protocol import (
     PROTOCOL,
     TO_COORDINATOR,
@@ -48,17 +48,17 @@ class Offer:
 class Switchboard:
     """Turns what the workers send into entries of the roster and rows of the trace."""
 
-    def __init__(self, plan: Plan, journal: Journal, transport: Transport, roster: Roster, wait_s: float) -> None:
+    def __init__(self, setup: Setup, journal: Journal, transport: Transport, roster: Roster, wait_s: float) -> None:
         self.session = secrets.token_hex(12)
         self.error: PolicyError | None = None  # the first that a worker has reported
-        self._plan = plan
+        self._setup = setup
         self._journal = journal
         self._transport = transport
         self._roster = roster
         self._wait_s = wait_s
-        self._policy = fingerprint(plan.scenario.policy.name)
-        self._codec = Codec(plan.policy.messages)
-        self._addresses = {view.address for view in plan.views}
+        self._policy = fingerprint(setup.scenario.policy.name)
+        self._codec = Codec(setup.policy.messages)
+        self._addresses = {view.address for view in setup.views}
         self._offers: dict[str, Offer] = {}  # by worker
         self._polled_at: list[float] = []
         self._news = asyncio.Event()
@@ -113,7 +113,7 @@ class Switchboard:
     def _admit(self, join: Join) -> Member | None:
         if join.protocol != PROTOCOL:
             raise InputError("the worker and the coordinator must be the same version of async-opf")
-        is_custom = ":" in self._plan.scenario.policy.name  # a built-in policy need not be named to the worker
+        is_custom = ":" in self._setup.scenario.policy.name  # a built-in policy need not be named to the worker
         if join.policy != self._policy and (join.policy or is_custom):
             raise InputError(
                 f"the run's policy is {self._policy}, and the worker's {join.policy or 'is not given'}; "
@@ -137,7 +137,7 @@ class Switchboard:
             policy=self._policy,
             trace=self._journal.trace is not None,
             wait_s=self._wait_s,
-            **share_of(self._plan, member.lives),
+            **share_of(self._setup, member.lives),
         )
 
     def _on_report(self, payload: bytes) -> None:

@@ -15,7 +15,7 @@ from scenarios.per_unit import build_grid
 from study.inputs import load
 from study.observe.oscillation import oscillates
 from study.report.plotting.chart import Chart, Panel, Series
-from study.running import make_plan
+from study.running import make_setup
 from study.store.journal import Progress
 
 PAPERS_PENALTY = {"omega": 1, "base_mva": 5}  # with the next two: Table V
@@ -65,9 +65,9 @@ class History:
 
 def iterate(name: str, changes: dict[str, Any], show: Progress) -> History:
     """The agents of `admm`, with the paper's stopping rule. In lock step no clock matters, so none is simulated."""
-    plan = make_plan(load(name, changes))
-    exact = Solved("ipopt", plan.grid)
-    agents = {view.address: plan.policy.kind_for(view)(view, plan.options) for view in plan.views}
+    setup = make_setup(load(name, changes))
+    exact = Solved("ipopt", setup.grid)
+    agents = {view.address: setup.policy.kind_for(view)(view, setup.options) for view in setup.views}
     buses = [agent for agent in agents.values() if isinstance(agent, AdmmBus)]
     lines = [agent for agent in agents.values() if isinstance(agent, AdmmLine)]
 
@@ -76,7 +76,7 @@ def iterate(name: str, changes: dict[str, Any], show: Progress) -> History:
             for recipient, message in agent.on_fast_tick():
                 agents[recipient].on_message(agent.view.address, message)
 
-    found = History(optimum=-welfare(plan.grid, exact.point))
+    found = History(optimum=-welfare(setup.grid, exact.point))
     take_turns(buses)
     while not found.has_stopped and len(found.primal) < MOST_ITERATIONS:
         take_turns(lines)
@@ -85,9 +85,9 @@ def iterate(name: str, changes: dict[str, Any], show: Progress) -> History:
         setpoints = [setpoint for state in states for setpoint in state.setpoints]
         flows = [line.state() for line in lines]
         losses = sum((flow.power_from + flow.power_to).real for flow in flows)
-        dispatched = zip(plan.grid.devices, setpoints, strict=True)
+        dispatched = zip(setup.grid.devices, setpoints, strict=True)
         utility = sum(sum(device.welfare.terms(setpoint)) for device, setpoint in dispatched)
-        found.objective.append(plan.grid.loss_cost * losses - utility)
+        found.objective.append(setup.grid.loss_cost * losses - utility)
         found.voltages.append([state.vm_pu for state in states])
         found.primal.append(math.hypot(*(state.primal_residual for state in states)))
         found.dual.append(math.hypot(*(state.dual_residual for state in states)))

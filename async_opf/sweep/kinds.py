@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from async_opf.sweep.results import Measure, RunSummary, share_text, spread
 from scenarios.schema.scenario import Scenario
 from study.finished import Run
-from study.running import make_plan, run
+from study.running import make_setup, run
 from study.store.result import Status, Tracking
 from study.tracking.running import track
 
@@ -81,7 +81,7 @@ class RunKind:
 
 
 STEADY = RunKind(
-    check=make_plan,
+    check=make_setup,
     run=run,
     success="converged",
     comparable_releases=(RELEASE_0_2,),
@@ -132,7 +132,7 @@ _TRACKING_SCORES = {
 }
 
 TRACKED = RunKind(
-    check=partial(make_plan, is_tracked=True),
+    check=partial(make_setup, is_tracked=True),
     run=track,
     success="tracked",
     comparable_releases=(),  # the regret of release 0.2 depended on timeline.step_s

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from agents.plan import Plan
+from agents.setup import Setup
 from grid.network import Grid
 from scenarios.schema.devices import welfare_notes
 from scenarios.schema.scenario import Scenario
@@ -18,39 +18,39 @@ def notes_before(scenario: Scenario, grid: Grid) -> list[str]:
     return [*scenario.notes, *welfare_notes(scenario.devices), *([] if grid.has_choices else [POWER_FLOW])]
 
 
-def warnings_before(plan: Plan) -> Iterator[str]:
+def warnings_before(setup: Setup) -> Iterator[str]:
     """The notes for which the user might not want to wait until the end."""
-    yield from slow_links(plan)
-    until_s = min(max(plan.event_times, default=0.0), plan.scenario.stop.max_time_s or math.inf)
-    if not plan.scenario.stop.max_messages and (messages := _messages_until(plan, until_s)) > VERY_MANY_MESSAGES:
+    yield from slow_links(setup)
+    until_s = min(max(setup.event_times, default=0.0), setup.scenario.stop.max_time_s or math.inf)
+    if not setup.scenario.stop.max_messages and (messages := _messages_until(setup, until_s)) > VERY_MANY_MESSAGES:
         yield (
             f"The events keep the run going until {until_s:g} s, which may take about {messages:.0e} messages, and the "
             "default limit counts only after them. Bring the events closer, or set stop.max_messages."
         )
 
 
-def slow_links(plan: Plan) -> Iterator[str]:
-    links = (plan.faults.quality, *plan.faults.single_links.values())
-    periods = max(link.latency_s + link.jitter_s / 2 for link in links) * max(view.fast_hz for view in plan.views)
-    if periods > plan.policy.max_delay_periods:
+def slow_links(setup: Setup) -> Iterator[str]:
+    links = (setup.faults.quality, *setup.faults.single_links.values())
+    periods = max(link.latency_s + link.jitter_s / 2 for link in links) * max(view.fast_hz for view in setup.views)
+    if periods > setup.policy.max_delay_periods:
         yield (
             f"Messages are delayed by {periods:.3g} periods of the fast clock, and this policy may diverge beyond "
-            f"{plan.policy.max_delay_periods:g}. Slow the clocks, or use --policy newton."
+            f"{setup.policy.max_delay_periods:g}. Slow the clocks, or use --policy newton."
         )
 
 
-def _messages_until(plan: Plan, until_s: float) -> float:
+def _messages_until(setup: Setup, until_s: float) -> float:
     """Roughly. Agents that never rest send on each link at each tick; the others only retry across an outage."""
-    if not plan.policy.stops_itself:
-        return until_s * sum(view.fast_hz * len(view.neighbours) for view in plan.views)
-    outages = (event for event in plan.scenario.events if event.scale_loads is None and event.at_s < until_s)
-    return sum(min(event.end_s, until_s) - event.at_s for event in outages) * plan.scenario.clocks.slow_hz
+    if not setup.policy.stops_itself:
+        return until_s * sum(view.fast_hz * len(view.neighbours) for view in setup.views)
+    outages = (event for event in setup.scenario.events if event.scale_loads is None and event.at_s < until_s)
+    return sum(min(event.end_s, until_s) - event.at_s for event in outages) * setup.scenario.clocks.slow_hz
 
 
-def notes_after(plan: Plan, ending: Ending, status: Status) -> list[str]:
-    if ending.kind == "limit" and status == "not_converged" and plan.policy.advice:
-        return [plan.policy.advice]
-    if status == "converged" and plan.scenario.reference == "none" and plan.grid.has_choices:
+def notes_after(setup: Setup, ending: Ending, status: Status) -> list[str]:
+    if ending.kind == "limit" and status == "not_converged" and setup.policy.advice:
+        return [setup.policy.advice]
+    if status == "converged" and setup.scenario.reference == "none" and setup.grid.has_choices:
         return ["No reference was solved. The power flow confirms the limits; optimality rests on the agents' word."]
     return []
 

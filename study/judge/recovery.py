@@ -19,7 +19,7 @@ def describe_event(event: Event) -> str:
 
 def recoveries(observer: Observer) -> list[Recovery]:
     """One for each event that the run reached. Events that come before the agents have settled share an end."""
-    grid_at = cache(observer.plan.grid.with_loads_scaled)
+    grid_at = cache(observer.setup.grid.with_loads_scaled)
 
     @cache
     def violations_at(index: int) -> list[Limit] | None:
@@ -28,7 +28,7 @@ def recoveries(observer: Observer) -> list[Recovery]:
         return violations(grid, point)[:1] if point else None
 
     stages, found = observer.stages[1:], []
-    for event in sorted(observer.plan.scenario.events, key=lambda event: event.at_s):
+    for event in sorted(observer.setup.scenario.events, key=lambda event: event.at_s):
         start_s, over_s = event.at_s, event.end_s
         if event.scale_loads is not None:
             over_s = start_s if over_s == math.inf else over_s
@@ -38,7 +38,7 @@ def recoveries(observer: Observer) -> list[Recovery]:
         after = [stage for stage in stages if stage.start_s >= over_s]
         settled = (
             None
-            if observer.plan.unreachable and not after[1:]
+            if observer.setup.unreachable and not after[1:]
             else next(filter(None, (s.settled for s in after)), None)
         )
         last = next((k for k, sample in enumerate(observer.samples) if sample is settled), len(observer.samples) - 1)

@@ -9,8 +9,8 @@ from typing import Literal, cast
 
 import numpy as np
 
-from agents.plan import Plan
 from agents.policy import BusState, LineState, State
+from agents.setup import Setup
 from grid.power_flow import flow_of
 from scenarios.reading.errors import listing
 from study.observe.movement import Sample, middle_s
@@ -40,26 +40,27 @@ class Stage:
 
 @dataclass
 class Observer:
-    plan: Plan
+    setup: Setup
     samples: list[Sample] = field(default_factory=list)
     stages: list[Stage] = field(default_factory=lambda: [Stage(0.0, 0, 0)])
     states: list[State] = field(default_factory=list)  # at the last look
 
     def __post_init__(self) -> None:
-        self._stop, self._rules = self.plan.scenario.stop, StoppingRules(self.plan)
-        self._price_levels = np.array([view.scale.mean_price for view in self.plan.views[: len(self.plan.grid.buses)]])
-        agents = len(self.plan.views)
+        self._stop, self._rules = self.setup.scenario.stop, StoppingRules(self.setup)
+        buses = self.setup.views[: len(self.setup.grid.buses)]
+        self._price_levels = np.array([view.scale.mean_price for view in buses])
+        agents = len(self.setup.views)
         self._least_gap = agents * min(1 + agents // MANY_AGENTS, 3)
         self._load_factor = 1.0
 
     @property
     def next_event_s(self) -> float:
-        times, passed = self.plan.event_times, len(self.stages) - 1
+        times, passed = self.setup.event_times, len(self.stages) - 1
         return times[passed] if passed < len(times) else math.inf
 
     def pass_event(self) -> None:
         """The runtime has applied what was due at `next_event_s`."""
-        self._load_factor = self.plan.scenario.load_factor(self.next_event_s)
+        self._load_factor = self.setup.scenario.load_factor(self.next_event_s)
         self.stages.append(Stage(self.next_event_s, len(self.samples), self.samples[-1].messages))
 
     def next_look(self) -> tuple[int, float]:
@@ -75,7 +76,7 @@ class Observer:
         residual = max(state.residual for state in states)
         time_s = max(time_s, stage.start_s)
         buses = cast(list[BusState], states[: len(self._price_levels)])
-        point = flow_of(self.plan.grid).held(buses, cast(list[LineState], states[len(buses) :]))
+        point = flow_of(self.setup.grid).held(buses, cast(list[LineState], states[len(buses) :]))
         prices = np.array([bus.price or 0j for bus in buses], dtype=complex) / self._price_levels
         sample = Sample(messages, time_s, residual, self._load_factor, point, prices)
         self.samples.append(sample)
@@ -92,9 +93,9 @@ class Observer:
 
     def _natural_end(self, settled: str, is_idle: bool) -> Ending | None:
         gave_up = next(
-            ((v.address, s.gave_up) for v, s in zip(self.plan.views, self.states, strict=True) if s.gave_up), None
+            ((v.address, s.gave_up) for v, s in zip(self.setup.views, self.states, strict=True) if s.gave_up), None
         )
-        if self.plan.unreachable:
+        if self.setup.unreachable:
             if settled or gave_up or is_idle or self._rules.are_stuck(self._history):
                 return Ending("stuck", self._who_is_unreachable())
         elif gave_up and self._has_taken_in_events(is_idle):
@@ -107,11 +108,11 @@ class Observer:
 
     def _has_taken_in_events(self, is_idle: bool) -> bool:
         """Until word of the last event has spread, an agent that gives up may be speaking of the loads before it."""
-        waited = not self.plan.policy.stops_itself and self._rules.have_had_time(self._history)
+        waited = not self.setup.policy.stops_itself and self._rules.have_had_time(self._history)
         return len(self.stages) == 1 or is_idle or waited
 
     def _why_settled(self, is_idle: bool) -> str:
-        if self.plan.policy.stops_itself:
+        if self.setup.policy.stops_itself:
             return "the agents found the end themselves" if all(state.done for state in self.states) else ""
         if self.samples[-1].residual > self._stop.tolerance:
             self.stages[-1].at_rest_s = math.inf
@@ -127,7 +128,7 @@ class Observer:
 
     def _at_limit(self, limit: str, key: str) -> Ending:
         reason = f"stopped at the limit of {limit}"
-        if self.plan.unreachable:
+        if self.setup.unreachable:
             return Ending("stuck", f"{reason}; {self._who_is_unreachable()}")
         if self.next_event_s < math.inf:
             return Ending("stuck", f"{reason}, before the event at {self.next_event_s:g} s", key)
@@ -136,7 +137,7 @@ class Observer:
         return Ending("limit", reason, key)
 
     def _who_is_unreachable(self) -> str:
-        return f"a permanent fault leaves {listing(self.plan.unreachable)} unreachable"
+        return f"a permanent fault leaves {listing(self.setup.unreachable)} unreachable"
 
     def _max_messages(self) -> int:
         if self._stop.max_messages:

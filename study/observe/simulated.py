@@ -13,7 +13,7 @@ INTERRUPTED = Ending("interrupted", "interrupted by the user")
 
 
 @dataclass(frozen=True)
-class Outcome:
+class RuntimeReport:
     """What a runtime has to tell, beside the samples in the observer."""
 
     ending: Ending
@@ -22,9 +22,9 @@ class Outcome:
     fields: dict[str, Any] = field(default_factory=dict)  # more of the result's
 
 
-def simulate(observer: Observer, journal: Journal) -> Outcome:
-    simulation = Simulation(observer.plan, journal.trace)
-    traffic, max_time_s = simulation.traffic, observer.plan.scenario.stop.max_time_s or math.inf
+def simulate(observer: Observer, journal: Journal) -> RuntimeReport:
+    simulation = Simulation(observer.setup, journal.trace)
+    traffic, max_time_s = simulation.traffic, observer.setup.scenario.stop.max_time_s or math.inf
     with journal.deferring_ctrl_c():
         while True:
             is_idle = simulation.is_idle
@@ -42,7 +42,7 @@ def simulate(observer: Observer, journal: Journal) -> Outcome:
                 simulation.advance(traffic.sent + 1, min(observer.next_event_s, max_time_s))
             else:
                 simulation.advance(*observer.next_look())
-    return Outcome(ending or INTERRUPTED, messages_of(simulation))
+    return RuntimeReport(ending or INTERRUPTED, messages_of(simulation))
 
 
 def messages_of(simulation: Simulation) -> Messages:

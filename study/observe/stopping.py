@@ -3,7 +3,7 @@
 from bisect import bisect_right
 from dataclasses import dataclass
 
-from agents.plan import Plan
+from agents.setup import Setup
 from study.observe.movement import Movement, Sample
 from study.observe.oscillation import oscillates
 
@@ -33,14 +33,14 @@ class History:
 
 
 class StoppingRules:
-    def __init__(self, plan: Plan) -> None:
-        self._tolerance, self._movement = plan.scenario.stop.tolerance, Movement(plan.grid)
-        period_s = 1 / min(min(view.slow_hz, view.fast_hz) for view in plan.views)
-        links = (plan.faults.quality, *plan.faults.single_links.values())
+    def __init__(self, setup: Setup) -> None:
+        self._tolerance, self._movement = setup.scenario.stop.tolerance, Movement(setup.grid)
+        period_s = 1 / min(min(view.slow_hz, view.fast_hz) for view in setup.views)
+        links = (setup.faults.quality, *setup.faults.single_links.values())
         hop_s = period_s + max(link.latency_s + link.jitter_s for link in links)
         self.settle_s, self._give_up_s = PERIODS_TO_SETTLE * period_s, PERIODS_TO_GIVE_UP * period_s
-        self._longest_silence_s = (PERIODS_TO_GIVE_UP + SILENT_HOPS_PER_AGENT * len(plan.views)) * hop_s
-        self.message_budget = _message_budget(plan)
+        self._longest_silence_s = (PERIODS_TO_GIVE_UP + SILENT_HOPS_PER_AGENT * len(setup.views)) * hop_s
+        self.message_budget = _message_budget(setup)
 
     def seem_at_rest(self, history: History) -> bool:
         window = history.window(self.settle_s)
@@ -68,8 +68,8 @@ class StoppingRules:
         return oscillates(points, residuals, self._movement.distance, self._tolerance)
 
 
-def _message_budget(plan: Plan) -> int:
+def _message_budget(setup: Setup) -> int:
     """The default limit. Agents that find the end themselves do so in waves, of which depth adds none."""
-    lines, depth = len(plan.grid.lines), max(view.scale.depth for view in plan.views)
-    diffusion = 0 if plan.policy.stops_itself else DIFFUSION_BUDGET_PER_LINE_AND_DEPTH * lines * depth
+    lines, depth = len(setup.grid.lines), max(view.scale.depth for view in setup.views)
+    diffusion = 0 if setup.policy.stops_itself else DIFFUSION_BUDGET_PER_LINE_AND_DEPTH * lines * depth
     return max(LEAST_MESSAGE_BUDGET, MESSAGE_BUDGET_PER_LINE * lines, min(diffusion, MOST_DIFFUSION_BUDGET))

@@ -4,7 +4,6 @@ from collections.abc import Callable
 
 from study.store.result import Comparison, LimitResult, Record, Recovery, Result, Status, Tracking
 
-WARNING, NOTE = "Warning: ", "Note: "  # begin a line of progress that must stay on the screen
 LIMIT_COLUMNS = ("limit", "bound", "value", "off by")  # after that of the element
 RECOVERY_COLUMNS = ("event", "at s", "over at s", "messages to recover", "s to recover", "worst violation on the way")
 TAP_COLUMNS = ("tap changer", "ratio")

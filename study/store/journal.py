@@ -9,14 +9,15 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, TextIO
 
-import structlog
-from structlog import processors
-
 from messaging.mailbox import Trace
 from messaging.message import Address, Message
 from study.store.files import Files
 
 Progress = Callable[[str], None]
+
+# A line of progress that begins with one of these must stay on the screen.
+WARNING = "Warning: "
+NOTE = "Note: "
 
 
 @dataclass
@@ -56,6 +57,9 @@ class Journal:
 @contextmanager
 def open_journal(files: Files | None, trace: bool, progress: Progress | None) -> Iterator[Journal]:
     """Unless the folder holds an earlier result, the log grows in its place, and it and the trace outlast an error."""
+    import structlog  # here, as `check` prints through this module's constants and keeps no log
+    from structlog import processors
+
     is_fresh = files is not None and not (files.folder / "result.json").exists()
     log = structlog.wrap_logger(
         structlog.WriteLogger(files.open("log.jsonl", in_place=is_fresh)) if files else structlog.ReturnLogger(),

@@ -6,8 +6,8 @@ from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple
 
-from agents.plan import Plan
 from agents.policy import BusMeasurement, LineMeasurement
+from agents.setup import Setup
 from agents.simulation import Clocks, Simulation
 from messaging.mailbox import Trace
 from scenarios.schedule import Schedule
@@ -31,23 +31,23 @@ class Solve(NamedTuple):
 class Loop:
     """The agents and the plant of one tracked run, and the order in which they take turns."""
 
-    def __init__(self, plan: Plan, trace: Trace | None) -> None:
-        scenario = _with_events_until_the_end(plan.scenario)
-        data = plan.rated or plan.grid
+    def __init__(self, setup: Setup, trace: Trace | None) -> None:
+        scenario = _with_events_until_the_end(setup.scenario)
+        data = setup.base_grid or setup.grid
         self._span = scenario.span
         self._solve_s = scenario.plant.solve_s
         self._near_s = SAME_TIME * min(self._span.step_s, self._solve_s)
         self._schedule = Schedule(scenario, data)
-        self.plant = Plant(scenario, plan.grid)
-        self._meters = meters_for(plan)
+        self.plant = Plant(scenario, setup.grid)
+        self._meters = meters_for(setup)
 
         # The agents start from a reading of the grid as it is before any of them has acted.
         start_s = self._span.start - self._span.warm_up_s
         self._estimates = Estimates(data)
         if opening := self._meters.read(start_s, self.plant.solve()):
             self._estimates.update(opening)
-        self._plan = replace(plan, scenario=scenario, grid=data.with_buses(self._estimates.buses))
-        self.simulation = Simulation(self._plan, trace, start_s)
+        self._setup = replace(setup, scenario=scenario, grid=data.with_buses(self._estimates.buses))
+        self.simulation = Simulation(self._setup, trace, start_s)
         self._clocks = self.simulation.clocks
         self._actors = [(k, self._clocks[k]) for k in self.plant.actors if k < len(self._clocks)]
         self._read_s = -math.inf  # when the actors' states were last read
@@ -73,7 +73,7 @@ class Loop:
         span = self._span
         simulation = self.simulation
         steps = self._step_times()
-        events = iter([*self._plan.event_times, math.inf])
+        events = iter([*self._setup.event_times, math.inf])
         now = simulation.now
         step_s = next(steps)
         event_s = next(events)
@@ -87,7 +87,7 @@ class Loop:
             if is_event:
                 while event_s <= now:
                     event_s = next(events)
-                load_factor = self._plan.scenario.load_factor(now)
+                load_factor = self._setup.scenario.load_factor(now)
                 self._apply_crashes(now)
             if is_step:
                 profile_s = max(now, span.start)

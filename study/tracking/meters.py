@@ -6,8 +6,8 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from agents.plan import Plan
 from agents.policy import AgentPolicy, BusMeasurement, LineMeasurement
+from agents.setup import Setup
 from grid.device import Device
 from grid.network import Bus, Grid
 from grid.phases.feeder import PhaseGrid
@@ -39,17 +39,17 @@ class Readings(NamedTuple):
 class Meters:
     """The meters of a balanced feeder."""
 
-    def __init__(self, plan: Plan) -> None:
-        scenario = plan.scenario
-        grid = plan.grid
+    def __init__(self, setup: Setup) -> None:
+        scenario = setup.scenario
+        grid = setup.grid
         self._noise_pu = scenario.plant.vm_noise_pu
         self._random = np.random.default_rng(scenario.seed)
         self._period_s = min(scenario.span.step_s, scenario.plant.solve_s)
         self._bias_pu = _by_bus(scenario.plant.meters, grid, "vm_bias_pu", sound=0.0)
         self._load_scale = _by_bus(scenario.plant.meters, grid, "load_scale", sound=1.0)
         self._devices = slices(len(bus.devices) for bus in grid.buses)
-        self._buses_listen = takes_measurements(plan.policy.bus)
-        self._lines_listen = takes_measurements(plan.policy.line)
+        self._buses_listen = takes_measurements(setup.policy.bus)
+        self._lines_listen = takes_measurements(setup.policy.line)
         # These change only when the profiles move, which is at few of the solves.
         self._real_buses: tuple[Bus, ...] = ()
         self._powers: Phasors = np.zeros(0, dtype=complex)
@@ -111,9 +111,9 @@ class Meters:
 class PhaseMeters(Meters):
     """The meters of an unbalanced feeder, which read each conductor and each load apart."""
 
-    def __init__(self, plan: Plan) -> None:
-        super().__init__(plan)
-        grid = cast(PhaseGrid, plan.grid)
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        grid = cast(PhaseGrid, setup.grid)
         buses = grid.buses
         layout = phase_flow_of(grid).layout
         self._ends = slices(np.diff(layout.first_terminal))
@@ -158,8 +158,8 @@ class PhaseMeters(Meters):
         return ([powers[end] for end in self._ends[side::2]] for side in (0, 1))
 
 
-def meters_for(plan: Plan) -> Meters:
-    return PhaseMeters(plan) if isinstance(plan.grid, PhaseGrid) else Meters(plan)
+def meters_for(setup: Setup) -> Meters:
+    return PhaseMeters(setup) if isinstance(setup.grid, PhaseGrid) else Meters(setup)
 
 
 def slices(sizes: Iterable[int]) -> list[slice]:

@@ -4,8 +4,8 @@ from contextlib import suppress
 from dataclasses import replace
 from time import monotonic
 
-from agents.plan import Plan
 from agents.policy import BusState, Policy
+from agents.setup import Setup
 from grid.evaluation import violations
 from scenarios.reading.errors import InputError
 from scenarios.schedule import Schedule
@@ -15,10 +15,10 @@ from study.judge.caveats import notes_before, notes_of_tracking, short_warm_up, 
 from study.judge.tables import result_fields
 from study.judge.verdict import Verdict
 from study.observe.simulated import INTERRUPTED, messages_of
-from study.report.table_rows import WARNING, share_of_time
-from study.running import Folder, make_plan, recording
+from study.report.table_rows import share_of_time
+from study.running import Folder, make_setup, recording
 from study.store.files import as_csv
-from study.store.journal import Journal, Progress
+from study.store.journal import WARNING, Journal, Progress
 from study.store.result import Result, Tracking
 from study.store.timeline import StepsInMemory, StepWriter
 from study.tracking.loop import Loop, Solve
@@ -40,43 +40,43 @@ def track(
     progress: Progress | None = None,
 ) -> Run:
     """Let the agents run the real grid through the scenario's timeline, and score it. The arguments are `run`'s."""
-    plan = tracking_plan(scenario, policy)
+    setup = tracking_setup(scenario, policy)
     with recording(scenario, out, trace, report, progress) as (journal, keep):
-        return keep(_Tracker(plan, journal).run(), plan.grid)
+        return keep(_Tracker(setup, journal).run(), setup.grid)
 
 
-def tracking_plan(scenario: Scenario, policy: type[Policy] | None = None) -> Plan:
+def tracking_setup(scenario: Scenario, policy: type[Policy] | None = None) -> Setup:
     if not scenario.has_timeline:
         raise InputError(f"{scenario.name} has no timeline to track; give it `profiles: FILE.csv`, or timeline.for_s")
-    plan = make_plan(scenario, policy, is_tracked=True)
-    opening = Schedule(scenario, plan.grid).buses_at(scenario.span.start)
-    return replace(plan, grid=replace(plan.grid, buses=opening), rated=plan.grid)
+    setup = make_setup(scenario, policy, is_tracked=True)
+    opening = Schedule(scenario, setup.grid).buses_at(scenario.span.start)
+    return replace(setup, grid=replace(setup.grid, buses=opening), base_grid=setup.grid)
 
 
 class _Tracker:
     """Takes the loop's solves one by one, and makes the rows, the score and the result of them."""
 
-    def __init__(self, plan: Plan, journal: Journal) -> None:
-        self._plan = plan
+    def __init__(self, setup: Setup, journal: Journal) -> None:
+        self._setup = setup
         self._journal = journal
-        self._span = plan.scenario.span
-        self._loop = Loop(plan, journal.trace)
-        self._warm_up = WarmUp(plan, self._loop.simulation)
+        self._span = setup.scenario.span
+        self._loop = Loop(setup, journal.trace)
+        self._warm_up = WarmUp(setup, self._loop.simulation)
         self._score = Score(self._loop.plant.grid)
-        solver = plan.scenario.reference
+        solver = setup.scenario.reference
         self._optimum = None if solver == "none" else Optimum(solver, self._loop.plant.grid)
         self._next_reference = 0  # in `reference_step_s` from the start
-        self._notes = notes_before(plan.scenario, plan.rated or plan.grid)
+        self._notes = notes_before(setup.scenario, setup.base_grid or setup.grid)
         self._step: OpenStep | None = None
         self._rows = StepWriter(journal.files) if journal.files else StepsInMemory()
         self._setpoints = journal.files.open("setpoints.csv") if journal.files and journal.trace_file else None
         if self._setpoints:
-            names = (f"{device.id}.{unit}" for device in plan.grid.devices for unit in ("p_mw", "q_mvar"))
+            names = (f"{device.id}.{unit}" for device in setup.grid.devices for unit in ("p_mw", "q_mvar"))
             self._setpoints.write(as_csv([("time_s", *names)]))
 
     def run(self) -> Run:
         journal = self._journal
-        for warning in slow_links(self._plan):
+        for warning in slow_links(self._setup):
             self._warn(warning)
         solves = self._loop.solves()
         last = next(filter(None, solves))
@@ -147,7 +147,7 @@ class _Tracker:
 
     def _finished(self, last: Solve, is_whole: bool) -> Run:
         """The tables of the result are those of the last solve."""
-        scenario = self._plan.scenario
+        scenario = self._setup.scenario
         simulation = self._loop.simulation
         tracking = self._score.result(self._warm_up.is_too_short)
         grid = self._loop.plant.grid.with_buses(last.moment.buses)

@@ -1,7 +1,7 @@
 """Whether the warm-up was long enough for the agents' first answer. If it was not, the score includes their start."""
 
 from agents.agent import Agent
-from agents.plan import Plan
+from agents.setup import Setup
 from agents.simulation import Simulation
 from study.tracking.loop import Solve
 from study.tracking.meters import takes_measurements
@@ -18,13 +18,13 @@ class WarmUp:
     the second half of the warm-up.
     """
 
-    def __init__(self, plan: Plan, simulation: Simulation) -> None:
-        span = plan.scenario.span
-        unreachable = set(plan.unreachable)
+    def __init__(self, setup: Setup, simulation: Simulation) -> None:
+        span = setup.scenario.span
+        unreachable = set(setup.unreachable)
         self._agents = [clocks.agent for clocks in simulation.clocks if clocks.agent.view.address not in unreachable]
-        self._tolerance = plan.scenario.stop.tolerance
+        self._tolerance = setup.scenario.stop.tolerance
         self._halfway_s = span.start - span.warm_up_s / 2
-        reacts = bool(plan.policy.messages) or takes_measurements(plan.policy.bus)
+        reacts = bool(setup.policy.messages) or takes_measurements(setup.policy.bus)
         self._has_no_time_to_react = reacts and not span.warm_up_s
         self._states_residuals = False
         self._has_answered = False

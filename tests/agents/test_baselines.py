@@ -17,7 +17,7 @@ from agents.policies.admm import AdmmLine
 from agents.policies.admm.messages import Wish
 from agents.policies.primal import PrimalBus, PrimalLine
 from agents.simulation import Simulation
-from study.running import make_plan
+from study.running import make_setup
 from tests.answers import FOUR_BUS, LOOSE, TIGHT, assert_matches, case, chain
 
 lock_step = pytest.mark.parametrize("policy", ["admm", "primal-sync"])
@@ -64,7 +64,7 @@ def assorted():
 
 def messages_by_turn(scenario, count):
     sent = defaultdict(set)
-    simulation = Simulation(make_plan(scenario), lambda _, a, b, message, lost: sent[message.turn, a, b].add(message))
+    simulation = Simulation(make_setup(scenario), lambda _, a, b, message, lost: sent[message.turn, a, b].add(message))
     simulation.advance(count, 1e9)
     return sent
 
@@ -116,11 +116,11 @@ def test_a_crash_for_good_is_not_convergence(policy):
 
 
 def test_algorithm_2_updates_all_multipliers_in_one_round_and_only_now_and_then(monkeypatch):
-    plan, updates, now = make_plan(case("ieee13", policy="primal-sync")), defaultdict(list), [0]
+    setup, updates, now = make_setup(case("ieee13", policy="primal-sync")), defaultdict(list), [0]
     monkeypatch.setattr(PrimalBus, "update_multiplier", lambda bus: updates[bus.view.address].append(now[0]))
     monkeypatch.setattr(PrimalLine, "update_multipliers", lambda line: updates[line.view.address].append(now[0]))
-    kinds = {view.address: plan.policy.bus if isinstance(view, BusView) else plan.policy.line for view in plan.views}
-    agents = {view.address: kinds[view.address](view, plan.options) for view in plan.views}
+    kinds = {view.address: setup.policy.bus if isinstance(view, BusView) else setup.policy.line for view in setup.views}
+    agents = {view.address: kinds[view.address](view, setup.options) for view in setup.views}
     for now[0] in range(300):
         for address, agent in reversed(agents.items()):  # lines, then buses
             for recipient, message in agent.on_fast_tick():
@@ -134,10 +134,10 @@ def test_algorithm_2_updates_all_multipliers_in_one_round_and_only_now_and_then(
 @given(seed=st.integers(0, 1000))
 def test_an_admm_line_solves_eq_25(seed):
     """Against SLSQP, on the paper's own variables."""
-    rng, plan = Random(seed), make_plan(case("fourbus-cable", policy={"name": "admm", "omega": 5, "base_mva": 1}))
-    view, power = plan.views[-1], cmath.rect(rng.uniform(0, 3), rng.uniform(-3, 3))
+    rng, setup = Random(seed), make_setup(case("fourbus-cable", policy={"name": "admm", "omega": 5, "base_mva": 1}))
+    view, power = setup.views[-1], cmath.rect(rng.uniform(0, 3), rng.uniform(-3, 3))
     wishes = [(cmath.rect(rng.uniform(0.9, 1.1), rng.uniform(-0.1, 0.1)), s) for s in (power, -power)]
-    agent, line = AdmmLine(view, plan.options), view.line
+    agent, line = AdmmLine(view, setup.options), view.line
     for turn in (1, 3):  # the second ends the search for the ampacity's multiplier
         for bus, (voltage, s) in zip(view.neighbours, wishes, strict=True):
             agent.on_message(bus, Wish(turn=turn, voltage=voltage, power=s, capacitor=0, is_fixed=False))

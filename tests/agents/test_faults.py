@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 import study
 from agents.simulation import Simulation
-from study.running import make_plan
+from study.running import make_setup
 from tests.answers import LOOSE, TIGHT, assert_matches, case, chain
 from tests.feeders import mixed_scenario, with_healing_faults
 
@@ -99,7 +99,7 @@ def test_one_agents_clock_can_be_slowed():
 
 
 def test_idle_agents_cost_no_events():
-    simulation = Simulation(make_plan(case("ieee13", policy="newton")))
+    simulation = Simulation(make_setup(case("ieee13", policy="newton")))
     simulation.advance(10**9, 1000)
     last_work_s = simulation.last_work_s
     simulation.advance(10**9, 1e12)  # this would never return if a clock still ran

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import async_opf
 from grid.scale import scales_by_bus
-from study.running import make_plan
+from study.running import make_setup
 from tests.answers import case, chain
 from tests.feeders import mixed_scenario, with_healing_faults
 
@@ -106,6 +106,6 @@ def test_once_random_faults_have_healed_it_rests_at_the_optimum(seed):
     assume(async_opf.solve(scenario).result.status == "converged")  # some of these feeders have no feasible point
     run = async_opf.track(scenario)
     *_, before, last = run.timeline
-    worth = sum(scale.top_price * scale.total_size for scale in set(scales_by_bus(make_plan(scenario).grid)))
+    worth = sum(scale.top_price * scale.total_size for scale in set(scales_by_bus(make_setup(scenario).grid)))
     assert last.welfare == pytest.approx(last.optimal_welfare, abs=5e-3 * worth)
     assert not run.result.violations and last.messages == before.messages

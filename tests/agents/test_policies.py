@@ -12,7 +12,7 @@ import pytest
 
 import study
 from agents import BusView
-from study.running import make_plan
+from study.running import make_setup
 from tests.answers import LOOSE, assert_matches, case
 
 ROOT = Path(__file__).parents[2]
@@ -21,17 +21,17 @@ EXAMPLE = f"{ROOT / 'examples/custom_policy.py'}:CustomPolicy"
 
 @pytest.mark.parametrize("name", ["newton", "primal", "primal-sync", "admm", EXAMPLE], ids=lambda name: name[-12:])
 def test_a_policy_keeps_the_contract_with_no_runtime_at_all(name):
-    plan = make_plan(case("fourbus-oltc", policy=name))
+    setup = make_setup(case("fourbus-oltc", policy=name))
 
     def transcript():
-        kinds = {view: plan.policy.bus if isinstance(view, BusView) else plan.policy.line for view in plan.views}
-        agents = {view.address: kind(view, plan.options) for view, kind in kinds.items()}
+        kinds = {view: setup.policy.bus if isinstance(view, BusView) else setup.policy.line for view in setup.views}
+        agents = {view.address: kind(view, setup.options) for view, kind in kinds.items()}
         turns, sent = deque(agents.values()), []
         for turn in range(2000):
             agent = turns[0]
             assert agent.state() == agent.state() and agent.state().residual >= 0
             for recipient, message in agent.on_fast_tick() if turn % 11 else agent.on_slow_tick():
-                assert recipient in agent.view.neighbours and type(message) in plan.policy.messages
+                assert recipient in agent.view.neighbours and type(message) in setup.policy.messages
                 assert type(message).model_validate_json(message.model_dump_json()).model_dump() == message.model_dump()
                 agents[recipient].on_message(agent.view.address, message)
                 sent.append(message.model_dump())
@@ -122,7 +122,7 @@ def test_a_scenario_finds_its_policy_beside_itself(tmp_path):
     (tmp_path / "s.yaml").write_text(
         scenario + "policy: {name: 'mine.py:CustomPolicy', threshold: 1e-1}", encoding="utf-8"
     )
-    assert make_plan(study.load(tmp_path / "s.yaml")).options.threshold == 0.1
+    assert make_setup(study.load(tmp_path / "s.yaml")).options.threshold == 0.1
 
 
 def test_sends_are_between_neighbours_on_poisson_clocks(command):

@@ -20,7 +20,7 @@ from async_opf.live.protocol import TO_WORKER, Assignment, share_of
 from messaging.nats_access import Access, ServerError
 from messaging.nats_transport import open_transport
 from messaging.nats_wire import Codec, subject
-from study.running import make_plan
+from study.running import make_setup
 from tests.live_lab import PATIENCE_S, ROOT, Server, free_port
 
 seeded = settings(derandomize=True, deadline=None, max_examples=60)
@@ -72,12 +72,12 @@ def test_a_malformed_or_foreign_message_is_refused(change):
 @pytest.mark.parametrize("case", ["mixed-11", "mixed-243", "fourbus-oltc", "ieee13-faults"])
 def test_views_and_faults_arrive_exactly(case):
     path = ROOT / "tests" / "cases" / f"{case}.yaml"
-    plan = make_plan(study.load(path if path.exists() else case))
-    share = share_of(plan, dict.fromkeys(range(len(plan.views)), 0))
+    setup = make_setup(study.load(path if path.exists() else case))
+    share = share_of(setup, dict.fromkeys(range(len(setup.views)), 0))
     payload = Assignment(session="s", policy="newton", trace=False, wait_s=1, **share).encode()
     json.loads(payload, parse_constant=pytest.fail)
     arrived = TO_WORKER.validate_json(payload)
-    assert (arrived.views, arrived.faults) == (plan.views, plan.faults)
+    assert (arrived.views, arrived.faults) == (setup.views, setup.faults)
 
 
 def contents(value):
@@ -89,28 +89,30 @@ def contents(value):
 
 
 def test_the_views_of_an_unbalanced_feeder_arrive_exactly():
-    plan = make_plan(study.load("ieee13-unbalanced", {"network.transformers.reg1.windings.1.tap": [0.9, 1.1]}))
-    share = share_of(plan, dict.fromkeys(range(len(plan.views)), 0))
+    setup = make_setup(study.load("ieee13-unbalanced", {"network.transformers.reg1.windings.1.tap": [0.9, 1.1]}))
+    share = share_of(setup, dict.fromkeys(range(len(setup.views)), 0))
     payload = Assignment(session="s", policy="newton", trace=False, wait_s=1, **share).encode()
     json.loads(payload, parse_constant=pytest.fail)
     arrived = TO_WORKER.validate_json(payload).views
     assert any(view.line.taps for view in arrived if hasattr(view, "line"))
-    assert contents(arrived) == contents(plan.views)
+    assert contents(arrived) == contents(setup.views)
 
 
 def test_a_worker_is_sent_only_its_own_data():
-    plan = make_plan(study.load("ieee13-faults"))
-    position = [view.address for view in plan.views].index("bus:675")
-    text = Assignment(session="s", policy="p", trace=False, wait_s=1, **share_of(plan, {position: 0})).encode().decode()
-    assert [device.id for device in plan.grid.devices if device.id in text] == ["pv675"]
-    assert [view.address for view in plan.views if view.address in text] == ["bus:675", "line:692-675"]
+    setup = make_setup(study.load("ieee13-faults"))
+    position = [view.address for view in setup.views].index("bus:675")
+    text = (
+        Assignment(session="s", policy="p", trace=False, wait_s=1, **share_of(setup, {position: 0})).encode().decode()
+    )
+    assert [device.id for device in setup.grid.devices if device.id in text] == ["pv675"]
+    assert [view.address for view in setup.views if view.address in text] == ["bus:675", "line:692-675"]
 
 
 def test_a_new_worker_outnumbers_the_restarts_of_the_last():
     crashes = [{"at_s": at_s, "crash": "bus:671", "for_s": 1} for at_s in (1, 5)]
-    plan = make_plan(study.load("ieee13", {"events": crashes}))
-    position = [view.address for view in plan.views].index("bus:671")
-    assert [share_of(plan, {position: life})["views"][0].restarts for life in range(3)] == [0, 3, 6]
+    setup = make_setup(study.load("ieee13", {"events": crashes}))
+    position = [view.address for view in setup.views].index("bus:671")
+    assert [share_of(setup, {position: life})["views"][0].restarts for life in range(3)] == [0, 3, 6]
 
 
 async def test_no_name_hears_another(tmp_path):

@@ -5,12 +5,12 @@ import study
 from grid.power_flow import Controls, OperatingPoint
 from study.observe.movement import Sample
 from study.observe.stopping import History, StoppingRules
-from study.running import make_plan
+from study.running import make_setup
 from tests.answers import chain
 
 
 def rules(buses, policy="primal"):
-    return StoppingRules(make_plan(study.load(chain(buses, policy=policy))))
+    return StoppingRules(make_setup(study.load(chain(buses, policy=policy))))
 
 
 @pytest.mark.parametrize(("creep", "is_at_rest"), [(0, True), (1e-5, False)])

@@ -12,14 +12,14 @@ pytest.importorskip("nats")
 import study
 from async_opf.live import switchboard, worker
 from async_opf.live.commands import run_live
-from async_opf.live.coordinator import Coordinator, Setup
+from async_opf.live.coordinator import Coordinator, Hosting
 from async_opf.live.protocol import TO_COORDINATOR, TO_WORKER, Assignment, Join, Poll, Refusal, share_of
 from async_opf.live.roster import Roster
 from messaging.nats_access import Access
 from messaging.nats_transport import open_transport
 from messaging.nats_wire import subject
 from study.observe.observer import Observer
-from study.running import make_plan
+from study.running import make_setup
 from study.store.journal import open_journal
 from tests.live_lab import PATIENCE_S, Server, small
 
@@ -70,8 +70,8 @@ def journal():
 
 
 @pytest.fixture
-def plan():
-    return make_plan(small())
+def setup():
+    return make_setup(small())
 
 
 async def until(condition):
@@ -80,20 +80,20 @@ async def until(condition):
             await asyncio.sleep(0.001)
 
 
-def coordinator_of(plan, journal, wire, wait_s):
-    setup = Setup(wire.access, "lab", [], list(range(len(plan.views))), wait_s)
-    return Coordinator(setup, Observer(plan), journal, wire, None, None)
+def coordinator_of(setup, journal, wire, wait_s):
+    hosting = Hosting(wire.access, "lab", [], list(range(len(setup.views))), wait_s)
+    return Coordinator(hosting, Observer(setup), journal, wire, None, None)
 
 
 @pytest.mark.parametrize(("resend_s", "copies"), [(math.inf, 1), (0, 20)], ids=["under way", "lost"])
 async def test_an_assignment_is_encoded_once_however_often_it_is_asked_for(
-    plan, journal, monkeypatch, resend_s, copies
+    setup, journal, monkeypatch, resend_s, copies
 ):
     encoded = []
     monkeypatch.setattr(Assignment, "encode", lambda self: encoded.append(self) or b"assignment")
     monkeypatch.setattr(switchboard, "FIRST_RESEND_S", resend_s)
     wire = Wire()
-    board = switchboard.Switchboard(plan, journal, wire, Roster(plan, range(len(plan.views))), wait_s=60)
+    board = switchboard.Switchboard(setup, journal, wire, Roster(setup, range(len(setup.views))), wait_s=60)
     await board.open(None)
     for _ in range(20):
         wire.handlers[subject(board.session, "join")](JOIN.encode())
@@ -120,8 +120,8 @@ async def test_an_unreadable_answer_is_an_error():
         await asking
 
 
-async def test_of_a_backlog_of_polls_only_the_newest_is_answered(plan):
-    share = share_of(plan, dict.fromkeys(range(len(plan.views)), 0))
+async def test_of_a_backlog_of_polls_only_the_newest_is_answered(setup):
+    share = share_of(setup, dict.fromkeys(range(len(setup.views)), 0))
     assignment = Assignment(session="s", policy="newton", trace=False, wait_s=PATIENCE_S, **share)
     wire = Wire()
     serving = asyncio.create_task(worker.Worker(SETTINGS, wire, TO_WORKER.validate_json(assignment.encode())).serve())
@@ -133,19 +133,19 @@ async def test_of_a_backlog_of_polls_only_the_newest_is_answered(plan):
     assert [TO_COORDINATOR.validate_json(report).poll for report in wire.sent[subject("s", "report")]] == [20]
 
 
-async def test_a_worker_that_is_always_late_ends_the_wait(plan, journal, monkeypatch):
+async def test_a_worker_that_is_always_late_ends_the_wait(setup, journal, monkeypatch):
     monkeypatch.setattr(Roster, "missing", lambda self, for_s: [])  # a busy machine must not make it seem silent
     wire = SlowWire()
     serving = asyncio.create_task(worker._join_and_serve(SETTINGS, wire, JOIN, lambda text: None))
     with pytest.raises(study.InputError, match=r"did not start: .* every answer for bus:1.* has come too late"):
-        await asyncio.wait_for(coordinator_of(plan, journal, wire, wait_s=0.2).conduct(), PATIENCE_S)
+        await asyncio.wait_for(coordinator_of(setup, journal, wire, wait_s=0.2).conduct(), PATIENCE_S)
     await serving
 
 
-async def test_ctrl_c_does_not_wait_for_a_poll_to_time_out(plan, journal, monkeypatch):
+async def test_ctrl_c_does_not_wait_for_a_poll_to_time_out(setup, journal, monkeypatch):
     monkeypatch.setattr("async_opf.live.coordinator.LEAST_POLL_TIMEOUT_S", math.inf)
     wire = Wire()
-    polling = asyncio.create_task(coordinator_of(plan, journal, wire, wait_s=math.inf)._poll("wait"))
+    polling = asyncio.create_task(coordinator_of(setup, journal, wire, wait_s=math.inf)._poll("wait"))
     await until(lambda: wire.sent)
     journal.is_interrupted = True
     assert await asyncio.wait_for(polling, PATIENCE_S) is None

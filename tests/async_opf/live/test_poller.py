@@ -16,7 +16,7 @@ from async_opf.live.protocol import Counts, Join, Report
 from async_opf.live.roster import Roster
 from messaging.mailbox import Traffic
 from study.observe.observer import Observer
-from study.running import make_plan
+from study.running import make_setup
 from study.store.journal import open_journal
 from tests.live_lab import small
 
@@ -25,14 +25,14 @@ class Bench:
     """Agents that stand still with no residual. Some tens of seconds of that are an ending."""
 
     def __init__(self, journal, **overrides):
-        plan = make_plan(small(policy="primal", clocks={"fast_hz": 10, "slow_hz": 1}, **overrides))
+        setup = make_setup(small(policy="primal", clocks={"fast_hz": 10, "slow_hz": 1}, **overrides))
         self.states = [
             BusState(residual=0, vm_pu=1, setpoints=[0j] * len(view.bus.devices))
             if isinstance(view, BusView)
             else LineState(residual=0, power_from=0j, power_to=0j)
-            for view in plan.views
+            for view in setup.views
         ]
-        self.observer = Observer(plan)
+        self.observer = Observer(setup)
         self.poller = Poller(self.observer, journal, self.snapshot(0, 0, 0))
 
     def snapshot(self, time_s, sent, received, workers="ab", is_idle=False, ahead_s=0):
@@ -79,7 +79,7 @@ def test_a_poll_that_straddles_an_event_is_not_looked_at(journal):
 
 
 def test_agents_go_to_a_second_worker_only_if_the_first_is_silent():
-    roster = Roster(make_plan(small()), remote=[0, 1])
+    roster = Roster(make_setup(small()), remote=[0, 1])
     first = roster.admit(Join(worker="a", pid=1, agents=["bus:1", "bus:2"], policy=None))
     roster.has_started = True
     second = Join(worker="b", pid=2, agents=["bus:2"], policy=None)
@@ -92,13 +92,13 @@ def test_agents_go_to_a_second_worker_only_if_the_first_is_silent():
     assert (roster.former, roster.missing(for_s=50)) == ([first], [0])
 
 
-def host_of(plan):
-    traffic = Traffic(dict.fromkeys(plan.policy.messages, 0))
+def host_of(setup):
+    traffic = Traffic(dict.fromkeys(setup.policy.messages, 0))
     random = Random(1)
-    mailboxes = [mailbox_for(view, plan.faults, random, lambda *_: None, traffic) for view in plan.views]
-    agents = [Agent(view, plan.policy, plan.options, box) for view, box in zip(plan.views, mailboxes, strict=True)]
-    moments = [(time_s, plan.scenario.load_factor(time_s)) for time_s in plan.event_times]
-    return Host(agents, plan.faults, moments, random), traffic
+    mailboxes = [mailbox_for(view, setup.faults, random, lambda *_: None, traffic) for view in setup.views]
+    agents = [Agent(view, setup.policy, setup.options, box) for view, box in zip(setup.views, mailboxes, strict=True)]
+    moments = [(time_s, setup.scenario.load_factor(time_s)) for time_s in setup.event_times]
+    return Host(agents, setup.faults, moments, random), traffic
 
 
 async def test_a_late_start_has_the_loads_and_outages_of_its_time():
@@ -109,15 +109,15 @@ async def test_a_late_start_has_the_loads_and_outages_of_its_time():
         {"at_s": 6, "crash": "bus:3", "for_s": 1000},
         {"at_s": 900, "scale_loads": 5},
     ]
-    plan = make_plan(small(events=events, **{"network.loads": [{"bus": "2", "p_mw": 0.1}]}))
-    host, _ = host_of(plan)
+    setup = make_setup(small(events=events, **{"network.loads": [{"bus": "2", "p_mw": 0.1}]}))
+    host, _ = host_of(setup)
     host.run(10)
     assert [agent.view.address for agent in host.agents if agent.is_down] == ["bus:3"]
     assert sum(agent.view.bus.load for agent in host.agents if isinstance(agent.view, BusView)) == 0.2
 
 
 async def test_agents_tick_only_while_they_run():
-    host, traffic = host_of(make_plan(small(policy="primal")))
+    host, traffic = host_of(make_setup(small(policy="primal")))
     await asyncio.sleep(0.05)
     assert traffic.sent == 0
     host.run(0)

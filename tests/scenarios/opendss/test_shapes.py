@@ -28,10 +28,10 @@ New XYcurve.efficiency npts=3 xarray=[0.1 0.5 1.5] yarray=[0.85 0.95 0.97]
 New PVSystem.roof bus1=farm kv=12.47 pmpp=500 kva=600 irradiance=0.9 pf=0.95 effcurve=efficiency yearly=long
 New PVSystem.clipped bus1=mill kv=12.47 pmpp=500 kva=300 yearly=long
 New Storage.pack bus1=mill kv=12.47 kwrated=100 kva=120 kwhrated=9000 %stored=50 dispmode=follow yearly=long
-New Loadshape.plan npts=6 interval=1 mult=[0.5 0 -0.4 0.9 0 0.2]
-New Storage.lossless bus1=farm kv=12.47 kwrated=90 kva=120 kwhrated=9000 %stored=50 dispmode=follow yearly=plan pf=0.9
+New Loadshape.setup npts=6 interval=1 mult=[0.5 0 -0.4 0.9 0 0.2]
+New Storage.lossless bus1=farm kv=12.47 kwrated=90 kva=120 kwhrated=9000 %stored=50 dispmode=follow yearly=setup pf=0.9
 ~ %idlingkw=0
-New Storage.capped bus1=farm kv=12.47 kwrated=90 kva=120 kwhrated=9000 %stored=50 dispmode=follow yearly=plan
+New Storage.capped bus1=farm kv=12.47 kwrated=90 kva=120 kwhrated=9000 %stored=50 dispmode=follow yearly=setup
 ~ %kwrated=60
 New Loadshape.sun npts=3 interval=1 mult=[1 5 8]
 New PVSystem.dark bus1=farm kv=12.47 pmpp=500 kva=600 irradiance=0.1 pf=-0.95 yearly=sun

@@ -15,7 +15,7 @@ from scenarios.reading.errors import InputError
 from study.tracking.loop import Loop
 from study.tracking.meters import Meters
 from study.tracking.plant import Moment, Plant
-from study.tracking.running import tracking_plan
+from study.tracking.running import tracking_setup
 from tests.answers import case
 from tests.timelines import far_voltage, two_buses
 
@@ -147,8 +147,8 @@ def foreign_to(policy, believed):
 
 @pytest.mark.parametrize("name", BUILT_IN)
 def test_no_agent_can_reach_the_plant(name):
-    plan = tracking_plan(case("ieee13-clouds", policy=name, **SHORT))
-    loop, believed = Loop(plan, None), {f"line:{line.id}": line for line in plan.grid.lines}
+    setup = tracking_setup(case("ieee13-clouds", policy=name, **SHORT))
+    loop, believed = Loop(setup, None), {f"line:{line.id}": line for line in setup.grid.lines}
     assert sum(solve is not None for solve in loop.solves()) >= 9
     policies = [clocks.agent.policy for clocks in loop.simulation.clocks]
     assert [item for policy in policies for item in foreign_to(policy, believed)] == []
@@ -168,8 +168,8 @@ def test_with_the_same_readings_agents_do_the_same_whatever_the_lines_loads_and_
         document["timeline"] = {"step_s": 1, "warm_up_s": 0}
         monkeypatch.setattr(Meters, "read", read)
         sent = []
-        plan = tracking_plan(study.load(document, {"policy": name, "plant.impedance_scale": scale}))
-        loop = Loop(plan, lambda *row: sent.append(repr(row)))
+        setup = tracking_setup(study.load(document, {"policy": name, "plant.impedance_scale": scale}))
+        loop = Loop(setup, lambda *row: sent.append(repr(row)))
         voltages = [solve.moment.flow.vm.tolist() for solve in loop.solves() if solve]
         return voltages, (sent, loop.simulation.states())
 

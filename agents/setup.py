@@ -14,17 +14,17 @@ from scenarios.schema.scenario import Scenario
 
 
 @dataclass(frozen=True)
-class Plan:
+class Setup:
     scenario: Scenario
     grid: Grid  # with the loads at the start
     policy: type[Policy]
     options: Options
-    rated: Grid | None = None  # in a tracked run, the grid before any profile; the feeder-wide scalars come from it
+    base_grid: Grid | None = None  # in a tracked run, the grid before any profile; the feeder-wide scalars come from it
 
     @cached_property
     def views(self) -> list[View]:
         """The buses, then the lines, in the grid's order. Lines have none unless the policy has agents for them."""
-        grid, scales, is_tracked = self.grid, scales_by_bus(self.rated or self.grid), self.rated is not None
+        grid, scales, is_tracked = self.grid, scales_by_bus(self.base_grid or self.grid), self.base_grid is not None
         buses, lines = [f"bus:{bus.id}" for bus in grid.buses], [f"line:{line.id}" for line in grid.lines]
         neighbours = [
             tuple(lines[k] if self.policy.line else buses[sum(grid.ends[k]) - own] for k in touching)
