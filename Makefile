@@ -11,7 +11,7 @@ test: .venv/.dev
 
 test-oldest: .venv/.dev
 	$(BIN)/python -m pip install --quiet --no-deps --upgrade --target .venv/oldest pandapower==3.4.0
-	PYTHONPATH=.venv/oldest $(BIN)/python -m pytest -n 2 tests/scenarios/pandapower -k 'not simbench and not shipped'
+	PYTHONPATH=.venv/oldest $(BIN)/python -m pytest -n 2 tests/scenarios/formats/pandapower -k 'not simbench and not shipped'
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

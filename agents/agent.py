@@ -29,7 +29,7 @@ from grid.copying import copier
 from grid.network import Bus
 from messaging.faults import Faults, Span
 from messaging.mailbox import Deliver, Mailbox, Traffic, Undeliverable
-from scenarios.reading.errors import InputError
+from scenarios.errors import InputError
 
 _NOT_THE_USERS = (
     *(sysconfig.get_path(name) for name in ("stdlib", "purelib")),

@@ -14,10 +14,10 @@ from pydantic import ValidationError
 from agents.agent import POLICY_FAULTS, describe, users_line
 from agents.policy import BusPolicy, LinePolicy, Options, Policy
 from messaging.message import Message
-from scenarios.reading.document import Problem
-from scenarios.reading.errors import InputError, listing, suggestion
-from scenarios.reading.text import read_text
+from scenarios.document import Problem
+from scenarios.errors import InputError, listing, suggestion
 from scenarios.schema.validation import schema_problems
+from scenarios.text import read_text
 
 BUILT_IN = {
     "newton": "agents.policies.newton:Newton",

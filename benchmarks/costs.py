@@ -16,7 +16,7 @@ from benchmarks import studies
 from benchmarks.feeders import solar_feeder
 from benchmarks.page import Table, shown
 from benchmarks.studies import Keys
-from scenarios.reading.yaml_format import format_yaml
+from scenarios.loading.yaml_format import format_yaml
 
 ALONE = "--set", "reference=none", "--no-report"
 HEADINGS = ["what", "time", "in bare timeouts", "peak memory", "remark"]

@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from scenarios.reading.errors import InputError
+    from scenarios.errors import InputError
     from scenarios.schema.scenario import Scenario
     from study.finished import Run, open_run
     from study.inputs import load
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 __all__ = ["InputError", "Result", "Run", "Scenario", "load", "open_run", "run", "solve", "track"]
 
 _HOMES = {
-    "InputError": "scenarios.reading.errors",
+    "InputError": "scenarios.errors",
     "Scenario": "scenarios.schema.scenario",
     "open_run": "study.finished",
     "load": "study.inputs",

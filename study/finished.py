@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from scenarios.errors import InputError
+from scenarios.formats.pandapower import apply_state
+from scenarios.formats.pandapower.state import State
 from scenarios.loading.readers import is_pandapower_net
-from scenarios.pandapower import apply_state
-from scenarios.pandapower.state import State
-from scenarios.reading.errors import InputError
 from study.store.folder import read_record
 from study.store.result import Record
 

@@ -13,8 +13,8 @@ from agents.registry import checked, find_policy, parse_options
 from agents.setup import Setup
 from grid.network import Grid
 from reference.solution import BALANCED_ONLY, SOLVERS, solve_with
+from scenarios.errors import InputError, suggestion
 from scenarios.per_unit import build_grid
-from scenarios.reading.errors import InputError, suggestion
 from scenarios.schedule import at_start
 from scenarios.schema.scenario import Scenario
 from study.finished import Run
@@ -198,7 +198,7 @@ def run_agents(setup: Setup, runtime: Runtime, journal: Journal) -> Run:
 def _for_opendss(scenario: Scenario, grid: Grid, verdict: Verdict, load_factor: float) -> bytes | None:
     if not (scenario.network.opendss and verdict.point):
         return None
-    from scenarios.opendss.setpoints import setpoints_script
+    from scenarios.formats.opendss.setpoints import setpoints_script
 
     return setpoints_script(scenario, grid, verdict.point.controls, load_factor, verdict.status)
 

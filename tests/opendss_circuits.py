@@ -6,8 +6,8 @@ import math
 import numpy as np
 
 from grid.power_flow import Controls, middle_controls, power_flow
+from scenarios.formats.opendss.setpoints import setpoints_script
 from scenarios.loading import load
-from scenarios.opendss.setpoints import setpoints_script
 from scenarios.per_unit import build_grid
 
 HEAD = """\

@@ -64,7 +64,7 @@ def main() -> None:
 
 
 def execute(arguments: list[str]) -> None:
-    from scenarios.reading.errors import InputError
+    from scenarios.errors import InputError
 
     try:
         app(_with_command(arguments))
@@ -78,7 +78,7 @@ def execute(arguments: list[str]) -> None:
 
 def _with_command(arguments: list[str]) -> list[str]:
     """With `run` in front, unless a command was named, or evidently meant."""
-    from scenarios.reading.errors import InputError, suggestion
+    from scenarios.errors import InputError, suggestion
 
     commands = [command.__name__ for command in COMMANDS]
     if not arguments or (first := arguments[0]) in (*commands, "-h", "--help", "--version"):

@@ -23,7 +23,7 @@ NoReport = Annotated[bool, typer.Option("--no-report", help="Do not draw report.
 
 
 def as_overrides(sets: list[str] | None, policy: str | None = None, seed: int | None = None) -> dict[str, Any]:
-    from scenarios.reading.overrides import Flag, parse_assignment
+    from scenarios.loading.overrides import Flag, parse_assignment
 
     flags = {"policy": policy, "seed": seed}
     overrides: dict[str, Any] = {Flag(key): value for key, value in flags.items() if value is not None}

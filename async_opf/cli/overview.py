@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, cast
 
 from grid.device import UNLIMITED, Range
 from grid.network import Grid
+from scenarios.errors import InputError, listing
 from scenarios.per_unit import build_grid
-from scenarios.reading.errors import InputError, listing
 from scenarios.schema.scenario import Scenario
 from study.store.files import write_file
 from study.store.folder import require_no_own_scenario, scenario_text

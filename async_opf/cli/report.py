@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from scenarios.reading.errors import InputError
+from scenarios.errors import InputError
 
 if TYPE_CHECKING:
     from study.report.plotting.chart import Chart

@@ -4,6 +4,6 @@ Each `worker` hosts some agents. One `coordinator` starts, polls and stops them,
 through its `switchboard`, keeps a `roster` of the workers, and has the `poller` show their states to the observer.
 """
 
-from scenarios.reading.errors import import_extra
+from scenarios.errors import import_extra
 
 import_extra("nats", "live")

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, Self
 
-from scenarios.reading.errors import InputError
+from scenarios.errors import InputError
 
 Process = subprocess.Popen[bytes]
 

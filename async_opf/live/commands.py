@@ -18,7 +18,7 @@ from async_opf.live.server import OwnServer
 from async_opf.live.worker import WorkerSettings, work
 from messaging.nats_access import Access, ServerError
 from messaging.nats_transport import open_transport
-from scenarios.reading.errors import InputError
+from scenarios.errors import InputError
 from scenarios.schema.scenario import Scenario
 from study.finished import Run
 from study.observe.observer import Observer

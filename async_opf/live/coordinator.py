@@ -21,7 +21,7 @@ from async_opf.live.server import OwnServer
 from async_opf.live.switchboard import Switchboard
 from messaging.nats_access import Access
 from messaging.nats_transport import Transport
-from scenarios.reading.errors import InputError
+from scenarios.errors import InputError
 from study.observe.observer import Ending, Observer
 from study.observe.simulated import INTERRUPTED, RuntimeReport
 from study.store.journal import NOTE, WARNING, Journal

@@ -19,7 +19,7 @@ from agents.setup import Setup
 from async_opf.live.views import SentView
 from messaging.faults import Faults, LinkQuality, Pair, Span
 from messaging.message import Address
-from scenarios.reading.text import read_text
+from scenarios.text import read_text
 
 PROTOCOL = 3  # raised whenever these messages change
 

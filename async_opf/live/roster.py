@@ -9,7 +9,7 @@ from fnmatch import fnmatchcase
 from agents.policy import BusState, BusView, LineState, State, View
 from agents.setup import Setup
 from async_opf.live.protocol import Counts, Join, Report
-from scenarios.reading.errors import InputError, listing, suggestion
+from scenarios.errors import InputError, listing, suggestion
 from study.store.result import Messages
 
 TAKEOVER_AFTER_S = 3.0  # of silence, before another worker may have a worker's agents

@@ -26,7 +26,7 @@ from async_opf.live.roster import Member, Roster
 from async_opf.live.worker import JOIN_INTERVAL_S, ask_to_join
 from messaging.nats_transport import Transport
 from messaging.nats_wire import Codec, subject
-from scenarios.reading.errors import InputError
+from scenarios.errors import InputError
 from study.store.journal import Journal
 
 FIRST_RESEND_S = 1.0  # before an assignment that may have been lost is sent again

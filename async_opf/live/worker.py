@@ -34,7 +34,7 @@ from messaging.message import Address, Envelope, Message
 from messaging.nats_access import Access, ServerError
 from messaging.nats_transport import Transport, open_transport
 from messaging.nats_wire import Codec, subject
-from scenarios.reading.errors import InputError, listing
+from scenarios.errors import InputError, listing
 
 JOIN_INTERVAL_S = 0.5
 CHECK_INTERVAL_S = 0.1

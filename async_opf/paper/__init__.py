@@ -8,7 +8,7 @@ from pathlib import Path
 from async_opf.paper import admm, algorithm_one, relaxation, thirteen_nodes
 from async_opf.paper.findings import SAME_SIZE, Claim, Findings, Grade
 from async_opf.terminal import progress_line, say
-from scenarios.reading.errors import InputError, suggestion
+from scenarios.errors import InputError, suggestion
 from study.report.page import Section, page
 from study.report.plotting.export import export
 from study.report.plotting.stored import FIGURES_FILE, charts_as_json

@@ -17,7 +17,7 @@ from async_opf.sweep.axes import parse_axes
 from async_opf.sweep.design import Design, make_design
 from async_opf.sweep.ledger import Ledger, Rows, open_ledger
 from async_opf.terminal import print_table, progress_line, say
-from scenarios.reading.errors import InputError, import_extra
+from scenarios.errors import InputError, import_extra
 from study.store.files import Files, new_folder
 from study.store.journal import open_journal
 

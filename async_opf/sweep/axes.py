@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from scenarios.reading.errors import InputError
-from scenarios.reading.yaml_format import parse_yaml
+from scenarios.errors import InputError
+from scenarios.loading.yaml_format import parse_yaml
 
 # A quoted text, a bracket, a brace or a comma.
 # As in YAML, a quote opens only where a value starts, so that the one in o'hare.m is a letter.

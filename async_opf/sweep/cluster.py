@@ -13,7 +13,7 @@ import dask.config
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 
-from scenarios.reading.errors import InputError
+from scenarios.errors import InputError
 
 CONNECT_TIMEOUT_S = 10
 GRACE_S = 1  # for a local worker to end by itself

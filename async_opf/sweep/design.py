@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from async_opf.sweep.axes import Axis
 from async_opf.sweep.kinds import RunKind, kind_of
 from async_opf.sweep.task import Parcel, as_document, pack
-from scenarios.reading.errors import InputError
+from scenarios.errors import InputError
 from scenarios.schema.scenario import Scenario
 from study.inputs import load
 

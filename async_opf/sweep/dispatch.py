@@ -15,7 +15,7 @@ from async_opf.sweep.design import Trial
 from async_opf.sweep.results import RunSummary
 from async_opf.sweep.task import code_version
 from async_opf.terminal import say
-from scenarios.reading.errors import InputError
+from scenarios.errors import InputError
 
 POLL_S = 0.25  # at the longest
 CENSUS_S = 1.0  # between two counts of the workers

@@ -14,7 +14,7 @@ from async_opf.sweep.design import Design, Trial
 from async_opf.sweep.kinds import RELEASE_0_2
 from async_opf.sweep.results import RunSummary
 from async_opf.sweep.task import code_version
-from scenarios.reading.errors import InputError
+from scenarios.errors import InputError
 from study.store.files import as_csv, blaming, prepare_folder, write_file
 from study.store.result import Table
 

@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path, PurePosixPath
 
-from scenarios.reading.errors import InputError
-from scenarios.reading.text import read_text
+from scenarios.errors import InputError
+from scenarios.text import read_text
 
 OUR_PACKAGES = ("agents", "async_opf", "grid", "messaging", "reference", "scenarios", "study")
 

@@ -13,7 +13,7 @@ from agents.agent import describe
 from async_opf.sweep.kinds import kind_of
 from async_opf.sweep.policy_files import gather, unpacked
 from async_opf.sweep.results import RunSummary
-from scenarios.reading.errors import InputError
+from scenarios.errors import InputError
 from scenarios.schema.scenario import Scenario
 
 # The code between a resolved scenario and its result.

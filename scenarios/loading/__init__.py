@@ -8,15 +8,14 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from scenarios.document import Problem, Record, explain
+from scenarios.errors import InputError, suggestion
 from scenarios.loading.late_overrides import must_wait, with_late_overrides
 from scenarios.loading.notes import with_current_notes
+from scenarios.loading.overrides import overridden
 from scenarios.loading.readers import is_network_file, is_pandapower_net, package_of
 from scenarios.loading.sources import names_network_profiles, with_source_written_out
-from scenarios.reading.document import Problem, Record, explain
-from scenarios.reading.errors import InputError, suggestion
-from scenarios.reading.overrides import overridden
-from scenarios.reading.text import read_text
-from scenarios.reading.yaml_format import parse_yaml
+from scenarios.loading.yaml_format import parse_yaml
 from scenarios.schema.added_pv import with_pv_added
 from scenarios.schema.cross_checks import cross_problems
 from scenarios.schema.fields import as_seconds
@@ -25,6 +24,7 @@ from scenarios.schema.profile_checks import profile_problems
 from scenarios.schema.scenario import Scenario
 from scenarios.schema.timeline import scenario_clock
 from scenarios.schema.validation import schema_problems
+from scenarios.text import read_text
 
 SHIPPED = Path(__file__).parents[1]
 

@@ -5,8 +5,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from scenarios.reading.document import Record
-from scenarios.reading.overrides import overridden
+from scenarios.document import Record
+from scenarios.loading.overrides import overridden
 from scenarios.schema.added_pv import inverters
 from scenarios.schema.devices import AddPvSpec
 from scenarios.schema.network import NetworkSpec

@@ -1,7 +1,7 @@
 """The notes that follow from a finished scenario, whichever file it came from."""
 
-from scenarios.importing.held_voltages import no_longer_holding
-from scenarios.importing.notes import note
+from scenarios.formats.held_voltages import no_longer_holding
+from scenarios.formats.notes import note
 from scenarios.schema.profile_checks import with_profile_notes
 from scenarios.schema.scenario import Scenario
 

@@ -4,12 +4,12 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ValidationError
 
-from scenarios.importing.in_time import control_pv, drop_profiles
-from scenarios.importing.loops import require_radial
-from scenarios.importing.notes import note
+from scenarios.document import Problem, Record, explain
+from scenarios.errors import InputError
+from scenarios.formats.in_time import control_pv, drop_profiles
+from scenarios.formats.loops import require_radial
+from scenarios.formats.notes import note
 from scenarios.loading.readers import PACKAGES, SUFFIXES, reader_of
-from scenarios.reading.document import Problem, Record, explain
-from scenarios.reading.errors import InputError
 from scenarios.schema.fields import Id, Spec, lowered
 from scenarios.schema.network import as_list
 from scenarios.schema.validation import schema_problems

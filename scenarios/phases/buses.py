@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from grid.phases.network import GROUND, Matrix, Pair, PhaseLoad
+from scenarios.errors import InputError
 from scenarios.phases.elements import Element
 from scenarios.phases.transformers import rated_voltage
 from scenarios.phases.zones import DEAD_PU, Zone, phases_of
-from scenarios.reading.errors import InputError
 from scenarios.schema.conductors import ALL_PHASES, Connected, node_pairs
 from scenarios.schema.network import CapacitorSpec, LoadSpec
 

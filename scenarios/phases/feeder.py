@@ -11,13 +11,13 @@ from grid.network import Bus
 from grid.phases.feeder import PhaseGrid
 from grid.phases.network import PhaseBus, PhaseLine, PhaseLoad, Source
 from grid.phases.power_flow import PhaseFlow
+from scenarios.errors import InputError, listing
 from scenarios.phases.buses import Site
 from scenarios.phases.elements import Element, by_conductor, given_element, line_element
 from scenarios.phases.lines import End, ideal_line, phase_line
 from scenarios.phases.transformers import transformer_element
 from scenarios.phases.two_port import TwoPort, two_port
 from scenarios.phases.zones import Zone
-from scenarios.reading.errors import InputError, listing
 from scenarios.schema.conductors import NEUTRAL, ElementSpec
 from scenarios.schema.network import AnyBranch, LineSpec, SlackSpec
 from scenarios.schema.scenario import LineLimit, Scenario

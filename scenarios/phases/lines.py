@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from grid.phases.network import Conductor, Matrix, PhaseLine, Tap, amperes_per_conductor
+from scenarios.errors import InputError
 from scenarios.phases.elements import Element, Node, WindingTap
 from scenarios.phases.two_port import TwoPort
-from scenarios.reading.errors import InputError
 from scenarios.schema.scenario import LineLimit
 
 

@@ -9,8 +9,8 @@ import pandas as pd
 from scenarios.profiles.entry import TimeKeys
 from scenarios.profiles.errors import RowError
 from scenarios.profiles.timing import Timing, timing_of_clock
-from scenarios.reading.stamps import DAY_S, EXAMPLE, ORDERS, Order, parse_clock, parse_day, split_stamp
 from scenarios.schema.moments import Calendar, as_date
+from scenarios.schema.stamps import DAY_S, EXAMPLE, ORDERS, Order, parse_clock, parse_day, split_stamp
 
 NO_YEAR = 1904  # stands in for the year of dates that have none, and is a leap year so that all of them exist
 _SETTLE_ORDER = "`dates: day first` or `dates: month first` in the list form of `profiles` settles it"

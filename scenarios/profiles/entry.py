@@ -7,8 +7,8 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import BeforeValidator, Field, PlainValidator
 
-from scenarios.reading.stamps import Order, parse_clock
 from scenarios.schema.fields import Id, Number, PositiveDuration, ProfileName, Spec, lowered, unit_seconds
+from scenarios.schema.stamps import Order, parse_clock
 
 
 def _as_zone(value: Any) -> tzinfo:

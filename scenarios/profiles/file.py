@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scenarios.errors import InputError, listing, suggestion
 from scenarios.profiles import workbook
 from scenarios.profiles.entry import Entry
 from scenarios.profiles.errors import RowError
@@ -17,9 +18,8 @@ from scenarios.profiles.numbers import has_number, parse_numbers, shown_decimal,
 from scenarios.profiles.sheet import Column, Sheet, csv_sheet, is_time
 from scenarios.profiles.table import Flags, Floats
 from scenarios.profiles.time_columns import clock_headers, find_time, read_time
-from scenarios.reading.errors import InputError, listing, suggestion
-from scenarios.reading.text import read_text
 from scenarios.schema.fields import name_key
+from scenarios.text import read_text
 
 _WITH_UNIT = re.compile(r"[$€£¥]\s?-?[\d.,]+|-?[\d.,]+\s?[^\d\s]+")
 _DIGIT = re.compile(r"\d")

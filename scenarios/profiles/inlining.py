@@ -14,16 +14,16 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
+from scenarios.document import KeyPath, Problem, Record, explain
+from scenarios.errors import InputError, listing
 from scenarios.profiles.entry import Entry
 from scenarios.profiles.lining_up import Lineup, open_files
 from scenarios.profiles.profile import Profile
 from scenarios.profiles.table import Floats, Profiles
-from scenarios.reading.document import KeyPath, Problem, Record, explain
-from scenarios.reading.errors import InputError, listing
-from scenarios.reading.stamps import DAY_S, ORDERS, is_stamp, parse_clock, parse_day, split_stamp
 from scenarios.schema.fields import name_key
 from scenarios.schema.moments import ScenarioClock
 from scenarios.schema.profile_checks import NOT_FOLLOWED, no_such_profile, span_problems
+from scenarios.schema.stamps import DAY_S, ORDERS, is_stamp, parse_clock, parse_day, split_stamp
 from scenarios.schema.timeline import Timeline
 from scenarios.schema.validation import schema_problems
 

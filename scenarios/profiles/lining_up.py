@@ -7,8 +7,8 @@ from collections.abc import Collection, Sequence
 
 from scenarios.profiles.entry import Entry
 from scenarios.profiles.file import ProfileFile
-from scenarios.reading.stamps import DAY_S
 from scenarios.schema.moments import Calendar
+from scenarios.schema.stamps import DAY_S
 
 
 def open_files(entries: Sequence[Entry], start_days: Collection[int]) -> list[ProfileFile]:

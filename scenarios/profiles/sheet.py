@@ -10,11 +10,11 @@ from typing import Any
 
 import pandas as pd
 
+from scenarios.errors import InputError, suggestion
 from scenarios.profiles.numbers import has_number
 from scenarios.profiles.table import Flags
-from scenarios.reading.errors import InputError, suggestion
-from scenarios.reading.stamps import is_stamp
 from scenarios.schema.fields import name_key
+from scenarios.schema.stamps import is_stamp
 
 MAX_ROWS = 5_000_000
 MAX_CELLS = 50_000_000

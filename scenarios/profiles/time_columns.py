@@ -18,8 +18,8 @@ from scenarios.profiles.errors import RowError
 from scenarios.profiles.numbers import has_number, parse_numbers, shown_decimal
 from scenarios.profiles.sheet import Column, Sheet, is_time, start_of
 from scenarios.profiles.timing import HOUR_S, Timing, timing_of_clock
-from scenarios.reading.stamps import DAY_S, parse_clock, split_stamp
 from scenarios.schema.fields import unit_seconds
+from scenarios.schema.stamps import DAY_S, parse_clock, split_stamp
 
 _TIME_NAME = re.compile(r"(time|timestamp|datetime|date|zeit|datum|epoch|unix\w*)(_s|_h|_min|_ms|\W.*)?", re.IGNORECASE)
 _PARTS = {

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from scenarios.errors import listing
 from scenarios.profiles.errors import RowError
 from scenarios.profiles.table import Floats
-from scenarios.reading.errors import listing
-from scenarios.reading.stamps import DAY_S
 from scenarios.schema.moments import Calendar, as_date
+from scenarios.schema.stamps import DAY_S
 
 HOUR_S = 3600
 _JITTER = 0.1  # of the interval: loggers' stamps are not exact

@@ -10,8 +10,8 @@ from typing import Any
 
 import pandas as pd
 
+from scenarios.errors import InputError, listing, suggestion
 from scenarios.profiles.sheet import MAX_ROWS, Column, Row, Sheet, find_table
-from scenarios.reading.errors import InputError, listing, suggestion
 from scenarios.schema.fields import name_key
 
 SUFFIXES = (".xlsx", ".xlsm", ".xls", ".xlsb", ".ods")

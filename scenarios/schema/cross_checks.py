@@ -8,8 +8,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any
 
-from scenarios.reading.document import Problem
-from scenarios.reading.errors import suggestion
+from scenarios.document import Problem
+from scenarios.errors import suggestion
 from scenarios.schema.radial import Link, Topology, links_of
 from scenarios.schema.scenario import Limits
 from scenarios.schema.unvalidated import MOST_EXPLAINED, Item, as_id, ends_of, items_at, value_at

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, field_validator, model_validator
 
-from scenarios.reading.errors import listing
+from scenarios.errors import listing
 from scenarios.schema.conductors import Connected
 from scenarios.schema.fields import Fraction, Id, NonNegative, Number, Positive, ProfileName, Range, Spec, lowered
 

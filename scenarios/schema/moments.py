@@ -10,8 +10,8 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, PlainSerializer, ValidationInfo
 
-from scenarios.reading.stamps import DAY_S, EXAMPLE, ORDERS, Order, is_stamp, parse_clock, parse_day, split_stamp
 from scenarios.schema.fields import NonNegative, Number, Spec, as_seconds
+from scenarios.schema.stamps import DAY_S, EXAMPLE, ORDERS, Order, is_stamp, parse_clock, parse_day, split_stamp
 
 _EPOCH = datetime(1970, 1, 1)
 

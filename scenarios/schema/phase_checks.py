@@ -4,8 +4,8 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 
-from scenarios.reading.document import KeyPath, Problem
-from scenarios.reading.errors import listing
+from scenarios.document import KeyPath, Problem
+from scenarios.errors import listing
 from scenarios.schema.conductors import NEUTRAL, Connected
 from scenarios.schema.network import NetworkSpec, TransformerSpec
 from scenarios.schema.scenario import Scenario

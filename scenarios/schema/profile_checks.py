@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable, Iterator
 
-from scenarios.reading.document import Problem
-from scenarios.reading.errors import listing, suggestion
+from scenarios.document import Problem
+from scenarios.errors import listing, suggestion
 from scenarios.schema.moments import ScenarioClock
 from scenarios.schema.scenario import Scenario
 from scenarios.schema.timeline import rows_covering

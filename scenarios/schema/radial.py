@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
 
-from scenarios.reading.document import KeyPath, Problem
-from scenarios.reading.errors import listing
+from scenarios.document import KeyPath, Problem
+from scenarios.errors import listing
 from scenarios.schema.conductors import ALL_PHASES, NEUTRAL
 from scenarios.schema.network import is_unbalanced
 from scenarios.schema.unvalidated import MOST_EXPLAINED, as_id, ends_of, items_at

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
-from scenarios.reading.document import KeyPath
+from scenarios.document import KeyPath
 from scenarios.schema.conductors import Phases
 from scenarios.schema.devices import AddPvSpec, DeviceSpec
 from scenarios.schema.fields import (

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from scenarios.reading.document import KeyPath
+from scenarios.document import KeyPath
 from scenarios.schema.network import as_list
 
 Item = tuple[KeyPath, dict[str, Any]]  # a row of a table, and where it stands

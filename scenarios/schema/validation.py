@@ -6,8 +6,8 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from scenarios.reading.document import KeyPath, Problem
-from scenarios.reading.errors import suggestion
+from scenarios.document import KeyPath, Problem
+from scenarios.errors import suggestion
 from scenarios.schema.conductors import FORMS
 from scenarios.schema.fields import LARGEST
 

@@ -12,7 +12,7 @@ import numpy as np
 from agents.policy import BusState, LineState, State
 from agents.setup import Setup
 from grid.power_flow import flow_of
-from scenarios.reading.errors import listing
+from scenarios.errors import listing
 from study.observe.movement import Sample, middle_s
 from study.observe.stopping import WINDOW_SHARE, History, StoppingRules
 

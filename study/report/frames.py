@@ -5,7 +5,7 @@ from typing import Any, get_args
 
 import pandas as pd
 
-from scenarios.reading.errors import InputError, suggestion
+from scenarios.errors import InputError, suggestion
 from study.store.result import ITERATION_COLUMNS, BusResult, LimitResult, Record, Result, Row, Supply, Table
 from study.store.timeline import Step
 

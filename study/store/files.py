@@ -11,7 +11,7 @@ from itertools import count
 from pathlib import Path
 from typing import Self, TextIO
 
-from scenarios.reading.errors import InputError
+from scenarios.errors import InputError
 
 SEALS = ("result.json", "claims.json")  # each vouches for the files beside it, so it goes out first and comes in last
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)

@@ -6,10 +6,10 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from scenarios import loading
-from scenarios.reading.errors import InputError
-from scenarios.reading.text import read_text
-from scenarios.reading.yaml_format import format_yaml
+from scenarios.errors import InputError
+from scenarios.loading.yaml_format import format_yaml
 from scenarios.schema.scenario import Scenario
+from scenarios.text import read_text
 from study.store.files import Files, as_csv
 from study.store.result import FORMAT, ITERATION_COLUMNS, Record, Result, Row
 from study.store.rows import read_rows

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from scenarios.reading.errors import InputError
+from scenarios.errors import InputError
 
 COUNTS = ("messages", "iteration")
 

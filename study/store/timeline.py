@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from scenarios.reading.errors import InputError
+from scenarios.errors import InputError
 from study.store.files import Files
 from study.store.rows import read_rows
 

@@ -7,7 +7,7 @@ from time import monotonic
 from agents.policy import BusState, Policy
 from agents.setup import Setup
 from grid.evaluation import violations
-from scenarios.reading.errors import InputError
+from scenarios.errors import InputError
 from scenarios.schedule import Schedule
 from scenarios.schema.scenario import Scenario
 from study.finished import Run

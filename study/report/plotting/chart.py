@@ -7,7 +7,7 @@ from typing import Annotated, Literal, NamedTuple
 
 from pydantic import BeforeValidator
 
-from scenarios.reading.errors import InputError, suggestion
+from scenarios.errors import InputError, suggestion
 
 SPREAD = ("least", "lower_quartile", "upper_quartile", "most")
 

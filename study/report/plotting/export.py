@@ -4,7 +4,7 @@ import io
 import re
 from pathlib import Path
 
-from scenarios.reading.errors import InputError
+from scenarios.errors import InputError
 from study.report.plotting.chart import Chart
 from study.report.plotting.figure import draw
 from study.report.plotting.style import styled

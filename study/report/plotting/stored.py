@@ -6,8 +6,8 @@ from pathlib import Path
 from pydantic import TypeAdapter, ValidationError
 from pydantic_core import to_json
 
-from scenarios.reading.errors import InputError
-from scenarios.reading.text import read_text
+from scenarios.errors import InputError
+from scenarios.text import read_text
 from study.report.plotting.chart import Chart
 
 FIGURES_FILE = "figures.json"

@@ -18,7 +18,7 @@ import pytest
 import study
 from async_opf.sweep import run_sweep
 from async_opf.sweep.policy_files import OUR_PACKAGES
-from scenarios.reading.errors import InputError
+from scenarios.errors import InputError
 from study.report.plotting.stored import read_charts
 from tests.answers import ROOT
 

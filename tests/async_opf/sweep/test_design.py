@@ -22,8 +22,8 @@ from async_opf.sweep.policy_files import gather
 from async_opf.sweep.report import panels, sweep_page
 from async_opf.sweep.results import RunSummary
 from async_opf.sweep.task import pack, perform
-from scenarios import matpower
-from scenarios.reading.errors import InputError
+from scenarios.errors import InputError
+from scenarios.formats import matpower
 from study.report.plotting.chart import Chart
 from study.report.plotting.figure import draw
 from tests.answers import CASES

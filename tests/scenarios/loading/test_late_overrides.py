@@ -6,8 +6,8 @@ import pandapower as pp
 import pandapower.networks as pn
 import pytest
 
+from scenarios.errors import InputError
 from scenarios.loading import load
-from scenarios.reading.errors import InputError
 from tests.opendss_circuits import script
 
 OWN = {"id": "own", "bus": "farm", "kind": "pv", "s_max_mva": 0.1}

@@ -6,11 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import study
+from scenarios import text
 from scenarios.loading import SHIPPED
+from scenarios.loading.overrides import parse_assignment
+from scenarios.loading.yaml_format import format_yaml, parse_yaml
 from scenarios.per_unit import build_grid
-from scenarios.reading import text
-from scenarios.reading.overrides import parse_assignment
-from scenarios.reading.yaml_format import format_yaml, parse_yaml
 from study import InputError
 from tests.answers import chain
 from tests.feeders import mixed_scenario, with_healing_faults

@@ -5,9 +5,9 @@ import math
 import pandapower as pp
 import pytest
 
+from scenarios.errors import InputError
 from scenarios.loading import load
 from scenarios.per_unit import build_grid
-from scenarios.reading.errors import InputError
 from tests.pandapower_nets import CABLE, feeder
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")

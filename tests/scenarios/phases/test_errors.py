@@ -3,7 +3,7 @@
 import pytest
 
 import study
-from scenarios.reading.errors import InputError
+from scenarios.errors import InputError
 from tests.unbalanced import documented
 
 MATRIX = "[[0.35], [0.1, 0.36], [0.09, 0.1, 0.35]]"

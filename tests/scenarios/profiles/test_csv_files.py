@@ -10,8 +10,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from scenarios.errors import InputError
 from scenarios.profiles import sheet
-from scenarios.reading.errors import InputError
 
 
 def seconds(read, text, start):

@@ -5,7 +5,7 @@ from datetime import datetime, time, timedelta
 import openpyxl
 import pytest
 
-from scenarios.reading.errors import InputError
+from scenarios.errors import InputError
 
 PVGIS = """Latitude (decimal degrees):\t45.000
 Longitude (decimal degrees):\t8.000

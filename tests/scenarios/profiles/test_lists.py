@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import study
-from scenarios.reading.errors import InputError
-from scenarios.reading.yaml_format import format_yaml
+from scenarios.errors import InputError
+from scenarios.loading.yaml_format import format_yaml
 from tests.answers import chain
 from tests.timelines import PV, two_buses
 

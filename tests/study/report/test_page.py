@@ -16,8 +16,8 @@ from hypothesis import strategies as st
 import sim
 import study
 from grid.network import Bus, Grid, Line
+from scenarios.errors import InputError
 from scenarios.per_unit import build_grid
-from scenarios.reading.errors import InputError
 from study.report.contents import report_page
 from study.report.feeder.layout import WIDTH, lay_out
 from study.report.figures import figure_named

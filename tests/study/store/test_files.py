@@ -7,7 +7,7 @@ import pytest
 
 import study
 from async_opf import paper
-from scenarios.reading.errors import InputError
+from scenarios.errors import InputError
 from study.store.files import Files
 
 FAILING = """from agents.policies.primal import Primal, PrimalBus

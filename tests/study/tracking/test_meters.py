@@ -11,7 +11,7 @@ from agents import BusState, LinePolicy, LineState, LocalPolicy, Policy
 from agents.registry import BUILT_IN
 from grid.network import Bus, Grid, Line
 from grid.power_flow import OperatingPoint
-from scenarios.reading.errors import InputError
+from scenarios.errors import InputError
 from study.tracking.loop import Loop
 from study.tracking.meters import Meters
 from study.tracking.plant import Moment, Plant

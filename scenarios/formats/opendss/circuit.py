@@ -1,0 +1,126 @@
+"""What the child process tells of a solved circuit: plain values in the engine's units, which marshal can carry.
+
+Names are in lower case, an id is `class.name`, and complex numbers are real and imaginary parts in turn.
+"""
+
+from typing import TypedDict
+
+from scenarios.formats.opendss.script.tables import Table
+
+# Its files.
+OPENED = "opened"  # the ids of the branches that it is to open
+ANSWER = "answer"  # the circuit, or the problems
+PLACE = "place"  # the line that it has come to
+
+
+class Bus(TypedDict):
+    kv: float  # its base, between phases
+    nodes: list[int]
+    volts: list[float]
+    xy: tuple[float, float] | None
+
+
+class Terminal(TypedDict):
+    bus: str
+    nodes: list[int]
+    closed: list[bool]  # for each phase
+
+
+class Element(TypedDict):
+    id: str
+    place: str  # the file and line that define it
+    phases: int
+    terminals: list[Terminal]
+
+
+class Linear(Element):
+    siemens: list[float]  # the primitive admittance matrix, column by column
+
+
+class Passive(Linear):
+    length_km: float
+    rating_a: float | None  # of a transformer's first winding; of the others only where the script sets it
+    has_smaller_winding: bool  # than the first
+    through_kva: float  # in the solution
+    taps: list[float]
+    tap_ranges: list[tuple[int, float, float]]  # each regulated winding, counted from 0, and its range
+    steps: list[int]  # of a capacitor: which are on
+    is_switched: bool  # by a control; or it is open somewhere
+
+
+class Source(Linear):
+    kv: float
+    pu: float
+    angle_deg: float
+    sequence: str
+
+
+class Shunt(Element):
+    pairs: list[tuple[int, int]]  # the nodes that each of its phases lies between
+    is_delta: bool
+    dead: list[bool]  # for each pair, whether it has lost its supply
+    kv: float  # at which each pair draws its rated power
+    shape: str | None
+
+
+class Load(Shunt):
+    declared_kw: float
+    kw: float  # after the script's own multipliers
+    kvar: float
+    keeps_pf: bool  # when a shape gives its P alone
+    model: int
+    cvr: list[float]
+    zip: list[float]
+
+
+class Panels(TypedDict):
+    kw: float  # at the script's irradiance and temperature
+    inverter_kva: float
+    least_kw: float  # below which the inverter is off
+    most_kw: float
+    efficiency: tuple[list[float], list[float]]  # over the panels' power as a share of the inverter's rating
+    kvar_range: tuple[float, float]
+
+
+class Battery(TypedDict):
+    rated_kw: float
+    most_kw: float
+    idle_kw: float  # what it draws at rest
+
+
+class Injection(Shunt):
+    """A generator, PV system, battery or the like."""
+
+    kva: list[float]  # what each pair injects in the solution
+    keeps_pf: bool  # when its P changes; else it keeps its Q
+    kvar_per_kw: float  # of a PV system or battery that keeps its power factor
+    panels: Panels | None
+    battery: Battery | None
+
+
+class Shape(TypedDict):
+    interval_s: float  # 0 if it has `hours`
+    is_actual: bool
+    hours: bytes  # these are packed doubles
+    p: bytes
+    q: bytes
+    tables: list[Table]
+
+
+class Circuit(TypedDict):
+    place: str
+    frequency_hz: float
+    buses: dict[str, Bus]
+    bases_are_ours: bool
+    sets_frequency_late: bool
+    encoding: str  # of the names in its files
+    sources: list[Source]
+    passives: list[Passive]
+    loads: list[Load]
+    injections: list[Injection]
+    made_deltas: list[str]  # the ids of wyes whose star point floated
+    strays: list[str]  # the ids of what had to be disabled, as no source reaches it
+    busbars: dict[str, list[float]]  # the capacitances of what was given the least resistance, by its id
+    caveats: list[tuple[int, list[str], list[str]]]  # a position in `unmodelled.CAVEATS`, properties, and ids
+    shapes: dict[str, Shape]
+    notes: list[str]

@@ -1,0 +1,132 @@
+"""A solved circuit as a scenario's keys."""
+
+from collections import defaultdict
+from functools import partial
+from typing import Any
+
+from scenarios.document import Record
+from scenarios.errors import InputError
+from scenarios.formats.imported import Imported
+from scenarios.formats.notes import note
+from scenarios.formats.opendss import passives, shapes, shunts
+from scenarios.formats.opendss.as_declared import LEAST_OHM
+from scenarios.formats.opendss.circuit import Bus, Circuit, Panels, Source
+from scenarios.formats.opendss.topology import Topology, is_open
+from scenarios.formats.opendss.unmodelled import CAVEATS
+
+
+def converted(circuit: Circuit, use_opf_data: bool) -> Imported:
+    topology = Topology(circuit)
+    slacks = [passives.slack(sources) for sources in _sources_by_bus(circuit).values()]
+    if not slacks:
+        raise InputError(f"{circuit['place']}: the circuit has no Vsource that is enabled and closed")
+    elements = [each for p in circuit["passives"] if (each := passives.element(p, topology, use_opf_data))]
+    nodes = _nodes(slacks, elements)
+    loads = [(load, list(shunts.loads(load, nodes[load["terminals"][0]["bus"]]))) for load in circuit["loads"]]
+    injections = [
+        (each, list(shunts.devices(each, nodes[each["terminals"][0]["bus"]]))) for each in circuit["injections"]
+    ]
+    elements += (each for load, _ in loads for each in shunts.dead_phases(load, nodes[load["terminals"][0]["bus"]]))
+    network = {
+        "unbalanced": True,
+        "frequency_hz": circuit["frequency_hz"],
+        "slack": slacks,
+        "buses": [_bus(name, bus) for name, bus in circuit["buses"].items() if name in topology.reached],
+        "elements": elements,
+        "loads": [part for _, parts in loads for part in parts],
+        "opendss": _origin(
+            circuit, [load["id"] for load, parts in loads if [p["id"] for p in parts] != [load["id"][5:]]]
+        ),
+    }
+    imported = Imported(network, [part for _, parts in injections for part in parts], list(circuit["notes"]))
+    by_id = {element["id"]: element for element in elements}
+    imported.regulators = [
+        (by_id[passive["id"]]["terminals"][winding], (low, high))
+        for passive in circuit["passives"]
+        for winding, low, high in passive["tap_ranges"]
+        if passive["id"] in by_id
+        and passive["id"].startswith("transformer.")
+        and not any(map(is_open, passive["terminals"]))
+    ]
+    for injection, parts in injections:
+        if (panels := injection["panels"]) and panels["inverter_kva"] > 0:
+            imported.inverters |= {part["id"]: _inverter(panels, len(parts)) for part in parts}
+    if circuit["shapes"]:
+        imported.profiles = partial(shapes.profiles, circuit["shapes"], loads, injections, imported.inverters)
+    imported.flows = lambda: {passive["id"]: passive["through_kva"] for passive in circuit["passives"]}
+    impedances = {element["id"].rpartition(".")[0] for element in elements if element["id"].startswith("load.")}
+    unfed = [shunt["id"] for shunt, parts in (*loads, *injections) if not parts and shunt["id"] not in impedances]
+    _note_changes(imported.notes, circuit, topology, unfed)
+    _note_caveats(imported.notes, circuit, use_opf_data)
+    return imported
+
+
+def _inverter(panels: Panels, parts: int) -> dict[str, Any]:
+    """The limits of each of a PV system's equal parts."""
+    scale = 1e-3 / parts
+    limits = {"s_max_mva": panels["inverter_kva"] * scale, "p_max_mw": float(shapes.available_kw(panels, 1.0)) * scale}
+    absorbed, given = panels["kvar_range"]
+    if min(-absorbed, given) < panels["inverter_kva"]:
+        return limits | {"q_mvar": [absorbed * scale + 0.0, given * scale]}
+    return limits
+
+
+def _sources_by_bus(circuit: Circuit) -> dict[str, list[Source]]:
+    by_bus = defaultdict(list)
+    for source in circuit["sources"]:
+        if not is_open(end := source["terminals"][0]):
+            by_bus[end["bus"]].append(source)
+    return by_bus
+
+
+def _origin(circuit: Circuit, split_loads: list[str]) -> dict[str, Any]:
+    replaced = [*split_loads, *circuit["made_deltas"], *(injection["id"] for injection in circuit["injections"])]
+    switched = [passive for passive in circuit["passives"] if passive["is_switched"]]
+    return {
+        "sources": {bus: [each["id"] for each in sources] for bus, sources in _sources_by_bus(circuit).items()},
+        "replaced": list(dict.fromkeys([*replaced, *circuit["strays"]])),
+        "busbars": circuit["busbars"],
+        "steps": {passive["id"]: passive["steps"] for passive in switched if passive["steps"]},
+        "closed": {passive["id"]: [end["closed"] for end in passive["terminals"]] for passive in switched},
+        "lacks_bases": circuit["bases_are_ours"],
+        "sets_frequency_late": circuit["sets_frequency_late"],
+        "encoding": circuit["encoding"],
+    }
+
+
+def _bus(name: str, bus: Bus) -> dict[str, Any]:
+    return {"id": name, "kv": bus["kv"], **dict(zip("xy", bus["xy"] or (), strict=False))}
+
+
+def _nodes(slacks: list[Record], elements: list[Record]) -> dict[str, set[int]]:
+    nodes = defaultdict(set, {slack["bus"]: set(slack["phases"]) for slack in slacks})
+    for element in elements:
+        for terminal in element["terminals"]:
+            nodes[terminal["bus"]].update(terminal["nodes"])
+    return nodes
+
+
+def _note_changes(notes: list[str], circuit: Circuit, topology: Topology, unfed: list[str]) -> None:
+    unreached = (f"bus {name}" for name in circuit["buses"] if name not in topology.reached)
+    note(notes, unreached, "left out with all that is on it, as no source reaches it")
+    note(notes, [*unfed, *circuit["strays"]], "left out, as it is open or no source reaches it")
+    dead = (load["id"] for load in circuit["loads"] if any(load["dead"]) and load["id"] not in unfed)
+    note(notes, dead, "has lost its supply on a phase, and is an impedance there, as in OpenDSS")
+    deltas = (id for id in circuit["made_deltas"] if id not in unfed)
+    note(notes, deltas, "a wye whose star point has no ground, so it is connected as a delta")
+    autos = (each["id"] for each in circuit["passives"] if each["tap_ranges"] and each["id"].startswith("autotrans."))
+    note(notes, autos, "keeps the tap at which its control settles, even with `regulators: free`")
+    note(notes, circuit["busbars"], f"has so little impedance that OpenDSS loses it in rounding; given {LEAST_OHM} ohm")
+
+
+def _note_caveats(notes: list[str], circuit: Circuit, use_opf_data: bool) -> None:
+    for position, properties, ids in circuit["caveats"]:
+        caveat = CAVEATS[position]
+        if use_opf_data or not caveat.is_on_limits:
+            note(notes, ids, f"{', '.join(properties)}: {caveat.text}" if properties else caveat.text)
+    if use_opf_data:
+        rated = [each for each in circuit["passives"] if each["rating_a"]]
+        uneven = (each["id"] for each in rated if each["has_smaller_winding"])
+        note(notes, uneven, "rated at its first winding only, as in OpenDSS, though another winding has less kVA")
+        on_one_bus = (each["id"] for each in rated if len({end["bus"] for end in each["terminals"]}) == 1)
+        note(notes, on_one_bus, "lies on one bus, so its rating is no limit")

@@ -1,0 +1,160 @@
+"""setpoints.dss: after the master file and this one, a `Solve` in OpenDSS has our voltages."""
+
+import json
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import cast
+
+from grid.network import Grid
+from grid.phases.feeder import PhaseGrid
+from grid.phases.network import GROUND, Pair, PhaseBus
+from grid.power_flow import Controls
+from scenarios.formats.opendss import as_declared
+from scenarios.formats.opendss.script.words import quoted
+from scenarios.schema.network import NetworkSpec
+from scenarios.schema.opendss import OpenDssSpec
+from scenarios.schema.scenario import Scenario
+
+
+def setpoints_script(scenario: Scenario, grid: Grid, controls: Controls, load_factor: float, status: str) -> bytes:
+    """For a network that came from OpenDSS. The `grid` has its loads multiplied by `load_factor` already."""
+    network, feeder = scenario.network, cast(PhaseGrid, grid)
+    script, names = cast(OpenDssSpec, network.opendss), _NewNames()
+    sections = {
+        "One snapshot, with the controls off": _settings(network, script),
+        "Sources": _sources(network, script, feeder, controls),
+        "Taps": _taps(network, feeder, controls),
+        "Capacitors and switches": _switches(script),
+        "Busbars that would be lost in rounding": (as_declared.busbar(_word(k), v) for k, v in script.busbars.items()),
+        "Elements that no source reaches, or that others below stand in for": (
+            f"Disable {_word(id)}" for id in script.replaced
+        ),
+        "Loads": _loads(network, script, feeder, load_factor, names),
+        "Devices": _devices(feeder, controls, names),
+        "Each load keeps its declared model at any voltage": as_declared.commands(_zip_shares(network, script), ()),
+    }
+    lines = [
+        f"! The set-points that async-opf found for {_remark(scenario.name)}. Its status: {status}.",
+        "! In OpenDSS: Redirect to the master file, Redirect to this one, and Solve.",
+    ]
+    for title, commands in sections.items():
+        if written := list(commands):
+            lines += ["", f"! {title}", *written]
+    return "\n".join([*lines, ""]).encode(script.encoding, "replace")
+
+
+def _word(name: str) -> str:
+    """A name that OpenDSS takes as one value, whatever a user has made of it."""
+    return name if re.fullmatch(r"[\w.+-]+", name) else quoted(re.sub(r'[\x00-\x1f\x7f]|"(?=.*\})', "_", name))
+
+
+def _remark(text: str) -> str:
+    return json.dumps(text)
+
+
+def _settings(network: NetworkSpec, script: OpenDssSpec) -> Iterator[str]:
+    yield "Set mode=snapshot controlmode=off loadmodel=powerflow loadmult=1 genmult=1 year=0"
+    yield "Set maxiterations=2000 tolerance=1e-8"
+    if script.sets_frequency_late:
+        yield f"Edit Vsource.source frequency={network.frequency_hz:g} basefreq={network.frequency_hz:g}"
+    if script.lacks_bases:
+        yield "MakeBusList"
+        yield from (f"SetkVBase bus={_word(bus.id)} kvll={bus.kv:.12g}" for bus in network.buses)
+
+
+def _sources(network: NetworkSpec, script: OpenDssSpec, grid: PhaseGrid, controls: Controls) -> Iterator[str]:
+    vm_pu = dict(zip((grid.buses[position].id for position in grid.supplies), controls.slack_vm.tolist(), strict=True))
+    for slack in network.slack:
+        for id, (share, angle_deg) in zip(script.sources.get(slack.bus, ()), slack.phasors, strict=False):
+            yield f"Edit {_word(id)} pu={vm_pu[slack.bus] * share:.12g} angle={angle_deg:.12g}"
+
+
+def _taps(network: NetworkSpec, grid: PhaseGrid, controls: Controls) -> Iterator[str]:
+    taps = dict(zip((tap.id for line in grid.lines for tap in line.taps), controls.ratios.tolist(), strict=True))
+    taps.update(fixed for line in grid.lines for fixed in line.fixed_taps)
+    for element in network.elements:
+        for winding, terminal in enumerate(element.terminals, 1):
+            if terminal.tap:
+                ratio = taps.get(f"{element.id}.{winding}") or taps.get(element.id, terminal.tap)
+                yield f"Edit {_word(element.id)} wdg={winding} tap={ratio:.12g}"
+
+
+def _switches(script: OpenDssSpec) -> Iterator[str]:
+    for id, terminals in script.closed.items():
+        for terminal, phases in enumerate(terminals, 1):
+            by_conductor = {0: phases[0]} if len(set(phases)) == 1 else dict(enumerate(phases, 1))
+            yield from (f"{'Close' if on else 'Open'} {_word(id)} {terminal} {k}" for k, on in by_conductor.items())
+    for id, steps in script.steps.items():
+        yield f"Edit {_word(id)} states=[{' '.join(str(int(step)) for step in steps)}]"
+
+
+def _loads(
+    network: NetworkSpec, script: OpenDssSpec, grid: PhaseGrid, load_factor: float, names: "_NewNames"
+) -> Iterator[str]:
+    own = _script_loads(network, script)
+    for origin, name in own.items():
+        load = network.loads[origin]
+        kva = complex(load.p_mw, load.q_mvar) * 1e3 * (network.load_scale * load_factor if load.scaled else 1)
+        yield f"Edit {_word(name)} {_power(kva)}"
+    for bus in grid.buses:
+        for term in bus.loads:
+            if term.origin not in own:
+                id = network.loads[term.origin].id or bus.id
+                law = f"model=4 cvrwatts={term.exponent:g} cvrvars={term.exponent:g}"
+                place = _between(bus, term.across, bus.kv / math.sqrt(3))
+                yield f"New Load.{names.after(id)} {place} {_power(term.power * 1e3)} {law}  ! {_remark(id)}"
+    for element in network.elements:
+        if element.id.startswith("load."):  # a phase of a load that has lost its supply
+            ohms, (end, *_) = 1 / complex(element.g_s[0][0], element.b_s[0][0]), element.terminals
+            buses = " ".join(f"bus{k}={_word(f'{end.bus}.{node}')}" for k, node in enumerate(end.nodes, 1))
+            yield f"New Reactor.{names.after(element.id)} phases=1 {buses} z=[{ohms.real:.12g} {ohms.imag:.12g}]"
+
+
+def _script_loads(network: NetworkSpec, script: OpenDssSpec) -> dict[int, str]:
+    """The names of the loads that OpenDSS has already, by their positions."""
+    replaced = set(script.replaced)
+    named = enumerate(load.name if load.name == f"load.{load.id}" else None for load in network.loads)
+    return {origin: name for origin, name in named if name and name not in replaced}
+
+
+def _zip_shares(network: NetworkSpec, script: OpenDssSpec) -> dict[str, tuple[float, ...]]:
+    loads = _script_loads(network, script).items()
+    return {_word(name): shares for origin, name in loads if (shares := network.loads[origin].zip)}
+
+
+def _devices(grid: PhaseGrid, controls: Controls, names: "_NewNames") -> Iterator[str]:
+    """A generator or load of one phase for each pair of conductors, which share the device's power equally."""
+    sites = ((bus, *each) for bus in grid.buses for each in zip(bus.devices, bus.connections, strict=True))
+    for (bus, device, pairs), mva in zip(sites, controls.setpoints.tolist(), strict=True):
+        kind = "Load" if device.sign > 0 else "Generator"
+        for pair in pairs:
+            across = bus.no_load[pair[0]] - (0 if pair[1] == GROUND else bus.no_load[pair[1]])
+            place, power = _between(bus, pair, abs(across) * bus.kv / math.sqrt(3)), _power(mva * 1e3 / len(pairs))
+            yield f"New {kind}.{names.after(device.id)} {place} {power} model=1  ! {_remark(device.id)}"
+
+
+def _between(bus: PhaseBus, pair: Pair, kv: float) -> str:
+    first, second = (0 if position == GROUND else bus.nodes[position] for position in pair)
+    return f"phases=1 bus1={_word(f'{bus.id}.{first}.{second}')} kV={kv:.12g}"
+
+
+def _power(kva: complex) -> str:
+    return f"kW={kva.real:.12g} kvar={kva.imag:.12g}"
+
+
+class _NewNames:
+    """OpenDSS ignores letter case, and gives a meaning to most signs."""
+
+    def __init__(self) -> None:
+        self._taken: set[str] = set()
+        self._uses: dict[str, int] = defaultdict(int)
+
+    def after(self, id: str) -> str:
+        name = stem = "opf_" + re.sub(r"[^a-z0-9_-]", "_", id.lower())
+        while name in self._taken:
+            self._uses[stem] += 1
+            name = f"{stem}_{self._uses[stem] + 1}"
+        self._taken.add(name)
+        return name

@@ -1,0 +1,47 @@
+"""`network.open` on a net, and the flows by which the branches to open are chosen."""
+
+import copy
+import math
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import pandapower
+
+from scenarios.errors import InputError
+from scenarios.formats.opening import require_branches
+from scenarios.formats.pandapower.tables import blaming_the_net
+
+_BRANCHES = ("line", "trafo", "trafo3w", "impedance", "switch")
+
+
+def take_out(net: Any, opened: Sequence[str], ids: dict[str, tuple[str, int]]) -> None:
+    require_branches(opened, ids)
+    for table, index in map(ids.__getitem__, opened):
+        net[table].at[index, "closed" if table == "switch" else "in_service"] = False
+
+
+def rows_as_saved(net: Any) -> dict[str, tuple[str, int]]:
+    """The table and index of each branch of a user's net, by its id."""
+    return {f"{table}{index}": (table, index) for table in _BRANCHES for index in net[table].index}
+
+
+def rows_as_checked(net: Any) -> dict[str, tuple[str, int]]:
+    """The same for a checked copy, whose rows are numbered anew."""
+    return {id: (table, index) for table in _BRANCHES for index, id in net[table].id.items()}
+
+
+def meshed_flows(checked: Any) -> dict[str, float]:
+    """In MVA, from runpp. Nothing if that finds no solution."""
+    net = copy.deepcopy(checked)
+    try:
+        with blaming_the_net(), warnings.catch_warnings(action="ignore"):
+            pandapower.runpp(net, numba=False)
+    except InputError:
+        return {}
+    # One winding of three cannot be taken out.
+    flows = {f"{id}-{side}": math.inf for id in net.trafo3w.id for side in ("hv", "mv", "lv")}
+    for table, end in (("line", "from"), ("trafo", "hv"), ("impedance", "from"), ("switch", "from")):
+        powers = net[f"res_{table}"].reindex(net[table].index, columns=[f"p_{end}_mw", f"q_{end}_mvar"]).fillna(0.0)
+        flows.update(zip(net[table].id, (math.hypot(p, q) for p, q in powers.to_numpy()), strict=True))
+    return flows

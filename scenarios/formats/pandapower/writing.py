@@ -1,0 +1,104 @@
+"""The way back: a copy of a net in the state that a run ended in."""
+
+import copy
+from collections import defaultdict
+from typing import Any
+
+import pandapower
+
+from scenarios.errors import InputError, listing
+from scenarios.formats.imported import Imported
+from scenarios.formats.pandapower.opening import rows_as_saved, take_out
+from scenarios.formats.pandapower.reading import model_options
+from scenarios.formats.pandapower.state import State
+from scenarios.formats.pandapower.tables import blaming_the_net
+from scenarios.formats.pandapower.translation import translate
+from scenarios.formats.pandapower.written_injections import write_devices, write_loads, write_slacks
+from scenarios.schema.network import NetworkSpec
+
+_SAME_VOLTAGE_PU = 1e-6
+_NOT_THE_RUNS = "it is not the network that this run was made from"
+
+
+def net_in_state(net: Any, state: State) -> Any:
+    """A net that was read as an OPF was read without its `user_pf_options`, so the copy keeps them only if they fit."""
+    options = model_options(net.get("user_pf_options"))
+    if options := {key: value for key, value in options.items() if not key.startswith("enforce_")}:
+        try:
+            return _written(net, state, options)
+        except InputError:
+            pass
+    return _written(net, state, {})
+
+
+def _written(original: Any, state: State, options: dict[str, Any]) -> Any:
+    net, network = copy.deepcopy(original), state.scenario.network
+    net.user_pf_options = options
+    take_out(net, network.opened, rows_as_saved(net))
+    saved = _without_gens(net)
+    _require_same_elements(saved, network)
+    write_loads(net, saved, state)
+    write_devices(net, state)
+    write_slacks(net, state)
+    _write_capacitors(net, saved, network)
+    _write_ratios(net, saved, state)
+    _require_same_voltages(net, state)
+    return net
+
+
+def _without_gens(net: Any) -> Imported:
+    """Their saved set-points may have no power flow."""
+    passive = copy.copy(net)
+    passive.gen = net.gen[net.gen.slack.eq(True)]
+    return translate(passive, use_opf_data=False)
+
+
+def _require_same_elements(saved: Imported, network: NetworkSpec) -> None:
+    theirs = {f"bus {bus['id']}" for bus in saved.network["buses"]}
+    theirs |= {branch["id"] for branch in (*saved.network["lines"], *saved.network["transformers"])}
+    ours = {f"bus {bus.id}" for bus in network.buses} | {branch.id for branch in network.branches}
+    for only, holder in ((ours - theirs, "the run"), (theirs - ours, "the net")):
+        if only:
+            raise InputError(f"{_NOT_THE_RUNS}: only {holder} has {listing(sorted(only), most=5)}")
+
+
+def _write_capacitors(net: Any, saved: Imported, network: NetworkSpec) -> None:
+    added: dict[str, complex] = defaultdict(complex)
+    for capacitor in network.capacitors:
+        added[capacitor.bus] += complex(capacitor.p_mw, capacitor.q_mvar)
+    for record in saved.network["capacitors"]:
+        added[record["bus"]] -= complex(record["p_mw"], record["q_mvar"])
+    for bus, power in added.items():
+        if abs(power) > 1e-9 and bus.isdigit():
+            pandapower.create_shunt(net, int(bus), q_mvar=-power.imag, p_mw=power.real)
+
+
+def _write_ratios(net: Any, saved: Imported, state: State) -> None:
+    """Our ratio is on the high side, where a change leaves the impedance alone. So a tap elsewhere cannot give it."""
+    for branch in saved.network["transformers"]:
+        factor = state.ratios[branch["id"]] / branch["ratio"]
+        if abs(factor - 1) < 1e-12:
+            continue
+        for part in branch.get("parts", [branch]):
+            if not (index := part["id"].removeprefix("trafo")).isdigit():
+                raise InputError(f"{part['id']}: its ratio has changed, and only that of a trafo can be written")
+            row = net.trafo.loc[int(index)].dropna()
+            is_plain = not (row.get("tap_step_degree") or row.get("tap_dependency_table"))
+            has_tap = row.get("tap_changer_type") == "Ratio" and {"tap_pos", "tap_neutral"} <= set(row.index)
+            if is_plain and has_tap and row.get("tap_side") == "hv" and (step := row.get("tap_step_percent", 0) / 100):
+                tapped = (1 + (row.tap_pos - row.tap_neutral) * step) * factor
+                column, value = "tap_pos", row.tap_neutral + (tapped - 1) / step
+            else:
+                column, value = "vn_hv_kv", row.vn_hv_kv * factor
+            net.trafo[column] = net.trafo[column].astype(float)
+            net.trafo.at[int(index), column] = value
+
+
+def _require_same_voltages(net: Any, state: State) -> None:
+    with blaming_the_net():
+        pandapower.runpp(net, max_iteration=50, numba=False)
+    theirs = {str(index): vm for index, vm in net.res_bus.vm_pu.dropna().items()}
+    if differing := [bus for bus, vm in theirs.items() if abs(vm - state.vm_pu.get(bus, 0.0)) > _SAME_VOLTAGE_PU]:
+        bus = max(differing, key=lambda bus: abs(theirs[bus] - state.vm_pu.get(bus, 0.0)))
+        found = f"runpp gives bus {bus} {theirs[bus]:.6f} pu, and the run {state.vm_pu.get(bus, 0.0):.6f}"
+        raise InputError(f"{_NOT_THE_RUNS}, or one of them has changed since: with the run's set-points, {found}")

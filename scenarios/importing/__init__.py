@@ -1,1 +1,0 @@
-"""The steps that the readers of other tools' networks share."""
