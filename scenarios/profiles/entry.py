@@ -35,7 +35,7 @@ class TimeKeys(Spec):
 
     time: Annotated[tuple[Id, ...], BeforeValidator(_as_names)] = ()
     time_unit: Annotated[PositiveDuration, BeforeValidator(_as_unit)] | None = None
-    time_zone: Annotated[Any, PlainValidator(_as_zone)] = None
+    time_zone: Annotated[Any, PlainValidator(_as_zone)] | None = None
     dates: Annotated[Order, BeforeValidator(lowered)] | None = None
     year: Annotated[int, Field(ge=1900, le=2200)] | None = None
 

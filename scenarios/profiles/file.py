@@ -18,6 +18,7 @@ from scenarios.profiles.numbers import has_number, parse_numbers, shown_decimal,
 from scenarios.profiles.sheet import Column, Sheet, csv_sheet, is_time
 from scenarios.profiles.table import Flags, Floats
 from scenarios.profiles.time_columns import clock_headers, find_time, read_time
+from scenarios.profiles.timing import without_leap_days
 from scenarios.schema.fields import name_key
 from scenarios.text import read_text
 
@@ -28,8 +29,11 @@ _DIGIT = re.compile(r"\d")
 class ProfileFile:
     """The file of one entry: the times of its rows, and the columns that can be profiles."""
 
-    def __init__(self, entry: Entry, near: Collection[int] = ()) -> None:
-        """`near` has the days since 1970 that the scenario may be about, which place dates that leave doubt."""
+    def __init__(self, entry: Entry, near: Collection[int] = (), is_alone: bool = True) -> None:
+        """`near` has the days since 1970 that the scenario may be about, which place dates that leave doubt.
+
+        A file that `is_alone` may skip a leap day, which would put it a day apart from others.
+        """
         self.entry = entry
         self.notes: list[str] = []
         self.sheet = _chosen_rows(self._opened(), entry.where)
@@ -40,6 +44,8 @@ class ProfileFile:
         self._check_layout()
         with self._naming_the_row(self._time.columns[0]):
             self.timing = read_time(self.sheet, self._time, entry, self._time_numbers, near)
+        if is_alone:
+            self.timing = without_leap_days(self.timing)
         self.notes += self.timing.notes
         lines = self.sheet.lines
         if ends := [f"row {line}" for line in self._blank_lines if not lines[0] < line < lines[-1]]:

@@ -13,7 +13,8 @@ from scenarios.schema.stamps import DAY_S
 
 def open_files(entries: Sequence[Entry], start_days: Collection[int]) -> list[ProfileFile]:
     """A typical year takes the year of the timeline's start, or else of another file."""
-    files = [ProfileFile(entry, start_days) for entry in entries]
+    is_alone = len({str(entry.file) for entry in entries}) == 1
+    files = [ProfileFile(entry, start_days, is_alone) for entry in entries]
     first_days = [
         int(calendar.wall_s(file.timing.times_s[0]) // DAY_S)
         for file in files
@@ -21,7 +22,7 @@ def open_files(entries: Sequence[Entry], start_days: Collection[int]) -> list[Pr
     ]
     if start_days or not first_days:
         return files
-    return [ProfileFile(file.entry, [max(first_days)]) if file.timing.has_no_year else file for file in files]
+    return [ProfileFile(file.entry, [max(first_days)], is_alone) if file.timing.has_no_year else file for file in files]
 
 
 class Lineup:

@@ -1,6 +1,5 @@
 """The times of a file's rows. Time runs forward and evenly, though local clocks skip and repeat an hour."""
 
-import calendar
 import zoneinfo
 from dataclasses import dataclass, field
 from datetime import timedelta, timezone, tzinfo
@@ -59,6 +58,28 @@ class Timing:
             raise RowError(self.lines[row], cause)
 
 
+def without_leap_days(timing: Timing) -> Timing:
+    """Weather data often leave out 29 February. Let the calendar jump over it, so that time runs on with no gap."""
+    for row in timing.gaps():
+        calendar = timing.calendar
+        before_s, after_s = timing.times_s[row - 1 : row + 1]
+        missing_s = after_s - before_s - (timing.interval_s or 0)
+        if not calendar or abs(missing_s - DAY_S) > 1:
+            continue
+        middle = calendar.date_at((before_s + after_s) / 2)
+        if (middle.month, middle.day) != (2, 29):
+            continue
+        earlier = [shift for shift in calendar.shifts if shift[0] < after_s]
+        later = [(after_s, earlier[-1][1] if earlier else 0.0), *calendar.shifts[len(earlier) :]]
+        shifts = (*earlier, *((float(from_s - DAY_S), shift_s + DAY_S) for from_s, shift_s in later))
+        # Time no longer keeps step with UTC, so the calendar loses its zone.
+        calendar = calendar.model_copy(update={"shifts": shifts, "origin": calendar.origin.replace(tzinfo=None)})
+        seconds = timing.seconds - DAY_S * (timing.seconds >= after_s)
+        note = f"it leaves out the leap day of {middle.year}, and so does the run"
+        timing = Timing(seconds, calendar, [*timing.notes, note])
+    return timing
+
+
 def _regular_interval(steps: Floats) -> float | None:
     """The interval that two thirds of the rows keep, and three at least."""
     usual = float(np.median(steps)) if len(steps) else 0
@@ -94,7 +115,7 @@ def timing_of_clock(wall_s: Any, offsets_s: Any, zone: tzinfo | None) -> Timing:
     if shifts and origin.tzinfo is None:
         moments = listing((f"{as_date(wall_s.iloc[row]):%Y-%m-%d %H:%M}" for row in changes), 4)
         timing.notes.append(
-            f"the clock jumps at {moments}, which is taken for daylight saving time or a leap day left out, "
+            f"the clock jumps at {moments}, which is taken for daylight saving time, "
             "and not for a gap or a repeat; `time_zone` settles it"
         )
     return timing
@@ -134,11 +155,6 @@ def _clock_jumps(wall_s: Floats) -> Floats:
             last_change_s = wall_s[row]
         elif not is_regular:
             break  # such steps are this series' habit
-    if is_regular:  # weather data often leave out 29 February
-        for row in np.flatnonzero(abs(steps - DAY_S - usual) < tolerance):
-            after = as_date(wall_s[row + 1])
-            if calendar.isleap(after.year) and (after.month, after.day) == (3, 1) and after.hour * HOUR_S <= usual:
-                jumps_s[row + 1] = DAY_S
     return jumps_s
 
 

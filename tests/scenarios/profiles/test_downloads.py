@@ -237,9 +237,10 @@ def test_empty_ends_shorten_the_timeline_with_a_note(read, text):
     assert has_note(scenario, " end")
 
 
-def test_a_leap_day_that_is_left_out_is_no_gap(read):
+@pytest.mark.parametrize("zone", [None, "UTC"])
+def test_a_leap_day_that_is_left_out_is_no_gap(read, zone):
     stamps = ["02-28 21", "02-28 22", "02-28 23", "03-01 00", "03-01 01"]
-    scenario = read("t,x\n" + "".join(f"2020-{stamp}:00,1\n" for stamp in stamps), "x")
+    scenario = read("t,x\n" + "".join(f"2020-{stamp}:00,1\n" for stamp in stamps), "x", time_zone=zone)
     assert scenario.span.for_s == 4 * 3600
     assert scenario.profiles.calendar.date_at(scenario.span.end_s) == datetime(2020, 3, 1, 1)
     assert has_note(scenario, "leap day")

@@ -78,6 +78,16 @@ def test_a_file_that_nobody_follows_does_not_move_time_0(follow):
     assert (span.start, span.for_s) == (0, 7200)
 
 
+def test_a_missing_leap_day_does_not_put_two_files_a_day_apart(follow):
+    files = [
+        {"name": "a", "file": hours("2024-02-28", 96)},
+        {"name": "b", "file": hours("2023-02-28", 72), "year": 2024},
+    ]
+    with pytest.raises(InputError, match="a gap: 90000 s"):
+        follow(files, "a", "b")
+    assert follow(files, "a", "b", timeline={"start": "2024-03-01"}).span.for_s == 47 * 3600
+
+
 def test_times_of_day_fall_on_the_day_of_the_start(follow, tmp_path):
     clocks = {"name": "b", "file": saved(hours("2000-01-01", 24), tmp_path / "b.csv", "%H:%M")}
     dated = {"name": "a", "file": hours("2024-05-01", 72)}
