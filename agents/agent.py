@@ -78,11 +78,11 @@ class Agent:
             if isinstance(self.view, BusView):
                 if not isinstance(state, BusState) or len(state.setpoints) != len(self.view.bus.devices):
                     raise TypeError("state() must return a BusState with a set-point for each of view.bus.devices")
-                _require_one_each(state.voltages, "voltages", self.view.bus, "nodes")
+                _require_one_each(state.voltages, "voltages", self.view.bus.node_count, "nodes")
             elif not isinstance(state, LineState):
                 raise TypeError("state() must return a LineState")
             else:
-                _require_one_each(state.taps, "taps", cast(LineView, self.view).line, "taps")
+                _require_one_each(state.taps, "taps", len(cast(LineView, self.view).line.ratio_ranges), "taps")
         except POLICY_FAULTS as error:
             raise self._blame(error, now, self.policy.state) from error
         return state
@@ -139,9 +139,9 @@ class Agent:
         return PolicyError(f"{users_line(error, running)}: {self.view.address} at {now:.3f} s: {describe(error)}")
 
 
-def _require_one_each(values: Sized, name: str, element: object, parts: str) -> None:
-    if len(values) and len(values) != len(wanted := getattr(element, parts, values)):
-        raise TypeError(f"state() gave {len(values)} {name}, and must give one for each of its {len(wanted)} {parts}")
+def _require_one_each(values: Sized, name: str, count: int, parts: str) -> None:
+    if len(values) and len(values) != count:
+        raise TypeError(f"state() gave {len(values)} {name}, and must give one for each of its {count} {parts}")
 
 
 def mailbox_for(view: View, faults: Faults, random: Random, deliver: Deliver, traffic: Traffic) -> Mailbox:

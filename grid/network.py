@@ -1,20 +1,61 @@
-"""Buses and lines, and the radial feeders that they form."""
+"""Buses and lines, and the radial feeders that they form.
+
+`Bus` and `Line` are what every element offers, and each comes in two kinds. A balanced feeder is modelled by its
+positive sequence, with the `SequenceBus` and `SequenceLine` of this module. An unbalanced one is modelled conductor by
+conductor, with the `PhaseBus` and `PhaseLine` of `grid.phases`. Code that serves both asks the element for what it
+needs, and never which kind it is.
+"""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
+from grid.copying import copier
 from grid.device import UNLIMITED, Device, Range
+
+Rows = list[list[complex]]  # a small matrix
 
 
 def amperes_per_unit(kv: float) -> float:
+    """The base current of a balanced feeder at that line-to-line voltage."""
     return 1000 / (math.sqrt(3) * kv)
 
 
+class LoadModel(NamedTuple):
+    """One load of a bus. It draws `power` |U|^`exponent`, with U the voltage across it."""
+
+    power: complex
+    exponent: float = 0.0
+    origin: int | None = None  # the position of the scenario's load that it is a part of; None for all at its bus
+    is_scaled: bool = True  # fixed generation does not follow a change of all loads
+
+
+class LinearBus(NamedTuple):
+    """A bus, linearised at no load. Each row has an entry for each of its nodes."""
+
+    voltages: list[complex]
+    device_currents: Rows  # for each device, the currents that one unit of its power draws
+    limit_currents: Rows  # the same for a unit of power across each voltage that has limits
+
+
+class LinearLine(NamedTuple):
+    """A line, linearised at no load: V_far = `voltage_gain` V_near − `impedance` I_far.
+
+    The current into its near end is `current_gain` I_far.
+    """
+
+    voltage_gain: Rows
+    current_gain: Rows
+    impedance: Rows
+
+
 @dataclass(frozen=True, slots=True)
-class Bus:
+class Bus(ABC):
+    """A place where lines meet, with its loads, shunts and controllable devices."""
+
     id: str
     kv: float
     vm_range: Range
@@ -25,16 +66,40 @@ class Bus:
     angle: float = 0.0  # of a slack, in radians
 
     @property
+    @abstractmethod
+    def node_count(self) -> int:
+        """How many voltage phasors it has."""
+
+    @property
+    @abstractmethod
+    def load_models(self) -> list[LoadModel]:
+        """Its loads, each of which has a meter of its own."""
+
+    @abstractmethod
+    def with_load_powers(self, powers: Sequence[complex]) -> Self:
+        """With a new `power` for each of its `load_models`. If none differs, it is the same object."""
+
+    @abstractmethod
+    def linearised(self) -> LinearBus: ...
+
+    @property
     def has_load(self) -> bool:
-        return bool(self.load)
+        return any(load.power and load.is_scaled for load in self.load_models)
 
     def with_load_scaled(self, factor: float) -> Self:
-        return replace(self, load=self.load * factor)
+        powers = [load.power * factor if load.is_scaled else load.power for load in self.load_models]
+        return self.with_load_powers(powers)
+
+    def with_devices(self, devices: tuple[Device, ...], supply: Device | None) -> Self:
+        """With new limits or welfare for its devices and its substation. If none differs, it is the same object."""
+        if devices == self.devices and supply == self.supply:
+            return self
+        return copier(type(self), "devices", "supply")(self, devices, supply)
 
 
 @dataclass(frozen=True, slots=True)
-class Line:
-    """A line or transformer: an ideal ratio at the `from` end, then a π model with `shunt` at each of its ends."""
+class Line(ABC):
+    """What joins two buses: a line, a switch or a transformer."""
 
     id: str
     from_bus: str
@@ -47,12 +112,61 @@ class Line:
     max_power: float = math.inf
 
     @property
-    def has_tap_changer(self) -> bool:
-        return self.ratio_range[0] < self.ratio_range[1]
+    @abstractmethod
+    def ratio_ranges(self) -> list[Range]:
+        """The range of each ratio that it has among the grid's controls."""
+
+    @property
+    @abstractmethod
+    def has_tap_changer(self) -> bool: ...
+
+    @abstractmethod
+    def linearised(self) -> LinearLine: ...
 
     @property
     def middle_ratio(self) -> float:
         return (self.ratio_range[0] + self.ratio_range[1]) / 2
+
+
+@dataclass(frozen=True, slots=True)
+class SequenceBus(Bus):
+    """A bus of a balanced feeder. It has one voltage, and one load of constant power."""
+
+    @property
+    def node_count(self) -> int:
+        return 1
+
+    @property
+    def load_models(self) -> list[LoadModel]:
+        return [LoadModel(self.load)]
+
+    def with_load_powers(self, powers: Sequence[complex]) -> Self:
+        (load,) = powers
+        bus: Self = self if load == self.load else _with_load(self, load)
+        return bus
+
+    def linearised(self) -> LinearBus:
+        return LinearBus(voltages=[1], device_currents=[[1] for _ in self.devices], limit_currents=[[1]])
+
+
+_with_load: Callable[[Any, complex], Any] = copier(SequenceBus, "load")
+
+
+@dataclass(frozen=True, slots=True)
+class SequenceLine(Line):
+    """A line of a balanced feeder: an ideal ratio at the `from` end, then a π model with `shunt` at each end."""
+
+    @property
+    def ratio_ranges(self) -> list[Range]:
+        return [self.ratio_range]
+
+    @property
+    def has_tap_changer(self) -> bool:
+        return self.ratio_range[0] < self.ratio_range[1]
+
+    def linearised(self) -> LinearLine:
+        """Its shunts and its ratio are left out, so that either end may be the near one."""
+        return LinearLine(voltage_gain=[[1]], current_gain=[[1]], impedance=[[self.z]])
 
 
 @dataclass(frozen=True, slots=True)
@@ -119,7 +233,8 @@ class Grid:
 
     @cached_property
     def ratio_ranges(self) -> list[Range]:
-        return [line.ratio_range for line in self.lines]
+        """Of all the ratios among the controls, line by line."""
+        return [ratio_range for line in self.lines for ratio_range in line.ratio_ranges]
 
     @cached_property
     def watched_voltages(self) -> list[WatchedVoltage]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import cast
 
 from grid.device import UNLIMITED, Device, Range, Welfare, clip
-from grid.network import Bus, Grid, Line, amperes_per_unit
+from grid.network import Bus, Grid, Line, SequenceBus, SequenceLine, amperes_per_unit
 from grid.scale import path_impedance
 from scenarios.schema.devices import DeviceSpec, WelfareSpec
 from scenarios.schema.network import BusSpec, LineSpec, SlackSpec, TransformerSpec
@@ -40,7 +40,9 @@ def _buses(scenario: Scenario) -> tuple[Bus, ...]:
     for device in scenario.devices:
         devices[device.bus].append(_device(device))
     buses = {
-        bus.id: Bus(bus.id, bus.kv, _band(bus, scenario.limits), load[bus.id], shunt[bus.id], tuple(devices[bus.id]))
+        bus.id: SequenceBus(
+            bus.id, bus.kv, _band(bus, scenario.limits), load[bus.id], shunt[bus.id], tuple(devices[bus.id])
+        )
         for bus in network.buses
     }
     for slack in network.slack:
@@ -99,7 +101,7 @@ def _line(spec: LineSpec, kv: float, frequency_hz: float, impedance_scale: float
     numbers = spec.r_ohm_per_km, spec.x_ohm_per_km, spec.g_us_per_km, spec.c_nf_per_km, spec.max_i_a
     r, x, g_us, c_nf, max_i_a = cast(tuple[float, ...], numbers)  # a matrix makes the network unbalanced
     siemens_per_km = complex(g_us * 1e-6, math.tau * frequency_hz * c_nf * 1e-9)
-    return Line(
+    return SequenceLine(
         spec.id,
         spec.from_bus,
         spec.to_bus,
@@ -111,7 +113,7 @@ def _line(spec: LineSpec, kv: float, frequency_hz: float, impedance_scale: float
 
 
 def _transformer(spec: TransformerSpec) -> Line:
-    return Line(
+    return SequenceLine(
         spec.id,
         spec.from_bus,
         spec.to_bus,

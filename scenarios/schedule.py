@@ -3,19 +3,21 @@
 import math
 from collections import defaultdict
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 from grid.copying import copier
 from grid.device import Device, Range, clip
 from grid.network import Bus, Grid
 from scenarios.schema.devices import DeviceSpec
-from scenarios.schema.network import LoadSpec
+from scenarios.schema.network import LoadSpec, NetworkSpec
 from scenarios.schema.scenario import Event, Scenario
 from scenarios.schema.timeline import Timeline
 
 Factors = dict[str | None, float]  # by the name of a profile; 1 for None
+Term = tuple[float, float, str | None, str | None]  # P and Q, and the names of their profiles
+Load = tuple[list[Term], bool]  # what adds up to one load of a bus, and whether it follows a change of all loads
 
-_bus_with, _device_with = copier(Bus, "load", "devices", "supply"), copier(Device, "p_range", "q_range")
+_device_with = copier(Device, "p_range", "q_range")
 
 
 class Schedule:
@@ -26,12 +28,7 @@ class Schedule:
         self._names = list({name: None for _, name in scenario.profile_uses()})
         self._factors: tuple[Factors, float] | None = None
         self._specs = {spec.id: spec for spec in scenario.devices if spec.profile or spec.q_profile}
-        network = scenario.network
-        self._load_names = [_profiles_of(load, network.load_profile) for load in network.loads]
-        self._loads: dict[str, list[tuple[float, float, str | None, str | None]]] = defaultdict(list)
-        for load, names in zip(network.loads, self._load_names, strict=True):
-            self._loads[load.bus].append((load.p_mw * network.load_scale, load.q_mvar * network.load_scale, *names))
-        self._bus = self._phase_bus if network.unbalanced else self._balanced_bus
+        self._loads = _loads_by_bus(scenario.network, grid)
 
     def buses_at(self, time_s: float, load_factor: float = 1.0) -> tuple[Bus, ...]:
         """A bus that is as it was at the last call is the same object."""
@@ -42,27 +39,17 @@ class Schedule:
             self._buses = tuple([bus(rated, last, factors, load_factor) for rated, last in pairs])
         return self._buses
 
-    def _balanced_bus(self, rated: Bus, last: Bus, factors: Factors, scale: float) -> Bus:
-        load = 0j
-        for p, q, p_name, q_name in self._loads[rated.id]:
-            load += complex(p * factors[p_name], q * factors[q_name])
-        load *= scale
-        devices, supply = last.devices and self._devices(last, factors), last.supply and self._supply(rated, factors)
-        if load == last.load and devices == last.devices and supply == last.supply:
-            return last
-        return _bus_with(last, load, devices, supply)
-
-    def _phase_bus(self, rated: Any, last: Any, factors: Factors, scale: float) -> Bus:
-        loads = []
-        for load in rated.loads:
-            p_name, q_name = self._load_names[load.origin]
-            power = complex(load.power.real * factors[p_name], load.power.imag * factors[q_name])
-            loads.append(load._replace(power=power * scale if load.is_scaled else power))
-        bus = last if tuple(loads) == last.loads else last.with_loads(loads)
-        devices, supply = self._devices(last, factors), self._supply(rated, factors)
-        if devices != last.devices or supply != last.supply:
-            bus = copier(type(bus), "devices", "supply")(bus, devices, supply)
-        return cast(Bus, bus)
+    def _bus(self, rated: Bus, last: Bus, factors: Factors, scale: float) -> Bus:
+        powers = []
+        for terms, is_scaled in self._loads[rated.id]:
+            power = 0j
+            for p, q, p_name, q_name in terms:
+                power += complex(p * factors[p_name], q * factors[q_name])
+            powers.append(power * scale if is_scaled else power)
+        bus = last.with_load_powers(powers)
+        if not (bus.devices or bus.supply):
+            return bus
+        return bus.with_devices(self._devices(last, factors), self._supply(rated, factors))
 
     def _devices(self, last: Bus, factors: Factors) -> tuple[Device, ...]:
         return tuple([self._device(device, factors) for device in last.devices])
@@ -108,6 +95,21 @@ def at_start(scenario: Scenario) -> Scenario:
 def _factors(scenario: Scenario, names: list[str], time_s: float) -> Factors:
     profiles = scenario.profiles
     return {None: 1.0} | ({name: profiles.factor(name, time_s) for name in names} if profiles else {})
+
+
+def _loads_by_bus(network: NetworkSpec, grid: Grid) -> dict[str, list[Load]]:
+    """For each of a bus's `load_models`, the scenario's loads that it is made of."""
+    profiles = [_profiles_of(spec, network.load_profile) for spec in network.loads]
+    all_at_bus: dict[str, list[Term]] = defaultdict(list)
+    for spec, names in zip(network.loads, profiles, strict=True):
+        all_at_bus[spec.bus].append((spec.p_mw * network.load_scale, spec.q_mvar * network.load_scale, *names))
+
+    loads: dict[str, list[Load]] = {bus.id: [] for bus in grid.buses}
+    for bus in grid.buses:
+        for power, _, origin, is_scaled in bus.load_models:
+            terms = all_at_bus[bus.id] if origin is None else [(power.real, power.imag, *profiles[origin])]
+            loads[bus.id].append((terms, is_scaled))
+    return loads
 
 
 def _profiles_of(load: LoadSpec, common: str | None) -> tuple[str | None, str | None]:

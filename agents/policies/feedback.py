@@ -150,25 +150,14 @@ class FeedbackBus(Pursuer, BusPolicy):
         super().__init__(view, options)
         bus, held = view.bus, view.held_settings or [0j] * len(view.bus.devices)
         self.setpoints = [device.project(s) for device, s in zip(bus.devices, held, strict=False)]
-        self.no_load: Vector = list(getattr(bus, "no_load", [1]))
-        if hasattr(bus, "limited"):  # of several conductors
-            self.to_devices = [np.mean([*map(self.current_of, pairs)], axis=0).tolist() for pairs in bus.connections]
-            by_limit = np.reshape([self.current_of(limit.across) for limit in bus.limited], (-1, len(bus.nodes)))
-            self.from_limits = by_limit.conj().T.tolist()
-        else:
-            self.to_devices, self.from_limits = [[1]] * len(bus.devices), [[1]]
+        self.no_load, self.to_devices, by_limit = bus.linearised()
+        self.from_limits = np.reshape(by_limit, (-1, bus.node_count)).conj().T.tolist()
         self.limits = [(Multiplier(NEAR_PU, options), Multiplier(NEAR_PU, options)) for _ in self.from_limits[0]]
         self.own = Up(multipliers=[0j] * len(self.no_load), alert=1.0)
         self.supply_price = 0j
         self.has_moved = False  # whether a set-point has changed since the last reading
         if bus.supply:
             self.above = self.as_slack(0j)
-
-    def current_of(self, pair: tuple[int, int]) -> Any:
-        """That a unit of power across two nodes draws from each node. The ground is the one after the last."""
-        ends = np.subtract(*np.eye(len(self.no_load) + 1)[list(pair), :-1])
-        across = ends @ self.no_load
-        return ends * (across and 1 / across.conjugate())
 
     def as_slack(self, price: complex) -> Down:
         prices = [price * voltage.conjugate() for voltage in self.no_load]
@@ -250,13 +239,7 @@ class FeedbackLine(Pursuer, LinePolicy):
 
     def __init__(self, view: Any, options: FeedbackOptions) -> None:
         super().__init__(view, options)
-        line = view.line
-        if hasattr(line, "far_voltage"):
-            near = len(line.near_current)
-            parts = line.far_voltage[:, :near], line.near_current[:, near:], -line.far_voltage[:, near:]
-            self.a, self.b, self.z = (part.T.tolist() for part in parts)
-        else:
-            self.a, self.b, self.z = [[1]], [[1]], [[line.z]]
+        self.a, self.b, self.z = (np.transpose(part).tolist() for part in view.line.linearised())
         self.paths: tuple[list[Vector], list[Vector]] = [], []  # to its near end, and to its far end
         self.ratings = [Multiplier(NEAR_LOADING, options) for _ in self.a]
         self.added_prices, self.rating_push, self.power = [0j] * len(self.a), 0.0, 0j

@@ -1,4 +1,4 @@
-"""An agent's view as JSON. Those of an unbalanced feeder hold matrices, and subclasses of what a view declares."""
+"""An agent's view as JSON. It may hold either kind of bus or line, and those of an unbalanced feeder hold matrices."""
 
 from typing import Annotated, Any
 
@@ -7,11 +7,11 @@ from pydantic import BeforeValidator, ConfigDict, PlainSerializer, TypeAdapter
 from pydantic_core import to_jsonable_python
 
 from agents.policy import BusView, LineView
-from grid.network import Bus, Line
+from grid.network import Bus, Line, SequenceBus, SequenceLine
 from grid.phases.network import PhaseBus, PhaseLine
 
 _BUS_OR_LINE: TypeAdapter[Bus | Line] = TypeAdapter(
-    PhaseBus | PhaseLine | Bus | Line, config=ConfigDict(arbitrary_types_allowed=True, extra="forbid")
+    PhaseBus | PhaseLine | SequenceBus | SequenceLine, config=ConfigDict(arbitrary_types_allowed=True, extra="forbid")
 )
 
 
@@ -27,7 +27,7 @@ def _packed_array(array: Any) -> Any:
 
 
 def _unpacked(view: Any) -> Any:
-    """Left to itself, pydantic would read every bus and line as the balanced class that the view declares."""
+    """Left to itself, pydantic would read every bus and line as the interface that the view declares."""
     if not isinstance(view, dict):  # it was made here, not read
         return view
     unpacked = dict(view)

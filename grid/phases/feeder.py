@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from grid.device import Range
 from grid.network import Grid, WatchedVoltage
 from grid.phases.network import PhaseBus, PhaseLine
 
@@ -15,10 +14,6 @@ class PhaseGrid(Grid):
     buses: tuple[PhaseBus, ...]
     lines: tuple[PhaseLine, ...]
     ungrounded: tuple[tuple[tuple[int, int], ...], ...] = ()  # the nodes of each zone that floats: bus, then position
-
-    @cached_property
-    def ratio_ranges(self) -> list[Range]:
-        return [tap.ratio_range for line in self.lines for tap in line.taps]
 
     @cached_property
     def watched_voltages(self) -> list[WatchedVoltage]:

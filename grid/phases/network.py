@@ -1,11 +1,12 @@
 """Buses and lines of several conductors.
 
 Per unit is 1 MVA for each conductor, and the bus's `kv` / √3 to ground. So powers read as MW and Mvar, and add up.
-What these classes inherit (`load`, `shunt`, `z`, the ratings) are balanced equivalents, which serve for scales alone.
+The numbers that every bus and line has (`load`, `shunt`, `z`, the ratings) are here balanced equivalents, which serve
+for scales alone.
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
@@ -13,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grid.device import Range
-from grid.network import Bus, Line
+from grid.network import Bus, Line, LinearBus, LinearLine, LoadModel
 
 GROUND = -1
 
@@ -60,6 +61,8 @@ class Source:
 
 @dataclass(frozen=True, slots=True, eq=False, kw_only=True)
 class PhaseBus(Bus):
+    """A bus of an unbalanced feeder. Each conductor that reaches it is a node, with a voltage of its own."""
+
     nodes: tuple[int, ...]  # as the user numbers them
     band: Range  # the same as `vm_range`, except at a slack
     limited: tuple[LimitedVoltage, ...]
@@ -71,8 +74,28 @@ class PhaseBus(Bus):
     phases: tuple[int, ...] = ()  # the positions of the nodes that are neither neutrals nor dead
 
     @property
-    def has_load(self) -> bool:
-        return any(load.power and load.is_scaled for load in self.loads)
+    def node_count(self) -> int:
+        return len(self.nodes)
+
+    @property
+    def load_models(self) -> list[LoadModel]:
+        return [LoadModel(load.power, load.exponent, load.origin, load.is_scaled) for load in self.loads]
+
+    def with_load_powers(self, powers: Sequence[complex]) -> Self:
+        loads = tuple(load._replace(power=power) for load, power in zip(self.loads, powers, strict=True))
+        if loads == self.loads:
+            return self
+        total = sum((load.rated_power for load in loads if load.is_scaled), 0j)
+        return replace(self, loads=loads, load=total)
+
+    def linearised(self) -> LinearBus:
+        by_device = [np.mean([self._unit_currents(pair) for pair in pairs], axis=0) for pairs in self.connections]
+        by_limit = [self._unit_currents(voltage.across) for voltage in self.limited]
+        return LinearBus(
+            voltages=list(self.no_load),
+            device_currents=[currents.tolist() for currents in by_device],
+            limit_currents=[currents.tolist() for currents in by_limit],
+        )
 
     def name_of(self, voltage: LimitedVoltage) -> str:
         """`632.1`, or `632.1.2` between two phases."""
@@ -90,13 +113,12 @@ class PhaseBus(Bus):
         each = [(cost[a] - cost[b]) / (at[a] - at[b]) for a, b in pairs if at[a] != at[b]]
         return sum(each, 0j).conjugate() / (len(each) or 1)
 
-    def with_loads(self, loads: Iterable[PhaseLoad]) -> Self:
-        loads = tuple(loads)
-        return replace(self, loads=loads, load=sum((load.rated_power for load in loads if load.is_scaled), 0j))
-
-    def with_load_scaled(self, factor: float) -> Self:
-        scaled = (load._replace(power=load.power * factor) if load.is_scaled else load for load in self.loads)
-        return self.with_loads(scaled) if self.loads else self
+    def _unit_currents(self, pair: Pair) -> Matrix:
+        """What one unit of power across a pair draws from each node, at no load."""
+        by_node = np.eye(self.node_count + 1)[:, :-1]  # the last row is that of the ground
+        direction = by_node[pair[0]] - by_node[pair[1]]
+        voltage = direction @ self.no_load
+        return np.asarray(direction * (1 / voltage.conjugate() if voltage else voltage))
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -145,5 +167,18 @@ class PhaseLine(Line):
     conductor_currents: Matrix = field(default_factory=lambda: np.zeros((0, 0), dtype=complex))  # over t at a tap
 
     @property
+    def ratio_ranges(self) -> list[Range]:
+        return [tap.ratio_range for tap in self.taps]
+
+    @property
     def has_tap_changer(self) -> bool:
         return bool(self.taps)
+
+    def linearised(self) -> LinearLine:
+        """With its free taps at 1."""
+        near_nodes = len(self.near_current)
+        return LinearLine(
+            voltage_gain=self.far_voltage[:, :near_nodes].tolist(),
+            current_gain=self.near_current[:, near_nodes:].tolist(),
+            impedance=(-self.far_voltage[:, near_nodes:]).tolist(),
+        )

@@ -1,12 +1,8 @@
 """What each bus agent takes its bus to be: its own data, brought up to date by its meters' readings and no more."""
 
-from typing import Any
-
 import numpy as np
 
-from grid.copying import copier
-from grid.network import Bus, Grid
-from grid.phases.network import PhaseBus
+from grid.network import Grid
 from study.tracking.meters import LoadReadings, Readings, Report, slices
 
 RESOLUTION = 1e-12  # as a share of a load: a smaller change is the rounding of the estimate, and no news
@@ -17,11 +13,11 @@ class Estimates:
 
     def __init__(self, data: Grid) -> None:
         self.buses = list(data.buses)
-        by_bus = list(map(_loads_of, data.buses))
+        by_bus = [bus.load_models for bus in data.buses]
         self._loads = slices(map(len, by_bus))
         self._bus_of_load = np.repeat(np.arange(len(by_bus)), list(map(len, by_bus)))
-        self._powers = np.array([power for loads in by_bus for power, _ in loads], dtype=complex)
-        self._exponents = np.array([exponent for loads in by_bus for _, exponent in loads])
+        self._powers = np.array([load.power for loads in by_bus for load in loads], dtype=complex)
+        self._exponents = np.array([load.exponent for loads in by_bus for load in loads])
         self._has_constant_powers = not self._exponents.any()
         self._last_loads: LoadReadings | None = None
         self._last_reports: list[Report] | None = None
@@ -42,7 +38,7 @@ class Estimates:
         changed = set(self._bus_of_load[is_new].tolist())
         estimated = self._powers.tolist()
         for k in changed:
-            self.buses[k] = _with_powers(self.buses[k], estimated[self._loads[k]])
+            self.buses[k] = self.buses[k].with_load_powers(estimated[self._loads[k]])
         return changed
 
     def _take_reports(self, reports: list[Report]) -> set[int]:
@@ -51,22 +47,5 @@ class Estimates:
         self._last_reports = reports
         changed = {k for k, bus in enumerate(self.buses) if (bus.devices, bus.supply) != reports[k]}
         for k in changed:
-            kind: Any = type(self.buses[k])
-            self.buses[k] = copier(kind, "devices", "supply")(self.buses[k], *reports[k])
+            self.buses[k] = self.buses[k].with_devices(*reports[k])
         return changed
-
-
-def _loads_of(bus: Bus) -> list[tuple[complex, float]]:
-    """The power of each of its loads at 1 pu, and the exponent of the voltage in what it draws."""
-    if isinstance(bus, PhaseBus):
-        return [(load.power, load.exponent) for load in bus.loads]
-    return [(bus.load, 0.0)]
-
-
-_with_load = copier(Bus, "load")
-
-
-def _with_powers(bus: Bus, powers: list[complex]) -> Bus:
-    if isinstance(bus, PhaseBus):
-        return bus.with_loads(load._replace(power=power) for load, power in zip(bus.loads, powers, strict=True))
-    return _with_load(bus, *powers)

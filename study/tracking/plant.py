@@ -8,8 +8,7 @@ import numpy as np
 
 from agents.policy import BusState, LineState, State
 from grid.device import Device, clip
-from grid.network import Bus, Grid, Line
-from grid.phases.network import PhaseLine
+from grid.network import Bus, Grid
 from grid.power_flow import Controls, OperatingPoint, Reals, middle_controls, power_flow
 from scenarios.per_unit import build_grid
 from scenarios.schema.scenario import Scenario
@@ -44,9 +43,9 @@ class Plant:
         self.has_new_orders = True
         # The positions of the agents that have anything to set, among the buses and then the lines.
         self.actors = [k for k, bus in enumerate(grid.buses) if bus.devices or (bus.supply and _is_free(bus))]
-        counts = [len(line.taps) if isinstance(line, PhaseLine) else 1 for line in grid.lines]
+        counts = [len(line.ratio_ranges) for line in grid.lines]
         self._first_ratio = dict(enumerate(accumulate(counts, initial=0), start=len(grid.buses)))
-        self.actors += [len(grid.buses) + k for k, line in enumerate(grid.lines) if _has_taps(line)]
+        self.actors += [len(grid.buses) + k for k, line in enumerate(grid.lines) if line.has_tap_changer]
 
     def obey(self, agent: int, state: State) -> None:
         """Take the set-points, the slack's voltage or the tap that one of the `actors` holds."""
@@ -79,10 +78,6 @@ class Plant:
             flow = Flow(point, point.vm, point.loadings(grid), grid)
         self._last, self.has_new_orders = Moment(self.buses, devices, delivered, flow), False
         return self._last
-
-
-def _has_taps(line: Line) -> bool:
-    return bool(line.taps) if isinstance(line, PhaseLine) else line.has_tap_changer
 
 
 def _is_free(slack: Bus) -> bool:

@@ -10,12 +10,14 @@ import pytest
 
 from agents.policies.primal.pi_model import PiModel
 from agents.policies.primal.steps import GradientStep
-from grid.network import Line
+from grid.network import SequenceLine
 
 
 def random_line(rng):
     z, shunt = complex(rng.uniform(0.1, 0.3), rng.uniform(0.1, 0.3)), complex(rng.uniform(0, 0.1), rng.uniform(0, 0.3))
-    return Line("k", "a", "b", z, shunt, (0.9, 1.1), max_current=rng.uniform(0.5, 2), max_power=rng.uniform(0.5, 2))
+    return SequenceLine(
+        "k", "a", "b", z, shunt, (0.9, 1.1), max_current=rng.uniform(0.5, 2), max_power=rng.uniform(0.5, 2)
+    )
 
 
 def slopes(function, point):

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 
 import sim
 import study
-from grid.network import Bus, Grid, Line
+from grid.network import Grid, SequenceBus, SequenceLine
 from scenarios.errors import InputError
 from scenarios.per_unit import build_grid
 from study.report.contents import report_page
@@ -200,8 +200,12 @@ def test_10_000_buses_take_under_5_mb(ieee13, tmp_path, parent_of):
 
 def grid_of(parents):
     supply = build_grid(study.load("ieee13")).buses[0].supply
-    buses = [Bus(str(k), 20, (0.9, 1.1), supply=supply if parent is None else None) for k, parent in enumerate(parents)]
-    return Grid(tuple(buses), tuple(Line(str(k), str(k), str(p), 1j) for k, p in enumerate(parents) if p is not None))
+    buses = [
+        SequenceBus(str(k), 20, (0.9, 1.1), supply=supply if parent is None else None)
+        for k, parent in enumerate(parents)
+    ]
+    lines = [SequenceLine(str(k), str(k), str(p), 1j) for k, p in enumerate(parents) if p is not None]
+    return Grid(tuple(buses), tuple(lines))
 
 
 @settings(max_examples=60, derandomize=True, deadline=None)
