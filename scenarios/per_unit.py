@@ -8,6 +8,7 @@ from typing import cast
 from grid.device import UNLIMITED, Device, Range, Welfare, clip
 from grid.network import Bus, Grid, Line, SequenceBus, SequenceLine, amperes_per_unit
 from grid.scale import path_impedance
+from grid.storage import Store
 from scenarios.schema.devices import DeviceSpec, WelfareSpec
 from scenarios.schema.network import BusSpec, LineSpec, SlackSpec, TransformerSpec
 from scenarios.schema.scenario import Limits, Scenario
@@ -61,6 +62,8 @@ def _supply(slack: SlackSpec, import_cost: float) -> Device:
 
 
 def _device(spec: DeviceSpec) -> Device:
+    if spec.is_store:
+        return _store_device(spec)
     welfare = _welfare(spec.welfare)
     if spec.s_max_mva is None:
         p_range, q_range = spec.p_mw or (0.0, 0.0), spec.q_mvar or (0.0, 0.0)
@@ -70,7 +73,7 @@ def _device(spec: DeviceSpec) -> Device:
     rating = spec.s_max_mva
     power_factor = spec.min_power_factor or 0.0
     p_max = rating if spec.p_max_mw is None else min(spec.p_max_mw, rating)
-    q_min, q_max = (clip(q, -rating, rating) for q in spec.q_mvar or UNLIMITED)
+    q_min, q_max = _q_within(spec, rating)
     if power_factor == 1 or (power_factor and p_max == 0):
         q_min = q_max = 0.0
     if p_max == 0 or q_min == q_max:  # the region is a line or a point, and solvers need to see that
@@ -78,6 +81,36 @@ def _device(spec: DeviceSpec) -> Device:
     q_per_p = math.tan(math.acos(power_factor)) if power_factor else math.inf
     size = min(rating, p_max / power_factor) if power_factor else rating
     return Device(spec.id, -1, (0.0, p_max), (q_min, q_max), welfare, size, rating, q_per_p, is_pv=True)
+
+
+def _store_device(spec: DeviceSpec) -> Device:
+    """A battery or a car, with the ranges that it has while it is there."""
+    assert spec.s_max_mva
+    assert spec.capacity_mwh
+    store = Store(
+        capacity=spec.capacity_mwh,
+        soc=spec.soc,
+        soc_min=spec.soc_min,
+        soc_max=spec.soc_max,
+        soc_end=spec.soc if spec.soc_end is None else spec.soc_end,
+        charge_efficiency=spec.charge_efficiency,
+        discharge_efficiency=spec.discharge_efficiency,
+        arrives_s=-math.inf if spec.arrives_s is None else spec.arrives_s,
+        leaves_s=math.inf if spec.leaves_s is None else spec.leaves_s,
+    )
+    p_range = spec.store_p_mw
+    q_range = _q_within(spec, spec.s_max_mva) if spec.kind == "battery" else (0.0, 0.0)
+    welfare = replace(_welfare(spec.welfare), wear_cost=spec.wear_cost)
+    size = max(map(abs, p_range + q_range))
+    # The circle cuts nothing off a line or a point, and solvers need to see that.
+    has_area = p_range[0] < p_range[1] and q_range[0] < q_range[1]
+    s_max = spec.s_max_mva if has_area else math.inf
+    return Device(spec.id, -1, p_range, q_range, welfare, size, s_max, store=store)
+
+
+def _q_within(spec: DeviceSpec, rating: float) -> Range:
+    low, high = spec.q_mvar or UNLIMITED
+    return clip(low, -rating, rating), clip(high, -rating, rating)
 
 
 def _welfare(spec: WelfareSpec) -> Welfare:
@@ -135,7 +168,8 @@ def _with_sizes(grid: Grid) -> Grid:
         reach = 0.2 / impedance if impedance else math.inf  # what moves the farthest voltage by a fifth
         typical = load or (reach / 10 if impedance else 1.0)
         rated = [device for k in members for device in buses[k].devices if device.size]
-        known = load + sum(d.size for d in rated if d.s_max < math.inf) or min((d.size for d in rated), default=typical)
+        converters = sum(device.size for device in rated if device.s_max < math.inf or device.store)
+        known = load + converters or min((d.size for d in rated), default=typical)
         largest = max(3 * load, min(reach, PLACEHOLDER * known))
         for k in members:
             devices = tuple(_sized(device, typical, largest) for device in buses[k].devices)

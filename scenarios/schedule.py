@@ -8,6 +8,7 @@ from typing import Any
 from grid.copying import copier
 from grid.device import Device, Range, clip
 from grid.network import Bus, Grid
+from scenarios.errors import listing
 from scenarios.schema.devices import DeviceSpec
 from scenarios.schema.network import LoadSpec, NetworkSpec
 from scenarios.schema.scenario import Event, Scenario
@@ -26,15 +27,35 @@ class Schedule:
     def __init__(self, scenario: Scenario, grid: Grid) -> None:
         self._scenario, self._rated, self._buses = scenario, grid.buses, grid.buses
         self._names = list({name: None for _, name in scenario.profile_uses()})
-        self._factors: tuple[Factors, float] | None = None
+        self._factors: tuple[Factors, set[str], float] | None = None
         self._specs = {spec.id: spec for spec in scenario.devices if spec.profile or spec.q_profile}
+        self._stores = {device.id: device for device in grid.devices if device.store}
+        self._away: set[str] = set()  # the ids of the stores that are not plugged in
         self._loads = _loads_by_bus(scenario.network, grid)
 
     def buses_at(self, time_s: float, load_factor: float = 1.0) -> tuple[Bus, ...]:
         """A bus that is as it was at the last call is the same object."""
         factors = _factors(self._scenario, self._names, time_s)
-        if self._factors != (factors, load_factor):
-            self._factors, bus = (factors, load_factor), self._bus
+        # At the very moment at which it leaves, a store is gone.
+        away = self._stores_away(time_s, math.nextafter(time_s, math.inf))
+        return self._buses_with(factors, away, load_factor)
+
+    def buses_during(self, from_s: float, until_s: float) -> tuple[Bus, ...]:
+        """In a period of a plan: with the mean of each profile, and the stores that are there for all of it."""
+        factors: Factors = {None: 1.0}
+        if profiles := self._scenario.profiles:
+            factors |= {name: profiles.mean(name, from_s, until_s) for name in self._names}
+        return self._buses_with(factors, self._stores_away(from_s, until_s), 1.0)
+
+    def _stores_away(self, from_s: float, until_s: float) -> set[str]:
+        stores = self._stores.items()
+        return {name for name, device in stores if device.store and not device.store.is_present(from_s, until_s)}
+
+    def _buses_with(self, factors: Factors, away: set[str], load_factor: float) -> tuple[Bus, ...]:
+        if self._factors != (factors, away, load_factor):
+            self._factors = (factors, away, load_factor)
+            self._away = away
+            bus = self._bus
             pairs = zip(self._rated, self._buses, strict=True)
             self._buses = tuple([bus(rated, last, factors, load_factor) for rated, last in pairs])
         return self._buses
@@ -55,6 +76,9 @@ class Schedule:
         return tuple([self._device(device, factors) for device in last.devices])
 
     def _device(self, last: Device, factors: Factors) -> Device:
+        if last.store:
+            rated = self._stores[last.id]
+            return _device_with(rated, (0.0, 0.0), (0.0, 0.0)) if last.id in self._away else rated
         if (spec := self._specs.get(last.id)) is None:
             return last
         if spec.s_max_mva:
@@ -76,6 +100,7 @@ class Schedule:
 
 def at_start(scenario: Scenario) -> Scenario:
     """The frozen problem at the start of the timeline, written out, with its events counted from there."""
+    scenario = _with_stores_at_rest(scenario)
     network, objective, start_s = scenario.network, scenario.objective, scenario.span.start
     if not scenario.profiles and not start_s:
         return scenario
@@ -87,9 +112,36 @@ def at_start(scenario: Scenario) -> Scenario:
         "network": network.model_copy(update={"loads": loads, "load_profile": None}),
         "devices": tuple(_frozen_device(spec, factors) for spec in scenario.devices),
         "objective": objective.model_copy(update={"import_cost": price, "import_cost_profile": None}),
-        "events": tuple(_counted_from(event, start_s) for event in scenario.events if event.end_s > start_s),
+        "events": events_from_start(scenario),
     }
     return scenario.model_copy(update=changes | {"profiles": None, "timeline": Timeline()})
+
+
+def events_from_start(scenario: Scenario) -> tuple[Event, ...]:
+    """The events in the time of agents that begin their work at the start of the timeline."""
+    start_s = scenario.span.start
+    return tuple(_counted_from(event, start_s) for event in scenario.events if event.end_s > start_s)
+
+
+def _with_stores_at_rest(scenario: Scenario) -> Scenario:
+    """One moment has no later one to store energy for. A battery that is there can still give reactive power."""
+    if not any(spec.is_store for spec in scenario.devices):
+        return scenario
+    start_s = scenario.span.start
+    notes = scenario.notes
+    if held := listing(spec.id for spec in scenario.devices if spec.is_store and any(spec.store_p_mw)):
+        notes += (f"The P of {held} is held at 0, as this is one moment; `plan` decides when stores charge.",)
+    devices = tuple(_resting(spec, start_s) if spec.is_store else spec for spec in scenario.devices)
+    return scenario.model_copy(update={"devices": devices, "notes": notes})
+
+
+def _resting(spec: DeviceSpec, time_s: float) -> DeviceSpec:
+    changes: dict[str, Any] = {"charge_mw": 0.0, "discharge_mw": 0.0, "arrives_s": None, "leaves_s": None}
+    is_yet_to_come = spec.arrives_s is not None and time_s < spec.arrives_s
+    has_left = spec.leaves_s is not None and spec.leaves_s <= time_s
+    if spec.kind == "battery" and (is_yet_to_come or has_left):
+        changes["q_mvar"] = (0.0, 0.0)
+    return spec.model_copy(update=changes)
 
 
 def _factors(scenario: Scenario, names: list[str], time_s: float) -> Factors:

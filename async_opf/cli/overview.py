@@ -43,6 +43,7 @@ def overview(scenario: Scenario) -> Iterator[str]:
         "voltage levels": ", ".join(f"{kv:g} kV ({count:,})" for kv, count in sorted(levels.items(), reverse=True)),
         "total load": f"{load.real:.6g} MW, {load.imag:.6g} Mvar, at {loaded:,} of the buses",
         "devices": ", ".join(f"{kind} ({count:,})" for kind, count in kinds.items()) or "none",
+        **_stores(grid),
         "limits": f"{_bands(grid)}; {rated:,} ratings",
         "problem": "an optimal power flow" if grid.has_choices else "a power flow: there is nothing to decide",
         "policy": f"{scenario.policy.name}, reference {scenario.reference}, seed {scenario.seed}",
@@ -56,6 +57,19 @@ def overview(scenario: Scenario) -> Iterator[str]:
     yield f"{scenario.name} is valid"
     yield from (f"  {name:<15} {fact}" for name, fact in facts.items())
     yield from (f"Note: {note}" for note in scenario.notes)
+
+
+def _stores(grid: Grid) -> dict[str, str]:
+    """What the batteries and cars hold and can do, all together."""
+    stores = [device.store for device in grid.devices if device.store]
+    if not stores:
+        return {}
+    capacity = sum(store.capacity for store in stores)
+    energy = sum(store.soc * store.capacity for store in stores)
+    charge = sum(-device.p_range[0] for device in grid.devices if device.store)
+    discharge = sum(device.p_range[1] for device in grid.devices if device.store)
+    held = f"{len(stores):,}, which start with {energy:.6g} of {capacity:.6g} MWh"
+    return {"stores": f"{held}; they can charge at {charge:.6g} MW, and discharge at {discharge:.6g} MW"}
 
 
 def _bands(grid: Grid) -> str:

@@ -16,7 +16,7 @@ from scenarios.loading.overrides import overridden
 from scenarios.loading.readers import is_network_file, is_pandapower_net, package_of
 from scenarios.loading.sources import names_network_profiles, with_source_written_out
 from scenarios.loading.yaml_format import parse_yaml
-from scenarios.schema.added_pv import with_pv_added
+from scenarios.schema.added_devices import with_devices_added
 from scenarios.schema.cross_checks import cross_problems
 from scenarios.schema.fields import as_seconds
 from scenarios.schema.phase_checks import phase_problems
@@ -62,7 +62,7 @@ def load(source: Any, overrides: Mapping[str, Any] | None = None, check_policy: 
         found += [*profile_problems(scenario), *([] if found else phase_problems(scenario))]
     if problems or found:
         raise InputError(*problems, *dict.fromkeys(explain(document, problem) for problem in found))
-    return with_current_notes(with_pv_added(scenario))
+    return with_current_notes(with_devices_added(scenario))
 
 
 def _document(source: Any, problems: list[str]) -> Record:

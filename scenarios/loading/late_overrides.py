@@ -1,4 +1,4 @@
-"""`--set devices.ID.key=value` for a device that an import or `add_pv` has yet to make."""
+"""`--set devices.ID.key=value` for a device that an import, `add_pv` or `add_batteries` has yet to make."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,8 +7,7 @@ from pydantic import ValidationError
 
 from scenarios.document import Record
 from scenarios.loading.overrides import overridden
-from scenarios.schema.added_pv import inverters
-from scenarios.schema.devices import AddPvSpec
+from scenarios.schema.added_devices import ADDITIONS, added_devices
 from scenarios.schema.network import NetworkSpec
 from scenarios.schema.unvalidated import as_id, items_at
 
@@ -30,14 +29,26 @@ def with_late_overrides(document: Record, overrides: Mapping[str, Any]) -> Recor
         return document
     changed = document.copy()
     changed["devices"] = list(devices)
-    if "add_pv" in document:
+    for key in filter(document.__contains__, ADDITIONS):
         try:
-            spec = AddPvSpec.model_validate(changed.pop("add_pv"))
-            network = NetworkSpec.model_validate(document.get("network"))
+            changed["devices"] += _written_out(key, changed)
         except ValidationError:
             return document  # its validation tells the user why
-        ids = (as_id(device.get("id")) for _, device in items_at(document, "devices"))
-        changed["devices"] += [each.model_dump(exclude_defaults=True) for each in inverters(spec, network, ids)]
+        del changed[key]
     for key, value in overrides.items():
         changed = overridden(changed, key, value)
     return changed
+
+
+def _written_out(key: str, document: Record) -> list[dict[str, Any]]:
+    """The devices that the addition under that key makes, as the user would have listed them."""
+    given = document[key]
+    moments = {}
+    if key == "add_batteries" and isinstance(given, dict):
+        # A date has no meaning until the profiles have been read, so each device gets these as they were written.
+        moments = {name: given[name] for name in ("arrives_s", "leaves_s") if name in given}
+        given = {name: value for name, value in given.items() if name not in moments}
+    addition = ADDITIONS[key].model_validate(given)
+    network = NetworkSpec.model_validate(document.get("network"))
+    ids = [as_id(device.get("id")) for _, device in items_at(document, "devices")]
+    return [device.model_dump(exclude_defaults=True) | moments for device in added_devices(addition, network, ids)]

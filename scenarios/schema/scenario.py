@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_
 
 from scenarios.document import KeyPath
 from scenarios.schema.conductors import Phases
-from scenarios.schema.devices import AddPvSpec, DeviceSpec
+from scenarios.schema.devices import AddBatteriesSpec, AddPvSpec, DeviceSpec
 from scenarios.schema.fields import (
     AgentAddress,
     Duration,
@@ -156,7 +156,8 @@ class Scenario(Spec):
     network: NetworkSpec
     limits: Limits = Limits.model_construct()
     devices: tuple[DeviceSpec, ...] = ()
-    add_pv: AddPvSpec | None = None  # loading turns it into devices
+    add_pv: AddPvSpec | None = None  # loading turns both of these into devices
+    add_batteries: AddBatteriesSpec | None = None
     objective: Objective = Objective.model_construct()
     policy: PolicySpec = PolicySpec.model_construct()
     seed: Annotated[int, Field(ge=0)] = 1
@@ -215,7 +216,7 @@ class Scenario(Spec):
 
     def as_document(self) -> dict[str, Any]:
         """Plain data that loads as this scenario, even if a later version has other defaults for a run."""
-        elements = {"notes", "network", "devices", "add_pv"}
+        elements = {"notes", "network", "devices", "add_pv", "add_batteries"}
         if self.timeline == Timeline() and self.plant == PlantSpec() and not self.profiles:
             elements |= {"timeline", "plant"}  # left out, as by a scenario that is not for tracking
         document = self.model_dump(exclude=elements, exclude_none=True)

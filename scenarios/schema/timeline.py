@@ -132,6 +132,12 @@ class ProfilesSpec(Spec):
         share = (time_s - times[after - 1]) / (times[after] - times[after - 1])
         return float(column[after - 1] + share * (column[after] - column[after - 1]))
 
+    def mean(self, name: str, from_s: float, until_s: float) -> float:
+        """Of the rows from one moment until just before the other. If there is none, the factor at the first."""
+        times, column = self.rows(name)
+        inside = column[bisect_left(times, from_s - _ROUNDING_S) : bisect_left(times, until_s - _ROUNDING_S)]
+        return math.fsum(inside) / len(inside) if inside else self.factor(name, from_s)
+
     def cut(self, names: set[str], start_s: float, end_s: float) -> "ProfilesSpec":
         """No more than it takes to give those factors between those times."""
         factors = {}

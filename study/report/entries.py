@@ -81,7 +81,7 @@ def _settings(run: Record) -> dict[str, str]:
     settings = {"scenario": result.name} | (
         {"policy": result.policy} if result.policy else {"solver": str(result.solver)}
     )
-    document = scenario.model_dump(exclude={"name", "notes", "network", "devices", "add_pv", "policy"})
+    document = scenario.model_dump(exclude={"name", "notes", "network", "devices", "add_pv", "add_batteries", "policy"})
     document |= {"policy": scenario.policy.options, "network.load_scale": scenario.network.load_scale}
     return settings | dict(_flattened(document))
 

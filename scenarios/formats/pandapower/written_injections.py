@@ -33,7 +33,8 @@ def write_devices(net: Any, state: State) -> None:
     loads = {load.id for load in network.loads}
     for device in state.scenario.devices:
         power, (table, index) = state.setpoints[device.id], _place(device.id) or ("", 0)
-        is_saved = table in _TABLES_OF_KIND[device.kind] and index in net[table].index and device.id not in loads
+        tables = _TABLES_OF_KIND.get(device.kind, ())
+        is_saved = table in tables and index in net[table].index and device.id not in loads
         if not (is_saved and net[table].in_service[index] and node.get(str(net[table].bus[index])) == device.bus):
             _create(net, "load" if device.kind == "flexible_load" else "sgen", device.bus, device.id, power)
         elif table == "gen":  # it has no Q to set, but the voltage that our Q gives
