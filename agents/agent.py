@@ -1,4 +1,8 @@
-"""An agent: a policy and a mailbox. A runtime adds the clocks and the transport."""
+"""An agent: a policy and a mailbox. A runtime adds the clocks and the transport.
+
+Every call of a policy goes through here. So this is also where a policy's fault becomes an error for its author, with
+the agent, the time and the line of the author's own code.
+"""
 
 import inspect
 import sysconfig
@@ -10,7 +14,7 @@ from random import Random
 from types import GeneratorType
 from typing import Any, cast
 
-from pydantic import ValidationError
+from pydantic import BaseModel, ValidationError
 
 from agents.policy import (
     AgentPolicy,
@@ -31,10 +35,11 @@ from messaging.faults import Faults, Span
 from messaging.mailbox import Deliver, Mailbox, Traffic, Undeliverable
 from scenarios.errors import InputError
 
-_NOT_THE_USERS = (
-    *(sysconfig.get_path(name) for name in ("stdlib", "purelib")),
-    *(str(Path(__file__).parents[1] / package) + "/" for package in ("agents", "grid", "messaging")),
-    "<",
+# Python's own code, installed packages, and the packages of ours that a policy calls.
+_LIBRARIES = (
+    *(Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib")),
+    Path(inspect.getfile(BaseModel)).parent,  # pydantic raises for invalid messages, and may be installed elsewhere
+    *(Path(__file__).parents[1] / package for package in ("agents", "grid", "messaging")),
 )
 POLICY_FAULTS = (Exception, SystemExit)  # a policy's sys.exit(0) must not pass for a converged run
 _view_with = copier(BusView, "bus")
@@ -45,10 +50,14 @@ class PolicyError(InputError):
 
 
 class Agent:
+    """One bus or line at work. It outlives its policy, which is made anew after each crash."""
+
     __slots__ = ("_held", "_kind", "_load_factor", "_options", "is_down", "mailbox", "policy", "view")
 
     def __init__(self, view: View, policy: type[Policy], options: Options, mailbox: Mailbox) -> None:
-        self.view, self._options, self.mailbox = view, options, mailbox
+        self.view = view
+        self.mailbox = mailbox
+        self._options = options
         self._kind: type[AgentPolicy] = policy.kind_for(view)
         self._load_factor = 1.0
         self._start(now=0.0)
@@ -58,9 +67,12 @@ class Agent:
         return not (self.policy.wants_fast_tick or self.policy.wants_slow_tick or self.mailbox.waiting)
 
     def tick(self, now: float, is_fast: bool) -> None:
+        """Hand the policy its mail, and send what it has to say."""
         if self.is_down:
             return
-        policy, mailbox, sends = self.policy, self.mailbox, None
+        policy = self.policy
+        mailbox = self.mailbox
+        sends = None
         act = policy.on_fast_tick if is_fast else policy.on_slow_tick
         try:
             if mailbox.waiting:
@@ -68,9 +80,12 @@ class Agent:
             if sends := act():
                 mailbox.send(now, sends)
         except POLICY_FAULTS as error:
-            raise self._blame(error, now, sends if isinstance(sends, GeneratorType) else act) from error
+            # A generator stands at the line that yielded what could not be sent.
+            running = sends if isinstance(sends, GeneratorType) else act
+            raise self._blame(error, now, running) from error
 
     def state(self, now: float) -> State:
+        """The policy's state, checked against the element. While the agent is down, the last that it had."""
         if self.is_down:
             return self._held
         try:
@@ -92,7 +107,8 @@ class Agent:
         if any(start <= now < end for start, end in downtimes):
             self._held: State = replace(self.state(now), done=False)
             self.is_down = True
-            self.policy.wants_fast_tick = self.policy.wants_slow_tick = False
+            self.policy.wants_fast_tick = False
+            self.policy.wants_slow_tick = False
             self.mailbox.waiting.clear()
         elif self.is_down:
             self.view = replace(self.view, restarts=self.view.restarts + 1, held_settings=self._held_settings())
@@ -105,6 +121,7 @@ class Agent:
             self.change_bus(now, bus.with_load_scaled(factor))
 
     def change_bus(self, now: float, bus: Bus) -> None:
+        """Give a bus agent a new view of its bus."""
         policy: Any = self.policy
         self.view = policy.view = _view_with(self.view, bus)
         try:
@@ -129,22 +146,26 @@ class Agent:
             raise self._blame(error, now, self._kind.__init__) from error
 
     def _held_settings(self) -> tuple[complex, ...]:
+        """What its last life left standing in the grid, in the order of `View.held_settings`."""
         held = self._held
         if isinstance(held, LineState):
             return (held.ratio,) if held.ratio else tuple(held.taps)
         assert isinstance(held, BusState)
-        return (*held.setpoints, held.vm_pu) if cast(BusView, self.view).bus.supply else tuple(held.setpoints)
+        is_slack = cast(BusView, self.view).bus.supply is not None
+        return (*held.setpoints, held.vm_pu) if is_slack else tuple(held.setpoints)
 
     def _blame(self, error: BaseException, now: float, running: Any) -> PolicyError:
         return PolicyError(f"{users_line(error, running)}: {self.view.address} at {now:.3f} s: {describe(error)}")
 
 
 def _require_one_each(values: Sized, name: str, count: int, parts: str) -> None:
+    """A state may also give none of them."""
     if len(values) and len(values) != count:
         raise TypeError(f"state() gave {len(values)} {name}, and must give one for each of its {count} {parts}")
 
 
 def mailbox_for(view: View, faults: Faults, random: Random, deliver: Deliver, traffic: Traffic) -> Mailbox:
+    """With a link to each neighbour, which has the faults that the scenario gives it."""
     links = {neighbour: faults.link(view.address, neighbour, random) for neighbour in view.neighbours}
     return Mailbox(view.address, links, deliver, traffic)
 
@@ -152,7 +173,7 @@ def mailbox_for(view: View, faults: Faults, random: Random, deliver: Deliver, tr
 def users_line(error: BaseException, running: "Callable[..., Any] | GeneratorType[Any, Any, Any]") -> str:
     """The innermost line of the user's own code that led to `error`; failing that, where `running` stands."""
     for frame in reversed(traceback.extract_tb(error.__traceback__)):
-        if not frame.filename.startswith(_NOT_THE_USERS):
+        if _is_the_users(frame.filename):
             return f"{frame.filename}:{frame.lineno}: in {frame.name}"
     if isinstance(running, GeneratorType):
         code = running.gi_code
@@ -163,10 +184,20 @@ def users_line(error: BaseException, running: "Callable[..., Any] | GeneratorTyp
     return f"{code.co_filename}:{line}: in {code.co_name}"
 
 
+def _is_the_users(filename: str) -> bool:
+    is_generated = filename.startswith("<")  # such as a dataclass's methods
+    return not is_generated and not any(Path(filename).is_relative_to(folder) for folder in _LIBRARIES)
+
+
 def describe(error: BaseException) -> str:
+    """What went wrong in a policy, in one line."""
     if isinstance(error, ValidationError):
-        causes = (f"{'.'.join(map(str, e['loc']))}: {e['msg']} (got {e['input']!s:.60})" for e in error.errors())
-        return f"invalid {error.title}: {'; '.join(cause.removeprefix(': ') for cause in causes)}"
+        causes = []
+        for problem in error.errors():
+            field = ".".join(map(str, problem["loc"]))
+            cause = f"{problem['msg']} (got {problem['input']!s:.60})"
+            causes.append(f"{field}: {cause}" if field else cause)
+        return f"invalid {error.title}: {'; '.join(causes)}"
     if isinstance(error, SystemExit):
         return f"a policy must not exit, as with sys.exit({error.code!r}); to end a run, set gave_up in its state"
     return f"{type(error).__name__}: {error}"

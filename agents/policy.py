@@ -45,12 +45,16 @@ class View:
 
 @dataclass(frozen=True, slots=True)
 class BusView(View):
+    """A bus agent knows its own bus, with its loads and devices."""
+
     bus: Bus
     bus_by_period: tuple[Bus, ...] = field(default=(), kw_only=True)  # for each of `periods`
 
 
 @dataclass(frozen=True, slots=True)
 class LineView(View):
+    """A line agent knows its own line, and what a unit of losses costs."""
+
     line: Line
     loss_cost: float
 
@@ -89,6 +93,8 @@ class State:
 
 @dataclass(slots=True, kw_only=True)
 class BusState(State):
+    """The voltage and the set-points that a bus agent holds."""
+
     vm_pu: float
     setpoints: Sequence[complex] = ()  # P + jQ for each of `view.bus.devices`
     price: complex | None = None  # the cost of one more MW of load here, + j that of one more Mvar
@@ -101,6 +107,8 @@ class BusState(State):
 
 @dataclass(slots=True, kw_only=True)
 class LineState(State):
+    """The flows and the ratios that a line agent holds."""
+
     power_from: complex  # P + jQ into the line at each end
     power_to: complex
     ratio: float | None = None  # of a tap changer
@@ -112,6 +120,7 @@ class LineState(State):
 
 
 def _require_sound(state: State, name: str, real: float, size_of_the_rest: float) -> None:
+    """Sums stand in for the single numbers, as states are made often: one NaN or complex term shows in its sum."""
     if isinstance(real + state.residual, complex):
         raise TypeError(f"{name} and residual must be real numbers, not complex: {state}")
     if not abs(real) + abs(state.residual) + size_of_the_rest <= _LARGEST:
@@ -151,15 +160,19 @@ class AgentPolicy(ABC):
     wants_slow_tick: bool = True
 
     def __init__(self, view: Any, options: Any) -> None:
-        self.view, self.options = view, options
+        self.view = view
+        self.options = options
 
     @abstractmethod
-    def on_message(self, sender: Address, message: Any) -> None: ...
+    def on_message(self, sender: Address, message: Any) -> None:
+        """Take in a neighbour's message. It cannot send."""
 
-    @abstractmethod
-    def on_fast_tick(self) -> Iterable[Send]: ...
+    def on_fast_tick(self) -> Iterable[Send]:
+        """Return or yield what to send at a tick of the fast clock."""
+        return ()
 
     def on_slow_tick(self) -> Iterable[Send]:
+        """The same for the slow clock."""
         return ()
 
     def on_measurement(self, measurement: Any) -> None:  # noqa: B027 (it is optional)
@@ -174,6 +187,8 @@ class AgentPolicy(ABC):
 
 
 class BusPolicy(AgentPolicy):
+    """The base of the state machine that each bus runs."""
+
     view: BusView
 
     def on_load_change(self) -> None:
@@ -186,16 +201,16 @@ class BusPolicy(AgentPolicy):
 class LocalPolicy(BusPolicy):
     """A bus that acts on its own meters alone. It sends nothing, and its clocks stand still."""
 
-    wants_fast_tick = wants_slow_tick = False
+    wants_fast_tick = False
+    wants_slow_tick = False
 
     def on_message(self, sender: Address, message: Any) -> None:
         pass
 
-    def on_fast_tick(self) -> Iterable[Send]:
-        return ()
-
 
 class LinePolicy(AgentPolicy):
+    """The base of the state machine that each line runs."""
+
     view: LineView
 
     @abstractmethod
@@ -218,4 +233,5 @@ class Policy:
 
     @classmethod
     def kind_for(cls, view: View) -> type[AgentPolicy]:
+        """The class that the agent with this view runs."""
         return cls.line if cls.line and isinstance(view, LineView) else cls.bus

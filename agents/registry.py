@@ -45,6 +45,7 @@ def find_policy(name: str) -> type[Policy]:
 
 
 def checked(policy: Any, name: str) -> type[Policy]:
+    """The same policy, if it has all that a run needs. Otherwise an error says what is missing."""
     if not _is_a(policy, Policy):
         raise InputError(f"{name} is not a policy: it must subclass agents.Policy and set bus, line and messages")
     for attribute, base in (("bus", BusPolicy), ("line", LinePolicy), ("options", Options)):
@@ -66,6 +67,7 @@ def checked(policy: Any, name: str) -> type[Policy]:
 
 
 def parse_options(policy: type[Policy], given: dict[str, Any]) -> Options:
+    """The policy's options, from the keys beside its name in a scenario."""
     spelling = {name.lower(): name for name in policy.options.model_fields}  # a scenario's keys are in lower case
     return policy.options.model_validate({spelling.get(key, key): value for key, value in given.items()})
 
@@ -97,6 +99,7 @@ def _is_a(value: object, base: type) -> bool:
 
 
 def _run_file(path: Path) -> ModuleType:
+    """A user's policy file as a module."""
     source = read_text(path)
     # Named by its contents, so that a notebook sees an edit, and an unchanged file runs once.
     name = f"policy_{hashlib.sha256(f'{path}{source}'.encode()).hexdigest()[:16]}"

@@ -1,132 +1,59 @@
-"""The simulated runtime: each agent's two Poisson clocks are simpy processes, and the bus is a call.
+"""The simulated runtime: all agents' clocks tick in simpy's time, and a message is delivered by a call."""
 
-A clock that has no work is stopped. The exponential distribution has no memory, so drawing its next tick only when
-there is work again gives the same Poisson process, and an idle agent costs no events.
-"""
-
-from collections.abc import Generator
 from heapq import heappop, heappush
-from math import inf, log
+from math import inf
 from random import Random
 
 import simpy
-from simpy.events import NORMAL
 
 from agents.agent import Agent, mailbox_for
 from agents.policy import State
 from agents.setup import Setup
+from agents.ticker import Ticker
 from messaging.mailbox import Trace, Traffic
 from messaging.message import Address, Envelope
 
-Ticks = Generator[simpy.Event, None, None]
-
-
-class Tick(simpy.Event):
-    """A clock's tick. Unlike a timeout, it is awaited before it is known when it will be due, and it is used again."""
-
-    _ok, _value = True, None
-
 
 class Environment(simpy.Environment):
+    """Simulated time, which can also be run up to a count of messages."""
+
     def run_until(self, time_s: float, traffic: Traffic, sent: float = inf) -> None:
-        """Until that time, or until so many messages are sent. It is `step` in a loop, without the call."""
-        queue, due = self._queue, self.timeout(max(time_s - self._now, 0))
-        while traffic.sent < sent and due.callbacks is not None:
+        """Until that time, or until so many messages are sent. It is simpy's `step` in a loop, without the call."""
+        queue = self._queue
+        deadline = self.timeout(max(time_s - self._now, 0))
+        while traffic.sent < sent and deadline.callbacks is not None:
             self._now, _, _, event = heappop(queue)
-            callbacks, event.callbacks = event.callbacks, None  # type: ignore[assignment]
+            callbacks = event.callbacks
+            event.callbacks = None  # type: ignore[assignment]
             for resume in callbacks:
                 resume(event)
             if not event._ok:  # an agent's process has raised
                 raise event._value
 
 
-class Clocks:
-    """The two clocks of one agent. A clock that stands still waits for a tick that is not scheduled yet."""
-
-    __slots__ = (
-        "_env",
-        "_fast_s",
-        "_random",
-        "_slow_s",
-        "agent",
-        "inbox",
-        "last_work_s",
-        "stopped_fast",
-        "stopped_slow",
-    )
-
-    def __init__(self, agent: Agent, env: simpy.Environment, random: Random) -> None:
-        self.agent, self.inbox, self._env, self._random = agent, agent.mailbox.waiting, env, random.random
-        self._fast_s, self._slow_s = 1 / agent.view.fast_hz, 1 / agent.view.slow_hz
-        self.stopped_fast: Tick | None = None
-        self.stopped_slow: Tick | None = None
-        self.last_work_s = 0.0
-        env.process(self._fast_clock())
-        env.process(self._slow_clock())
-
-    def follow_policy(self) -> None:
-        """Start each clock that stands still and has work."""
-        if self.stopped_fast and self.agent.policy.wants_fast_tick:
-            self.start_fast(self.stopped_fast)
-        if self.stopped_slow and self.agent.policy.wants_slow_tick:
-            self._env.schedule(self.stopped_slow, NORMAL, -self._slow_s * log(1.0 - self._random()))
-            self.stopped_slow = None
-
-    def follow_news(self, now: float) -> None:
-        """The agent has been told something between its ticks."""
-        self.last_work_s, policy = now, self.agent.policy
-        if policy.wants_fast_tick or policy.wants_slow_tick:
-            self.follow_policy()
-
-    def start_fast(self, tick: Tick) -> None:
-        self._env.schedule(tick, NORMAL, -self._fast_s * log(1.0 - self._random()))
-        self.stopped_fast = None
-
-    def _fast_clock(self) -> Ticks:
-        agent, env, inbox, tick = self.agent, self._env, self.inbox, Tick(self._env)
-        period_s, random = self._fast_s, self._random
-        while True:
-            tick.callbacks = []
-            if inbox or agent.policy.wants_fast_tick:
-                env.schedule(tick, NORMAL, -period_s * log(1.0 - random()))
-            else:
-                self.stopped_fast = tick
-            yield tick
-            self.last_work_s = now = env.now
-            agent.tick(now, True)
-            if self.stopped_slow and agent.policy.wants_slow_tick:
-                self.follow_policy()
-
-    def _slow_clock(self) -> Ticks:
-        agent, env, tick = self.agent, self._env, Tick(self._env)
-        while True:
-            tick.callbacks, self.stopped_slow = [], tick
-            self.follow_policy()
-            yield tick
-            if agent.policy.wants_slow_tick:
-                self.last_work_s = now = env.now
-                agent.tick(now, False)
-
-
 class Simulation:
+    """All the agents of one run. One seeded stream of random numbers serves their clocks and their links."""
+
     def __init__(self, setup: Setup, trace: Trace | None = None, start_s: float = 0.0) -> None:
-        self._setup, self._env = setup, Environment(start_s)
         self.traffic = Traffic(dict.fromkeys(setup.policy.messages, 0), trace=trace)
-        self._clocks: dict[Address, Clocks] = {}
+        self._setup = setup
+        self._env = Environment(start_s)
+        self._tickers: dict[Address, Ticker] = {}
         random = Random(setup.scenario.seed)
         for view in setup.views:
             mailbox = mailbox_for(view, setup.faults, random, self._deliver, self.traffic)
             mailbox.is_in_order = setup.faults.sound_link is not None
-            self._clocks[view.address] = Clocks(Agent(view, setup.policy, setup.options, mailbox), self._env, random)
+            agent = Agent(view, setup.policy, setup.options, mailbox)
+            self._tickers[view.address] = Ticker(agent, agent.tick, self._env, random)
 
     @property
     def now(self) -> float:
         return self._env.now
 
     @property
-    def clocks(self) -> list[Clocks]:
+    def tickers(self) -> list[Ticker]:
         """In the order of the setup's views."""
-        return list(self._clocks.values())
+        return list(self._tickers.values())
 
     @property
     def next_tick_s(self) -> float:
@@ -134,12 +61,12 @@ class Simulation:
 
     @property
     def is_idle(self) -> bool:
-        """Whether nothing more will happen, but for events."""
-        return all(clocks.agent.is_idle for clocks in self._clocks.values())
+        """Whether nothing more will happen, but for the scenario's events."""
+        return all(ticker.agent.is_idle for ticker in self._tickers.values())
 
     @property
     def last_work_s(self) -> float:
-        return max(clocks.last_work_s for clocks in self._clocks.values())
+        return max(ticker.last_work_s for ticker in self._tickers.values())
 
     def advance(self, until_sent: int, until_s: float) -> None:
         """Run until so many messages are sent in all, or until that time."""
@@ -150,27 +77,29 @@ class Simulation:
 
     def apply_crashes(self, time_s: float) -> None:
         """Crash and restart the agents for whom it is time."""
-        for address in self._setup.faults.crashes:
-            self._clocks[address].agent.follow_downtimes(time_s, self._setup.faults.downtimes(address))
+        faults = self._setup.faults
+        for address in faults.crashes:
+            self._tickers[address].agent.follow_downtimes(time_s, faults.downtimes(address))
 
     def apply_events(self, time_s: float) -> None:
         """Do what is due at `time_s`, which is now: change the loads, and crash and restart agents."""
-        setup, factor = self._setup, self._setup.scenario.load_factor(time_s)
-        for bus, view in zip(setup.grid.buses, setup.views, strict=False):
-            self._clocks[view.address].agent.change_load(time_s, bus, factor)
+        setup = self._setup
+        factor = setup.scenario.load_factor(time_s)
+        for bus, view in zip(setup.grid.buses, setup.views, strict=False):  # the buses' views come first
+            self._tickers[view.address].agent.change_load(time_s, bus, factor)
         self.apply_crashes(time_s)
-        for clocks in self._clocks.values():
-            clocks.follow_policy()
+        for ticker in self._tickers.values():
+            ticker.follow_policy()
 
     def states(self) -> list[State]:
         now = self._env.now
-        return [clocks.agent.state(now) for clocks in self._clocks.values()]
+        return [ticker.agent.state(now) for ticker in self._tickers.values()]
 
     def sent_by_agent(self) -> dict[Address, int]:
-        return {address: clocks.agent.mailbox.sent for address, clocks in self._clocks.items()}
+        return {address: ticker.agent.mailbox.sent for address, ticker in self._tickers.items()}
 
     def _deliver(self, recipient: Address, envelope: Envelope) -> None:
-        clocks = self._clocks[recipient]
-        heappush(clocks.inbox, envelope)
-        if clocks.stopped_fast:
-            clocks.start_fast(clocks.stopped_fast)
+        ticker = self._tickers[recipient]
+        heappush(ticker.inbox, envelope)
+        if ticker.stopped_fast:  # most messages find it running, and so save the call
+            ticker.follow_policy()

@@ -14,7 +14,7 @@ from messaging.message import Address, Envelope, Message, Send
 Deliver = Callable[[Address, Envelope], None]
 Trace = Callable[[float, Address, Address, Message, bool], None]  # time, sender, recipient, message, whether lost
 
-_NUMBERS_PER_LIFE = 2**40
+_NUMBERS_PER_LIFE = 2**40  # more messages than an agent can send between two crashes
 
 
 class Undeliverable(Exception):
@@ -32,10 +32,15 @@ class Traffic:
 
 
 class Mailbox:
-    __slots__ = ("_deliver", "_first", "_heard", "_links", "_traffic", "address", "is_in_order", "sent", "waiting")
+    """The mail that waits for one agent, and its links to its neighbours."""
+
+    __slots__ = ("_deliver", "_heard", "_links", "_offset", "_traffic", "address", "is_in_order", "sent", "waiting")
 
     def __init__(self, address: Address, links: Mapping[Address, Link], deliver: Deliver, traffic: Traffic) -> None:
-        self.address, self._links, self._deliver, self._traffic = address, links, deliver, traffic
+        self.address = address
+        self._links = links
+        self._deliver = deliver
+        self._traffic = traffic
         self.sent = 0
         self.is_in_order = False  # a transport may promise that nothing comes late or twice
         self.waiting: list[Envelope] = []  # a heap, by time of arrival
@@ -43,24 +48,28 @@ class Mailbox:
 
     def reset(self, restarts: int) -> None:
         """Forget all that was heard. A later life has higher numbers, so that neighbours listen to it at once."""
-        self._first = restarts * _NUMBERS_PER_LIFE
-        self._heard: dict[tuple[Address, type], int] = defaultdict(int)
+        self._offset = restarts * _NUMBERS_PER_LIFE
+        self._heard: dict[tuple[Address, type], int] = defaultdict(int)  # the newest number of each stream
         self.waiting.clear()
 
     def read(self, now: float, handle: Callable[[Address, Message], object]) -> None:
         """Hand over what has arrived, unless a newer message of its type from its sender came first."""
-        waiting, is_in_order = self.waiting, self.is_in_order
+        waiting = self.waiting
+        is_in_order = self.is_in_order
         while waiting and waiting[0][0] <= now:
             _, number, sender, message = heappop(waiting)
             if not is_in_order:
-                if number <= self._heard[key := (sender, type(message))]:
+                stream = sender, type(message)
+                if number <= self._heard[stream]:
                     continue
-                self._heard[key] = number
+                self._heard[stream] = number
             if handle(sender, message):
                 raise Undeliverable("on_message returned something, but an agent sends only at a tick")
 
     def send(self, now: float, sends: Iterable[Send]) -> None:
-        traffic, deliver = self._traffic, self._deliver
+        """Count each message, and deliver as many copies as its link lets through, each with its delay."""
+        traffic = self._traffic
+        deliver = self._deliver
         for recipient, message in sends:
             try:
                 link = self._links[recipient]
@@ -69,18 +78,19 @@ class Mailbox:
                 raise Undeliverable(self._objection(recipient, message)) from None
             self.sent = sent = self.sent + 1
             traffic.sent += 1
-            if link.certain_delay is not None and not traffic.trace:
-                deliver(recipient, (now + link.certain_delay, self._first + sent, self.address, message))
+            if link.certain_delay is not None and not traffic.trace:  # the short way, for a link without faults
+                deliver(recipient, (now + link.certain_delay, self._offset + sent, self.address, message))
                 continue
-            delays = link.delays(now)
+            delays = link.delays(now)  # none if it is lost, and two if it is duplicated
             for delay in delays:
-                deliver(recipient, (now + delay, self._first + sent, self.address, message))
+                deliver(recipient, (now + delay, self._offset + sent, self.address, message))
             if not delays:
                 traffic.lost += 1
             if traffic.trace:
                 traffic.trace(now, self.address, recipient, message, not delays)
 
     def _objection(self, recipient: Address, message: Message) -> str:
+        """Why this message cannot be sent."""
         if recipient not in self._links:
             return f"it sent to {recipient!r}, which is not one of its neighbours: {', '.join(self._links)}"
         declared = ", ".join(kind.__name__ for kind in self._traffic.by_type)

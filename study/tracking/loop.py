@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from agents.policy import BusMeasurement, LineMeasurement
 from agents.setup import Setup
-from agents.simulation import Clocks, Simulation
+from agents.simulation import Simulation
+from agents.ticker import Ticker
 from messaging.mailbox import Trace
 from scenarios.schedule import Schedule
 from scenarios.schema.scenario import Scenario
@@ -48,8 +49,8 @@ class Loop:
             self._estimates.update(opening)
         self._setup = replace(setup, scenario=scenario, grid=data.with_buses(self._estimates.buses))
         self.simulation = Simulation(self._setup, trace, start_s)
-        self._clocks = self.simulation.clocks
-        self._actors = [(k, self._clocks[k]) for k in self.plant.actors if k < len(self._clocks)]
+        self._tickers = self.simulation.tickers
+        self._actors = [(k, self._tickers[k]) for k in self.plant.actors if k < len(self._tickers)]
         self._read_s = -math.inf  # when the actors' states were last read
 
     def solves(self) -> Iterator[Solve | None]:
@@ -130,28 +131,28 @@ class Loop:
         since_s = self._read_s
         self._read_s = now
         obey = self.plant.obey
-        for position, clocks in self._actors:
-            if clocks.last_work_s >= since_s:
-                obey(position, clocks.agent.state(now))
+        for position, ticker in self._actors:
+            if ticker.last_work_s >= since_s:
+                obey(position, ticker.agent.state(now))
 
     def _apply_crashes(self, now: float) -> None:
         self.simulation.apply_crashes(now)
-        for clocks in self._clocks:
-            clocks.follow_news(now)
+        for ticker in self._tickers:
+            ticker.follow_news(now)
         self._take_orders(now)
 
     def _hand_over(self, now: float, readings: Readings) -> None:
         """The only way from the plant to an agent. A bus's view is up to date before it is handed the measurement."""
         for k in self._estimates.update(readings):
-            self._clocks[k].agent.change_bus(now, self._estimates.buses[k])
-            self._clocks[k].follow_news(now)
-        measurements: Iterable[tuple[Clocks, BusMeasurement | LineMeasurement]] = chain(
-            zip(self._clocks, readings.buses, strict=False),
-            zip(self._clocks[len(readings.reports) :], readings.lines, strict=False),
+            self._tickers[k].agent.change_bus(now, self._estimates.buses[k])
+            self._tickers[k].follow_news(now)
+        measurements: Iterable[tuple[Ticker, BusMeasurement | LineMeasurement]] = chain(
+            zip(self._tickers, readings.buses, strict=False),
+            zip(self._tickers[len(readings.reports) :], readings.lines, strict=False),
         )
-        for clocks, measurement in measurements:
-            clocks.agent.measure(now, measurement)
-            clocks.follow_news(now)
+        for ticker, measurement in measurements:
+            ticker.agent.measure(now, measurement)
+            ticker.follow_news(now)
 
 
 def _with_events_until_the_end(scenario: Scenario) -> Scenario:

@@ -21,7 +21,7 @@ class WarmUp:
     def __init__(self, setup: Setup, simulation: Simulation) -> None:
         span = setup.scenario.span
         unreachable = set(setup.unreachable)
-        self._agents = [clocks.agent for clocks in simulation.clocks if clocks.agent.view.address not in unreachable]
+        self._agents = [ticker.agent for ticker in simulation.tickers if ticker.agent.view.address not in unreachable]
         self._tolerance = setup.scenario.stop.tolerance
         self._halfway_s = span.start - span.warm_up_s / 2
         reacts = bool(setup.policy.messages) or takes_measurements(setup.policy.bus)

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 import study
-from agents import BusView
+from agents import BusPolicy, BusState, BusView
 from study.running import make_setup
 from tests.answers import LOOSE, assert_matches, case
 
@@ -104,7 +104,7 @@ def test_a_faulty_policy_is_told_its_agent_time_and_line(tmp_path, command, meth
         ("from agents.policies.primal import Primal as Yours", "defines no Mine; Valid: Yours"),
         ("\nclass Mine(:", "mine.py:2: SyntaxError"),
         ("\n\nimport nothing_of_the_kind", "mine.py:3: in <module>: ModuleNotFoundError"),
-        ("from agents import *\nclass Mine(Policy):\n bus = BusPolicy", "lacks on_fast_tick, on_message, state"),
+        ("from agents import *\nclass Mine(Policy):\n bus = BusPolicy", "lacks on_message, state"),
         (FAULTY.format(method="on_message", line="yield"), "mine.py:8: Bus.on_message must not yield"),
     ],
 )
@@ -138,3 +138,14 @@ def test_sends_are_between_neighbours_on_poisson_clocks(command):
     ticks = ({row["time_s"] for row in rows if row["from"] == agent} for agent in done.result["messages"]["by_agent"])
     gaps = [b - a for times in ticks for a, b in pairwise(sorted(times))]
     assert (statistics.mean(gaps), statistics.pstdev(gaps)) == pytest.approx((0.1, 0.1), rel=0.07)
+
+
+def test_a_policy_needs_no_fast_tick():
+    class SlowBus(BusPolicy):
+        def on_message(self, sender, message):
+            pass
+
+        def state(self):
+            return BusState(vm_pu=1.0, residual=0.0)
+
+    assert list(SlowBus(None, None).on_fast_tick()) == []

@@ -150,7 +150,7 @@ def test_no_agent_can_reach_the_plant(name):
     setup = tracking_setup(case("ieee13-clouds", policy=name, **SHORT))
     loop, believed = Loop(setup, None), {f"line:{line.id}": line for line in setup.grid.lines}
     assert sum(solve is not None for solve in loop.solves()) >= 9
-    policies = [clocks.agent.policy for clocks in loop.simulation.clocks]
+    policies = [ticker.agent.policy for ticker in loop.simulation.tickers]
     assert [item for policy in policies for item in foreign_to(policy, believed)] == []
     policies[0].smuggled = {"in": [loop.plant.grid.lines[0]]}
     assert list(foreign_to(policies[0], believed)) == [loop.plant.grid.lines[0]]
