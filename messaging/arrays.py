@@ -18,3 +18,13 @@ def _as_finite_array(value: Any) -> NDArray[np.float64]:
 
 
 Array = Annotated[NDArray[np.float64], PlainValidator(_as_finite_array), PlainSerializer(np.ndarray.tolist)]
+
+
+def _as_lists(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return tuple(_as_lists(part) for part in value)
+    return value.tolist() if isinstance(value, np.ndarray) else value
+
+
+# Annotate a named tuple that holds arrays with this. Older versions of pydantic ignore its fields' own serializers.
+HOLDS_ARRAYS = PlainSerializer(_as_lists)

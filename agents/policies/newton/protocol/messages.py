@@ -4,12 +4,13 @@ Those that are sent in every round are made with `unchecked`, and so skip pydant
 numbers come from the kernels, which check that they are finite. A live run validates them on arrival.
 """
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import SerializeAsAny
 
 from agents import Message
 from agents.policies.newton.algebra.curve import Boundary, Curve
+from messaging.arrays import HOLDS_ARRAYS
 
 # What to do with a quote's boundary: nothing; take the full step to it; take that step on trial, and answer with a
 # `StepLength`; or take the trial step back to a share of it.
@@ -51,7 +52,7 @@ class Quote(Numbered):
 class Bid(Numbered):
     """Up: the subtree's answer to a quote, and how its last step went."""
 
-    curve: Curve | None  # None if a dual has run away, or the arithmetic has broken down
+    curve: Annotated[Curve | None, HOLDS_ARRAYS]  # None if a dual has run away, or the arithmetic has broken down
     move: float  # the largest in the subtree
     is_clean: bool  # no slack or dual was held back, and all limits hold
 
