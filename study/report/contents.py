@@ -17,44 +17,61 @@ from study.store.result import Record, Result
 def report_page(runs: Sequence[Record], names: Sequence[str] = (), grid: Grid | None = None) -> str:
     """One run, or an overlay of several, which go by `names` or else by number."""
     entries = entries_for(runs, names, grid)
-    is_overlay = len(runs) > 1
     title = ", ".join(dict.fromkeys(run.result.name for run in runs))
-    in_time = [*scores(entries), *map(Section.of, timeline(entries))]
-    if all(run.result.tracking for run in runs):
-        return _tracked_page(title, entries, in_time)
-    sections = [
-        *in_time,
-        *findings(entries),
-        drawing(entries[0], "The feeder" + f" in {entries[0].key}" * is_overlay),
-        *map(Section.of, charts_of(entries, ON_THE_PAGE)),
-        *traffic(entries, is_overlay),
-    ]
-    converged = sum(run.result.is_sound for run in runs)
-    if not is_overlay:
-        verdict = _verdict(runs[0].result)
-        return page(
-            title, verdict, bool(converged), [*sections, *setpoints(entries[0])], headline_figures(runs[0].result)
-        )
-    verdict = f"{converged} of {len(runs)} runs converged"
-    return page(title, verdict, converged == len(runs), [*comparison(entries), *sections])
+    is_tracked = all(run.result.tracking for run in runs)
+    sections = _tracked_sections(entries) if is_tracked else _settled_sections(entries)
+    is_sound = all(run.result.is_sound for run in runs)
+    if len(runs) == 1:
+        result = runs[0].result
+        return page(title, _verdict(result), is_sound, sections, headline_figures(result))
+    verdict = _count_tracked(entries) if is_tracked else _count_converged(entries)
+    return page(title, verdict, is_sound, sections)
 
 
-def _tracked_page(title: str, entries: Sequence[Entry], in_time: Sequence[Section]) -> str:
-    """Nothing converges here, and the last moment is only one of many."""
+def _settled_sections(entries: Sequence[Entry]) -> list[Section]:
+    """Of runs that seek one optimum: where they ended, and how they got there."""
     first = entries[0]
+    is_overlay = len(entries) > 1
+    sections = [
+        *_over_time(entries),  # of any tracked runs among them
+        *findings(entries),
+        drawing(first, f"The feeder in {first.key}" if is_overlay else "The feeder"),
+        *map(Section.of, charts_of(entries, ON_THE_PAGE)),
+        *traffic(entries),
+    ]
+    if is_overlay:
+        return [*comparison(entries), *sections]
+    return [*sections, *setpoints(first)]
+
+
+def _tracked_sections(entries: Sequence[Entry]) -> list[Section]:
+    """Nothing converges here, and the last moment is only one of many."""
+    sections = [*_over_time(entries), *differences(entries), *notes(entries)]
     if len(entries) == 1:
-        sections = [*in_time, *notes(entries), drawing(first, "The feeder at the end"), *traffic(entries, False)]
-        return page(title, _verdict(first.result), first.result.is_sound, sections, headline_figures(first.result))
-    sections = [*in_time, *differences(entries), *notes(entries), *traffic(entries, True)]
+        sections.append(drawing(entries[0], "The feeder at the end"))
+    return [*sections, *traffic(entries)]
+
+
+def _over_time(entries: Sequence[Entry]) -> list[Section]:
+    return [*scores(entries), *map(Section.of, timeline(entries))]
+
+
+def _count_converged(entries: Sequence[Entry]) -> str:
+    converged = sum(entry.result.is_sound for entry in entries)
+    return f"{converged} of {len(entries)} runs converged"
+
+
+def _count_tracked(entries: Sequence[Entry]) -> str:
     whole = sum(entry.result.is_good for entry in entries)
     sound = sum(entry.result.is_sound for entry in entries)
     verdict = f"{whole} of {len(entries)} runs were tracked to their end"
     if sound < whole:
         verdict += f"; in {whole - sound} of them the grid had no power flow at times"
-    return page(title, verdict, sound == len(entries), sections)
+    return verdict
 
 
 def notebook_card(result: Result) -> str:
+    """The verdict and the headline figures, as Jupyter shows a run."""
     facts = headline_figures(result)
     return render("notebook.html", title=result.name, verdict=_verdict(result), is_good=result.is_sound, facts=facts)
 

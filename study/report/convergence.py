@@ -6,18 +6,24 @@ from dataclasses import replace
 import numpy as np
 
 from study.report.entries import Entry, groups_of
-from study.report.plotting.chart import Chart, Event, Panel, Series, Style, log_axes
+from study.report.plotting.chart import Chart, Event, Panel, Series, Style, log_axes, sentences
 from study.store.result import Record, Row
 
 WIDE_RATIO = 20  # between the longest and the shortest run, beyond which messages go on a log scale
-OWN_VIEW = " The agents' values are their own estimates, not a power flow."
-REAL_GRID = " The real grid's values are from a power flow at the agents' set-points of that moment."
+MOST_MARKED_ITERATIONS = 40
+OWN_VIEW = "The agents' values are their own estimates, not a power flow."
+REAL_GRID = "The real grid's values are from a power flow at the agents' set-points of that moment."
 
 Labels = Mapping[str, str]  # by the field of a row
 
 _ERRORS = {"setpoint_error": "set-point error", "voltage_error": "voltage error, pu", "residual": "residual"}
-_VOLTAGES = {"vm_max_pu": "highest", "vm_median_pu": "median", "vm_min_pu": "lowest"}
-_VOLTAGES |= {"true_vm_max_pu": "highest, real grid", "true_vm_min_pu": "lowest, real grid"}
+_VOLTAGES = {
+    "vm_max_pu": "highest",
+    "vm_median_pu": "median",
+    "vm_min_pu": "lowest",
+    "true_vm_max_pu": "highest, real grid",
+    "true_vm_min_pu": "lowest, real grid",
+}
 _CURRENTS = {"i_max_a": "highest", "i_mean_a": "mean", "i_min_a": "lowest"}
 _POWERS = {"p_mw": "active power", "q_mvar": "reactive power"}
 
@@ -25,91 +31,138 @@ _POWERS = {"p_mw": "active power", "q_mvar": "reactive power"}
 def convergence(entries: Sequence[Entry]) -> Iterator[Chart]:
     if not any(_path(entry.run) for entry in entries):
         return
-    yield from _errors(entries)
-    own = OWN_VIEW * any(entry.run.convergence for entry in entries)
+    scenarios = [entry.run.scenario for entry in entries]
     rows = [row for entry in entries for row in entry.run.convergence]
-    caption = f"Over all buses, as in Fig. 13 of the paper's Part II.{own}"
-    caption += REAL_GRID * any(row.true_vm_max_pu for row in rows)
-    labels = {field: label for field, label in _VOLTAGES.items() if len(entries) == 1 or label != "median"}
+    own_view = OWN_VIEW if rows else ""
+    yield from _errors(entries)
+
+    real_grid = REAL_GRID if any(row.true_vm_max_pu for row in rows) else ""
+    caption = sentences("Over all buses, as in Fig. 13 of the paper's Part II.", own_view, real_grid)
+    labels = dict(_VOLTAGES)
+    if len(entries) > 1:  # an overlay has lines enough
+        del labels["vm_median_pu"]
     yield _chart(entries, "Voltages", caption, "voltage, pu", labels)
-    if any(entry.run.scenario.network.branches for entry in entries):
-        caption = f"Over all lines, at the receiving end, as in Fig. 14.{own}"
-        if any(entry.run.scenario.network.unbalanced for entry in entries):
+
+    if any(scenario.network.branches for scenario in scenarios):
+        caption = sentences("Over all lines, at the receiving end, as in Fig. 14.", own_view)
+        if any(scenario.network.unbalanced for scenario in scenarios):
             caption += " A line's current is that of its most loaded conductor."
         yield _chart(entries, "Currents", caption, "current, A", _CURRENTS)
+
     if any(row.true_max_loading for row in rows):
-        caption = f"The largest share of its rating that any line carries.{REAL_GRID}"
+        caption = sentences("The largest share of its rating that any line carries.", REAL_GRID)
         chart = _chart(entries, "Loading", caption, "highest loading, real grid", {"true_max_loading": "real grid"})
-        yield replace(chart, panels=[replace(chart.panels[0], level=("rating", 1))])
-    if any(entry.run.scenario.devices for entry in entries):
-        yield _chart(entries, "Powers", f"What all devices inject together, as in Fig. 15.{own}", "MW, Mvar", _POWERS)
+        agents = replace(chart.panels[0], level=("rating", 1))
+        yield replace(chart, panels=[agents])
+
+    if any(scenario.devices for scenario in scenarios):
+        caption = sentences("What all devices inject together, as in Fig. 15.", own_view)
+        yield _chart(entries, "Powers", caption, "MW, Mvar", _POWERS)
 
 
 def _path(run: Record) -> list[Row]:
-    return run.convergence or (run.iterations if len(run.iterations) > 1 else [])
+    """The agents' way, or else the central solver's. A last point alone is no way."""
+    if run.convergence:
+        return run.convergence
+    return run.iterations if len(run.iterations) > 1 else []
 
 
 def _errors(entries: Sequence[Entry]) -> Iterator[Chart]:
-    paths = [_path(entry.run) for entry in entries]
-    counts = {field: sum(any((getattr(row, field) or 0) > 0 for row in path) for path in paths) for field in _ERRORS}
-    fields = [field for field in _ERRORS if counts[field]]
+    runs_with = {field: sum(_has_error(entry.run, field) for entry in entries) for field in _ERRORS}
+    fields = [field for field in _ERRORS if runs_with[field]]
     if not fields:
         return
-    if len(entries) > 1:  # one line for each run, of a measure that as many as possible have
-        fields = [max(fields, key=counts.__getitem__)]
-    sentences = []
+    is_overlay = len(entries) > 1
+    if is_overlay:  # one line for each run, of a measure that as many as possible have
+        fields = [max(fields, key=runs_with.__getitem__)]
+    parts = []
     if fields != ["residual"]:
-        sentences.append("Errors are distances from the central solver's optimum, for the loads of that moment.")
+        parts.append("Errors are distances from the central solver's optimum, for the loads of that moment.")
     if "residual" in fields:
-        sentences.append("The residual is the algorithm's own measure of what is left to do.")
+        parts.append("The residual is the algorithm's own measure of what is left to do.")
     if any(entry.result.recoveries for entry in entries):
-        sentences.append("Vertical lines mark the events" + ", and faults are shaded" * (len(entries) == 1) + ".")
-    unit, labels = _ERRORS[fields[0]] if len(fields) == 1 else "error", {field: _ERRORS[field] for field in fields}
-    yield _chart(entries, "Convergence", " ".join(sentences), unit, labels, is_log=True)
+        shading = "" if is_overlay else ", and faults are shaded"
+        parts.append(f"Vertical lines mark the events{shading}.")
+    labels = {field: _ERRORS[field] for field in fields}
+    y_label = labels[fields[0]] if len(fields) == 1 else "error"
+    yield _chart(entries, "Convergence", sentences(*parts), y_label, labels, is_log=True)
+
+
+def _has_error(run: Record, field: str) -> bool:
+    """Whether it has any that a log scale can show."""
+    errors = (getattr(row, field) for row in _path(run))
+    return any(error is not None and error > 0 for error in errors)
 
 
 def _chart(
-    entries: Sequence[Entry], title: str, caption: str, unit: str, labels: Labels, is_log: bool = False
+    entries: Sequence[Entry], title: str, caption: str, y_label: str, labels: Labels, is_log: bool = False
 ) -> Chart:
-    panels = []
-    if agents := [entry for entry in entries if entry.run.convergence]:
-        totals = [max(entry.run.convergence[-1].messages, 1) for entry in agents]
-        is_wide = max(totals) > WIDE_RATIO * min(totals)
-        series = [each for entry in agents for each in _series(entry, entry.run.convergence, labels, "line")]
-        events = [event for entry in agents for event in _events(entry, is_alone=len(entries) == 1)]
-        panels.append(Panel("", "messages", unit, series, log_axes(is_wide, is_log), events=events, width=2))
-    solvers = [entry for entry in entries if len(entry.run.iterations) > is_log]  # a final point has no error
-    if series := [each for entry in solvers for each in _iterations(entry, labels)]:
-        names = dict.fromkeys(_solver_name(entry.run) for entry in solvers)
-        x_label, width = ("iterations", 1) if any(each.style != "level" for each in series) else ("last point", 0.45)
-        name = "".join(names) if len(names) == 1 else "Central solvers"
-        panels.append(Panel(name, x_label, unit, series, log_axes(False, is_log), width=width))
+    panels = [*_agents_panel(entries, y_label, labels, is_log), *_solvers_panel(entries, y_label, labels, is_log)]
     return Chart(title.lower(), caption, panels, shares_y=True, title=title, groups=groups_of(entries))
 
 
-def _iterations(entry: Entry, labels: Labels) -> Iterator[Series]:
-    """A solver that tells only where it ended is a level."""
-    rows = entry.run.iterations
-    return _series(entry, rows, labels, "level" if len(rows) == 1 else "marked" if len(rows) <= 40 else "line")
+def _agents_panel(entries: Sequence[Entry], y_label: str, labels: Labels, is_log: bool) -> Iterator[Panel]:
+    with_agents = [entry for entry in entries if entry.run.convergence]
+    if not with_agents:
+        return
+    series: list[Series] = []
+    events: list[Event] = []
+    for entry in with_agents:
+        series += _series(entry, entry.run.convergence, labels, "line")
+        events += _events(entry, is_alone=len(entries) == 1)
+    totals = [max(entry.run.convergence[-1].messages, 1) for entry in with_agents]
+    is_wide = max(totals) > WIDE_RATIO * min(totals)
+    yield Panel("", "messages", y_label, series, log_axes(is_wide, is_log), events=events, width=2)
+
+
+def _solvers_panel(entries: Sequence[Entry], y_label: str, labels: Labels, is_log: bool) -> Iterator[Panel]:
+    least_rows = 2 if is_log else 1  # the last point has no error
+    solved = [entry for entry in entries if len(entry.run.iterations) >= least_rows]
+    series: list[Series] = []
+    for entry in solved:
+        rows = entry.run.iterations
+        series += _series(entry, rows, labels, _style_of_iterations(len(rows)))
+    if not series:
+        return
+    names = {_solver_name(entry.run) for entry in solved}
+    title = names.pop() if len(names) == 1 else "Central solvers"
+    log = log_axes(False, is_log)
+    if all(each.style == "level" for each in series):
+        yield Panel(title, "last point", y_label, series, log, width=0.45)
+    else:
+        yield Panel(title, "iterations", y_label, series, log)
+
+
+def _style_of_iterations(count: int) -> Style:
+    if count == 1:  # a solver that tells only where it ended
+        return "level"
+    return "marked" if count <= MOST_MARKED_ITERATIONS else "line"
 
 
 def _series(entry: Entry, rows: Sequence[Row], labels: Labels, style: Style) -> Iterator[Series]:
     for field, label in labels.items():
-        if filled := [row for row in rows if getattr(row, field) is not None]:
-            x, y = [row.messages for row in filled], [getattr(row, field) for row in filled]
+        filled = [row for row in rows if getattr(row, field) is not None]
+        if filled:
+            x = [row.messages for row in filled]
+            y = [getattr(row, field) for row in filled]
             yield Series(label, x, y, style, entry.label)
 
 
 def _events(entry: Entry, is_alone: bool) -> Iterator[Event]:
-    """A single run's are numbered as in its table."""
-    times, messages = [row.time_s for row in entry.run.convergence], [row.messages for row in entry.run.convergence]
+    """At the count of messages when they happened. A single run's are numbered as in its table."""
+    times = [row.time_s for row in entry.run.convergence]
+    messages = [row.messages for row in entry.run.convergence]
     for number, event in enumerate(entry.result.recoveries, start=1):
         over_s = times[-1] if event.over_s is None else event.over_s
         start, end = np.interp([event.at_s, over_s], times, messages).tolist()
-        yield Event(start, end, str(number)) if is_alone else Event(start, start, group=entry.label)
+        if is_alone:
+            yield Event(start, end, str(number))
+        else:  # the shades of several runs would hide each other
+            yield Event(start, start, group=entry.label)
 
 
 def _solver_name(run: Record) -> str:
     solver = run.result.solver or run.scenario.reference
     name = "Algorithm 1" if solver == "multipliers" else solver.upper()
-    return name + ", unsolved" * (run.iterations[-1].voltage_error is None)
+    is_solved = run.iterations[-1].voltage_error is not None
+    return name if is_solved else f"{name}, unsolved"

@@ -16,8 +16,10 @@ MOST_IN_LABEL = 2  # differences; more are left to the table
 
 @dataclass(frozen=True)
 class Entry:
+    """One run as a report knows it, with what several of its sections need worked out once."""
+
     run: Record
-    key: str
+    key: str  # its short name
     differences: dict[str, str]  # its value of each setting that varies; empty where it has none
     colour: str
     known_grid: Grid | None  # a large one takes seconds to build again
@@ -28,10 +30,11 @@ class Entry:
 
     @property
     def label(self) -> str:
-        told = ", ".join(
-            f"{setting} {value}" for setting, value in self.differences.items() if value not in ("", self.key)
-        )
-        return f"{self.key}: {told}" if told and len(self.differences) <= MOST_IN_LABEL else self.key
+        """Its name in a legend."""
+        told = [f"{setting} {value}" for setting, value in self.differences.items() if value not in ("", self.key)]
+        if not told or len(self.differences) > MOST_IN_LABEL:
+            return self.key
+        return f"{self.key}: {', '.join(told)}"
 
     @cached_property
     def grid(self) -> Grid:
@@ -43,21 +46,26 @@ class Entry:
 
     @cached_property
     def voltages(self) -> dict[str, dict[str, float]]:
+        """By phase, then by bus."""
         return self.result.voltages_by_phase()
 
     @cached_property
     def extreme_voltages(self) -> dict[str, float]:
         """By bus: that of the phase which is furthest from 1 pu."""
         pairs = (pair for by_bus in self.voltages.values() for pair in by_bus.items())
-        return dict(sorted(pairs, key=lambda pair: abs(pair[1] - 1)))
+        furthest_last = sorted(pairs, key=lambda pair: abs(pair[1] - 1))
+        return dict(furthest_last)
 
     @cached_property
     def homes(self) -> dict[str, str]:
         """Where a device or a branch is drawn. Branches between the same two buses share one line, and its agent."""
-        scenario, lines = self.run.scenario, {frozenset((line.from_bus, line.to_bus)): line for line in self.grid.lines}
-        return {f"device:{device.id}": f"bus:{device.bus}" for device in scenario.devices} | {
-            f"line:{spec.id}": f"line:{lines.get(frozenset(spec.buses), spec).id}" for spec in scenario.network.branches
-        }
+        scenario = self.run.scenario
+        homes = {f"device:{device.id}": f"bus:{device.bus}" for device in scenario.devices}
+        lines = {frozenset((line.from_bus, line.to_bus)): line for line in self.grid.lines}
+        for branch in scenario.network.branches:
+            line = lines.get(frozenset(branch.buses), branch)
+            homes[f"line:{branch.id}"] = f"line:{line.id}"
+        return homes
 
 
 def entries_for(runs: Sequence[Record], names: Sequence[str] = (), grid: Grid | None = None) -> list[Entry]:
@@ -65,22 +73,29 @@ def entries_for(runs: Sequence[Record], names: Sequence[str] = (), grid: Grid | 
     settings = [_settings(run) for run in runs]
     keys = dict.fromkeys(key for setting in settings for key in setting)
     varied = [key for key in keys if len({setting.get(key) for setting in settings}) > 1]
-    colours, names = palette(len(runs)), names or [f"run {k + 1}" for k in range(len(runs))]
-    return [
-        Entry(run, names[k], {key: settings[k].get(key, "") for key in varied}, colours[k], grid)
-        for k, run in enumerate(runs)
-    ]
+    colours = palette(len(runs))
+    entries = []
+    for k, run in enumerate(runs):
+        name = names[k] if names else f"run {k + 1}"
+        differences = {key: settings[k].get(key, "") for key in varied}
+        entries.append(Entry(run, name, differences, colours[k], grid))
+    return entries
 
 
 def groups_of(entries: Sequence[Entry]) -> list[str]:
+    """The groups of a chart that lays these runs over each other."""
     return [entry.label for entry in entries] if len(entries) > 1 else []
 
 
 def _settings(run: Record) -> dict[str, str]:
-    scenario, result = run.scenario, run.result
-    settings = {"scenario": result.name} | (
-        {"policy": result.policy} if result.policy else {"solver": str(result.solver)}
-    )
+    """What a run was asked to do, by dotted keys. The network and the devices are too large to compare."""
+    scenario = run.scenario
+    result = run.result
+    settings = {"scenario": result.name}
+    if result.policy:
+        settings["policy"] = result.policy
+    else:
+        settings["solver"] = str(result.solver)
     document = scenario.model_dump(exclude={"name", "notes", "network", "devices", "add_pv", "add_batteries", "policy"})
     document |= {"policy": scenario.policy.options, "network.load_scale": scenario.network.load_scale}
     return settings | dict(_flattened(document))

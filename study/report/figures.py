@@ -22,4 +22,6 @@ def charts_of(entries: Sequence[Entry], makers: Sequence[Maker]) -> list[Chart]:
 
 
 def figure_named(name: str, runs: Sequence[Record], names: Sequence[str] = ()) -> Chart:
-    return chart_named(name, charts_of(entries_for(runs, names), [timeline, *ON_THE_PAGE, *ONLY_AS_FILES]))
+    entries = entries_for(runs, names)
+    charts = charts_of(entries, [timeline, *ON_THE_PAGE, *ONLY_AS_FILES])
+    return chart_named(name, charts)

@@ -9,19 +9,19 @@ import jinja2
 
 from study.report.plotting.chart import Chart
 from study.report.plotting.export import inline_svg
-from study.report.plotting.looks import Look, shared_looks
+from study.report.plotting.looks import Key, Look, shared_looks
 from study.report.plotting.style import printable
 
 
 @dataclass(frozen=True)
 class Section:
-    """All but `markup` is plain text. A section without a heading continues the one before."""
+    """A part of a page. All but `markup` is plain text. Without a heading, it continues the section before."""
 
     heading: str
     text: str = ""  # each line is a paragraph
     chart: Chart | None = None
     table: Sequence[Sequence[str]] = ()  # the first row is the heading
-    legend: Sequence[tuple[str, Look]] = ()  # of the markup; a chart brings its own
+    legend: Sequence[Key] = ()  # of the markup; a chart brings its own
     markup: str = ""  # from `render`
 
     @classmethod
@@ -32,7 +32,8 @@ class Section:
     def keys(self) -> list[tuple[str, str]]:
         """The legend's labels, each with the CSS background of its line."""
         looks = shared_looks(self.chart) if self.chart else None
-        return [(label, _background(look)) for label, look, *_ in (looks.legend() if looks else self.legend)]
+        legend = looks.legend() if looks else self.legend
+        return [(key.label, _background(key.look)) for key in legend]
 
 
 def page(
@@ -54,27 +55,42 @@ def render(template: str, **values: object) -> str:
 
 
 def _background(look: Look) -> str:
-    spans = enumerate(pairwise(accumulate((2 * length for length in look.dashes), initial=0.0)))
-    stops = ", ".join(f"{'transparent' if k % 2 else look.colour} {start:g}px {end:g}px" for k, (start, end) in spans)
-    return f"repeating-linear-gradient(to right, {stops})" if stops else look.colour
+    """Its colour and dashes in CSS."""
+    if not look.dashes:
+        return look.colour
+    edges_px = accumulate((2 * length for length in look.dashes), initial=0.0)
+    stops = []
+    for k, (start, end) in enumerate(pairwise(edges_px)):
+        colour = "transparent" if k % 2 else look.colour
+        stops.append(f"{colour} {start:g}px {end:g}px")
+    return f"repeating-linear-gradient(to right, {', '.join(stops)})"
+
+
+def _numeric_columns(table: Sequence[Sequence[str]]) -> list[int]:
+    """Those that line up on the right. The first names the rows, and never does."""
+    heading, *rows = table
+    return [k for k in range(1, len(heading)) if _is_numeric([row[k] for row in rows if k < len(row)])]
 
 
 def _is_numeric(column: Sequence[str]) -> bool:
-    """Whether most of a column's cells are numbers, which line up on the right."""
+    """Whether most of a column's cells are numbers."""
     cells = [str(cell) for cell in column if cell]
     numbers = [cell for cell in cells if not cell.strip("0123456789+-−.,e% ")]
     return 2 * len(numbers) > len(cells)
+
+
+def _finalized(value: object) -> object:
+    """Markup is a subclass of `str`, and must pass as it is."""
+    return printable(value) if type(value) is str else value
 
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
     autoescape=True,
     undefined=jinja2.StrictUndefined,
-    finalize=lambda value: printable(value) if type(value) is str else value,
+    finalize=_finalized,
     trim_blocks=True,
     lstrip_blocks=True,
 )
 _TEMPLATES.policies["json.dumps_kwargs"] = {"ensure_ascii": False, "separators": (",", ":")}
-_TEMPLATES.filters["numeric_columns"] = lambda table: [
-    k for k in range(1, len(table[0])) if _is_numeric([row[k] for row in table[1:] if k < len(row)])
-]
+_TEMPLATES.filters["numeric_columns"] = _numeric_columns

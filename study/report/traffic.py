@@ -7,66 +7,84 @@ from statistics import median
 
 from study.report.entries import Entry, groups_of
 from study.report.page import Section, render
-from study.report.plotting.chart import Chart, Panel, Series
-from study.report.plotting.looks import Look
+from study.report.plotting.chart import Chart, Panel, Series, sentences
+from study.report.plotting.looks import Key, Look
 
-MOST_BARS, MOST_PRINTED_BARS = 30, 20
+MOST_BARS = 30
+MOST_PRINTED_BARS = 20
+LEAST_LABELS = 10  # however many runs share the bars
+
+Counts = Mapping[str, int]  # of messages, by type or by agent
 
 
-def traffic(entries: Sequence[Entry], is_overlay: bool) -> Iterator[Section]:
+def traffic(entries: Sequence[Entry]) -> Iterator[Section]:
+    """For a page, where bars are HTML so that long names can wrap."""
+    is_overlay = len(entries) > 1
     entries = [entry for entry in entries if entry.result.messages.sent]
-    by_type = [(entry.colour, entry.result.messages.by_type) for entry in entries]
-    by_agent = [(entry.colour, entry.result.messages.by_agent) for entry in entries]
-    if any(counts for _, counts in by_type):
-        totals = "\n".join(f"{entry.key}: " * is_overlay + _totals(entry) for entry in entries)
-        legend = [(entry.label, Look(entry.colour)) for entry in entries if is_overlay]
-        yield Section("Messages by type", totals, legend=legend, markup=_bars(by_type)[0])
-    if any(counts for _, counts in by_agent):
-        markup, left_out = _bars(by_agent)
-        text = "" if is_overlay else _spread(list(by_agent[0][1].values()))
-        yield Section("Messages by agent", text + " These are the busiest." * left_out, markup=markup)
+    colours = [entry.colour for entry in entries]
+
+    by_type = [entry.result.messages.by_type for entry in entries]
+    if any(by_type):
+        totals = [f"{entry.key}: {_totals(entry)}" if is_overlay else _totals(entry) for entry in entries]
+        legend = [Key(entry.label, Look(entry.colour)) for entry in entries] if is_overlay else []
+        markup = _bars(_commonest(by_type, MOST_BARS), colours, by_type)
+        yield Section("Messages by type", "\n".join(totals), legend=legend, markup=markup)
+
+    by_agent = [entry.result.messages.by_agent for entry in entries]
+    if any(by_agent):
+        agents = _commonest(by_agent, MOST_BARS)
+        senders = {agent for counts in by_agent for agent, count in counts.items() if count}
+        text = sentences(
+            "" if is_overlay else _spread(list(by_agent[0].values())),
+            "These are the busiest." if len(agents) < len(senders) else "",
+        )
+        yield Section("Messages by agent", text, markup=_bars(agents, colours, by_agent))
 
 
 def traffic_charts(entries: Sequence[Entry]) -> Iterator[Chart]:
+    """The same for print."""
     for kind in ("type", "agent"):
-        counts = {entry.label: getattr(entry.result.messages, f"by_{kind}") for entry in entries}
-        labels, _ = _commonest(list(counts.values()), MOST_PRINTED_BARS)
-        series = [
-            Series("messages", labels, [own.get(label, math.nan) for label in labels], "bars", run)
-            for run, own in counts.items()
-            if any(own.values())
-        ]
+        by_run = {entry.label: getattr(entry.result.messages, f"by_{kind}") for entry in entries}
+        labels = _commonest(list(by_run.values()), MOST_PRINTED_BARS)
+        series = []
+        for run, counts in by_run.items():
+            if any(counts.values()):
+                heights = [counts.get(label, math.nan) for label in labels]
+                series.append(Series("messages", labels, heights, "bars", run))
         if series:
-            yield Chart(f"messages-by-{kind}", "", [Panel("", kind, "messages", series)], groups=groups_of(entries))
+            panel = Panel("", kind, "messages", series)
+            yield Chart(f"messages-by-{kind}", "", [panel], groups=groups_of(entries))
 
 
-def _commonest(counts: Sequence[Mapping[str, int]], bars: int) -> tuple[list[str], bool]:
-    """The labels with the most, and whether some were left out."""
-    totals = sum(map(Counter, counts), Counter[str]())
-    labels = [label for label, _ in totals.most_common(max(bars // len(counts), 10))]
-    return labels, len(labels) < len(totals)
+def _commonest(by_run: Sequence[Counts], bars: int) -> list[str]:
+    """The labels with the most messages, as many as make about that many bars."""
+    totals = sum(map(Counter, by_run), Counter[str]())
+    room = max(bars // len(by_run), LEAST_LABELS)
+    return [label for label, _ in totals.most_common(room)]
 
 
 def _totals(entry: Entry) -> str:
-    messages, rounds = entry.result.messages, entry.result.rounds
-    return (
-        f"{messages.sent:,} sent"
-        + f" in {rounds} round{'s' * (rounds != 1)}" * bool(rounds)
-        + f", {messages.lost:,} lost ({messages.lost / messages.sent:.1%})"
-        + f", {messages.rejected:,} rejected" * bool(messages.rejected)
-        + "."
-    )
+    messages = entry.result.messages
+    text = f"{messages.sent:,} sent"
+    if rounds := entry.result.rounds:
+        text += " in 1 round" if rounds == 1 else f" in {rounds} rounds"
+    text += f", {messages.lost:,} lost ({messages.lost / messages.sent:.1%})"
+    if messages.rejected:
+        text += f", {messages.rejected:,} rejected"
+    return text + "."
 
 
 def _spread(counts: list[int]) -> str:
-    return (
-        f"Each of {len(counts):,} agents sent {min(counts):,} to {max(counts):,}; the median is {median(counts):,.0f}."
-    )
+    extremes = f"{min(counts):,} to {max(counts):,}"
+    return f"Each of {len(counts):,} agents sent {extremes}; the median is {median(counts):,.0f}."
 
 
-def _bars(series: Sequence[tuple[str, Mapping[str, int]]]) -> tuple[str, bool]:
-    """A bar for each label in each colour, the longest first; and whether some were left out."""
-    labels, left_out = _commonest([counts for _, counts in series], MOST_BARS)
-    bars = [(label, [(colour, counts[label]) for colour, counts in series if label in counts]) for label in labels]
-    most = max(count for _, counts in series for count in (1, *counts.values()))
-    return render("bars.html", bars=bars, most=most), left_out
+def _bars(labels: Sequence[str], colours: Sequence[str], by_run: Sequence[Counts]) -> str:
+    """For each label, a bar in the colour of each run that has it."""
+    runs = list(zip(colours, by_run, strict=True))
+    bars = []
+    for label in labels:
+        own = [(colour, counts[label]) for colour, counts in runs if label in counts]
+        bars.append((label, own))
+    most = max(count for counts in by_run for count in counts.values())
+    return render("bars.html", bars=bars, most=max(most, 1))

@@ -1,4 +1,4 @@
-"""The feeder as a chart, for print."""
+"""The feeder as a chart, for print. A page has the drawing instead, which answers the pointer."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -10,13 +10,18 @@ from study.report.plotting.chart import Chart, Panel, Series, Style
 
 
 def sketch(entries: Sequence[Entry]) -> Iterator[Chart]:
-    entry, ids = entries[0], [bus.id for bus in entries[0].grid.buses]
-    style: Style = "map"
-    if not (places := places_of(entry)):
-        style, places = "tree", [complex(x, -y) for _, (x, y) in sorted(lay_out(entry.grid).cells.items())]
+    """Of the first run only."""
+    entry = entries[0]
+    places = places_of(entry)
+    style: Style = "map" if places else "tree"
+    if not places:
+        cells = lay_out(entry.grid).cells
+        places = [complex(cell.column, -cell.row) for _, cell in sorted(cells.items())]
+    ids = [bus.id for bus in entry.grid.buses]
     columns: dict[str, Sequence[float] | Sequence[str]] = {"bus": ids}
     if voltages := entry.extreme_voltages:
         columns["voltage, pu"] = [voltages.get(bus, math.nan) for bus in ids]
-    x, y = [place.real for place in places], [place.imag for place in places]
+    x = [place.real for place in places]
+    y = [place.imag for place in places]
     series = Series("bus", x, y, style, strokes=entry.strokes, columns=columns)
     yield Chart("feeder", "", [Panel("", "x", "y", [series])])

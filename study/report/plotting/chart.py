@@ -9,6 +9,7 @@ from pydantic import BeforeValidator
 
 from scenarios.errors import InputError, suggestion
 
+PEN_UP = -1  # in the strokes of a series
 SPREAD = ("least", "lower_quartile", "upper_quartile", "most")
 
 Value = Annotated[float, BeforeValidator(lambda value: math.nan if value is None else value)]  # NaN is stored as null
@@ -29,12 +30,14 @@ Style = Literal[
 
 @dataclass(frozen=True)
 class Series:
+    """Points that are drawn in one look."""
+
     label: str  # what it shows
     x: Sequence[int] | Sequence[Value] | Sequence[str]
     y: Sequence[Value]
     style: Style = "line"
     group: str = ""  # whose it is: one of the chart's groups
-    strokes: Sequence[int] = ()  # the order in which the points are joined, if not their own; -1 lifts the pen
+    strokes: Sequence[int] = ()  # the order in which the points are joined, if not their own
     columns: Mapping[str, Sequence[Value] | Sequence[str]] = field(default_factory=dict)  # more values of each point
 
     def __post_init__(self) -> None:
@@ -53,6 +56,8 @@ class Event(NamedTuple):
 
 @dataclass(frozen=True)
 class Panel:
+    """One pair of axes, and what is drawn between them."""
+
     title: str
     x_label: str
     y_label: str
@@ -66,6 +71,8 @@ class Panel:
 
 @dataclass(frozen=True)
 class Chart:
+    """One figure: its panels, and the words that go with it on a page."""
+
     name: str  # as --figure takes it
     caption: str
     panels: Sequence[Panel]
@@ -75,24 +82,38 @@ class Chart:
     groups: Sequence[str] = ()  # the runs that are laid over each other; each keeps its colour in every chart
 
     def rows(self) -> Iterator[Sequence[object]]:
-        """A heading, then a row for each point."""
-        more = list(dict.fromkeys(name for panel in self.panels for series in panel.series for name in series.columns))
-        yield "panel", "series", "x_name", "x", "y_name", "y", *["group"] * bool(self.groups), *more
-        for panel in self.panels:
-            for series in panel.series:
-                columns = [[series.group] * len(series.x)] if self.groups else []
-                others = (series.columns.get(name, [None] * len(series.x)) for name in more)
-                for x, *values in zip(series.x, series.y, *columns, *others, strict=True):
-                    y, *rest = (None if value != value else value for value in values)  # NaN is left blank
-                    yield panel.title, series.label, panel.x_label, x, panel.y_label, y, *rest
+        """Its data as a table: a heading, then a row for each point."""
+        drawn = [(panel, series) for panel in self.panels for series in panel.series]
+        more = list(dict.fromkeys(name for _, series in drawn for name in series.columns))
+        group_heading = ["group"] if self.groups else []
+        yield "panel", "series", "x_name", "x", "y_name", "y", *group_heading, *more
+        for panel, series in drawn:
+            group = [series.group] if self.groups else []
+            blanks = [None] * len(series.x)
+            columns = [series.columns.get(name, blanks) for name in more]
+            for x, *values in zip(series.x, series.y, *columns, strict=True):
+                y, *rest = (_blank_if_nan(value) for value in values)
+                yield panel.title, series.label, panel.x_label, x, panel.y_label, y, *group, *rest
+
+
+def _blank_if_nan(value: object) -> object:
+    return None if isinstance(value, float) and math.isnan(value) else value
+
+
+def sentences(*parts: str) -> str:
+    """A caption from those of its parts that are not empty."""
+    return " ".join(part for part in parts if part)
 
 
 def log_axes(x: bool, y: bool) -> Log:
-    return ("xy" if y else "x") if x else ("y" if y else "")
+    if x:
+        return "xy" if y else "x"
+    return "y" if y else ""
 
 
 def chart_named(name: str, charts: Sequence[Chart]) -> Chart:
     by_name = {chart.name.lower(): chart for chart in charts}
-    if (key := str(name).lower()) not in by_name:
+    key = str(name).lower()
+    if key not in by_name:
         raise InputError(f"there is no figure {name} here; {suggestion(key, by_name, most=40)}")
     return by_name[key]

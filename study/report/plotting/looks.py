@@ -1,9 +1,9 @@
 """How series are told apart. Each colour comes with its own dashes, mark and hatching, so that grey loses nothing."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from study.report.plotting.chart import Chart, Panel, Series
+from study.report.plotting.chart import Chart, Panel, Series, Style
 from study.report.plotting.style import GREY, INK, palette
 
 DASHES = ((), (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (8, 2), (2.2, 2.2), (5, 1, 1, 1, 1, 1), (1, 2.6))
@@ -12,6 +12,8 @@ HATCHES = ("", "////", "....", "xxxx", "\\\\\\\\", "----", "++++", "oo")
 
 
 class Look(NamedTuple):
+    """What one series is drawn with."""
+
     colour: str
     dashes: tuple[float, ...] = ()  # in line widths, on and off by turns
     marker: str = ""
@@ -19,14 +21,24 @@ class Look(NamedTuple):
     rank: float = 0.5  # from 0 to 1, among those that it is told from
 
 
+class Key(NamedTuple):
+    """One item of a legend."""
+
+    label: str
+    look: Look
+    style: Style = "line"
+
+
 LIMIT = Look(INK, (3, 2))
 
 
 class Looks:
-    """Groups differ by colour and mark, and their labels by dashes. Where only one of the two varies, it gets all."""
+    """The looks of the series in some panels, and the legend that explains them.
 
-    def __init__(self, panels: Iterable[Panel], groups: Sequence[str]) -> None:
-        panels = list(panels)
+    Groups differ by colour and mark, and labels by dashes. Where only one of the two varies, it gets all three.
+    """
+
+    def __init__(self, panels: Sequence[Panel], groups: Sequence[str]) -> None:
         every = [series for panel in panels for series in panel.series]
         self._series = [series for series in every if series.style != "limit"]
         self._limits = [series.label for series in every if series.style == "limit"]
@@ -37,37 +49,63 @@ class Looks:
     def of(self, series: Series) -> Look:
         if series.style == "limit":
             return LIMIT
-        label = self._labels.index(series.label)
+        place = self._labels.index(series.label)
         if not self._groups:
-            return _nth(label, len(self._labels))
+            return _nth(place, len(self._labels))
         look = self.of_group(series.group)
-        return look._replace(dashes=DASHES[label % len(DASHES)]) if len(self._labels) > 1 else look
+        if len(self._labels) > 1:
+            return look._replace(dashes=DASHES[place % len(DASHES)])
+        return look
 
     def of_group(self, group: str) -> Look:
-        return _nth(self._groups.index(group), len(self._groups)) if group in self._groups else Look(GREY)
+        if group not in self._groups:
+            return Look(GREY)
+        return _nth(self._groups.index(group), len(self._groups))
 
-    def legend(self) -> list[tuple[str, Look, Series | None]]:
-        """Each key with a series in its style, if it is not a plain line."""
-        first = {series.label: series for series in reversed(self._series)}
-        keys: list[tuple[str, Look, Series | None]] = []
+    def legend(self) -> list[Key]:
+        limits = [Key(label, LIMIT) for label in dict.fromkeys(self._limits)]
+        return [*self._group_keys(), *self._label_keys(), *limits]
+
+    def _group_keys(self) -> list[Key]:
+        keys = []
         for group in self._groups:
-            if series := next((series for series in self._series if series.group == group), None):
-                look = self.of_group(group)
-                keys.append((group, look._replace(dashes=()) if len(first) > 1 else look, series))
-        if len(first) > 1 and self._groups:
-            keys += [(label, Look(GREY, self.of(first[label]).dashes), None) for label in self._labels]
-        elif len(first) > 1:
-            keys += [(label, self.of(first[label]), first[label]) for label in self._labels]
-        return keys + [(label, LIMIT, None) for label in dict.fromkeys(self._limits)]
+            own = [series for series in self._series if series.group == group]
+            if not own:
+                continue
+            look = self.of_group(group)
+            if len(self._labels) > 1:  # the dashes then belong to the labels
+                look = look._replace(dashes=())
+            keys.append(Key(group, look, own[0].style))
+        return keys
+
+    def _label_keys(self) -> list[Key]:
+        if len(self._labels) < 2:  # the axis names it
+            return []
+        keys = []
+        for label in self._labels:
+            series = next(series for series in self._series if series.label == label)
+            look = self.of(series)
+            if self._groups:
+                keys.append(Key(label, Look(GREY, look.dashes)))
+            else:
+                keys.append(Key(label, look, series.style))
+        return keys
 
 
 def shared_looks(chart: Chart) -> Looks | None:
-    """None if the panels show different things, so that each needs its own legend."""
+    """The looks of all panels together. None if they show different things, so that each needs its own legend."""
     labels = [{series.label for series in panel.series if series.style != "limit"} for panel in chart.panels]
     most = max(labels, key=len)
-    return Looks(chart.panels, chart.groups) if all(own <= most for own in labels) else None
+    if all(own <= most for own in labels):
+        return Looks(chart.panels, chart.groups)
+    return None
 
 
-def _nth(k: int, count: int) -> Look:
-    dashes, marker, hatch = DASHES[k % len(DASHES)], MARKERS[k % len(MARKERS)], HATCHES[k % len(HATCHES)]
-    return Look(palette(count)[k], dashes, marker, hatch, (k + 0.5) / count)
+def _nth(place: int, count: int) -> Look:
+    return Look(
+        colour=palette(count)[place],
+        dashes=DASHES[place % len(DASHES)],
+        marker=MARKERS[place % len(MARKERS)],
+        hatch=HATCHES[place % len(HATCHES)],
+        rank=(place + 0.5) / count,
+    )

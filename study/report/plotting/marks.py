@@ -1,4 +1,4 @@
-"""Drawing one series, in each of the styles."""
+"""Drawing one series, in each of the styles that `chart.Style` names."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,85 +7,118 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from study.report.plotting.chart import SPREAD, Series
+from study.report.plotting.chart import PEN_UP, SPREAD, Series
 from study.report.plotting.looks import Look
 from study.report.plotting.style import GREY, INK, SHADES
 
 LARGEST_DRAWN = 1e30  # a run that diverges passes what an axis can span
-MARKS_ON_A_LINE = 6
-MOST_MARKED_POINTS, MOST_MARKED_IN_PRINT = 150, 50
+MARKS_ON_A_LINE = 6  # in print, where they tell lines apart without colour
+MOST_MARKED_POINTS = 150  # more marks would hide their line
+MOST_MARKED_IN_PRINT = 50
 MOST_VECTOR_POINTS = 15_000  # more are drawn as pixels, to keep the file small
-MOST_LABELS = 16
+MOST_LABELS = 16  # on bars or on a map's places
 
 Reals = NDArray[np.float64]
 
 
 def line_options(look: Look, is_joined: bool = True) -> dict[str, Any]:
-    dashes = ((0, look.dashes) if look.dashes else "-") if is_joined else ""
-    return {"color": look.colour, "linestyle": dashes, "marker": look.marker, "markerfacecolor": "white"}
+    """A look as the arguments of matplotlib's `plot`."""
+    dashes = (0, look.dashes) if look.dashes else "-"
+    return {
+        "color": look.colour,
+        "linestyle": dashes if is_joined else "",
+        "marker": look.marker,
+        "markerfacecolor": "white",
+    }
 
 
 def bar_options(look: Look) -> dict[str, Any]:
+    """A look as the arguments of matplotlib's `bar`."""
     return {"facecolor": look.colour, "hatch": look.hatch, "edgecolor": "white", "linewidth": 0}
 
 
 def draw_series(axes: Axes, series: Series, look: Look, categories: Sequence[str], is_printed: bool) -> None:
     """`categories` are the names on the x axis, if it has no numbers."""
-    x = np.array([categories.index(str(name)) for name in series.x] if categories else series.x, dtype=float)
+    x = _places(series, categories) if categories else np.array(series.x, dtype=float)
     y = _drawable(series.y, axes.get_yscale())
     if not np.isfinite(y).any():
         return
     if series.style == "level":
-        across = axes.get_yaxis_transform()
-        axes.plot([0, 0.5, 1], [y[0]] * 3, markevery=[1] * is_printed, transform=across, **line_options(look))
+        _draw_level(axes, y[0], look, is_printed)
     elif series.style == "spread":
-        _draw_spread(axes, series, x + 0.5 * (look.rank - 0.5) * bool(categories), y, look, is_joined=not categories)
+        if categories:  # the series of one category stand side by side
+            x += 0.5 * (look.rank - 0.5)
+        _draw_spread(axes, series, x, y, look, is_joined=not categories)
     elif series.style in ("map", "tree"):
         _draw_map(axes, series, x, y)
     elif series.style == "band":
-        other = _drawable(np.array(next(iter(series.columns.values())), dtype=float), axes.get_yscale())
-        axes.fill_between(x, other, y, color=look.colour, alpha=0.07, linewidth=0)
-        for edge in (other, y):
-            _draw_line(axes, series, x, edge, look, is_printed)
+        _draw_band(axes, series, x, y, look, is_printed)
     else:
         _draw_line(axes, series, _drawable(x, axes.get_xscale()), y, look, is_printed)
 
 
-def draw_bars(axes: Axes, series: Sequence[tuple[Series, Look]], categories: Sequence[str]) -> None:
-    for k, (own, look) in enumerate(series):
-        width, places = 0.8 / len(series), np.array([categories.index(str(name)) for name in own.x])
-        bars = axes.bar(places - 0.4 + (k + 0.5) * width, _drawable(own.y, "linear"), width, **bar_options(look))
-        if len(series) * len(categories) <= MOST_LABELS:
-            axes.bar_label(bars, fmt=lambda y: f"{y:,.0f}" if y >= 1000 else f"{y:.3g}", fontsize="x-small")
+def draw_bars(axes: Axes, bars: Sequence[tuple[Series, Look]], categories: Sequence[str]) -> None:
+    """All of a panel's series of bars at once, as they share the room of each category."""
+    for k, (series, look) in enumerate(bars):
+        width = 0.8 / len(bars)
+        middles = _places(series, categories) - 0.4 + (k + 0.5) * width
+        drawn = axes.bar(middles, _drawable(series.y, "linear"), width, **bar_options(look))
+        if len(bars) * len(categories) <= MOST_LABELS:
+            axes.bar_label(drawn, fmt=_bar_label, fontsize="x-small")
+
+
+def _bar_label(height: float) -> str:
+    return f"{height:,.0f}" if height >= 1000 else f"{height:.3g}"
+
+
+def _draw_level(axes: Axes, level: float, look: Look, is_printed: bool) -> None:
+    across = axes.get_yaxis_transform()
+    marked = [1] if is_printed else []  # the middle one of its three points
+    axes.plot([0, 0.5, 1], [level] * 3, markevery=marked, transform=across, **line_options(look))
+
+
+def _draw_band(axes: Axes, series: Series, x: Reals, y: Reals, look: Look, is_printed: bool) -> None:
+    first_column = next(iter(series.columns.values()))
+    other = _drawable(np.array(first_column, dtype=float), axes.get_yscale())
+    axes.fill_between(x, other, y, color=look.colour, alpha=0.07, linewidth=0)
+    for edge in (other, y):
+        _draw_line(axes, series, x, edge, look, is_printed)
 
 
 def _draw_line(axes: Axes, series: Series, x: Reals, y: Reals, look: Look, is_printed: bool) -> None:
-    options: dict[str, Any] = line_options(look) | {"rasterized": len(x) > MOST_VECTOR_POINTS}
-    is_marked = series.style == "marked" and len(x) <= (MOST_MARKED_IN_PRINT if is_printed else MOST_MARKED_POINTS)
+    options = line_options(look)
+    options["rasterized"] = len(x) > MOST_VECTOR_POINTS
+    most_marked = MOST_MARKED_IN_PRINT if is_printed else MOST_MARKED_POINTS
+    marks_all = series.style == "marked" and len(x) <= most_marked
     if series.strokes:
-        x, y = _stroked(x, series), _stroked(y, series)
+        x = _stroked(x, series)
+        y = _stroked(y, series)
+    is_drawn = np.isfinite(x + y)
     if series.style == "limit":
         options |= {"linewidth": 0.9, "marker": "_"}
     elif series.style == "dots":
-        options |= {"linestyle": ""}
-    elif not is_marked and np.isfinite(x + y).sum() > 1:
+        options["linestyle"] = ""
+    elif not marks_all and is_drawn.sum() > 1:  # a single point would not show without its mark
         along = np.log(x) if axes.get_xscale() == "log" else x
-        options["markevery"] = _spaced(along + 0 * y, look.rank) if is_printed else []
-    if list(series.strokes).count(-1) > MOST_MARKED_POINTS:
+        options["markevery"] = _spaced(np.where(is_drawn, along, np.nan), look.rank) if is_printed else []
+    if list(series.strokes).count(PEN_UP) > MOST_MARKED_POINTS:  # so many dashed strokes would be a blur
         options |= {"linewidth": 0.5, "linestyle": "-"}
     axes.plot(x, y, **options)
 
 
 def _spaced(x: Reals, offset: float) -> list[int]:
     """A few points, evenly along x. The offset keeps the marks of lines that coincide apart."""
-    low, high = np.nanmin(x), np.nanmax(x)
-    places = low + (high - low) * (np.arange(MARKS_ON_A_LINE) + offset) / MARKS_ON_A_LINE
-    return sorted({int(np.nanargmin(np.abs(x - place))) for place in places})
+    low = np.nanmin(x)
+    span = np.nanmax(x) - low
+    places = low + span * (np.arange(MARKS_ON_A_LINE) + offset) / MARKS_ON_A_LINE
+    nearest = {int(np.nanargmin(np.abs(x - place))) for place in places}
+    return sorted(nearest)
 
 
 def _draw_spread(axes: Axes, series: Series, x: Reals, y: Reals, look: Look, is_joined: bool) -> None:
-    hollow: dict[str, Any] = {"markerfacecolor": "none", "markersize": 3.5 + 3 * look.rank}  # so that equal ones nest
-    axes.plot(x, y, clip_on=False, zorder=3, **line_options(look, is_joined) | hollow)
+    options = line_options(look, is_joined)
+    options |= {"markerfacecolor": "none", "markersize": 3.5 + 3 * look.rank}  # so that equal ones nest
+    axes.plot(x, y, clip_on=False, zorder=3, **options)
     if series.columns:
         least, lower, upper, most = (np.array(series.columns[name], dtype=float) for name in SPREAD)
         axes.vlines(x, least, most, color=look.colour, linewidth=1)
@@ -93,27 +126,40 @@ def _draw_spread(axes: Axes, series: Series, x: Reals, y: Reals, look: Look, is_
 
 
 def _draw_map(axes: Axes, series: Series, x: Reals, y: Reals) -> None:
+    """The first column names the places. The last of any others shades them."""
     (_, names), *shades = series.columns.items()
-    turn, size = "steps-pre" if series.style == "tree" else "default", float(np.clip(1500 / len(x), 1.5, 30))
-    axes.plot(_stroked(x, series), _stroked(y, series), color=GREY, linewidth=size**0.5 / 5, drawstyle=turn, zorder=1)
-    title, values = (shades[-1][0], np.array(shades[-1][1], dtype=float)) if shades else ("", x)
+    area = float(np.clip(1500 / len(x), 1.5, 30))  # of a dot, in square points
+    turn = "steps-pre" if series.style == "tree" else "default"
+    axes.plot(_stroked(x, series), _stroked(y, series), color=GREY, linewidth=area**0.5 / 5, drawstyle=turn, zorder=1)
     if shades:
-        dots = axes.scatter(x, y, size, values, cmap=SHADES, linewidths=0, clip_on=False)
-        axes.figure.colorbar(dots, label=title, location="bottom", aspect=40, shrink=0.8).outline.set_visible(False)
+        title, column = shades[-1]
+        values = np.array(column, dtype=float)
+        dots = axes.scatter(x, y, area, values, cmap=SHADES, linewidths=0, clip_on=False)
+        scale = axes.figure.colorbar(dots, label=title, location="bottom", aspect=40, shrink=0.8)
+        scale.outline.set_visible(False)
+        is_shown = np.isfinite(values)
     else:
-        axes.scatter(x, y, size, INK, linewidths=0, clip_on=False)
-    for k in np.flatnonzero(np.isfinite(values)).tolist() if len(x) <= MOST_LABELS else ():
-        axes.annotate(str(names[k]), (x[k], y[k]), xytext=(3, 3), textcoords="offset points", fontsize="x-small")
+        axes.scatter(x, y, area, INK, linewidths=0, clip_on=False)
+        is_shown = np.isfinite(x)
+    if len(x) <= MOST_LABELS:
+        for k in np.flatnonzero(is_shown).tolist():
+            axes.annotate(str(names[k]), (x[k], y[k]), xytext=(3, 3), textcoords="offset points", fontsize="x-small")
     if series.style == "map":
         axes.set_aspect("equal", adjustable="datalim")
     axes.set_axis_off()
 
 
+def _places(series: Series, categories: Sequence[str]) -> Reals:
+    return np.array([categories.index(str(name)) for name in series.x], dtype=float)
+
+
 def _stroked(values: Reals, series: Series) -> Reals:
+    """In the order of the strokes. As an index, PEN_UP picks the NaN at the end, where matplotlib breaks a line."""
     return np.append(values, np.nan)[list(series.strokes)]
 
 
 def _drawable(values: Sequence[float] | Reals, scale: str) -> Reals:
+    """With NaN for what an axis of that scale cannot show."""
     numbers = np.array(values, dtype=float)
     least = 0 if scale == "log" else -LARGEST_DRAWN
     return np.where((least < numbers) & (numbers < LARGEST_DRAWN), numbers, np.nan)

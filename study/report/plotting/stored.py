@@ -21,4 +21,5 @@ def read_charts(path: Path) -> list[Chart]:
     try:
         return TypeAdapter(list[Chart]).validate_json(read_text(path))
     except ValidationError as error:
-        raise InputError(f"{path}: these are not figures that async-opf wrote: {error.errors()[0]['msg']}") from None
+        cause = error.errors()[0]["msg"]
+        raise InputError(f"{path}: these are not figures that async-opf wrote: {cause}") from None

@@ -15,7 +15,8 @@ from matplotlib.ticker import LogFormatter
 
 # Okabe and Ito's palette, which stays distinct under the common kinds of colour blindness; an indigo for its yellow.
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#332288", "#000000")
-INK, GREY = "#1f2933", "#66727f"
+INK = "#1f2933"
+GREY = "#66727f"
 SHADES = ListedColormap(mpl.colormaps["viridis"](range(236)))  # without the yellow that fades on white
 PAGE_WIDTH_IN = 11.0
 
@@ -60,26 +61,33 @@ _UNPRINTABLE = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 def palette(count: int) -> Sequence[str]:
-    return COLOURS if count <= len(COLOURS) else [to_hex(SHADES(k / (count - 1))) for k in range(count)]
+    """At least `count` colours that differ."""
+    if count <= len(COLOURS):
+        return COLOURS
+    return [to_hex(SHADES(k / (count - 1))) for k in range(count)]
 
 
 @contextmanager
 def styled(is_printed: bool = False) -> Iterator[None]:
     """Our settings, whatever the user's matplotlibrc says. Reading `backend` would import pyplot."""
     defaults = {key: mpl.rcParamsDefault[key] for key in mpl.rcParamsDefault if not key.startswith("backend")}
-    settings = defaults | _SETTINGS | (_IN_PRINT if is_printed else {})
+    settings = defaults | _SETTINGS
+    if is_printed:
+        settings |= _IN_PRINT
     with mpl.rc_context(settings), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
         yield
 
 
 def printable(text: str) -> str:
+    """With control characters and lone surrogates spelt out, as SVG and UTF-8 cannot hold them."""
     return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], text)
 
 
 def keep_text_plain(figure: Figure) -> None:
-    """No text in it is read as mathematics or markup."""
-    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+    """See that no text is read as mathematics or markup, as a user's names may hold `$`."""
+    every_axis = [axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)]
+    for axis in every_axis:
         if isinstance(axis.get_major_formatter(), LogFormatter):
             axis.set_major_formatter(_PlainPowers())
         if isinstance(axis.get_minor_formatter(), LogFormatter):
@@ -97,8 +105,11 @@ class _PlainPowers(LogFormatter):
     """The ticks of a log axis without matplotlib's typesetter for mathematics, which is slow."""
 
     def __call__(self, x: float, pos: int | None = None) -> str:
-        if x == 0 or not super().__call__(x, pos):
-            return "0" if x == 0 else ""
+        if x == 0:
+            return "0"
+        if not super().__call__(x, pos):  # a tick that matplotlib leaves without a label
+            return ""
         exponent = math.floor(math.log10(abs(x)) + 1e-9)
         factor = self.fix_minus(f"{x / 10.0**exponent:.3g}×")
-        return f"{factor}10{str(exponent).translate(_SUPERSCRIPTS)}".removeprefix("1×")
+        power = "10" + str(exponent).translate(_SUPERSCRIPTS)
+        return power if factor == "1×" else factor + power

@@ -1,16 +1,22 @@
 // Values on hover, and zooming. A bus is [x, y, text]; a line is [x, y, end x, end y, text], straight or with one corner.
 {
-  const REACH_PX = 12, MOST_ZOOM = 500;
+  const REACH_PX = 12;
+  const MOST_ZOOM = 500;
+  const TOOLTIP_GAP_PX = 16;
   const root = document.currentScript.parentElement;
-  const [svg, tooltip, pointed] = ["svg", ".tooltip", ".pointed"].map((name) => root.querySelector(name));
+  const svg = root.querySelector("svg");
+  const tooltip = root.querySelector(".tooltip");
+  const pointed = root.querySelector(".pointed");
   const { buses, lines, straight } = JSON.parse(root.querySelector("script[type]").textContent);
-  const view = svg.viewBox.baseVal, { width, height } = view;
+  const view = svg.viewBox.baseVal;
+  const { width, height } = view;
   const pitch = parseFloat(root.style.getPropertyValue("--pitch"));
   const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
   const pointOf = (event) => new DOMPoint(event.clientX, event.clientY).matrixTransform(svg.getScreenCTM().inverse());
 
   function toSegment(p, x, y, endX, endY) {
-    const dx = endX - x, dy = endY - y;
+    const dx = endX - x;
+    const dy = endY - y;
     const along = clamp(((p.x - x) * dx + (p.y - y) * dy) / (dx * dx + dy * dy || 1), 0, 1);
     return Math.hypot(p.x - x - along * dx, p.y - y - along * dy);
   }
@@ -19,24 +25,49 @@
     let best = null;
     for (const item of items) {
       const distance = distanceTo(item);
-      if (distance < reach) [best, reach] = [item, distance];
+      if (distance < reach) {
+        best = item;
+        reach = distance;
+      }
     }
     return best;
   }
 
-  function hover(event) {
-    const p = pointOf(event), reach = REACH_PX / svg.getScreenCTM().a;
+  function toLine(p, [x, y, endX, endY]) {
+    if (straight) return toSegment(p, x, y, endX, endY);
+    return Math.min(toSegment(p, x, y, x, endY), toSegment(p, x, endY, endX, endY));
+  }
+
+  // A bus wins only from close by, or a short line could never be pointed at.
+  function targetAt(p) {
+    const reach = REACH_PX / svg.getScreenCTM().a;
     const toBus = ([x, y]) => Math.hypot(p.x - x, p.y - y);
-    const toLine = ([x, y, endX, endY]) => straight ? toSegment(p, x, y, endX, endY)
-      : Math.min(toSegment(p, x, y, x, endY), toSegment(p, x, endY, endX, endY));
-    const found = nearest(buses, toBus, Math.min(reach, pitch / 4)) ?? nearest(lines, toLine, reach)
+    return nearest(buses, toBus, Math.min(reach, pitch / 4))
+      ?? nearest(lines, (line) => toLine(p, line), reach)
       ?? nearest(buses, toBus, reach);
-    if (!found) return leave();
-    const [x, y, endX, endY] = found;
-    pointed.setAttribute("d", `M${x} ${y}` + (found.length > 3 ? `${straight ? "" : `V${endY}`}L${endX} ${endY}` : "h0"));
-    tooltip.textContent = found.at(-1);
+  }
+
+  function outlineOf(target) {
+    const [x, y, endX, endY] = target;
+    const isBus = target.length === 3;
+    if (isBus) return `M${x} ${y}h0`;
+    const corner = straight ? "" : `V${endY}`;
+    return `M${x} ${y}${corner}L${endX} ${endY}`;
+  }
+
+  // After the pointer if the tooltip fits there, and else before it.
+  function beside(pointer, size, room) {
+    const after = pointer + TOOLTIP_GAP_PX;
+    const before = pointer - TOOLTIP_GAP_PX - size;
+    return `${Math.max(0, after + size < room ? after : before)}px`;
+  }
+
+  function hover(event) {
+    const target = targetAt(pointOf(event));
+    if (!target) return leave();
+    pointed.setAttribute("d", outlineOf(target));
+    tooltip.textContent = target.at(-1);
     tooltip.hidden = false;
-    const beside = (at, size, room) => `${Math.max(0, at + 16 + size < room ? at + 16 : at - 16 - size)}px`;
     tooltip.style.left = beside(event.clientX, tooltip.offsetWidth, document.documentElement.clientWidth);
     tooltip.style.top = beside(event.clientY, tooltip.offsetHeight, innerHeight);
   }
@@ -52,8 +83,10 @@
   }
 
   function zoomBy(factor, about = { x: view.x + view.width / 2, y: view.y + view.height / 2 }) {
-    const zoom = clamp((factor * width) / view.width, 1, MOST_ZOOM), shrink = width / zoom / view.width;
-    [view.width, view.height] = [width / zoom, height / zoom];
+    const zoom = clamp((factor * width) / view.width, 1, MOST_ZOOM);
+    const shrink = width / zoom / view.width;
+    view.width = width / zoom;
+    view.height = height / zoom;
     moveTo(about.x - (about.x - view.x) * shrink, about.y - (about.y - view.y) * shrink);
     root.style.setProperty("--pitch", `${pitch * zoom}px`);
   }
