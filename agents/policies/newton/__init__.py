@@ -26,3 +26,4 @@ class Newton(Policy):
     messages = (Quote, Bid, StepLength, Ack, Hello, Wake, TrackingBid, Resume)
     stops_itself = True
     unbalanced = True
+    plans = True

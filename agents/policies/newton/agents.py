@@ -5,7 +5,20 @@ from typing import Any
 
 from pydantic import Field
 
-from agents import Address, BusPolicy, BusState, BusView, LinePolicy, LineState, LineView, Message, Options, Send
+from agents import (
+    Address,
+    BusPlan,
+    BusPolicy,
+    BusState,
+    BusView,
+    LinePlan,
+    LinePolicy,
+    LineState,
+    LineView,
+    Message,
+    Options,
+    Send,
+)
 from agents.policies.newton.elements.balanced import BalancedBus, BalancedLine
 from agents.policies.newton.elements.unbalanced import UnbalancedBus, UnbalancedLine
 from agents.policies.newton.protocol.leader import EXPLANATIONS, Leader
@@ -63,6 +76,9 @@ class WaveAgent(AgentPolicy):
         if waves.wakes():
             self.wants_fast_tick = True
 
+    def planned(self) -> BusPlan | LinePlan:
+        return self.waves.element.plan()
+
     def state_fields(self) -> dict[str, Any]:
         waves = self.waves
         fields = waves.element.estimates(waves.settings())
@@ -88,7 +104,7 @@ class NewtonBus(WaveAgent, BusPolicy):
         if self._estimator:
             self._estimator.bus = self.view.bus
             return
-        self._element.periods = (self.view.bus,)
+        self._element.periods = self.view.bus_by_period or (self.view.bus,)
         self.wants_fast_tick = True
         self._state = None
         self.waves.outdate()

@@ -4,7 +4,6 @@ All are pure numbers or seconds, so none depends on a feeder's voltage, size or 
 in a step: of |V|² or a phasor in per unit, or of a set-point as a share of its device's size.
 """
 
-import math
 from typing import NamedTuple
 
 # Limits
@@ -22,12 +21,14 @@ MOST_DUAL = 1e9  # times its weight. With no feasible point the duals grow witho
 
 LEAST_CURVATURE = 1e-10  # of a device that has neither a limit nor a curved welfare, so that its slope is finite
 PRICE_NOISE = 1e-10  # a device's least barrier, times its prices; under less, their rounding would keep it moving
-REFLECTION = 1.0  # times the negative curvature of a line's losses is taken out of its Hessian
+REFLECTION = 2.0  # times the negative curvature of a line's losses is taken out of its Hessian, which turns its sign
 MOST_TAP_CURVATURE = 3.0  # that is added in a regulator's ratios, times the worth of what passes through it
 
 # The barrier μ, and the end
 
 LAST_BARRIER = 1e-10  # times the feeder's finest price, over its top price
+# In a plan, a store that is indifferent has a slope of 1 / μ, and its rounding must stay below the slopes of order μ.
+LAST_PLAN_BARRIER = 1e-8
 GOOD_BARRIER = 1e-3  # it costs about this share of the welfare, so from here on a point may be set in the grid
 LATE_BARRIER = 1e-5  # from here on, steps should be short
 CALM = 0.05  # a move that is small enough for the point to be trusted
@@ -47,7 +48,7 @@ class Attempt(NamedTuple):
     is_slow: bool = False  # it keeps close to the central path
     is_damped: bool = False  # all take the same share of each step, at the cost of one more wave up and down
     most_rounds: int = 120
-    most_move: float = math.inf
+    most_move: float = 1e6  # a longer one shows that there is no way back
 
 
 ATTEMPTS = (

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import async_opf
-from agents.policies.newton.algebra.block import BROKEN, Block, Progress
+from agents.policies.newton.algebra.block import Block, Progress, Terms
 from agents.policies.newton.algebra.curve import Curve
 from agents.policies.newton.elements.bus import BALANCED_TERMINALS
 from agents.policies.newton.elements.devices import DeviceBlock
@@ -68,7 +68,7 @@ def test_a_line_over_a_subtree(seed):
     limits += [ca.sumsqr(s) / max_power**2 - 1 for s in (s_in, s_out)]
     gradient, slope, response = textbook_bid(symbols, point, cost, limits)
 
-    curve = block.bid(below, BARRIER, Progress())
+    curve = block.bid(below, Terms(BARRIER), Progress())
     assert curve.gradient[0] == pytest.approx(gradient)
     assert curve.slope[0] == pytest.approx(slope)
     told = np.array([0.01, -0.2, 0.1])
@@ -93,7 +93,7 @@ def test_an_inverter(seed):
     limits = [p**2 + q**2 - 1, 0.8 * q - 0.6 * p, -0.8 * q - 0.6 * p, p - 0.8, -0.4 - q]
     gradient, slope, _ = textbook_bid(symbols, point, -a * p - b * q - worth, limits)
 
-    curve = block.bid(None, BARRIER, Progress())
+    curve = block.bid(None, Terms(BARRIER), Progress())
     assert curve.gradient[0] == pytest.approx(gradient)
     assert curve.slope[0] == pytest.approx(slope)
 
@@ -102,8 +102,8 @@ def test_a_device_with_no_choice_in_one_period_draws_just_that():
     day = Device("pv", -1, (0, 0.8), (-1, 1), Welfare(linear=1), size=1, s_max=1, q_per_p=0.5)
     night = Device("pv", -1, (0, 0), (-1, 1), Welfare(linear=1), size=1, s_max=1, q_per_p=0.5)
     boundary = np.array([[1.0, 0.3, 0.2]] * 2)
-    both = DeviceBlock([night, day], BALANCED_TERMINALS, boundary, WEIGHT).bid(None, BARRIER, Progress())
-    alone = DeviceBlock([day], BALANCED_TERMINALS, boundary[:1], WEIGHT).bid(None, BARRIER, Progress())
+    both = DeviceBlock([night, day], BALANCED_TERMINALS, boundary, WEIGHT).bid(None, Terms(BARRIER), Progress())
+    alone = DeviceBlock([day], BALANCED_TERMINALS, boundary[:1], WEIGHT).bid(None, Terms(BARRIER), Progress())
     assert not both.by_period[0].any()
     assert both.by_period[1] == pytest.approx(alone.by_period[0])
     assert alone.gradient[0, 1] < 0
@@ -111,9 +111,8 @@ def test_a_device_with_no_choice_in_one_period_draws_just_that():
 
 def test_a_singular_system_is_broken_and_silent(capfd):
     root = Block(balanced.root, (True,), np.zeros((1, 0)), u=1.0)
-    progress = Progress()
-    root.bid(Curve(np.zeros((1, 9))), BARRIER, progress)
-    assert progress.condition == BROKEN
+    with pytest.raises(np.linalg.LinAlgError):
+        root.bid(Curve(np.zeros((1, 9))), Terms(BARRIER), Progress())
     assert capfd.readouterr() == ("", "")
 
 

@@ -2,8 +2,10 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
 import numpy as np
+from numpy.linalg import LinAlgError
 from numpy.typing import ArrayLike
 
 from agents.policies.newton import tuning
@@ -11,6 +13,7 @@ from agents.policies.newton.algebra.curve import Boundary, Curve
 from agents.policies.newton.algebra.kernel import kernel_for
 from agents.policies.newton.algebra.model import Equations
 from agents.policies.newton.algebra.newton_system import Condition
+from agents.policies.newton.algebra.tie import Tie
 from messaging.arrays import Array
 
 # Plain floats, as the kernels give them: an enum's member takes longer to look up than to compare.
@@ -19,6 +22,13 @@ STRAINED = float(Condition.STRAINED)
 BROKEN = float(Condition.BROKEN)
 
 UNHELD = -1e100  # a share to keep that no slack or dual can fall short of
+
+
+class Terms(NamedTuple):
+    """What all blocks of a feeder bid on in one round."""
+
+    barrier: float
+    reflection: float = tuning.REFLECTION  # with 0 the Hessian is exact, even where its curvature is negative
 
 
 @dataclass(slots=True)
@@ -33,13 +43,25 @@ class Progress:
             self.condition = condition
 
 
+class Bidder(Protocol):
+    """A link in an agent's chain. `Block` says what each method does."""
+
+    def bid(self, below: Curve | None, terms: Terms, progress: Progress) -> Curve: ...
+
+    def step(self, boundary: Boundary, is_trial: bool, progress: Progress) -> Boundary: ...
+
+    def step_lengths(self) -> tuple[float, float]: ...
+
+    def shorten(self, primal: float, dual: float) -> None: ...
+
+
 class Block:
     """It is told a boundary from above, decides some variables of its own, and tells a boundary to what lies below.
 
     `form` holds the arguments that the equations take after their model, and `data` the values of their parameters.
     """
 
-    __slots__ = ("_before", "_kernel", "_state")
+    __slots__ = ("_before", "_kernel", "_state", "_tie")
 
     def __init__(
         self, equations: Equations, form: tuple[Hashable, ...], boundary: Boundary, /, **data: ArrayLike
@@ -48,6 +70,7 @@ class Block:
         self._state = np.zeros((len(boundary), kernel.system.state_size))
         self._state[:, kernel.system.places["boundary"]] = boundary
         self._before = self._state  # as it was before a trial step
+        self._tie: Tie | None = None
         self.set(**data)
         kernel.start.inputs[0][:] = self._state
         kernel.start.run()
@@ -56,6 +79,11 @@ class Block:
     def __getitem__(self, name: str) -> Array:
         """A variable or a parameter, by period."""
         return self._state[:, self._kernel.columns[name]]
+
+    @property
+    def boundary(self) -> Boundary:
+        """As it was last told."""
+        return self._state[:, self._kernel.system.places["boundary"]]
 
     def set(self, **values: ArrayLike) -> None:
         """Go on from the same point with other data."""
@@ -75,21 +103,30 @@ class Block:
         system = self._kernel.system
         return self._state[:, system.places["boundary" if system.passes_boundary_on else "told_below"]].copy()
 
-    def bid(self, below: Curve | None, barrier: float, progress: Progress) -> Curve:
-        """The cost of this block and all below it, around its boundary. `below` is None at a leaf."""
+    def bid(self, below: Curve | None, terms: Terms, progress: Progress) -> Curve:
+        """The cost of this block and all below it, around its boundary. `below` is None at a leaf.
+
+        Raises LinAlgError if a dual has run away, or the arithmetic has broken down.
+        """
         call = self._kernel.bid
         state, curve_below = call.inputs
         state[:] = self._state
         curve_below[:] = below.by_period if below else 0.0
-        call.scalars[0] = barrier
+        call.scalars[0], call.scalars[1] = terms
         call.maxima[0] = BROKEN  # a singular system ends the call before it writes anything
         call.run()
+        condition = call.maxima[0]
+        if condition == BROKEN:
+            raise LinAlgError("the block has no Newton step")
+        if condition:
+            progress.note(condition)
         state, curve = call.outputs
-        if call.maxima[0]:
-            progress.note(call.maxima[0])
-        if call.maxima[0] != BROKEN:
-            self._state[:] = state
-        return Curve(curve.copy())
+        self._state[:] = state
+        coupling = below.coupling if below else None
+        if not self._kernel.system.is_pulled:
+            return Curve(curve.copy(), coupling)
+        self._tie = Tie(Curve(curve), self._kernel.system.below_size, coupling)
+        return self._tie.curve
 
     def step(self, boundary: Boundary, is_trial: bool, progress: Progress) -> Boundary:
         """Take the full Newton step that goes with this boundary, and return the boundary below.
@@ -99,7 +136,7 @@ class Block:
         call = self._kernel.step
         state, told = call.inputs
         state[:] = self._state
-        told[:] = boundary
+        told[:] = self._tie.with_pull(boundary, self.boundary) if self._tie else boundary
         call.scalars[0] = UNHELD if is_trial else tuning.KEEP
         call.run()
         move, condition = call.maxima

@@ -50,14 +50,12 @@ class Call:
 class Kernel:
     """All that the blocks of one kind share."""
 
-    def __init__(self, equations: Equations, form: tuple[Hashable, ...], periods: int) -> None:
-        model = Model()
-        equations(model, *form)
-        self.system = system = NewtonSystem(model)
-        self.start = Call(system.start(), periods)
-        self.read = Call(system.read(), periods)
-        self.bid = Call(system.bid(), periods, scalars=1, maxima=1)
-        self.step = Call(system.step(), periods, scalars=1, maxima=2)
+    def __init__(self, system: NewtonSystem, periods: int) -> None:
+        self.system = system
+        self.start = Call(system.start, periods)
+        self.read = Call(system.read, periods)
+        self.bid = Call(system.bid, periods, scalars=2, maxima=1)
+        self.step = Call(system.step, periods, scalars=1, maxima=2)
         # A scalar has a position and not a range, so that it can be given as one number for each period.
         self.columns = {name: _narrowed(place) for name, place in system.places.items()}
 
@@ -73,7 +71,14 @@ _deriving = threading.Lock()  # CasADi's symbols are not safe to make in two thr
 @lru_cache(MOST_KERNELS)
 def _kernel_of_thread(thread: int, equations: Equations, form: tuple[Hashable, ...], periods: int) -> Kernel:
     with _deriving:
-        return Kernel(equations, form, periods)
+        return Kernel(_system(equations, form, may_be_tied=periods > 1), periods)
+
+
+@lru_cache(MOST_KERNELS)
+def _system(equations: Equations, form: tuple[Hashable, ...], may_be_tied: bool) -> NewtonSystem:
+    model = Model()
+    equations(model, *form)
+    return NewtonSystem(model, may_be_tied)
 
 
 def _narrowed(place: slice) -> int | slice:

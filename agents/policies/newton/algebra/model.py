@@ -46,9 +46,10 @@ class Model:
         self.weight: Symbol = self.parameter("weight")  # ω: the welfare that the barrier μ is a share of
 
     def told(self, size: int) -> Symbol:
-        """The boundary, which the block above decides."""
-        self.boundary = ca.SX.sym("boundary", size)
-        return self.boundary
+        """So many more numbers of the boundary, which the block above decides."""
+        symbol = ca.SX.sym("boundary", size)
+        self.boundary = ca.vertcat(self.boundary, symbol)
+        return symbol
 
     def parameter(self, name: str, size: int = 1) -> Symbol:
         """Numbers that each block of this kind is given under this name. They may differ from period to period."""
@@ -73,6 +74,14 @@ class Model:
         """
         chosen = ca.if_else(when, value, variable)
         self.minimise((variable - chosen) ** 2)
+        return chosen
+
+    def within(self, variable: Symbol, low: Symbol, high: Symbol, unit: Symbol = 1) -> Symbol:
+        """`variable`, limited to a range. Where the range is one point, it is pinned there."""
+        is_free = low < high
+        chosen = self.pinned(variable, low, when=ca.logic_not(is_free))
+        self.limit((low - chosen) / unit, when=is_free)
+        self.limit((chosen - high) / unit, when=is_free)
         return chosen
 
     def minimise(self, term: Symbol) -> None:

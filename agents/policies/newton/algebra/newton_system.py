@@ -5,6 +5,7 @@ of the system. If they were eliminated first, the curvature of a limit that bind
 """
 
 from enum import IntEnum
+from functools import cached_property
 from itertools import accumulate
 
 import casadi as ca
@@ -28,21 +29,28 @@ class NewtonSystem:
     """The functions that start, bid, step and read a block. Each takes the block's state, which is one column.
 
     `places` says where each named part of the state stands. The parts up to `point_size` are the iterate.
+
+    With `may_be_tied`, the boundary that it is told ends in a *pull*: a further gradient of the cost below, which a
+    store there exerts from other periods. It is 0 where the block is linearised. See `tie.py`.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, may_be_tied: bool) -> None:
         self._model = model
         self._own = _stacked(*(variable.symbol for variable in model.variables.values()))
         self._duals = ca.SX.sym("duals", len(model.limits))
         self._slacks = ca.SX.sym("slacks", len(model.limits))
         self._targets = ca.SX.sym("targets", len(model.limits))  # what the last bid asked each s y to be
+        self._reflection = ca.SX.sym("reflection")  # the multiple of negative curvature that is taken out
         self.passes_boundary_on = model.boundary_below is None
         self._below = ca.SX(0, 1) if model.boundary_below is None else model.boundary_below
         self._told_below = ca.SX.sym("told_below", self._below.numel())
 
         # With the duals first, pivoting eliminates a limit that is far off alone, and one that binds with a variable.
         self._unknowns = ca.vertcat(self._duals, self._own)
-        self.told_size = model.boundary.numel()
+        self._pull = ca.SX.sym("pull", self._below.numel() if may_be_tied else 0)
+        self._told = ca.vertcat(model.boundary, self._pull)
+        self.is_pulled = bool(self._pull.numel())
+        self.told_size = self._told.numel()
         self.below_size = self.told_size if self.passes_boundary_on else self._below.numel()
         self._response = ca.SX.sym("response", self._unknowns.numel(), 1 + self.told_size)
 
@@ -62,6 +70,7 @@ class NewtonSystem:
         self.point_size = self.places["told_below"].stop
         self.reading_places = _places(model.readings)
 
+    @cached_property
     def start(self) -> ca.Function:
         """state -> the state with its variables at their starts, and no slacks or duals yet."""
         state = self._replaced(self._state, self._told_below, self._below)
@@ -69,17 +78,20 @@ class NewtonSystem:
             state = self._replaced(state, variable.symbol, variable.start)
         return self._function("start", [self._state], [state])
 
+    @cached_property
     def read(self) -> ca.Function:
         """state -> the model's readings."""
         readings = _stacked(*self._model.readings.values())
         return self._function("read", [self._state], [ca.fmin(ca.fmax(readings, -LARGEST_NUMBER), LARGEST_NUMBER)])
 
+    @cached_property
     def bid(self) -> ca.Function:
-        """(state, curve below, μ) -> (state with its response, curve, condition)."""
+        """(state, curve below, μ, reflection) -> (state with its response, curve, condition)."""
         state = ca.MX.sym("state", self.state_size)
         below = ca.MX.sym("below", curve_width(self.below_size))
         barrier = ca.MX.sym("barrier")
-        iterate, matrix, causes, own_curve, condition = self._linearise()(state, below, barrier)
+        reflection = ca.MX.sym("reflection")
+        iterate, matrix, causes, own_curve, condition = self._linearise()(state, below, barrier, reflection)
 
         # The unknowns change by response · (1, Δt). Putting that in leaves the cost as a function of Δt alone.
         if self._own.numel():
@@ -91,15 +103,16 @@ class NewtonSystem:
         parameters = state[iterate.numel() : self.places["response"].start]
         is_sound = ca.sumsqr(curve) + ca.sumsqr(response) < ca.inf
         outputs = [ca.vertcat(iterate, parameters, ca.vec(response)), curve, _worst(condition, is_sound)]
-        return ca.Function("bid", [state, below, barrier], outputs)
+        return ca.Function("bid", [state, below, barrier, reflection], outputs)
 
+    @cached_property
     def step(self) -> ca.Function:
         """(state, boundary, the share that slacks and duals keep) -> (state, boundary below, move, condition)."""
         model = self._model
-        boundary = ca.SX.sym("new_boundary", self.told_size)
+        told = ca.SX.sym("told", self.told_size)
         keep = ca.SX.sym("keep")
-        boundary_step = boundary - model.boundary
-        steps = self._response @ ca.vertcat(1, boundary_step)
+        steps = self._response @ ca.vertcat(1, told - self._told)
+        boundary, _ = ca.vertsplit(told, [0, model.boundary.numel(), self.told_size])
         dual_step, own_step = ca.vertsplit(steps, [0, self._duals.numel(), steps.numel()])
         own_step = ca.fmax(own_step, self._least_own_step())
 
@@ -110,7 +123,7 @@ class NewtonSystem:
         was_held = _largest(wanted < least)
 
         variables = ca.vertcat(self._own, model.boundary)
-        change = ca.vertcat(own_step, boundary_step)
+        change = ca.vertcat(own_step, boundary - model.boundary)
         below = self._below + _change_of(self._below, variables, change)
         moves = [ca.norm_2(_change_of(moved, variables, change)) / unit for moved, unit in model.moves]
 
@@ -118,10 +131,10 @@ class NewtonSystem:
         is_sound = ca.sumsqr(ca.vertcat(steps, point)) < LARGEST_NUMBER**2
         state = ca.vertcat(point, self._state[self.point_size :])
         outputs = [state, below, _largest(_stacked(*moves)), _worst(was_held, is_sound)]
-        return self._function("step", [self._state, boundary, keep], outputs)
+        return self._function("step", [self._state, told, keep], outputs)
 
     def _linearise(self) -> ca.Function:
-        """(state, curve below, μ) -> (iterate and targets, H_xx, (G_x, H_xt), the curve at Δx = 0, condition)."""
+        """(state, curve below, μ, reflection) -> (iterate and targets, H_xx, (G_x, H_xt), the curve at Δx = 0, condition)."""
         model = self._model
         below = ca.SX.sym("below", curve_width(self.below_size))
         feeder_barrier = ca.SX.sym("barrier")
@@ -157,19 +170,21 @@ class NewtonSystem:
         slacks = ca.if_else(is_new, ca.fmax(-excess, tuning.LEAST_FIRST_SLACK), self._slacks)
         first_duals = ca.if_else(is_new, targets / slacks, self._duals)
         outputs = ca.substitute(outputs, [self._duals, self._slacks, self._targets], [first_duals, slacks, targets])
-        return self._function("linearise", [self._state, below, feeder_barrier], outputs)
+        return self._function("linearise", [self._state, below, feeder_barrier, self._reflection], outputs)
 
     def _derivatives(self, lagrangian: Symbol, below: Symbol) -> tuple[Symbol, Symbol]:
         """Of the Lagrangian plus the cost below, in the duals, the block's own variables, and its boundary."""
         model = self._model
-        variables = ca.vertcat(self._unknowns, model.boundary)
+        variables = ca.vertcat(self._unknowns, self._told)
         marginal_below = ca.SX.sym("marginal_below", self._below.numel())
+        if self.is_pulled:
+            lagrangian += ca.dot(self._pull, self._below - self._told_below)
         hessian, gradient = ca.hessian(lagrangian + ca.dot(marginal_below, self._below), variables)
         for factor, term in model.added_curvature:
             hessian += factor * ca.hessian(term, variables)[0]
         for probe, term in model.convex_terms:
             negative_price = ca.fmin(ca.gradient(lagrangian, probe), 0)
-            hessian -= tuning.REFLECTION * negative_price * ca.hessian(term, variables)[0]
+            hessian -= self._reflection * negative_price * ca.hessian(term, variables)[0]
         if not self.passes_boundary_on:
             # The subtree was told a boundary that followed this block's last step only to first order.
             slope = ca.reshape(below[slope_places(self.below_size).ravel().tolist()], self.below_size, self.below_size)
@@ -192,8 +207,8 @@ class NewtonSystem:
         return ca.substitute(expression, symbols, ca.densify(values)) if symbols.numel() else expression
 
     def _function(self, name: str, inputs: list[Symbol], outputs: list[Symbol]) -> ca.Function:
-        probes = _stacked(*(probe for probe, _ in self._model.convex_terms))
-        outputs = ca.substitute(outputs, [probes], [ca.SX.zeros(probes.numel())])
+        at_zero = _stacked(self._pull, *(probe for probe, _ in self._model.convex_terms))
+        outputs = ca.substitute(outputs, [at_zero], [ca.SX.zeros(at_zero.numel())])
         return ca.Function(name, inputs, [ca.densify(output) for output in outputs], {"cse": True})
 
 

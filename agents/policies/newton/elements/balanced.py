@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from agents import Address, LineView
+from agents import Address, BusPlan, LinePlan, LineView
 from agents.policies.newton.algebra.block import Block
 from agents.policies.newton.algebra.curve import Boundary, Curve
 from agents.policies.newton.elements.bus import BALANCED_TERMINALS, BusElement
@@ -18,6 +18,7 @@ from agents.policies.newton.equations.balanced import Ratings
 from agents.policies.newton.equations.devices import Terminals
 from grid.device import Range
 from grid.network import Bus
+from messaging.arrays import Array
 
 UNRATED = Ratings()
 
@@ -41,13 +42,13 @@ class BalancedBus(BusElement):
         return abs(bus.load - self.bus.load)
 
     def estimates(self, settings: Settings) -> dict[str, Any]:
-        u, a, b = self._own["boundary"][0].tolist() if self.blocks else (self.view.scale.slack_vm**2, 0.0, 0.0)
+        u, a, b = self._own.boundary[0].tolist() if self.blocks else (self.view.scale.slack_vm**2, 0.0, 0.0)
         if self.bus.supply:
             return {"vm_pu": settings[-1].real, "setpoints": settings[:-1], "price": complex(a, b)}
         return {"vm_pu": math.sqrt(u), "setpoints": settings, "price": complex(a, b)}
 
     def expected_readings(self) -> Sequence[float]:
-        return (math.sqrt(self._own["boundary"][0, balanced.VOLTAGE]),)
+        return (math.sqrt(self._own.boundary[0, balanced.VOLTAGE]),)
 
     def _add_own_blocks(self, boundary: Boundary) -> Block:
         low, high = self.band
@@ -64,6 +65,12 @@ class BalancedBus(BusElement):
         )
         self.blocks.append(block)
         return block
+
+    def _planned_voltages(self) -> BusPlan:
+        if not self.blocks:
+            return BusPlan(np.full(self.period_count, self.view.scale.slack_vm), ())
+        u, a, b = self._own.boundary.T
+        return BusPlan(np.sqrt(u), (), a + 1j * b)
 
     def _loads(self) -> dict[str, ArrayLike]:
         return {"p": [bus.load.real for bus in self.periods], "q": [bus.load.imag for bus in self.periods]}
@@ -104,20 +111,21 @@ class BalancedLine(LineElement):
         return self.blocks[-1].boundary_below
 
     def settings(self) -> Settings:
-        if not self._tap:
-            return (self.view.line.middle_ratio,)
-        gain = self._tap["w"][0] / self._tap["boundary"][0, balanced.VOLTAGE]
-        return (float(gain ** (1 / self._gain_exponent)),)
+        return (float(self._ratios()[0]) if self._tap else self.view.line.middle_ratio,)
 
     def estimates(self, settings: Settings) -> dict[str, Any]:
-        (near, _), (far, _) = self._ends() if self.blocks else ((0j, 0.0), (0j, 0.0))
-        power_from, power_to = (near, far) if self._from_is_near else (far, near)
+        power_from, power_to = self._powers()[0].tolist()
         return {"power_from": power_from, "power_to": power_to, "ratio": settings[0].real}
+
+    def plan(self) -> LinePlan:
+        power_from, power_to = self._powers().T
+        return LinePlan(power_from, power_to, self._ratios()[:, None] if self._tap else None)
 
     def expected_readings(self) -> Sequence[float]:
         line = self.view.line
-        loadings = [abs(power) / min(line.max_power, line.max_current * math.sqrt(u)) for power, u in self._ends()]
-        return (max(loadings),)
+        squares = self.blocks[0].boundary[0, balanced.VOLTAGE], self.blocks[-1]["w"][0]
+        ends = zip(self._powers()[0].tolist(), squares if self._from_is_near else squares[::-1], strict=True)
+        return (max(abs(power) / min(line.max_power, line.max_current * math.sqrt(u)) for power, u in ends),)
 
     def tighten(self, lower: Sequence[float], upper: Sequence[float], softness: float) -> None:
         for block in self.blocks:
@@ -171,9 +179,17 @@ class BalancedLine(LineElement):
             max_power=line.max_power,
         )
 
-    def _ends(self) -> tuple[tuple[complex, float], tuple[complex, float]]:
-        """The power into the line and |V|², at its near end and at its far end."""
-        ends = [block.read("ends")[0].tolist() for block in self.blocks]
-        p_near, q_near, _, _, u, _ = ends[0]
-        _, _, p_far, q_far, _, w = ends[-1]
-        return (complex(p_near, q_near), u), (complex(p_far, q_far), w)
+    def _ratios(self) -> Array:
+        """Of its tap changer, by period."""
+        assert self._tap
+        gains = self._tap["w"] / self._tap.boundary[:, balanced.VOLTAGE]
+        return np.asarray(gains ** (1 / self._gain_exponent))
+
+    def _powers(self) -> NDArray[np.complex128]:
+        """For each period, the power into the line at its `from` end and at its `to` end."""
+        if not self.blocks:
+            return np.zeros((self.period_count, 2), complex)
+        powers = self.blocks[0].read("powers").view(complex)
+        if self._tap:
+            powers[:, 1] = self.blocks[1].read("powers").view(complex)[:, 1]
+        return powers if self._from_is_near else powers[:, ::-1]

@@ -8,16 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from agents import Address, BusView
+from agents import Address, BusPlan, BusView
 from agents.policies.newton import tuning
 from agents.policies.newton.algebra.block import Block
 from agents.policies.newton.algebra.curve import Boundary
 from agents.policies.newton.elements.devices import DeviceBlock, form_of
 from agents.policies.newton.elements.element import Element, Settings
+from agents.policies.newton.elements.store import StoreBlocks
 from agents.policies.newton.equations import balanced
 from agents.policies.newton.equations.devices import Terminals
 from grid.device import Device, Range
 from grid.network import Bus
+from messaging.arrays import Array
 
 BALANCED_TERMINALS: Terminals = (balanced.prices, ())
 
@@ -25,12 +27,13 @@ BALANCED_TERMINALS: Terminals = (balanced.prices, ())
 class BusElement(Element):
     """`periods` holds the bus as it is planned for, in each period."""
 
-    __slots__ = ("_devices", "_own", "_supply", "periods")
+    __slots__ = ("_devices", "_directions", "_own", "_root", "_supply", "periods")
 
     def __init__(self, view: BusView) -> None:
         super().__init__(view)
-        self.periods: Sequence[Any] = (view.bus,)
-        self._devices: list[DeviceBlock] = []
+        self.periods: Sequence[Any] = view.bus_by_period or (view.bus,)
+        self._devices: list[DeviceBlock | StoreBlocks] = []
+        self._directions: dict[int, Array] = {}  # that each store has committed to, by its position among the devices
         self._supply: DeviceBlock | None = None
 
     @property
@@ -56,6 +59,10 @@ class BusElement(Element):
         """Add the blocks between the substation and the devices. Returns the last, which has the loads and the band."""
 
     @abstractmethod
+    def _planned_voltages(self) -> BusPlan:
+        """With its prices, but no set-points."""
+
+    @abstractmethod
     def _loads(self) -> dict[str, ArrayLike]:
         """As data for that block."""
 
@@ -71,8 +78,7 @@ class BusElement(Element):
         if self.bus.supply:
             boundary = self._own.boundary_below
         self._devices = [
-            DeviceBlock(periods, self._terminals(position), boundary, self.view.scale.top_price)
-            for position, periods in enumerate(self._devices_by_period())
+            self._new_device(position, periods, boundary) for position, periods in enumerate(self._devices_by_period())
         ]
         self.blocks += self._devices
         return boundary
@@ -84,21 +90,44 @@ class BusElement(Element):
             return
         self._own.set(**self._loads())
         for position, device in enumerate(self._devices_by_period()):
-            self._devices[position] = self._changed(self._devices[position], device, self._terminals(position))
+            block = self._devices[position]
+            assert isinstance(block, DeviceBlock)
+            self._devices[position] = self._changed(block, device, self._terminals(position))
         if self._supply:
             self._supply = self._changed(self._supply, self._supply_by_period(), BALANCED_TERMINALS)
 
     def slack_vm(self) -> float:
         if not self.blocks:
             return float(self.view.scale.slack_vm)
-        return math.sqrt(self.blocks[0].boundary_below[0, balanced.VOLTAGE])
+        return math.sqrt(self._root.boundary_below[0, balanced.VOLTAGE])
 
     def settings(self) -> Settings:
         if self.blocks:
-            setpoints = [block.setpoint(0) for block in self._devices]
+            setpoints = [block.setpoints()[0] for block in self._devices]
         else:
             setpoints = [device.project(0j) for device in self.bus.devices]
         return (*setpoints, self.slack_vm()) if self.bus.supply else tuple(setpoints)
+
+    def plan(self) -> BusPlan:
+        shape = len(self.periods), len(self.bus.devices)
+        setpoints = np.zeros(shape, complex)
+        directions = np.zeros(shape)
+        for position, block in enumerate(self._devices):
+            setpoints[:, position] = block.setpoints()
+        for position, chosen in self._directions.items():
+            directions[:, position] = chosen
+        plan = self._planned_voltages()._replace(setpoints=setpoints, directions=directions)
+        if self.bus.supply and self.blocks:
+            return plan._replace(vm_pu=np.sqrt(self._root.boundary_below[:, balanced.VOLTAGE]))
+        return plan
+
+    def is_relaxed(self, barrier: float) -> bool:
+        return any(isinstance(block, StoreBlocks) and block.burns_energy(barrier).any() for block in self._devices)
+
+    def commit(self) -> None:
+        for position, block in enumerate(self._devices):
+            if isinstance(block, StoreBlocks):
+                self._directions[position] = block.directions_to_keep()
 
     def tighten(self, lower: Sequence[float], upper: Sequence[float], softness: float) -> None:
         if self.limited_voltages:
@@ -113,17 +142,26 @@ class BusElement(Element):
         supplies = self._supply_by_period()
         marginals = np.array([supply.marginal(supply.centre().real, supply.centre().imag) for supply in supplies])
         low, high = self.bus.vm_range
-        root = Block(
+        self._root = Block(
             balanced.root,
             (low == high,),
-            np.zeros((len(supplies), 0)),
+            self.empty_boundary(),
             u=scale.slack_vm**2,
             first_a=-marginals[:, 0],
             first_b=-marginals[:, 1],
         )
-        self._supply = DeviceBlock(supplies, BALANCED_TERMINALS, root.boundary_below, scale.top_price)
-        self.blocks += root, self._supply
-        return root.boundary_below
+        self._supply = DeviceBlock(supplies, BALANCED_TERMINALS, self._root.boundary_below, scale.top_price)
+        self.blocks += self._root, self._supply
+        return self._root.boundary_below
+
+    def _new_device(self, position: int, periods: Sequence[Device], boundary: Boundary) -> DeviceBlock | StoreBlocks:
+        terminals = self._terminals(position)
+        price_level = self.view.scale.top_price
+        has_choice = any(device.p_range[0] < device.p_range[1] for device in periods)
+        if not (self.view.periods and periods[0].store and has_choice):
+            return DeviceBlock(periods, terminals, boundary, price_level)
+        directions = self._directions.setdefault(position, np.zeros(len(periods)))
+        return StoreBlocks(periods, self.view.periods, directions, terminals, boundary, price_level)
 
     def _changed(self, block: DeviceBlock, periods: Sequence[Device], terminals: Terminals) -> DeviceBlock:
         """The block of a device that may have changed. With other kinds of limits it needs a new one."""

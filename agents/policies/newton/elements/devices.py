@@ -3,6 +3,8 @@
 import math
 from collections.abc import Sequence
 
+from numpy.typing import ArrayLike
+
 from agents.policies.newton.algebra.block import Block
 from agents.policies.newton.algebra.curve import Boundary
 from agents.policies.newton.equations import devices
@@ -18,39 +20,42 @@ class DeviceBlock(Block):
     def __init__(self, periods: Sequence[Device], terminals: Terminals, boundary: Boundary, price_level: float) -> None:
         self.periods = periods
         self.form = form_of(periods)
-        device = periods[0]
-        welfare = device.welfare
-        centres = [each.centre() for each in periods]
-        super().__init__(
-            devices.device,
-            (terminals, self.form),
-            boundary,
-            weight=price_level * device.size,
-            sign=device.sign,
-            size=device.size,
-            rating=device.s_max,
-            q_per_p=device.q_per_p,
-            first_p=[centre.real for centre in centres],
-            first_q=[centre.imag for centre in centres],
-            target_weight=welfare.target_weight,
-            q_linear=welfare.q_linear,
-            q_weight=welfare.q_weight,
-            converter_loss=welfare.converter_loss,
-            log_weight=welfare.log_weight,
-            log_p0=welfare.log_p0,
-            slopes=[slope for slope, _ in welfare.segments()],
-            intercepts=[intercept for _, intercept in welfare.segments()],
-            **_changing_data(periods),
-        )
+        data = trading_data(periods, price_level) | _range_data(periods)
+        first_p = [device.centre().real for device in periods]
+        super().__init__(devices.device, (terminals, self.form), boundary, first_p=first_p, **data)
 
     def become(self, periods: Sequence[Device]) -> None:
         """Go on from the same point, with other limits or another price. They must be of the same form."""
         self.periods = periods
-        self.set(**_changing_data(periods))
+        self.set(**_changing_data(periods), **_range_data(periods))
 
-    def setpoint(self, period: int) -> complex:
-        """Within the device's limits, which an iterate need not be."""
-        return self.periods[period].project(complex(self["p"][period], self["q"][period]))
+    def setpoints(self) -> list[complex]:
+        """For each period. They are within the device's limits, which an iterate need not be."""
+        return list(map(Device.project, self.periods, map(complex, self["p"].tolist(), self["q"].tolist())))
+
+
+def trading_data(periods: Sequence[Device], price_level: float) -> dict[str, ArrayLike]:
+    """For the equations that a store shares with other devices."""
+    device = periods[0]
+    welfare = device.welfare
+    segments = welfare.segments()
+    return {
+        "weight": price_level * device.size,
+        "sign": device.sign,
+        "size": device.size,
+        "rating": device.s_max,
+        "q_per_p": device.q_per_p,
+        "first_q": [each.centre().imag for each in periods],
+        "target_weight": welfare.target_weight,
+        "q_linear": welfare.q_linear,
+        "q_weight": welfare.q_weight,
+        "converter_loss": welfare.converter_loss,
+        "log_weight": welfare.log_weight,
+        "log_p0": welfare.log_p0,
+        "slopes": [slope for slope, _ in segments],
+        "intercepts": [intercept for _, intercept in segments],
+        **_changing_data(periods),
+    }
 
 
 def form_of(periods: Sequence[Device]) -> DeviceForm:
@@ -83,14 +88,17 @@ def _q_range(device: Device) -> Range:
     return (0.0, 0.0) if device.q_per_p < math.inf and not device.p_range[1] else device.q_range
 
 
-def _changing_data(periods: Sequence[Device]) -> dict[str, list[float]]:
-    """What a profile can change."""
+def _changing_data(periods: Sequence[Device]) -> dict[str, ArrayLike]:
+    """What a profile can change, beside the range of P."""
     q_ranges = [_q_range(device) for device in periods]
     return {
-        "p_min": [device.p_range[0] for device in periods],
-        "p_max": [device.p_range[1] for device in periods],
+        "least_p": [device.p_range[0] for device in periods],
         "q_min": [low for low, _ in q_ranges],
         "q_max": [high for _, high in q_ranges],
         "linear": [device.welfare.linear for device in periods],
         "target": [device.welfare.target for device in periods],
     }
+
+
+def _range_data(periods: Sequence[Device]) -> dict[str, ArrayLike]:
+    return {"p_min": [device.p_range[0] for device in periods], "p_max": [device.p_range[1] for device in periods]}

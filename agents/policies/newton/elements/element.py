@@ -5,16 +5,15 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.linalg import LinAlgError
 
-from agents import Address
+from agents import Address, BusPlan, LinePlan
 from agents.policies.newton import tuning
-from agents.policies.newton.algebra.block import BROKEN, Block, Progress
+from agents.policies.newton.algebra.block import BROKEN, Bidder, Progress, Terms
 from agents.policies.newton.algebra.curve import Boundary, Curve
 from agents.policy import View
 
 Settings = tuple[complex, ...]  # what an agent sets in the grid: set-points, then a slack's voltage; or ratios
-
-NO_BOUNDARY: Boundary = np.zeros((1, 0))  # what a slack is told
 
 
 class Element(ABC):
@@ -24,7 +23,11 @@ class Element(ABC):
 
     def __init__(self, view: View) -> None:
         self.view: Any = view
-        self.blocks: list[Block] = []
+        self.blocks: list[Bidder] = []
+
+    @property
+    def period_count(self) -> int:
+        return int(self.view.periods.count) if self.view.periods else 1
 
     @property
     def weight(self) -> float:
@@ -32,17 +35,25 @@ class Element(ABC):
         scale = self.view.scale
         return float(scale.top_price * scale.total_size / scale.buses)
 
+    def empty_boundary(self) -> Boundary:
+        """What a slack is told, as nothing lies above it."""
+        return np.zeros((self.period_count, 0))
+
     @abstractmethod
     def begin(self, boundary: Boundary, parent: Address | None) -> Boundary:
         """Make the blocks anew, in the middle of every range and at no load. Returns the children's boundary."""
 
-    def bid(self, below: Curve | None, barrier: float, progress: Progress) -> Curve | None:
+    def bid(self, below: Curve | None, terms: Terms, progress: Progress) -> Curve | None:
         """The curve of the element and all below it; None if the arithmetic has broken down."""
-        for block in reversed(self.blocks):
-            if progress.condition == BROKEN:
-                break
-            below = block.bid(below, barrier, progress)
-        return None if progress.condition == BROKEN else below
+        if progress.condition == BROKEN:
+            return None
+        try:
+            for block in reversed(self.blocks):
+                below = block.bid(below, terms, progress)
+        except LinAlgError:
+            progress.condition = BROKEN
+            return None
+        return below
 
     def step(self, boundary: Boundary, is_trial: bool, progress: Progress) -> Boundary:
         """Take the Newton step that goes with this boundary. Returns the children's boundary."""
@@ -66,8 +77,14 @@ class Element(ABC):
         voltages = change[:, : change.shape[1] // 2]
         if np.abs(voltages).max() > tuning.AT_REST:
             return None
-        worth = (np.abs(curve.slope.diagonal(0, 1, 2)) * change**2).sum()
-        return curve.moved_by(change) if worth <= barrier * self.weight else None
+        return curve.moved_by(change) if curve.worth_of(change) <= barrier * self.weight else None
+
+    def is_relaxed(self, barrier: float) -> bool:
+        """Whether its point does what no real device can, so that it must `commit` to a choice and start again."""
+        return False
+
+    def commit(self) -> None:  # noqa: B027 (most have no such choice)
+        """Make the choices that the last point suggests. They hold from the next epoch on."""
 
     @abstractmethod
     def settings(self) -> Settings:
@@ -76,6 +93,10 @@ class Element(ABC):
     @abstractmethod
     def estimates(self, settings: Settings) -> dict[str, Any]:
         """The fields of the agent's state that tell of the grid."""
+
+    @abstractmethod
+    def plan(self) -> BusPlan | LinePlan:
+        """The same for all periods."""
 
     @abstractmethod
     def expected_readings(self) -> Sequence[float]:

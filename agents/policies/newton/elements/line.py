@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 
+from agents.policies.newton.algebra.block import Block
 from agents.policies.newton.algebra.curve import Boundary, Curve
 from agents.policies.newton.elements.element import Element
 
@@ -11,6 +12,7 @@ class LineElement(Element):
     """It has a meter on its flows, so under `track` it can stand in for a far bus that has fallen silent."""
 
     __slots__ = ()
+    blocks: list[Block]  # type: ignore[assignment]
 
     @property
     @abstractmethod

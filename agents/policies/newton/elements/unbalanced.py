@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from agents import Address
+from agents import Address, BusPlan, LinePlan
 from agents.policies.newton import tuning
-from agents.policies.newton.algebra.block import Block, Progress
+from agents.policies.newton.algebra.block import Block, Progress, Terms
 from agents.policies.newton.algebra.curve import Boundary, Curve, slope_places
 from agents.policies.newton.elements.bus import BusElement
 from agents.policies.newton.elements.element import Settings
@@ -45,7 +45,7 @@ class UnbalancedBus(BusElement):
     def estimates(self, settings: Settings) -> dict[str, Any]:
         bus = self.bus
         if self.blocks:
-            voltages, prices = self._own["boundary"][0].view(complex).reshape(2, -1).tolist()
+            voltages, prices = self._own.boundary[0].view(complex).reshape(2, -1).tolist()
         else:
             voltages = [self.view.scale.slack_vm * phasor for phasor in bus.no_load]
             prices = [0j] * len(voltages)
@@ -90,6 +90,15 @@ class UnbalancedBus(BusElement):
         self.blocks += band, block
         return block.boundary_below
 
+    def _planned_voltages(self) -> BusPlan:
+        bus = self.bus
+        if not self.blocks:
+            vm = np.full(self.period_count, self.view.scale.slack_vm)
+            return BusPlan(vm, (), voltages=np.outer(vm, bus.no_load))
+        voltages, current_prices = np.split(self._own.boundary.copy().view(complex), 2, axis=1)
+        prices = list(map(bus.price, voltages.tolist(), current_prices.tolist()))
+        return BusPlan(np.abs(voltages).max(axis=1), (), prices, voltages)
+
     def _loads(self) -> dict[str, ArrayLike]:
         return {"powers": np.array([list(_merged_loads(bus).values()) for bus in self.periods], complex).view(float)}
 
@@ -108,12 +117,12 @@ class TapsBlock(Block):
         form = boundary.shape[1] // NUMBERS_PER_NODE, len(taps)
         super().__init__(unbalanced.taps, form, boundary, weight=weight, lowest=lowest, highest=highest)
 
-    def bid(self, below: Curve | None, barrier: float, progress: Progress) -> Curve:
+    def bid(self, below: Curve | None, terms: Terms, progress: Progress) -> Curve:
         assert below
         by_period = below.by_period.copy()
         places = slope_places(below.size)[-self._count :, -self._count :]
         by_period[:, places] += self._convexifying(below, by_period[:, places])
-        return super().bid(below._replace(by_period=by_period), barrier, progress)
+        return super().bid(below._replace(by_period=by_period), terms, progress)
 
     def _convexifying(self, below: Curve, curvature: Array) -> Array:
         """What to add to the curvature in the ratios, so that its negative eigenvalues change sign.
@@ -126,7 +135,7 @@ class TapsBlock(Block):
         stiffness = np.divide(self["duals"], slacks, out=np.zeros_like(slacks), where=slacks > 0)
         of_limits = (stiffness[:, ::2] + stiffness[:, 1::2]) / TAP_UNIT**2
         values, vectors = np.linalg.eigh(curvature + of_limits[:, None] * np.eye(self._count))
-        worth = np.abs(below.gradient[:, : -self._count] * self["boundary"]).sum(axis=1, keepdims=True)
+        worth = np.abs(below.gradient[:, : -self._count] * self.boundary).sum(axis=1, keepdims=True)
         added = np.minimum(np.abs(values) - values, tuning.MOST_TAP_CURVATURE * worth)
         return np.asarray((vectors * added[:, None]) @ vectors.transpose(0, 2, 1))
 
@@ -179,8 +188,14 @@ class UnbalancedLine(LineElement):
         return tuple(clip(ratio, *ends) for ratio, ends in zip(ratios, ranges, strict=True))
 
     def estimates(self, settings: Settings) -> dict[str, Any]:
-        near, far = self.blocks[-1].read("ends")[0].view(complex).tolist() if self.blocks else (0j, 0j)
+        near, far = self.blocks[-1].read("powers")[0].view(complex).tolist() if self.blocks else (0j, 0j)
         return {"power_from": near, "power_to": far, "taps": [ratio.real for ratio in settings]}
+
+    def plan(self) -> LinePlan:
+        if not self.blocks:
+            return LinePlan(*np.zeros((2, self.period_count), complex))
+        near, far = self.blocks[-1].read("powers").view(complex).T
+        return LinePlan(near, far, self.blocks[0].read("ratios") if self.view.line.taps else None)
 
     def expected_readings(self) -> Sequence[float]:
         return (float(self.blocks[-1].read("loadings").max()),)

@@ -84,7 +84,7 @@ def line(model: Model, near_ratings: Ratings, far_ratings: Ratings) -> None:
 
     model.minimise(a * p_in + b * q_in - c * p_out - d * q_out + n * drop + loss_cost * (p_in - p_out))
     model.tell_below(w, c, d)
-    model.reading("ends", p_in, q_in, -p_out, -q_out, u, w)
+    model.reading("powers", p_in, q_in, -p_out, -q_out)
     _ratings(model, (near_ratings, p_in**2 + q_in**2, u), (far_ratings, p_out**2 + q_out**2, w))
 
 
@@ -105,7 +105,7 @@ def tap_changer(model: Model, near_ratings: Ratings, far_ratings: Ratings) -> No
     model.limit((least_gain * u - w) / VOLTAGE_BAND_PU)
     model.limit((w - most_gain * u) / VOLTAGE_BAND_PU)
     model.tell_below(w, c, d)
-    model.reading("ends", p, q, -p, -q, u, w)
+    model.reading("powers", p, q, -p, -q)
     _ratings(model, (near_ratings, p**2 + q**2, u), (far_ratings, p**2 + q**2, w))
 
 

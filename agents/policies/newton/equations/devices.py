@@ -24,44 +24,79 @@ class DeviceForm(NamedTuple):
 
 def device(model: Model, terminals: Terminals, form: DeviceForm) -> None:
     """It consumes p + jq if its sign is +1, and injects it if that is −1."""
+    size, softness = model.data("size", "softness")
+    p, frees_p = _power(model, "p", form.has_edges[:2], size, softness)
+    _trade(model, terminals, form, p, frees_p, size, softness)
+
+
+def store(model: Model, terminals: Terminals, form: DeviceForm) -> None:
+    """A battery or a car in one period. After its boundary it is told λ, the worth of the energy that it holds.
+
+    Charge and discharge are two variables, which keeps the equations smooth. Where it would pay to do both at once,
+    the store's agent later sets the limit of one to 0.
+    """
+    size, most_charge, most_discharge = model.data("size", "most_charge", "most_discharge")
+    charge_efficiency, discharge_efficiency = model.data("charge_efficiency", "discharge_efficiency")
+    wear_cost = model.parameter("wear_cost")
+    charge = model.within(model.own("charge", most_charge / 3), 0, most_charge, size)
+    discharge = model.within(model.own("discharge", most_discharge / 3), 0, most_discharge, size)
+
+    _trade(model, terminals, form, discharge - charge, 1, size, softness=0)
+    worth_of_energy = model.told(1)
+    drawn = discharge / discharge_efficiency - charge * charge_efficiency
+    model.minimise(wear_cost * discharge + worth_of_energy * drawn)
+
+
+def state_of_charge(model: Model) -> None:
+    """What a store holds at the end of a period. It is told by how much the worth of energy falls after that."""
+    fall_of_worth = model.told(1)
+    low, high, capacity = model.data("low", "high", "capacity")
+    soc = model.within(model.own("soc", (low + high) / 2), low, high)
+    model.minimise(fall_of_worth * capacity * soc)
+
+
+def _trade(
+    model: Model, terminals: Terminals, form: DeviceForm, p: Symbol, frees_p: Symbol, size: Symbol, softness: Symbol
+) -> None:
+    """What all devices share: a Q to go with this P, the cost of both less their welfare, and an inverter's limits."""
     prices, connection = terminals
     a, b = prices(model, *connection)
-    sign, size, first_p, first_q = model.data("sign", "size", "first_p", "first_q")
-    p_min, p_max, q_min, q_max = model.data("p_min", "p_max", "q_min", "q_max")
-    rating, q_per_p, softness = model.data("rating", "q_per_p", "softness")
-    free_p = model.own("p", first_p)
-    free_q = model.own("q", first_q)
-    frees_p = p_min < p_max
-    frees_q = q_min < q_max
-    p = model.pinned(free_p, p_min, when=ca.logic_not(frees_p))
-    q = model.pinned(free_q, q_min, when=ca.logic_not(frees_q))
+    sign, rating, q_per_p = model.data("sign", "rating", "q_per_p")
+    q, frees_q = _power(model, "q", form.has_edges[2:], size, softness)
 
-    model.minimise(sign * (a * p + b * q) - _welfare(model, form, p, q, p_min, first_p))
-    model.measure_move(free_p, free_q, unit=size)
-
-    edges = (p_min - p, frees_p), (p - p_max, frees_p), (q_min - q, frees_q), (q - q_max, frees_q)
-    for has_edge, (excess, is_free) in zip(form.has_edges, edges, strict=True):
-        if has_edge:
-            model.limit(excess / size, ca.logic_and(is_free, excess > -ca.inf), softness)
-    frees_either = ca.logic_or(frees_p, frees_q)
-    if form.has_rating:
-        model.limit((p**2 + q**2) / rating**2 - 1, frees_either, softness)
-    if form.has_power_factor:
-        for side in (1, -1):
-            model.limit((side * q - q_per_p * p) / (ca.hypot(q_per_p, 1) * size), frees_either, softness)
-
-    # With no limit and a linear welfare, as a substation mostly has, it would answer a price with an infinite power.
-    for power, low, high in ((p, p_min, p_max), (q, q_min, q_max)):
-        is_unlimited = ca.logic_and(low == -ca.inf, high == ca.inf)
-        model.add_curvature(is_unlimited * tuning.LEAST_CURVATURE * model.weight, (power / size) ** 2 / 2)
+    model.minimise(sign * (a * p + b * q) - _welfare(model, form, p, q))
+    model.measure_move(p, q, unit=size)
     model.least_barrier = tuning.PRICE_NOISE * (ca.fabs(a) + ca.fabs(b)) * size / model.weight
 
+    has_choice = ca.logic_or(frees_p, frees_q)
+    if form.has_rating:
+        model.limit((p**2 + q**2) / rating**2 - 1, has_choice, softness)
+    if form.has_power_factor:
+        for side in (1, -1):
+            model.limit((side * q - q_per_p * p) / (ca.hypot(q_per_p, 1) * size), has_choice, softness)
 
-def _welfare(model: Model, form: DeviceForm, p: Symbol, q: Symbol, p_min: Symbol, first_p: Symbol) -> Symbol:
+
+def _power(
+    model: Model, name: str, has_edges: tuple[bool, ...], size: Symbol, softness: Symbol
+) -> tuple[Symbol, Symbol]:
+    """P or Q as a variable within its range, and whether that range leaves it a choice."""
+    first, low, high = model.data(f"first_{name}", f"{name}_min", f"{name}_max")
+    is_free = low < high
+    power = model.pinned(model.own(name, first), low, when=ca.logic_not(is_free))
+    for has_edge, excess in zip(has_edges, (low - power, power - high), strict=True):
+        if has_edge:
+            model.limit(excess / size, ca.logic_and(is_free, excess > -ca.inf), softness)
+    # With no limit and a linear welfare, as a substation mostly has, it would answer a price with an infinite power.
+    is_unlimited = ca.logic_and(low == -ca.inf, high == ca.inf)
+    model.add_curvature(is_unlimited * tuning.LEAST_CURVATURE * model.weight, (power / size) ** 2 / 2)
+    return power, is_free
+
+
+def _welfare(model: Model, form: DeviceForm, p: Symbol, q: Symbol) -> Symbol:
     """W(p, q), but for its constant."""
     linear, target, target_weight = model.data("linear", "target", "target_weight")
     q_linear, q_weight, converter_loss = model.data("q_linear", "q_weight", "converter_loss")
-    log_weight, log_p0 = model.data("log_weight", "log_p0")
+    log_weight, log_p0, least_p = model.data("log_weight", "log_p0", "least_p")
     slopes = model.parameter("slopes", form.segments)
     intercepts = model.parameter("intercepts", form.segments)
 
@@ -69,12 +104,11 @@ def _welfare(model: Model, form: DeviceForm, p: Symbol, q: Symbol, p_min: Symbol
     welfare -= converter_loss * (p**2 + q**2)
     if form.has_logarithm:
         # An iterate may land below the range, where the logarithm goes on as a parabola.
-        under = (p - p_min) / (log_p0 + p_min)
-        welfare += log_weight * ca.if_else(p > p_min, ca.log(1 + under), under - under**2 / 2)
+        under = (p - least_p) / (log_p0 + least_p)
+        welfare += log_weight * ca.if_else(p > least_p, ca.log(1 + under), under - under**2 / 2)
     if form.segments:
         # A concave polyline is the greatest height that lies below each of its segments.
-        first_height = ca.mmin(slopes * first_p + intercepts) - tuning.LEAST_FIRST_SLACK * model.weight
-        height = model.own("height", first_height)
+        height = model.own("height", ca.mmin(slopes * p + intercepts) - tuning.LEAST_FIRST_SLACK * model.weight)
         for k in range(form.segments):
             model.limit((height - slopes[k] * p - intercepts[k]) / model.weight)
         welfare += height

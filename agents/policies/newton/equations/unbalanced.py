@@ -28,16 +28,16 @@ class LineForm(NamedTuple):
     has_floating_winding: bool
 
 
-def told_boundary(model: Model, nodes: int, ratios: int = 0) -> tuple[Complex, Complex, Symbol]:
-    """V and π, and the ratios of so many taps."""
-    size = NUMBERS_PER_NODE * nodes
-    voltages, prices, taps = ca.vertsplit(model.told(size + ratios), [0, size // 2, size, size + ratios])
-    return Complex.unpacked(voltages), Complex.unpacked(prices), taps
+def told_boundary(model: Model, nodes: int) -> tuple[Complex, Complex]:
+    """V and π."""
+    voltages = model.told(2 * nodes)
+    current_prices = model.told(2 * nodes)
+    return Complex.unpacked(voltages), Complex.unpacked(current_prices)
 
 
 def prices(model: Model, nodes: int, pairs: tuple[Pair, ...]) -> tuple[Symbol, Symbol]:
     """What a device pays for P and for Q, which it shares equally among these pairs: a − jb is the mean of π / U."""
-    v, pi, _ = told_boundary(model, nodes)
+    v, pi = told_boundary(model, nodes)
     total = zeros(1)
     for pair in pairs:
         total += pi.across(pair) / v.across(pair)
@@ -46,7 +46,7 @@ def prices(model: Model, nodes: int, pairs: tuple[Pair, ...]) -> tuple[Symbol, S
 
 def bus(model: Model, nodes: int, loaded: tuple[Pair, ...], limited: tuple[Pair, ...], has_shunt: bool) -> None:
     """A bus whose loads each draw S |U|^exponent, with U the voltage across their pair of nodes."""
-    v, pi, _ = told_boundary(model, nodes)
+    v, pi = told_boundary(model, nodes)
     powers = complex_matrix(model, "powers", len(loaded))
     exponents = model.parameter("exponents", len(loaded))
     nominals = model.parameter("nominals", len(limited))
@@ -70,8 +70,10 @@ def line(model: Model, form: LineForm) -> None:
 
     The block above has decided the ratios of its free taps. Across an ideal ratio, V and π change alike.
     """
-    near, far = form.near_nodes, form.far_nodes
-    bus_v, bus_pi, ratios = told_boundary(model, near, len(form.tap_is_far))
+    near = form.near_nodes
+    far = form.far_nodes
+    bus_v, bus_pi = told_boundary(model, near)
+    ratios = model.told(len(form.tap_is_far))
     near_current = complex_matrix(model, "near_current", near, near + far)
     far_voltage = complex_matrix(model, "far_voltage", far, near + far)
     far_current = complex_matrix(model, "far_current", far, near + far)
@@ -89,7 +91,7 @@ def line(model: Model, form: LineForm) -> None:
 
     model.minimise((pi + v.scaled(loss_cost)).dot(i) - (far_pi + far_v.scaled(loss_cost)).dot(far_i))
     model.tell_below((out_of_taps @ far_v).packed, (out_of_taps @ far_pi).packed)
-    model.reading("ends", (v * i.conj).total().packed, -(far_v * far_i.conj).total().packed)
+    model.reading("powers", (v * i.conj).total().packed, -(far_v * far_i.conj).total().packed)
 
     squared_currents = (rated_currents @ state).squared_size
     bounds = [1 if tap == NO_TAP else ratios[tap] ** 2 for tap in form.rated_taps]
@@ -103,10 +105,8 @@ def taps(model: Model, nodes: int, count: int) -> None:
     boundary = model.told(NUMBERS_PER_NODE * nodes)
     lowest = model.parameter("lowest", count)
     highest = model.parameter("highest", count)
-    ratios = model.own("ratios", (lowest + highest) / 2)
-    for k in range(count):
-        model.limit((lowest[k] - ratios[k]) / TAP_UNIT)
-        model.limit((ratios[k] - highest[k]) / TAP_UNIT)
+    free = model.own("ratios", (lowest + highest) / 2)
+    ratios = ca.vertcat(*(model.within(free[k], lowest[k], highest[k], TAP_UNIT) for k in range(count)))
     model.tell_below(boundary, ratios)
     model.reading("ratios", ratios)
 

@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple
 
 from agents.policies.newton import tuning
+from agents.policies.newton.algebra.block import Terms
 from agents.policies.newton.protocol.messages import Bid, Conclusion, Directive, Step, StepLength
 from agents.policy import View
 from grid.device import clip
@@ -30,8 +31,10 @@ class Leader:
     def __init__(self, view: View) -> None:
         self._scale = view.scale
         self.last_barrier = tuning.LAST_BARRIER * view.scale.fine_price / view.scale.top_price
+        if view.periods:
+            self.last_barrier = tuning.LAST_PLAN_BARRIER
         self.steps = 0  # in this attempt
-        self._round = Round(view.restarts * EPOCHS_PER_LIFE - 1, 0, Directive(barrier=0.0, step="none"))
+        self._round = Round(view.restarts * EPOCHS_PER_LIFE - 1, 0, Directive(terms=Terms(0.0), step="none"))
         self._ticks = 0  # slow ones, in this round
         self._longest_round = 0
 
@@ -39,7 +42,7 @@ class Leader:
     def last_step(self) -> Step:
         return self._round.directive.step
 
-    def new_epoch(self, attempt: int = 0) -> Round:
+    def new_epoch(self, attempt: int = 0, **more: Any) -> Round:
         """Start from the middle of every range."""
         self._attempt = attempt
         self._round = self._round._replace(epoch=self._round.epoch + 1, number=-1)
@@ -48,7 +51,9 @@ class Leader:
         self.barrier = tuning.ATTEMPTS[attempt].first_barrier
         self.is_trusted = False
         self._step_length = 1.0
-        return self.announce("none")
+        self._last_move = math.inf
+        self._reflection = tuning.REFLECTION
+        return self.announce("none", **more)
 
     def is_overdue(self) -> bool:
         """Call it at each slow tick."""
@@ -64,6 +69,8 @@ class Leader:
         self.steps_at_last += self.barrier == self.last_barrier
         if not answer.curve or answer.move > self._most_move():
             return self._fail("broken")
+        if answer.is_relaxed and answer.move < tuning.CALM:
+            return self.new_epoch(self._attempt, commits=True)
         if self.is_optimal(answer):
             self.steps += 1
             self.is_trusted = True
@@ -82,6 +89,7 @@ class Leader:
         return self.take_step(bid)
 
     def take_step(self, bid: Bid) -> Round:
+        self._adapt_reflection(bid)
         self.barrier = max(self._shrink(bid) * self.barrier, self._barrier_floor(bid), self.last_barrier)
         self.steps += 1
         return self.announce("trial" if tuning.ATTEMPTS[self._attempt].is_damped else "full")
@@ -89,9 +97,8 @@ class Leader:
     def announce(self, step: Step, **more: Any) -> Round:
         """Start the next round."""
         self._ticks = 0
-        directive = self.directive(
-            barrier=self.barrier, step=step, is_trusted=self.is_trusted and step != "trial", **more
-        )
+        terms = Terms(self.barrier, self._reflection)
+        directive = self.directive(terms=terms, step=step, is_trusted=self.is_trusted and step != "trial", **more)
         self._round = Round(self._round.epoch, self._round.number + 1, directive)
         return self._round
 
@@ -104,10 +111,19 @@ class Leader:
         self.is_trusted = False
         return self.announce("none", conclusion=conclusion)
 
+    def _adapt_reflection(self, bid: Bid) -> None:
+        """Regularised steps close in on a minimum only linearly. So while they creep, the regularisation is let go."""
+        is_creeping = self._last_move / 2 < bid.move < self._last_move
+        if bid.move > tuning.CALM:
+            self._reflection = tuning.REFLECTION
+        elif is_creeping and self.barrier == self.last_barrier:
+            self._reflection /= 2
+        self._last_move = bid.move
+
     def _most_move(self) -> float:
         """A longer one shows that this attempt is running away."""
         most_move = tuning.ATTEMPTS[self._attempt].most_move
-        if self._scale.has_free_taps and self.barrier < tuning.LATE_BARRIER and most_move < math.inf:
+        if self._scale.has_free_taps and self.barrier < tuning.LATE_BARRIER and not self._attempt:
             return tuning.MOST_LATE_MOVE
         return most_move
 

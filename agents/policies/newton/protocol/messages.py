@@ -6,11 +6,11 @@ numbers come from the kernels, which check that they are finite. A live run vali
 
 from typing import Annotated, Literal
 
-from pydantic import SerializeAsAny
+from pydantic import PlainSerializer, SerializeAsAny
 
 from agents import Message
+from agents.policies.newton.algebra.block import Terms
 from agents.policies.newton.algebra.curve import Boundary, Curve
-from messaging.arrays import HOLDS_ARRAYS
 
 # What to do with a quote's boundary: nothing; take the full step to it; take that step on trial, and answer with a
 # `StepLength`; or take the trial step back to a share of it.
@@ -26,11 +26,12 @@ Delivery = Literal["none", "confirm", "lossy"]
 class Directive(Message):
     """What the slack tells the whole feeder in a round."""
 
-    barrier: float
+    terms: Terms
     step: Step
     shares: tuple[float, float] = (1.0, 1.0)  # of a shortened step: for the variables and slacks, and for the duals
     conclusion: Conclusion = ""
     is_trusted: bool = False  # the point is close enough to the optimum to be set in the grid
+    commits: bool = False  # at the start of an epoch: make the choices that the last one left open
 
 
 class Numbered(Message):
@@ -52,9 +53,12 @@ class Quote(Numbered):
 class Bid(Numbered):
     """Up: the subtree's answer to a quote, and how its last step went."""
 
-    curve: Annotated[Curve | None, HOLDS_ARRAYS]  # None if a dual has run away, or the arithmetic has broken down
+    curve: Annotated[
+        Curve | None, PlainSerializer(Curve.as_lists)
+    ]  # None if a dual has run away, or the arithmetic has broken down
     move: float  # the largest in the subtree
     is_clean: bool  # no slack or dual was held back, and all limits hold
+    is_relaxed: bool  # a choice is still open that must be made, such as whether a store charges or discharges
 
 
 class StepLength(Numbered):

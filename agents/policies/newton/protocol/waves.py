@@ -14,9 +14,9 @@ from typing import Any
 
 from agents import Address, Send
 from agents.policies.newton import tuning
-from agents.policies.newton.algebra.block import BROKEN, CLEAN, STRAINED, Progress
+from agents.policies.newton.algebra.block import BROKEN, CLEAN, STRAINED, Progress, Terms
 from agents.policies.newton.algebra.curve import Boundary, Curve
-from agents.policies.newton.elements.element import NO_BOUNDARY, Element, Settings
+from agents.policies.newton.elements.element import Element, Settings
 from agents.policies.newton.protocol.courier import Courier
 from agents.policies.newton.protocol.leader import Leader, Round
 from agents.policies.newton.protocol.messages import Ack, Bid, Directive, Hello, Numbered, Quote, StepLength, Wake
@@ -24,7 +24,7 @@ from agents.policy import View
 from messaging.message import unchecked
 
 NO_EPOCH = -1
-NO_DIRECTIVE = Directive(barrier=0.0, step="none")
+NO_DIRECTIVE = Directive(terms=Terms(0.0), step="none")
 
 
 class Subtree:
@@ -76,7 +76,7 @@ class Waves:
         self.round = 0
         self.directive = NO_DIRECTIVE
         self.progress = Progress(move=1.0)
-        self.boundary_below = NO_BOUNDARY
+        self.boundary_below: Boundary  # from the first epoch on
         self.held: Settings | None = view.held_settings  # stand in the grid in place of the element's own
         self.is_outdated = leader is not None  # a new epoch is needed
         self.awaited = 0  # so many children have yet to answer
@@ -207,11 +207,13 @@ class Waves:
     def _lead(self, decided: Round) -> None:
         """The slack quotes itself, and passes that on like any other agent."""
         epoch, number, directive = decided
-        self._follow(Quote(epoch=epoch, round=number, delivery="none", boundary=NO_BOUNDARY, directive=directive))
+        nothing = self.element.empty_boundary()
+        self._follow(Quote(epoch=epoch, round=number, delivery="none", boundary=nothing, directive=directive))
 
     def _follow(self, quote: Quote) -> None:
         """Act on a quote, and pass it on to each subtree that needs it."""
-        may_rest = quote.directive.barrier == self.directive.barrier and self._may_rest(quote.directive)
+        is_steady = quote.directive.terms.barrier == self.directive.terms.barrier
+        may_rest = is_steady and self._may_rest(quote.directive)
         self.epoch = quote.epoch
         self.round = quote.round
         self.directive = quote.directive
@@ -253,7 +255,7 @@ class Waves:
         if not (bid and bid.move < tuning.AT_REST and bid.is_clean and bid.curve and child.quote):
             return False
         change = self.boundary_below - child.quote.boundary
-        child.curve = self.element.carried_over(bid.curve, change, self.directive.barrier)
+        child.curve = self.element.carried_over(bid.curve, change, self.directive.terms.barrier)
         return child.curve is not None
 
     def _step_to(self, quote: Quote) -> Boundary:
@@ -270,6 +272,8 @@ class Waves:
         self._must_wake = False
         self.progress = Progress(move=1.0)
         self.children = {other: Subtree() for other in self.view.neighbours if other != self.parent}
+        if self.directive.commits:
+            self.element.commit()
         return self.element.begin(boundary, self.parent)
 
     def _move(self, boundary: Boundary) -> Boundary:
@@ -307,6 +311,8 @@ class Waves:
         progress = self.progress
         move = progress.move
         is_clean = True
+        terms = self.directive.terms
+        is_relaxed = terms.barrier <= tuning.LATE_BARRIER and self.element.is_relaxed(terms.barrier)
         for child in self.children.values():
             bid = child.bid
             if not (bid and child.curve):
@@ -314,6 +320,7 @@ class Waves:
                 break
             below = below.plus(child.curve) if below else child.curve
             is_clean = is_clean and bid.is_clean
+            is_relaxed = is_relaxed or bid.is_relaxed
             if bid.move > move:
                 move = bid.move
         return {
@@ -321,9 +328,10 @@ class Waves:
             "round": self.round,
             "delivery": self.courier.usual if self.round else self.courier.firm,
             "resent": 0,
-            "curve": self.element.bid(below, self.directive.barrier, progress),
+            "curve": self.element.bid(below, terms, progress),
             "move": move,
             "is_clean": is_clean and progress.condition == CLEAN,
+            "is_relaxed": is_relaxed,
         }
 
     def _step_length(self) -> StepLength:

@@ -7,7 +7,7 @@ from typing import Any
 
 from agents import Address, BusMeasurement, LineMeasurement
 from agents.policies.newton import tuning
-from agents.policies.newton.algebra.block import Block
+from agents.policies.newton.algebra.block import Bidder
 from agents.policies.newton.algebra.curve import Boundary, Curve
 from agents.policies.newton.elements.bus import BusElement
 from agents.policies.newton.elements.element import Element, Settings
@@ -32,7 +32,7 @@ class Estimator(ABC):
         self._softness = tuning.SOFTNESS / (scale.top_price * scale.total_size)
         self._now_s = 0.0
         self._opened_s = 0.0  # when this window began
-        self._told: tuple[Block, list[float]] | None = None  # which margins, and to which epoch's blocks
+        self._told: tuple[Bidder, list[float]] | None = None  # which margins, and to which epoch's blocks
         self._was_delivered = True  # in the last window
         self._is_delivered = True  # in this one
         self.absent: Address | None = None  # the child that has fallen silent

@@ -20,9 +20,9 @@ class TrackingLeader(Leader):
         self._trusted_steps = 0  # small ones, in a row
         self._is_delivered = False
 
-    def new_epoch(self, attempt: int = 0) -> Round:
+    def new_epoch(self, attempt: int = 0, **more: Any) -> Round:
         self._trusted_steps = 0
-        return super().new_epoch(attempt)
+        return super().new_epoch(attempt, **more)
 
     def resume(self) -> Round:
         """Ask for new bids at the point of rest; or start anew, if it had given up."""
