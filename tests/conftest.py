@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 from hypothesis import settings
+from hypothesis.internal.conjecture import providers
 
 import sim
 import study
@@ -12,6 +13,9 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+# hypothesis also draws the numbers that it finds in our source. Its examples would then change with every edit, and
+# with the modules that earlier tests happened to import. It has no setting for this.
+providers.is_local_module_file = lambda path: False
 
 
 class Finished:

@@ -134,7 +134,7 @@ class NewtonSystem:
         return self._function("step", [self._state, told, keep], outputs)
 
     def _linearise(self) -> ca.Function:
-        """(state, curve below, μ, reflection) -> (iterate and targets, H_xx, (G_x, H_xt), the curve at Δx = 0, condition)."""
+        """The inputs of `bid` -> (iterate and targets, H_xx, (G_x, H_xt), the curve at Δx = 0, condition)."""
         model = self._model
         below = ca.SX.sym("below", curve_width(self.below_size))
         feeder_barrier = ca.SX.sym("barrier")
