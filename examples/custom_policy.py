@@ -13,6 +13,8 @@ from agents.policies.primal import Primal, PrimalBus, PrimalLine, PrimalOptions
 
 
 class QuietOptions(PrimalOptions):
+    """The options of `primal`, and one more."""
+
     threshold: float = Field(default=0.5, ge=0)  # as a share of the recent changes on that link
 
 
@@ -20,16 +22,18 @@ class Filter:
     """Passes a message if it differs from the last one sent by enough, next to how much they have differed lately."""
 
     def __init__(self, threshold: float, mva_per_volt: float) -> None:
-        self.threshold, self.mva_per_volt = threshold, mva_per_volt
+        self.threshold = threshold
+        self.mva_per_volt = mva_per_volt
         self.last: dict[Address, Any] = {}
         self.usual_change: dict[Address, float] = {}
 
     def worth_sending(self, sends: Iterable[tuple[Address, Any]]) -> Iterator[Send]:
         for neighbour, new in sends:
-            old, usual = self.last.get(neighbour, new), self.usual_change.get(neighbour, 0.0)
+            old = self.last.get(neighbour, new)
+            usual = self.usual_change.get(neighbour, 0.0)
             change = abs(complex(new.p - old.p, new.q - old.q))
             change += self.mva_per_volt * abs(complex(new.vm - old.vm, new.angle - old.angle))
-            self.usual_change[neighbour] = 0.9 * usual + 0.1 * change
+            self.usual_change[neighbour] = 0.9 * usual + 0.1 * change  # a moving average
             if change >= self.threshold * usual:
                 self.last[neighbour] = new
                 yield neighbour, new
@@ -40,6 +44,8 @@ class Filter:
 
 
 class QuietBus(PrimalBus):
+    """A bus of `primal`, whose messages pass the filter."""
+
     def __init__(self, view: BusView, options: QuietOptions) -> None:
         super().__init__(view, options)
         self.filter = Filter(options.threshold, view.scale.mva_per_volt)
@@ -53,6 +59,8 @@ class QuietBus(PrimalBus):
 
 
 class QuietLine(PrimalLine):
+    """The same for a line."""
+
     def __init__(self, view: LineView, options: QuietOptions) -> None:
         super().__init__(view, options)
         self.filter = Filter(options.threshold, view.scale.mva_per_volt)
@@ -66,6 +74,8 @@ class QuietLine(PrimalLine):
 
 
 class CustomPolicy(Primal):
+    """What `--policy` names. It keeps the messages of `primal`."""
+
     bus = QuietBus
     line = QuietLine
     options = QuietOptions

@@ -10,7 +10,8 @@ from random import Random
 
 STEP_S = 2
 CROSSING_S = 40  # a shadow reaches the far end of the feeder this much later
-CLEAR_S, SHADE_S = 130, 70  # the mean lengths of the spells
+CLEAR_S = 130  # the mean length of a clear spell, beyond the shortest
+SHADE_S = 70  # and that of a shadow
 
 
 def shadows(random: Random, seconds: int) -> Iterator[tuple[float, float, float, float]]:
@@ -23,15 +24,17 @@ def shadows(random: Random, seconds: int) -> Iterator[tuple[float, float, float,
 
 
 def rows(seed: int = 1, seconds: int = 1800) -> Iterator[str]:
+    """The lines of the file. Each value is a factor on a rating or a load."""
     random = Random(seed)
-    clouds, homes = list(shadows(random, seconds)), 1.0
+    clouds = list(shadows(random, seconds))
+    homes = 1.0
 
     def sun(time_s: float) -> float:
         share = 0.9 + 0.07 * time_s / seconds
         for start_s, end_s, depth, edge_s in clouds:
-            share *= (
-                1 - depth * (math.tanh(2 * (time_s - start_s) / edge_s) - math.tanh(2 * (time_s - end_s) / edge_s)) / 2
-            )
+            coming = math.tanh(2 * (time_s - start_s) / edge_s)
+            going = math.tanh(2 * (time_s - end_s) / edge_s)
+            share *= 1 - depth * (coming - going) / 2
         return share
 
     yield "time_s,sun_near,sun_far,homes"

@@ -18,17 +18,21 @@ SLOW_TICKS_TO_REPEAT = 2  # one may come at any moment; two seldom come before t
 
 
 class Turn(Message):
+    """The base of a message in lock step. It carries the turn in which it was made."""
+
     turn: int
 
 
 class LockStep(AgentPolicy):
+    """The base of a bus or a line that takes turns. A subclass has `hear` and `take_turn` in place of the ticks."""
+
     def __init__(self, view: Any, options: Any) -> None:
         super().__init__(view, options)
         self.turn = 0
-        self._awaited = set() if isinstance(self, BusPolicy) else set(view.neighbours)
+        self._awaited = set() if isinstance(self, BusPolicy) else set(view.neighbours)  # buses begin
         self._latest_heard = 0
         self._last_sent: list[Send] = []
-        self._slow_ticks = 0
+        self._slow_ticks = 0  # since its last turn
 
     @abstractmethod
     def hear(self, sender: Address, message: Any) -> None:
@@ -49,11 +53,13 @@ class LockStep(AgentPolicy):
             self.hear(sender, message)
 
     def on_fast_tick(self) -> Iterable[Send]:
-        self.wants_fast_tick = not self.view.neighbours  # a message wakes the others
+        is_alone = not self.view.neighbours
+        self.wants_fast_tick = is_alone  # any other agent is woken by a message
         if self._awaited:
             return ()
-        self.turn = self._latest_heard + 1 if self.view.neighbours else self.turn + 2
-        self._awaited, self._slow_ticks = set(self.view.neighbours), 0
+        self.turn = self.turn + 2 if is_alone else self._latest_heard + 1
+        self._awaited = set(self.view.neighbours)
+        self._slow_ticks = 0
         self._last_sent = self.take_turn()
         return self._last_sent
 
@@ -63,4 +69,4 @@ class LockStep(AgentPolicy):
         self._slow_ticks += 1
         if self._slow_ticks < SLOW_TICKS_TO_REPEAT:
             return ()
-        return [send for send in self._last_sent if send[0] in self._awaited]
+        return [(neighbour, message) for neighbour, message in self._last_sent if neighbour in self._awaited]

@@ -8,10 +8,13 @@ def left_alone(device: Device) -> complex:
     """A PV gives all that it has, at unity power factor. Any other keeps near its target, or 0."""
     if device.is_pv:
         return complex(max(device.size, device.p_range[1]))
-    return device.project(complex(device.welfare.target if device.welfare.target_weight else 0.0))
+    target = device.welfare.target if device.welfare.target_weight else 0.0
+    return device.project(complex(target))
 
 
 class NoControlBus(LocalPolicy):
+    """It leaves each device alone."""
+
     def __init__(self, view: BusView, options: Options) -> None:
         super().__init__(view, options)
         self.on_load_change()
@@ -24,5 +27,7 @@ class NoControlBus(LocalPolicy):
 
 
 class NoControl(Policy):
+    """The baseline that the other policies are compared with."""
+
     bus = NoControlBus
     unbalanced = True

@@ -18,7 +18,9 @@ AT_REST = 1e-7  # of its rating: an inverter that is this near to its curves doe
 
 
 def _rising(points: Points) -> Points:
-    if not points or any(a[0] >= b[0] or abs(b[1]) > 1 for a, b in pairwise(((0.0, 0.0), *points))):
+    is_rising = all(before[0] < after[0] for before, after in pairwise(((0.0, 0.0), *points)))
+    is_within_rating = all(abs(share) <= 1 for _, share in points)
+    if not (points and is_rising and is_within_rating):
         raise ValueError("must be one or more [vm_pu, share of the rating], with rising voltages and shares within ±1")
     return points
 
@@ -27,6 +29,8 @@ Curve = Annotated[Points, AfterValidator(_rising)]
 
 
 class VoltVarOptions(Options):
+    """The two curves, each as points of a voltage and a share of the rating, and their response times."""
+
     volt_var: Curve = ((0.92, 0.44), (0.98, 0.0), (1.02, 0.0), (1.08, -0.44))  # the Q that is injected
     volt_watt: Curve = ((1.06, 1.0), (1.10, 0.0))  # the most P
     volt_var_s: float = Field(5.0, gt=0)  # in this time the response is 90% complete
@@ -42,6 +46,8 @@ def on_curve(points: Points, vm: float) -> float:
 
 
 class VoltVarBus(LocalPolicy):
+    """Each of its inverters moves towards its curves, with a first-order lag."""
+
     options: VoltVarOptions
 
     def __init__(self, view: BusView, options: VoltVarOptions) -> None:
@@ -50,22 +56,28 @@ class VoltVarBus(LocalPolicy):
 
     def on_measurement(self, measurement: BusMeasurement) -> None:
         options = self.options
-        of_p, of_q = (1 - 0.1 ** (measurement.period_s / t) for t in (options.volt_watt_s, options.volt_var_s))
+        # The share of the way that the lag covers before the next reading.
+        of_p = 1 - 0.1 ** (measurement.period_s / options.volt_watt_s)
+        of_q = 1 - 0.1 ** (measurement.period_s / options.volt_var_s)
         for k, vm in enumerate(measurement.device_voltages):
-            gap = complex(on_curve(options.volt_watt, vm), on_curve(options.volt_var, vm)) - self.shares[k]
+            wanted = complex(on_curve(options.volt_watt, vm), on_curve(options.volt_var, vm))
+            gap = wanted - self.shares[k]
             if abs(gap) > AT_REST:
                 self.shares[k] += complex(of_p * gap.real, of_q * gap.imag)
 
     def state(self) -> BusState:
         setpoints = []
         for device, share in zip(self.view.bus.devices, self.shares, strict=True):
-            within_rating = complex(min(share.real, math.sqrt(max(1 - share.imag**2, 0.0))), share.imag)
+            room_for_p = math.sqrt(max(1 - share.imag**2, 0.0))  # Q has priority
+            within_rating = complex(min(share.real, room_for_p), share.imag)
             rating = device.s_max if device.s_max < math.inf else device.size
             setpoints.append(rating * within_rating if device.is_pv else left_alone(device))
         return BusState(vm_pu=self.view.scale.slack_vm, setpoints=setpoints, residual=0.0)
 
 
 class VoltVar(Policy):
+    """Local control as inverters have it today. It sends no messages."""
+
     bus = VoltVarBus
     options = VoltVarOptions
     unbalanced = True

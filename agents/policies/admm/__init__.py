@@ -13,6 +13,8 @@ __all__ = ["Admm", "AdmmBus", "AdmmLine"]
 
 
 class Admm(Policy):
+    """The method that the paper's own is compared with."""
+
     bus = AdmmBus
     line = AdmmLine
     messages = (Wish, Proposal)

@@ -19,16 +19,22 @@ ROUNDING = 1e-13
 
 
 class AdmmLine(LockStep, LinePolicy):
+    """It answers the wishes of its two buses with the nearest flows and voltages that its physics allows."""
+
     def __init__(self, view: LineView, options: AdmmOptions) -> None:
         super().__init__(view, options)
         penalties = Penalties.of(view.scale, options)
-        self._problem = problem = LineProblem(view, penalties)
+        problem = LineProblem(view, penalties)
         near = cmath.rect(view.start_vm, view.start_angle) / view.line.middle_ratio
         problem.x[:] = near.real, near.imag, 0, 0, view.line.middle_ratio
         problem.evaluate()
+        self._problem = problem
         # In these units, each variable is penalised about alike.
         volt = math.sqrt(penalties.power / penalties.voltage)
-        self._units = np.array([volt, volt, 1, 1, volt][: 5 if view.line.has_tap_changer else 4])
+        units = [volt, volt, 1, 1]
+        if view.line.has_tap_changer:  # only then is the ratio free
+            units.append(volt)
+        self._units = np.array(units)
         self._unit_squares = np.outer(self._units, self._units)
         self._tolerance = TOLERANCE * view.scale.mean_size
         self._max_dual = penalties.max_price / (LIMIT_STIFFNESS * penalties.power)
@@ -55,11 +61,13 @@ class AdmmLine(LockStep, LinePolicy):
         )
 
     def _solve(self) -> None:
+        """Eq. 25, by Newton's method. Its limits have a method of multipliers of their own, around that."""
         problem = self._problem
         for _ in range(MOST_LIMIT_UPDATES):
             problem.evaluate()
             for _ in range(MOST_NEWTON_STEPS):
-                if (step := self._newton_step()) <= self._tolerance:
+                step = self._newton_step()
+                if step <= self._tolerance:
                     break
             overload = float(np.abs(problem.next_duals - problem.limit_duals).max())
             problem.limit_duals[:] = problem.next_duals
@@ -68,13 +76,19 @@ class AdmmLine(LockStep, LinePolicy):
         self._unsolved = max(step, overload)
 
     def _newton_step(self) -> float:
-        """Returns the size of the full step, as a power. Where the cost curves downwards, it still goes down."""
-        problem, free = self._problem, len(self._units)
+        """Take one step, halved until the cost falls. Returns the size of the full step, as a power."""
+        problem = self._problem
+        free = len(self._units)
+        # With each curvature made positive, the step goes down even where the cost is not convex.
         curvatures, axes = np.linalg.eigh(problem.hessian[:free, :free] * self._unit_squares)
         curvatures = np.maximum(np.abs(curvatures), ROUNDING * curvatures[-1])
-        step = axes @ ((problem.gradient[:free] * self._units) @ axes / curvatures)
-        start, cost, length = problem.x[:free].copy(), problem.cost[0], 1.0
+        slopes = (problem.gradient[:free] * self._units) @ axes
+        step = axes @ (slopes / curvatures)
         size = math.sqrt(step @ step)
+
+        start = problem.x[:free].copy()
+        cost = problem.cost[0]
+        length = 1.0
         while length > SHORTEST_STEP:
             problem.x[:free] = start - length * step * self._units
             problem.evaluate()

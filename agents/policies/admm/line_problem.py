@@ -20,7 +20,7 @@ Reals = NDArray[np.float64]
 LIMITS = 6  # the current and the power at both ends, and both ends of the ratio's range
 LIMIT_STIFFNESS = 100.0  # times ω
 FIXED_STIFFNESS = 1e4  # times ω, for a voltage that is a given
-UNLIMITED = 1e30
+UNLIMITED = 1e30  # for a missing rating, as infinity would give NaN
 
 
 class LineProblem:
@@ -31,9 +31,14 @@ class LineProblem:
         ratings = np.minimum([line.max_current, line.max_power], UNLIMITED)
         self._constants = np.r_[penalties.power, penalties.voltage, view.loss_cost, ratings, line.ratio_range]
         self._impedances = np.array([line.z, line.shunt], dtype=complex)
-        self._wishes, self._voltage_weights = np.zeros((2, 3), dtype=complex), np.ones(2)
-        self.x, self.limit_duals = np.zeros(5), np.zeros(LIMITS)
-        self.cost, self.gradient, self.hessian = np.zeros(1), np.zeros(5), np.zeros((5, 5))
+        self._wishes = np.zeros((2, 3), dtype=complex)
+        self._voltage_weights = np.ones(2)
+        self.x = np.zeros(5)
+        self.limit_duals = np.zeros(LIMITS)
+
+        self.cost = np.zeros(1)
+        self.gradient = np.zeros(5)
+        self.hessian = np.zeros((5, 5))
         self.next_duals = np.zeros(LIMITS)
         self.ends = np.zeros((2, 3), dtype=complex)  # for each: E, S with the capacitor's, and S without
 
@@ -42,7 +47,8 @@ class LineProblem:
         inputs = self.x, self.limit_duals, self._wishes, self._voltage_weights, self._impedances, self._constants
         for k, array in enumerate(inputs):
             self._buffer.set_arg(k, array.view(float).ravel().data)
-        for k, array in enumerate((self.cost, self.gradient, self.hessian, self.next_duals, self.ends)):
+        outputs = self.cost, self.gradient, self.hessian, self.next_duals, self.ends
+        for k, array in enumerate(outputs):
             self._buffer.set_res(k, array.view(float).ravel().data)
 
     def set_wish(self, end: int, wish: Wish) -> None:
@@ -52,16 +58,26 @@ class LineProblem:
 
 @cache
 def _function() -> Any:
+    """One function serves all lines. Casadi has no complex numbers, so each is a column of two reals."""
     shapes = (5, 1), (LIMITS, 1), (2, 6), (2, 1), (2, 2), (7, 1)
-    x, duals, wishes, voltage_weights, impedances, constants = inputs = [ca.SX.sym("in", *shape) for shape in shapes]
+    inputs = [ca.SX.sym("in", *shape) for shape in shapes]
+    x, duals, wishes, voltage_weights, impedances, constants = inputs
     omega, omega_voltage, loss_cost, max_current, max_power, low_ratio, high_ratio = ca.vertsplit(constants)
-    near, series, ratio = x[:2], x[2:4], x[4]
     z, shunt = ca.horzsplit(impedances)
+
+    near = x[:2]
+    series = x[2:4]
+    ratio = x[4]
     far = near - _times(z, series)
     voltages = near * ratio, far
-    currents = (_times(shunt, near) + series) / ratio, _times(shunt, far) - series  # eqs. 27, 28
+    current_from = (_times(shunt, near) + series) / ratio  # eqs. 27, 28
+    current_to = _times(shunt, far) - series
+    currents = current_from, current_to
 
-    cost, ends, excesses = 0, [], []
+    # Eq. 25: each end is pulled towards the voltage and the power that its bus wishes for.
+    cost = 0
+    ends = []
+    excesses = []
     for end, (voltage, current) in enumerate(zip(voltages, currents, strict=True)):
         wished_voltage, wished_power, capacitor = ca.horzsplit(wishes[:, 3 * end : 3 * end + 3])
         power = _times(voltage, _conjugate(current))  # eq. 26
@@ -70,16 +86,20 @@ def _function() -> Any:
         cost += omega / 2 * ca.sumsqr(drawn - wished_power) + loss_cost * power[0]
         ends += [voltage, drawn, power]
         excesses += [_excess(current, max_current), _excess(power, max_power)]
+
+    # The limits, as an augmented Lagrangian.
     mva_per_ratio = ca.sqrt(omega_voltage / omega)
     excesses += [(low_ratio - ratio) * mva_per_ratio, (ratio - high_ratio) * mva_per_ratio]
     pressures = ca.fmax(ca.vertcat(*excesses) + duals, 0)
     cost += LIMIT_STIFFNESS * omega / 2 * ca.sumsqr(pressures)
+
     hessian, gradient = ca.hessian(cost, x)
     outputs = [ca.densify(output) for output in (cost, gradient, hessian, pressures, ca.vertcat(*ends))]
     return ca.Function("line", inputs, outputs, {"cse": True})
 
 
 def _times(a: Any, b: Any) -> Any:
+    """The complex product."""
     return ca.vertcat(a[0] * b[0] - a[1] * b[1], a[0] * b[1] + a[1] * b[0])
 
 

@@ -15,6 +15,8 @@ MULTIPLIER_PACE = 0.07
 
 
 class PrimalOptions(Options):
+    """What a scenario may set. An option that is left out follows from the feeder's scale; see docs/primal.md."""
+
     step: Literal["gauss-newton", "gradient"] = "gauss-newton"
     step_size: PositiveFloat | None = None  # α of eq. 23; each kind of step has its default
     momentum: float | None = Field(default=None, ge=0, lt=1)  # the share of its last move that a voltage repeats
@@ -27,9 +29,11 @@ class PrimalOptions(Options):
 
 @dataclass(frozen=True, slots=True)
 class Gains:
-    balance: float
-    voltage: float
-    ampacity: float
+    """The numbers that an agent works with: each option, or its default on this feeder."""
+
+    balance: float  # ρ of the power balance (eq. 7)
+    voltage: float  # ρ of the voltages' consistency (eqs. 5, 6)
+    ampacity: float  # ρ of a rating (eq. 14)
     momentum: float
     multiplier_step: float
     max_price: float  # λ̄ for a power or a current
@@ -45,9 +49,15 @@ class Gains:
         # The penalties along a path are springs in series, so each must be stiffer where there are more of them.
         # And neighbouring voltage limits then nearly coincide, which takes the further square root to tell apart.
         stiffening = (scale.depth + 1) ** 1.5 / 4.5
-        momentum, multiplier_step = MOMENTUM, min(MULTIPLIER_PACE * view.fast_hz / view.slow_hz, 1.0)
         if options.step == "gradient":  # the paper to the letter
-            momentum, multiplier_step = 0.0, 1.0
+            momentum = 0.0
+            multiplier_step = 1.0
+        else:
+            momentum = MOMENTUM
+            multiplier_step = min(MULTIPLIER_PACE * view.fast_hz / view.slow_hz, 1.0)
+        # A high ρ or a small cost makes steps small, which must not pass for convergence.
+        for_high_rho = min(natural / balance, 1.0)
+        for_small_costs = min(scale.fine_price / scale.mean_price, 1.0)
         return cls(
             balance=balance,
             voltage=options.rho_voltage or stiffening * balance * scale.mva_per_volt**2,
@@ -56,5 +66,5 @@ class Gains:
             multiplier_step=options.multiplier_step or multiplier_step,
             max_price=options.multiplier_bound * scale.top_price,
             mva_per_volt=scale.mva_per_volt,
-            power_unit=scale.mean_size * min(natural / balance, 1.0) * min(scale.fine_price / scale.mean_price, 1.0),
+            power_unit=scale.mean_size * for_high_rho * for_small_costs,
         )

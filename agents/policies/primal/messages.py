@@ -7,6 +7,8 @@ from messaging.message import unchecked
 
 
 class _PowerAndVoltage(Message):
+    """The four numbers that a bus and a line must agree on."""
+
     p: float
     q: float
     vm: float
@@ -23,6 +25,8 @@ class Target(_PowerAndVoltage):
 
 
 def compose(kind: type[Flow | Target], p: float, q: float, vm: float, angle: float, attempt: int) -> Message:
-    """Validating it would cost as much as all the arithmetic, so that is done only to raise its error."""
+    """A message that skips validation, which would cost as much as all the arithmetic of a tick."""
     fields = {"p": p, "q": q, "vm": vm, "angle": angle, "attempt": attempt}
-    return unchecked(kind, fields) if isfinite(p + q + vm + angle) else kind.model_validate(fields)
+    if isfinite(p + q + vm + angle):
+        return unchecked(kind, fields)
+    return kind.model_validate(fields)  # for its error, which names the field

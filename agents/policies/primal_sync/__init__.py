@@ -1,6 +1,6 @@
 """Algorithm 2 of Part II: eqs. 22 and 23 in lock step until the step is below ε, then eq. 21 everywhere at once.
 
-The arithmetic is that of `primal`. What is new is in lock_step, which orders the turns, and in inner_loop.
+The arithmetic is that of `primal`. What is new is in `lock_step`, which orders the turns, and in `inner_loop`.
 """
 
 from agents import Policy
@@ -9,6 +9,8 @@ from agents.policies.primal_sync.agents import BusTurn, LineTurn, SyncBus, SyncL
 
 
 class PrimalSync(Policy):
+    """The synchronous primal decomposition."""
+
     bus = SyncBus
     line = SyncLine
     messages = (BusTurn, LineTurn)

@@ -1,4 +1,4 @@
-"""A bus and a line of `primal`, each driven by turns in place of its clocks."""
+"""A bus and a line of `primal`, each driven by turns in place of its clocks. The steps are those of Algorithm 2."""
 
 from dataclasses import replace
 from typing import cast
@@ -14,29 +14,32 @@ JOINT_STEP = 1.5
 
 def _for_lock_step(options: PrimalOptions) -> PrimalOptions:
     """Eq. 21 waits for the inner loop, so it takes its full step whatever the clocks."""
-    return options.model_copy(
-        update={"momentum": options.momentum or 0.0, "multiplier_step": options.multiplier_step or 1.0}
-    )
+    changes = {"momentum": options.momentum or 0.0, "multiplier_step": options.multiplier_step or 1.0}
+    return options.model_copy(update=changes)
 
 
 class BusTurn(Turn):
+    """From a bus to a line: `primal`'s message, and a word on the end of the inner loop."""
+
     target: Target
-    lines: int
+    lines: int  # that meet at the bus
     signal: Report | Order | None
 
 
 class LineTurn(Turn):
+    """The same from a line to a bus."""
+
     flow: Flow
     signal: Report | Order | None
 
 
 class SyncBus(LockStep, BusPolicy):
+    """In each of its turns it solves eq. 22."""
+
     def __init__(self, view: BusView, options: PrimalOptions) -> None:
         super().__init__(view, options)
-        self._bus, self._loop = (
-            PrimalBus(view, _for_lock_step(options)),
-            InnerLoop(is_slack=view.bus.supply is not None),
-        )
+        self._bus = PrimalBus(view, _for_lock_step(options))
+        self._loop = InnerLoop(is_slack=view.bus.supply is not None)
 
     def hear(self, sender: Address, message: LineTurn) -> None:
         self._bus.on_message(sender, message.flow)
@@ -46,7 +49,8 @@ class SyncBus(LockStep, BusPolicy):
         if self._loop.ends_at(self.turn):
             self._bus.update_multiplier()  # step 9
         targets = cast(list[tuple[Address, Target]], list(self._bus.on_fast_tick()))  # step 4
-        self._loop.measure(self.turn, 0.0, abs(self._bus.mismatch()) / self._bus.gains.power_unit)
+        residual = abs(self._bus.mismatch()) / self._bus.gains.power_unit
+        self._loop.measure(self.turn, step=0.0, residual=residual)
         return [
             (line, BusTurn(turn=self.turn, target=target, lines=len(targets), signal=self._loop.signal(line)))
             for line, target in targets
@@ -61,10 +65,13 @@ class SyncBus(LockStep, BusPolicy):
 
 
 class SyncLine(LockStep, LinePolicy):
+    """In each of its turns it takes a step of eq. 23."""
+
     def __init__(self, view: LineView, options: PrimalOptions) -> None:
         super().__init__(view, options)
-        self._line, self._loop = PrimalLine(view, _for_lock_step(options)), InnerLoop(is_slack=False)
-        self._share = 1.0
+        self._line = PrimalLine(view, _for_lock_step(options))
+        self._loop = InnerLoop(is_slack=False)
+        self._share = 1.0  # of each step, so that the lines at a bus do not overshoot together
 
     def hear(self, sender: Address, message: BusTurn) -> None:
         self._line.on_message(sender, message.target)
@@ -86,10 +93,17 @@ class SyncLine(LockStep, LinePolicy):
 
     def _descend(self) -> float:
         """Take its share of the step of eq. 23. Returns the whole step's size, on the scale of the residuals."""
-        y, gains, share = self._line.y, self._line.gains, self._share
-        vm, angle, power, ratio = y.vm, y.angle, y.power, y.ratio
+        y = self._line.y
+        vm, angle, power, ratio = y.variables
         self._line.descend()
-        by_vm, by_angle, by_power, by_ratio = y.vm - vm, y.angle - angle, y.power - power, y.ratio - ratio
-        y.move_to(vm + share * by_vm, angle + share * by_angle, power + share * by_power, ratio + share * by_ratio)
-        volts = max(abs(by_vm), abs(by_angle), abs(by_ratio))
-        return max(abs(by_power), volts * gains.mva_per_volt) / gains.power_unit
+        vm_step = y.vm - vm
+        angle_step = y.angle - angle
+        power_step = y.power - power
+        ratio_step = y.ratio - ratio
+        share = self._share
+        y.move_to(
+            vm + share * vm_step, angle + share * angle_step, power + share * power_step, ratio + share * ratio_step
+        )
+        gains = self._line.gains
+        voltage_step = max(abs(vm_step), abs(angle_step), abs(ratio_step))
+        return max(abs(power_step), voltage_step * gains.mva_per_volt) / gains.power_unit

@@ -19,20 +19,26 @@ class Report(Message):
 
 
 class Order(Message):
+    """From the slack to all: the inner loop is to end."""
+
     update_at: int  # the turn at which to update the multipliers
 
 
 class InnerLoop:
+    """One agent's part in the test: it sums up reports on their way in, and passes orders on their way out."""
+
     def __init__(self, is_slack: bool) -> None:
         self._is_slack = is_slack
         self._parent: Address | None = None  # the neighbour from which orders come
         self._reports: dict[Address, Report] = {}
-        self._order = self._obeyed = Order(update_at=0)
+        self._order = Order(update_at=0)
+        self._obeyed = self._order
         self._report: Report | None = None
 
     def hear(self, sender: Address, signal: Report | Order | None) -> None:
         if isinstance(signal, Order):
-            self._parent, self._order = sender, signal
+            self._parent = sender
+            self._order = signal
         elif signal:
             self._reports[sender] = signal
 
@@ -44,16 +50,22 @@ class InnerLoop:
         return True
 
     def measure(self, turn: int, step: float, residual: float) -> None:
+        """Join its own step and residual to those from beyond it. The slack then makes the test."""
         height = 0
         for report in self._reports.values():
-            step, residual, height = max(step, report.step), max(residual, report.residual), max(height, report.height)
+            step = max(step, report.step)
+            residual = max(residual, report.residual)
+            height = max(height, report.height)
         if not self._is_slack:
             self._report = Report(step=step, residual=residual, height=height + 1)
+            return
         # A report is as many turns old as it has come hops, and must be from after the last update.
-        elif turn > self._order.update_at + height + 1 and step <= STEP_PER_RESIDUAL * residual + ROUNDING:
+        is_fresh = turn > self._order.update_at + height + 1
+        if is_fresh and step <= STEP_PER_RESIDUAL * residual + ROUNDING:
             self._order = Order(update_at=turn + height + 1)  # the farthest agent is a bus, so this is a lines' turn
 
     def signal(self, neighbour: Address) -> Report | Order | None:
+        """What to tell that neighbour. There is nothing until it is known which way the slack lies."""
         if neighbour == self._parent:
             return self._report
         return self._order if self._is_slack or self._parent else None
