@@ -1,6 +1,6 @@
 """The central solvers of the OPF. They share no algebra with the agents, so that an agreement means something.
 
 `ipopt`, `multipliers` and `socp` are one solver each. They build a `program` from the devices' `dispatch` and the
-network's `circuit`. When there is no optimum, `diagnosis` says why. Equations are numbered as in the paper's Part II,
-unless Part I is named. All is per unit.
+network's `circuit`. `planning` is `ipopt` over many periods, which `storage` ties together. When there is no optimum,
+`diagnosis` says why. Equations are numbered as in the paper's Part II, unless Part I is named. All is per unit.
 """

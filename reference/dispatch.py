@@ -2,12 +2,13 @@
 
 import casadi as ca
 import numpy as np
+from numpy.typing import ArrayLike
 
-from grid.device import Range
+from grid.device import UNLIMITED, Device
 from grid.network import Grid
 from grid.power_flow import Phasors, Reals
 from grid.scale import scales_by_bus
-from reference.program import Expression, Phasor, Program, column, pick
+from reference.program import Expression, Phasor, Program, column, pick, spread
 
 
 class Dispatch:
@@ -22,21 +23,24 @@ class Dispatch:
         self._program = program
         self._devices = [*grid.devices, *grid.supplies.values()]  # a substation is dispatched like any device
         is_supply = np.arange(len(self._devices)) >= len(grid.devices)
+        self._is_unlimited = is_supply & free_supply
         sizes = np.array([device.size for device in self._devices])
         start = np.r_[start, [supply.centre() for supply in grid.supplies.values()]]
         room = np.full(len(sizes), np.inf)
         room[~is_supply] = reach * sizes[~is_supply]
 
-        def variables(ranges: list[Range], values: Reals) -> Expression:
-            low, high = np.array(ranges).T
-            if free_supply:
-                low[is_supply] = -np.inf
-                high[is_supply] = np.inf
-            low, high = np.clip([values - room, values + room], low, high)
-            return program.variable(values, low, high, unit=sizes)
+        def within_reach(ranges: Reals, values: Reals) -> Reals:
+            return np.clip([values - room, values + room], *ranges)
 
-        active = variables([device.p_range for device in self._devices], start.real)
-        reactive = variables([device.q_range for device in self._devices], start.imag)
+        p_ranges, q_ranges = self._ranges(self._devices)
+        self._stores = np.flatnonzero([device.store is not None for device in self._devices])
+        outward, inward = self._split(within_reach(p_ranges, start.real))
+        first_outward, first_inward = self._split(start.real)
+        self._outward = program.variable(first_outward, *outward, unit=sizes)
+        reactive = program.variable(start.imag, *within_reach(q_ranges, start.imag), unit=sizes)
+        self.charging = program.variable(first_inward, *inward[::-1], unit=sizes[self._stores])
+        self.discharging = pick(self._outward, self._stores)
+        active = self._outward - spread(self.charging, self._stores, len(sizes))
         self._all = Phasor(active, reactive)
         self.setpoints = self._all.pick(np.flatnonzero(~is_supply))
         self.supplied = self._all.pick(np.flatnonzero(is_supply))
@@ -49,13 +53,40 @@ class Dispatch:
         self._require_apparent_powers()
         self._require_power_factors()
 
-    def follow(self, grid: Grid) -> None:
-        """Take the ranges that the same devices have at another moment."""
+    def follow(self, grid: Grid, directions: ArrayLike = 0) -> None:
+        """Take the ranges that the same devices have at another moment.
+
+        A store with a direction of -1 may only charge, and with +1 only discharge. There is one for each device.
+        """
         devices = [*grid.devices, *grid.supplies.values()]
-        p_low, p_high = np.array([device.p_range for device in devices]).T
-        q_low, q_high = np.array([device.q_range for device in devices]).T
-        self._program.bound(self._all.re, p_low, p_high)
-        self._program.bound(self._all.im, q_low, q_high)
+        p_ranges, q_ranges = self._ranges(devices)
+        directions = np.broadcast_to(directions, len(grid.devices))[self._stores]
+        p_ranges[0, self._stores[directions > 0]] = 0
+        p_ranges[1, self._stores[directions < 0]] = 0
+        outward, inward = self._split(p_ranges)
+        self._program.bound(self._outward, *outward)
+        self._program.bound(self.charging, *inward[::-1])
+        self._program.bound(self._all.im, *q_ranges)
+        for rows in self._power_factor_rows:
+            self._program.cap(rows, _power_factor_caps(devices))
+
+    def _ranges(self, devices: list[Device]) -> tuple[Reals, Reals]:
+        """Of P and of Q. Each has a row of lower bounds and a row of upper ones."""
+        p_ranges = np.array([device.p_range for device in devices], dtype=float)
+        q_ranges = np.array([(0, 0) if _is_dark(device) else device.q_range for device in devices], dtype=float)
+        p_ranges[self._is_unlimited] = UNLIMITED
+        q_ranges[self._is_unlimited] = UNLIMITED
+        return p_ranges.T, q_ranges.T
+
+    def _split(self, p: Reals) -> tuple[Reals, Reals]:
+        """A store's P is its discharging less its charging, and neither is negative.
+
+        Returns each device's P, with a store's discharging in its place, and each store's charging. The devices are
+        the last axis. The charging of a range comes out from high to low.
+        """
+        outward = p.copy()
+        outward[..., self._stores] = np.maximum(p[..., self._stores], 0)
+        return outward, np.maximum(-p[..., self._stores], 0)
 
     @property
     def active_powers(self) -> Expression:
@@ -74,6 +105,7 @@ class Dispatch:
         total = ca.dot(weights("linear"), p) + ca.dot(weights("q_linear"), q) - ca.dot(weights("q_weight"), q**2)
         total -= ca.dot(weights("target_weight"), (p - weights("target")) ** 2)
         total -= ca.dot(weights("converter_loss"), self._all.squared())
+        total -= ca.dot(weights("wear_cost"), self._outward)  # only stores have one
         logs = [k for k, term in enumerate(terms) if term.log_weight]
         if logs:
             relative = pick(p / weights("log_p0"), logs)
@@ -112,8 +144,21 @@ class Dispatch:
         power = self._all.pick(limited)
         sizes = column([self._devices[k].size for k in limited])
         q_per_p = column([self._devices[k].q_per_p for k in limited])
-        for side in (1, -1):
-            self._program.require((side * power.im - q_per_p * power.re) / sizes, high=0)
+        excesses = [(side * power.im - q_per_p * power.re) / sizes for side in (1, -1)]
+        caps = _power_factor_caps(self._devices)
+        self._power_factor_rows = [self._program.require(excess, high=caps) for excess in excesses]
+
+
+def _is_dark(device: Device) -> bool:
+    """Whether it has no P to give, so that its power factor leaves it no Q either.
+
+    IPOPT needs room inside each inequality. So such a device has its Q fixed, in place of the power factor's two.
+    """
+    return device.q_per_p < np.inf and device.p_range[1] == 0
+
+
+def _power_factor_caps(devices: list[Device]) -> Reals:
+    return np.array([np.inf if _is_dark(device) else 0.0 for device in devices if device.q_per_p < np.inf])
 
 
 def throughputs(grid: Grid) -> tuple[Reals, Reals]:

@@ -28,7 +28,7 @@ def solve(grid: Grid, start_voltage: complex | None = None) -> Solution:
 def solve_from(grid: Grid, start: Controls, reach: float = np.inf, **ipopt_options: str) -> Solution:
     """With `reach`, the best point near `start`: each control may move by that share of its size."""
     program = Program()
-    dispatch, circuit, cost = _state_problem(program, grid, start, reach)
+    dispatch, circuit, cost = state_problem(program, grid, start, reach)
     program.minimise(cost / dispatch.welfare_unit, **ipopt_options)
     solved = program.solve()
     prices = circuit.prices(dispatch.welfare_unit)
@@ -47,7 +47,7 @@ class Follower:
         count = len(load_powers(grid))
         loads = Phasor(ca.MX.sym("p", count), ca.MX.sym("q", count))
         slope_changes = ca.MX.sym("c", len(self._first_slopes))
-        self._dispatch, self._circuit, cost = _state_problem(self._program, grid, middle_controls(grid), np.inf, loads)
+        self._dispatch, self._circuit, cost = state_problem(self._program, grid, middle_controls(grid), np.inf, loads)
         cost -= ca.dot(slope_changes, self._dispatch.active_powers)
         parameters = ca.vertcat(loads.re, loads.im, slope_changes)
         self._program.minimise(cost / self._dispatch.welfare_unit, parameters, **NEARBY)
@@ -67,8 +67,8 @@ def _slopes(grid: Grid) -> Reals:
     return np.array([welfare.linear + 2 * welfare.target_weight * welfare.target for welfare in welfares])
 
 
-def _state_problem(
-    program: Program, grid: Grid, start: Controls, reach: float, loads: Phasor | None = None
+def state_problem(
+    program: Program, grid: Grid, start: Controls, reach: float = np.inf, loads: Phasor | None = None
 ) -> tuple[Dispatch, Circuit | PhaseCircuit, Expression]:
     """Its variables and constraints go into the program. The last of the three is its cost."""
     dispatch = Dispatch(program, grid, start.setpoints, reach)

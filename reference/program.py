@@ -39,6 +39,13 @@ def pick(vector: Expression, rows: ArrayLike) -> Expression:
     return vector[np.asarray(rows, dtype=int).tolist(), 0]
 
 
+def spread(vector: Expression, places: ArrayLike, size: int) -> Expression:
+    """A column of `size`, in which each of these values is added at its place."""
+    rows = np.asarray(places, dtype=int).tolist()
+    columns = list(range(len(rows)))
+    return ca.DM(ca.Sparsity.triplet(size, len(rows), rows, columns), 1.0) @ vector
+
+
 def _constant(matrix: sparse.sparray) -> Expression:
     numbers = sparse.csc_array(matrix, dtype=float, copy=True)
     numbers.sum_duplicates()
@@ -91,10 +98,7 @@ class Phasor:
 
     def total_at(self, places: ArrayLike, size: int) -> "Phasor":
         """A column of `size`, in which each of these values is added at its place."""
-        rows = np.asarray(places, dtype=int).tolist()
-        columns = list(range(len(rows)))
-        adder = ca.DM(ca.Sparsity.triplet(size, len(rows), rows, columns), 1.0)
-        return Phasor(adder @ self.re, adder @ self.im)
+        return Phasor(spread(self.re, places, size), spread(self.im, places, size))
 
 
 class _Variable(NamedTuple):
@@ -131,7 +135,7 @@ class Program:
         """IPOPT sees it in multiples of `unit`, which should be its typical size."""
         given = [np.asarray(numbers, dtype=float) for numbers in (low, high, start, unit)]
         lows, highs, starts, units = np.broadcast_arrays(*given)
-        symbol = ca.MX.sym("x", len(units))
+        symbol = ca.MX.sym(f"x{len(self._variables)}", len(units))
         value = symbol * column(units)
         first = self._variables[-1].place.stop if self._variables else 0
         place = slice(first, first + len(units))
@@ -155,17 +159,26 @@ class Program:
         self._rows += size
         return slice(self._rows - size, self._rows)
 
+    def cap(self, rows: slice, high: Reals) -> None:
+        """Give the rows that `require` returned other upper bounds, between two solves."""
+        self._row_high[rows] = high
+
     def require_zero(self, value: Phasor) -> tuple[slice, slice]:
         return self.require(value.re, 0, 0), self.require(value.im, 0, 0)
 
     def minimise(self, cost: Expression, parameters: Expression | None = None, **ipopt_options: Any) -> None:
         """Close the program with its cost. Each `solve` then takes values for the `parameters`."""
-        self._x = ca.vertcat(*(variable.symbol for variable in self._variables))
+        unknowns = ca.vertcat(*(variable.symbol for variable in self._variables))
+        self._places = {
+            f"x{k}": variable.place for k, variable in enumerate(self._variables)
+        }  # by their symbols' names
         self._low = np.concatenate([variable.low for variable in self._variables])
         self._high = np.concatenate([variable.high for variable in self._variables])
         self._point = np.concatenate([variable.start for variable in self._variables])
+        self._row_low = np.concatenate([constraint.low for constraint in self._constraints])
+        self._row_high = np.concatenate([constraint.high for constraint in self._constraints])
         constraints = ca.vertcat(*(constraint.value for constraint in self._constraints))
-        problem = {"x": self._x, "f": cost, "g": ca.densify(constraints)}
+        problem = {"x": unknowns, "f": cost, "g": ca.densify(constraints)}
         if parameters is not None:
             problem["p"] = parameters
         options = _OPTIONS | {f"ipopt.{key}": value for key, value in ipopt_options.items()}
@@ -173,9 +186,7 @@ class Program:
 
     def solve(self, parameters: ArrayLike = ()) -> bool:
         """Start where the last solve ended. Sets `status`, `iterations` and `multipliers`."""
-        low = np.concatenate([constraint.low for constraint in self._constraints])
-        high = np.concatenate([constraint.high for constraint in self._constraints])
-        bounds = {"lbx": self._low, "ubx": self._high, "lbg": low, "ubg": high}
+        bounds = {"lbx": self._low, "ubx": self._high, "lbg": self._row_low, "ubg": self._row_high}
         with redirect_stderr(io.StringIO()):  # casadi warns of Ctrl-C, with no option to keep it quiet
             answer = self._solver(x0=self._point, p=column(parameters), **bounds)
         stats = self._solver.stats()
@@ -191,4 +202,7 @@ class Program:
         """Its numbers at the last solution, or at the start if there is none yet."""
         if isinstance(expression, Phasor):
             return self.value(expression.re) + 1j * self.value(expression.im)
-        return ca.Function("value", [self._x], [expression])(self._point).full().ravel()
+        # Only the variables that it depends on are handed over, as a plan has hundreds of thousands.
+        symbols = ca.symvar(ca.MX(expression))
+        numbers = [self._point[self._places[symbol.name()]] for symbol in symbols]
+        return ca.Function("value", symbols, [expression]).call(numbers)[0].full().ravel()

@@ -1,0 +1,79 @@
+"""The best set-points for all periods at once, by IPOPT: the OPF of each period, tied by the energy in the stores."""
+
+import math
+from dataclasses import dataclass
+from statistics import median
+
+import casadi as ca
+import numpy as np
+from numpy.typing import ArrayLike
+
+from grid.horizon import Horizon
+from grid.power_flow import OperatingPoint, Phasors, middle_controls
+from reference.ipopt import state_problem
+from reference.program import Program
+from reference.storage import Directions, Energy
+
+
+@dataclass(frozen=True)
+class PlanSolution:
+    """Where IPOPT ended. If it is `solved`, each store's state of charge follows from its P alone."""
+
+    solved: bool
+    reason: str
+    iterations: int  # of all its solves
+    points: list[OperatingPoint]  # one for each period
+    prices: Phasors  # periods × buses: the cost of one more MWh of load + j that of one more Mvarh
+    bound: float | None  # the welfare if stores could charge and discharge at once; None if that was not solved
+    directions: Directions  # those that it was given, and those that it fixed itself
+
+
+def solve_plan(horizon: Horizon, directions: ArrayLike | None = None) -> PlanSolution:
+    """`directions` is periods × devices: -1 to charge only, +1 to discharge only, 0 for either."""
+    solution = _solve(horizon, directions)
+    if solution.solved:
+        return solution
+    # IPOPT's other rule for the barrier takes another path.
+    return _solve(horizon, directions, mu_strategy="adaptive")
+
+
+def _solve(horizon: Horizon, directions: ArrayLike | None, **ipopt_options: str) -> PlanSolution:
+    program = Program()
+    periods = [state_problem(program, grid, middle_controls(grid)) for grid in horizon.grids]
+    dispatches, circuits, costs = zip(*periods, strict=True)
+    energy = Energy(program, horizon, dispatches)
+    program.require(energy.shortfalls, high=0)
+    # The periods are equally long, so their hours can be left out. The multipliers are then prices per MWh.
+    cost = ca.sum1(ca.vertcat(*costs))
+    cost_unit = median(dispatch.welfare_unit for dispatch in dispatches)
+    program.minimise(cost / cost_unit, **ipopt_options)
+
+    def welfare() -> float:
+        return (_constant_welfare(horizon) - float(program.value(cost)[0])) * horizon.periods.hours
+
+    bound = None
+    solved = energy.solve()
+    if solved:
+        bound = welfare()
+        if directions is not None and np.any(directions):
+            energy.restrict(np.array(directions, dtype=int))
+            solved = energy.solve()
+        solved = solved and energy.make_one_way()
+        if solved:
+            bound = max(bound, welfare())  # IPOPT is a local solver, so the first solve may have ended lower
+
+    return PlanSolution(
+        solved=solved,
+        reason=f"IPOPT: {program.status}",
+        iterations=energy.iterations,
+        points=[circuit.point() for circuit in circuits],
+        prices=np.array([circuit.prices(cost_unit) for circuit in circuits]),
+        bound=bound,
+        directions=energy.directions,
+    )
+
+
+def _constant_welfare(horizon: Horizon) -> float:
+    """Of all periods. The program's cost leaves it out."""
+    devices = (device for grid in horizon.grids for device in (*grid.devices, *grid.supplies.values()))
+    return math.fsum(device.welfare.constant for device in devices)
