@@ -19,6 +19,8 @@ def _compiled(kind: Any, names: tuple[str, ...]) -> Callable[..., Any]:
     scope = {f"set_{field.name}": getattr(kind, field.name).__set__ for field in fields(kind)}
     scope |= {"blank": object.__new__, "kind": kind}
     lines = [f"def copy(old, {', '.join(names)}):", "new = blank(kind)"]
-    lines += [f"set_{field.name}(new, {'' if field.name in names else 'old.'}{field.name})" for field in fields(kind)]
+    for field in fields(kind):
+        value = field.name if field.name in names else f"old.{field.name}"
+        lines.append(f"set_{field.name}(new, {value})")
     exec("\n    ".join([*lines, "return new"]), scope)
     return scope["copy"]  # type: ignore[no-any-return]

@@ -11,6 +11,7 @@ UNLIMITED: Range = (-math.inf, math.inf)
 
 
 def clip(value: float, low: float, high: float) -> float:
+    """The nearest number within that range."""
     return low if value < low else high if value > high else value
 
 
@@ -19,25 +20,29 @@ class Welfare:
     """A concave function of a set-point P + jQ: smooth terms, plus a polyline through `points`."""
 
     constant: float = 0.0
-    linear: float = 0.0
-    log_weight: float = 0.0
+    linear: float = 0.0  # times P
+    log_weight: float = 0.0  # times log(1 + P / `log_p0`)
     log_p0: float = 1.0
     target: float = 0.0
-    target_weight: float = 0.0
-    converter_loss: float = 0.0
-    q_linear: float = 0.0
-    q_weight: float = 0.0
+    target_weight: float = 0.0  # times −(P − `target`)²
+    converter_loss: float = 0.0  # times −(P² + Q²)
+    q_linear: float = 0.0  # times Q
+    q_weight: float = 0.0  # times −Q²
     points: tuple[tuple[float, float], ...] = ()
     wear_cost: float = 0.0  # of a store, on the P that it gives to the grid
 
     def segments(self) -> list[tuple[float, float]]:
         """The (slope, intercept) of each piece of the polyline. Being concave, it is the least of them."""
-        slopes = [(b[1] - a[1]) / (b[0] - a[0]) for a, b in pairwise(self.points)]
-        return [(slope, value - slope * p) for slope, (p, value) in zip(slopes, self.points, strict=False)]
+        segments = []
+        for (p, value), (next_p, next_value) in pairwise(self.points):
+            slope = (next_value - value) / (next_p - p)
+            segments.append((slope, value - slope * p))
+        return segments
 
     def terms(self, setpoint: complex) -> tuple[float, ...]:
         """The summands of the welfare, but for the constant."""
-        p, q = setpoint.real, setpoint.imag
+        p = setpoint.real
+        q = setpoint.imag
         return (
             self.linear * p + self.q_linear * q,
             -self.wear_cost * p if p > 0 else 0.0,
@@ -75,6 +80,7 @@ class Device:
         """A set-point well inside its limits."""
 
         def middle(low: float, high: float) -> float:
+            """Of the part of a range that lies within its size of 0, as a range may have no end."""
             nearest = clip(0.0, low, high)
             return (max(low, nearest - self.size) + min(high, nearest + self.size)) / 2
 
@@ -84,23 +90,27 @@ class Device:
 
     def marginal(self, p: float, q: float) -> tuple[float, float, float, float]:
         """The slopes of the smooth welfare in P and Q, then its downward curvatures in P and Q."""
-        w = self.welfare
-        bend_p, bend_q = 2.0 * (w.converter_loss + w.target_weight), 2.0 * (w.converter_loss + w.q_weight)
-        slope_p = w.linear + 2.0 * w.target_weight * w.target - bend_p * p
-        if w.log_weight:
+        welfare = self.welfare
+        curvature_p = 2.0 * (welfare.converter_loss + welfare.target_weight)
+        curvature_q = 2.0 * (welfare.converter_loss + welfare.q_weight)
+        slope_p = welfare.linear + 2.0 * welfare.target_weight * welfare.target - curvature_p * p
+        if welfare.log_weight:
             # An iterate may land below the range, where the logarithm goes on as a parabola.
             low = self.p_range[0]
-            at, under = (w.log_p0 + p, 0.0) if p > low else (w.log_p0 + low, p - low)
-            bend = w.log_weight / (at * at)
-            slope_p += bend * (at - under)
-            bend_p += bend
-        return slope_p, w.q_linear - bend_q * q, bend_p, bend_q
+            inside = p if p > low else low
+            argument = welfare.log_p0 + inside
+            log_curvature = welfare.log_weight / (argument * argument)
+            slope_p += log_curvature * (argument - (p - inside))
+            curvature_p += log_curvature
+        return slope_p, welfare.q_linear - curvature_q * q, curvature_p, curvature_q
 
     def project(self, wish: complex) -> complex:
         """The set-point within its limits that is nearest to `wish`."""
-        p, q = wish.real, wish.imag
-        if self.s_max == math.inf:
+        p = wish.real
+        q = wish.imag
+        if self.s_max == math.inf:  # a plain box
             return complex(clip(p, *self.p_range), clip(q, *self.q_range))
+        # An inverter: onto the cone of its power factor, then onto its circle, then into its box.
         if self.q_per_p < math.inf and abs(q) > self.q_per_p * p:
             p = max(p + self.q_per_p * abs(q), 0.0) / (1 + self.q_per_p**2)
             q = math.copysign(self.q_per_p * p, q)
@@ -116,7 +126,8 @@ class Device:
 
     def deliver(self, setpoint: complex) -> complex:
         """What it makes of a set-point: P up to what is available, then Q within its power factor, then its rating."""
-        p, q = clip(setpoint.real, *self.p_range), clip(setpoint.imag, *self.q_range)
+        p = clip(setpoint.real, *self.p_range)
+        q = clip(setpoint.imag, *self.q_range)
         if self.q_per_p < math.inf:
             q = clip(q, -self.q_per_p * p, self.q_per_p * p)
         power = complex(p, q)
@@ -124,11 +135,12 @@ class Device:
 
     def best_response(self, setpoint: complex, price: complex, stiffness: float) -> complex:
         """One projected step from `setpoint` up the welfare less the cost at `price`, held back by `stiffness`."""
-        slope_p, slope_q, bend_p, bend_q = self.marginal(setpoint.real, setpoint.imag)
-        stiffness += bend_p if bend_p > bend_q else bend_q
+        slope_p, slope_q, curvature_p, curvature_q = self.marginal(setpoint.real, setpoint.imag)
+        stiffness += curvature_p if curvature_p > curvature_q else curvature_q
         wish = setpoint + (complex(slope_p, slope_q) - self.sign * price) / stiffness
         if not self.welfare.points:
             return self.project(wish)
+        # Try the polyline's pieces from the left. If the answer falls between two of them, it is their kink.
         kinks = [-math.inf, *(p for p, _ in self.welfare.points[1:-1]), math.inf]
         for (slope, _), (start, end) in zip(self.welfare.segments(), pairwise(kinks), strict=True):
             best = self.project(wish + slope / stiffness)
@@ -142,10 +154,12 @@ class Device:
         return min(widest, self.q_per_p * p) if self.q_per_p < math.inf else widest
 
     def _at_power(self, p: float, q: float) -> complex:
+        """The allowed set-point with that P whose Q is nearest to `q`."""
         widest = self._widest_q(p)
         return complex(p, clip(clip(q, -widest, widest), *self.q_range))
 
     def _at_reactive_power(self, p: float, q: float) -> complex:
+        """The allowed set-point with that Q whose P is nearest to `p`."""
         widest = math.sqrt(max(self.s_max**2 - q * q, 0.0))
         least = abs(q) / self.q_per_p if self.q_per_p < math.inf else -widest
         return complex(clip(clip(p, least, widest), *self.p_range), q)

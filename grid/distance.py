@@ -5,11 +5,14 @@ import numpy as np
 from grid.network import Grid
 from grid.power_flow import OperatingPoint
 
+# Within these, two points agree.
 SETPOINT_TOLERANCE = 1e-3
 VOLTAGE_TOLERANCE = 1e-4
 
 
 class ErrorMeasure:
+    """Measures errors on one grid. Where all set-points are near 0, the devices' size gives the scale."""
+
     def __init__(self, grid: Grid) -> None:
         self._least_scale = 1e-3 * max((device.size for device in grid.devices), default=1.0)
 
@@ -18,7 +21,8 @@ class ErrorMeasure:
         wanted = target.controls.setpoints
         largest = np.abs(wanted).max(initial=self._least_scale)
         setpoints = np.abs(point.controls.setpoints - wanted).max(initial=0) / largest
-        return float(setpoints), float(np.abs(point.vm - target.vm).max())
+        voltages = np.abs(point.vm - target.vm).max()
+        return float(setpoints), float(voltages)
 
     def distance(self, point: OperatingPoint, target: OperatingPoint) -> float:
         """Both errors in one number, on the scale of the set-point error."""

@@ -21,19 +21,31 @@ Phasors = NDArray[np.complex128]
 TOLERANCE_PU = 1e-10  # of a Newton step, after which the error is about its square
 QUICK_TOLERANCE_PU = 1e-13  # of the root mean square of a step on the currents
 ROUNDING_PU = 1e-8  # a step this small that no longer shrinks is rounding, as on a feeder that is barely grounded
-SLOWEST_DECAY = 0.7
-MAX_ITERATIONS = 40
+SLOWEST_DECAY = 0.7  # of a step on the currents against the one before; beyond it, Newton's method is quicker
+MAX_ITERATIONS = 40  # of Newton's method
 MOST_SETBACKS = 4  # Newton steps no shorter than the shortest so far, after which it is only wandering
-MOST_DENSE_LOADS, SOLVES_TO_GO_DENSE = 200, 10
+
+# A dense matrix of impedances pays for a network of few loads that is solved often.
+MOST_DENSE_LOADS = 200
+SOLVES_TO_GO_DENSE = 10
 
 
 class Equations:
+    """One network at fixed ratios, to be solved for any source and loads.
+
+    In its methods, `u` is the voltage across each load, and `drawn` is conj(S).
+    """
+
     def __init__(self, linear: sparse.csc_array, across: sparse.csr_array, exponents: Reals) -> None:
         """Raises RuntimeError if `linear` is singular."""
-        self._linear, self._across, self._exponents = linear, across, exponents
-        self._into, self._factors = across.T.tocsr(), splu(linear)
-        self._has_constant_powers, self._solves = not exponents.any(), 0
-        self._unloaded: tuple[bytes, Phasors] | None = None
+        self._linear = linear
+        self._factors = splu(linear)
+        self._across = across
+        self._into = across.T.tocsr()  # adds the loads' currents to the rows of their nodes
+        self._exponents = exponents
+        self._has_constant_powers = not exponents.any()
+        self._solves = 0
+        self._unloaded: tuple[bytes, Phasors] | None = None  # the last source, and U at no load with it
         self._fits: dict[int, Callable[[Phasors], Phasors]] = {}
 
     def solve(self, source: Phasors, powers: Phasors, start: Phasors | None = None) -> Phasors | None:
@@ -41,7 +53,8 @@ class Equations:
         self._solves += 1
         with _failing_quietly():
             x = self._factors.solve(source) if start is None else np.concatenate([start, source[len(start) :]])
-            if (solution := self._fixed_point(source, np.conj(powers), x)) is not None:
+            solution = self._fixed_point(source, np.conj(powers), x)
+            if solution is not None:
                 return solution
         with _failing_quietly():
             return self._newton(source, np.conj(powers), {})[0]
@@ -73,15 +86,21 @@ class Equations:
         return self._fits[known]
 
     def _admittances(self, drawn: Phasors, u: Phasors) -> Phasors:
+        """I / U of each load."""
         return np.asarray(drawn * (u.real**2 + u.imag**2) ** (self._exponents / 2 - 1))
 
     def _fixed_point(self, source: Phasors, drawn: Phasors, x: Phasors) -> Phasors | None:
-        u, steps, voltages_at = self._across @ x, [np.inf, np.inf], self._response(source)
+        """Iterate on the loads' currents. None if the steps stop shrinking before they are small."""
+        voltages_at = self._response(source)
+        u = self._across @ x
+        steps = [np.inf, np.inf]
         while steps[-1] > QUICK_TOLERANCE_PU:
             currents = drawn / u.conj() if self._has_constant_powers else self._admittances(drawn, u) * u
-            before, u = u, voltages_at(currents)
-            steps.append(math.sqrt(np.vdot(change := u - before, change).real / (len(u) or 1)))
-            if not steps[-1] < SLOWEST_DECAY**2 * steps[-3]:
+            before = u
+            u = voltages_at(currents)
+            change = u - before
+            steps.append(math.sqrt(np.vdot(change, change).real / (len(u) or 1)))
+            if not steps[-1] < SLOWEST_DECAY**2 * steps[-3]:  # a NaN ends it too
                 break
         return self._factors.solve(source - self._into @ currents) if steps[-1] < TOLERANCE_PU else None
 
@@ -91,40 +110,65 @@ class Equations:
             return lambda currents: self._across @ self._factors.solve(source - self._into @ currents)
         if self._unloaded is None or self._unloaded[0] != source.tobytes():
             self._unloaded = source.tobytes(), self._across @ self._factors.solve(source)
-        unloaded, drop = self._unloaded[1], self._impedances.dot
+        unloaded = self._unloaded[1]
+        drop = self._impedances.dot
         return lambda currents: unloaded - drop(currents)
 
     @cached_property
     def _impedances(self) -> Phasors:
+        """How the voltage across each load drops with the current of each."""
         return np.asarray(self._across @ self._factors.solve(self._into.toarray().astype(complex)))
 
     def _newton(self, source: Phasors, drawn: Phasors, held: dict[int, float]) -> tuple[Phasors, Reals]:
-        size, linear, shortest, setbacks = len(source), self._linear, np.inf, 0
-        as_real = sparse.block_array([[linear.real, -linear.imag], [linear.imag, linear.real]], format="csc")
-        across, half = sparse.block_diag([self._across] * 2, format="csr"), self._exponents / 2
-        at, squares = np.array(list(held), dtype=np.intp), np.square(list(held.values()))
-        x, injected = self._factors.solve(source), np.zeros(len(drawn))
+        """Newton's method from no load. Returns x, and the further Q that the `held` loads inject.
+
+        A load's current is no analytic function of its voltage, so the unknowns are all real parts, then all imaginary
+        parts, and then those Q.
+        """
+        size = len(source)
+        linear = self._linear
+        real_linear = sparse.block_array([[linear.real, -linear.imag], [linear.imag, linear.real]], format="csc")
+        real_across = sparse.block_diag([self._across] * 2, format="csr")
+        held_loads = np.array(list(held), dtype=np.intp)
+        held_squares = np.square(list(held.values()))
+
+        x = self._factors.solve(source)
+        injected = np.zeros(len(drawn))
+        shortest = np.inf
+        setbacks = 0
         for _ in range(MAX_ITERATIONS):
             u = self._across @ x
+            held_u = u[held_loads]
             admittance = self._admittances(drawn + 1j * injected, u)
             error = linear @ x - source + self._into @ (admittance * u)
-            a, b = admittance * half, admittance * (half - 1) * u / np.conj(u)  # dI = a dU + b conj(dU)
-            slopes = [[(a + b).real, (b - a).imag], [(a + b).imag, (a - b).real]]
-            loads = sparse.block_array([[sparse.diags_array(slope) for slope in row] for row in slopes])
-            jacobian = as_real + across.T @ loads @ across
+            errors = np.r_[error.real, error.imag, np.abs(held_u) ** 2 - held_squares]
+            jacobian = real_linear + real_across.T @ self._current_slopes(admittance, u) @ real_across
             if held:
-                by_q, by_u = (across.T @ _columns(values, at, len(u)) for values in (1j / np.conj(u[at]), 2 * u[at]))
+                by_q = real_across.T @ _columns(1j / np.conj(held_u), held_loads, len(u))
+                by_u = real_across.T @ _columns(2 * held_u, held_loads, len(u))
                 jacobian = sparse.block_array([[jacobian, by_q], [by_u.T, None]])
-            step = splu(jacobian.tocsc()).solve(-np.r_[error.real, error.imag, np.abs(u[at]) ** 2 - squares])
-            injected[at] += step[2 * size :]
-            step = step[:size] + 1j * step[size : 2 * size]
-            x, moved = x + step, np.abs(self._across @ step).max(initial=0)
+
+            real_step = splu(jacobian.tocsc()).solve(-errors)
+            step = real_step[:size] + 1j * real_step[size : 2 * size]
+            x = x + step
+            injected[held_loads] += real_step[2 * size :]
+
+            moved = np.abs(self._across @ step).max(initial=0)
             if moved < TOLERANCE_PU or shortest <= moved < ROUNDING_PU:
-                return x, injected[at]
-            shortest, setbacks = min(shortest, moved), setbacks + (moved >= shortest)
+                return x, injected[held_loads]
+            setbacks += moved >= shortest
+            shortest = min(shortest, moved)
             if setbacks > MOST_SETBACKS:
                 break
         raise RuntimeError("Newton's method did not converge")
+
+    def _current_slopes(self, admittance: Phasors, u: Phasors) -> sparse.coo_array:
+        """The real matrix of dI = a dU + b conj(dU), for all loads."""
+        half = self._exponents / 2
+        a = admittance * half
+        b = admittance * (half - 1) * u / np.conj(u)
+        slopes = [[(a + b).real, (b - a).imag], [(a + b).imag, (a - b).real]]
+        return sparse.block_array([[sparse.diags_array(slope) for slope in row] for row in slopes])
 
 
 @contextmanager

@@ -10,8 +10,9 @@ from grid.device import Device, clip
 from grid.network import Grid
 from grid.power_flow import OperatingPoint, Reals
 
+# A limit binds within these, and is violated beyond them.
 VOLTAGE_TOLERANCE_PU = 1e-4
-RATING_TOLERANCE = 1e-3
+RATING_TOLERANCE = 1e-3  # as a share of the rating
 
 
 class Limit(NamedTuple):
@@ -33,6 +34,7 @@ def welfare_terms(grid: Grid, point: OperatingPoint) -> Iterator[tuple[Device, t
 
 
 def welfare(grid: Grid, point: OperatingPoint) -> float:
+    """The objective of the OPF: the worth of all set-points and of the import, less the cost of losses."""
     own = math.fsum(sum(terms, device.welfare.constant) for device, terms in welfare_terms(grid, point))
     return own - grid.loss_cost * point.losses
 
@@ -54,6 +56,7 @@ def reached_limits(grid: Grid, point: OperatingPoint) -> list[Limit]:
 
 
 def violations(grid: Grid, point: OperatingPoint) -> list[Limit]:
+    """The limits that are broken by more than their tolerance, worst first."""
     return [limit for limit in reached_limits(grid, point) if limit.excess > 1]
 
 
@@ -75,17 +78,20 @@ def _ratings(grid: Grid, point: OperatingPoint) -> Iterator[Limit]:
 
 
 def _substation_limits(grid: Grid, point: OperatingPoint) -> Iterator[Limit]:
-    turnover = max(sum(abs(bus.load) for bus in grid.buses), float(np.abs(point.controls.setpoints).sum()))
+    total_load = sum(abs(bus.load) for bus in grid.buses)
+    total_setpoints = float(np.abs(point.controls.setpoints).sum())
     for (k, supply), power in zip(grid.supplies.items(), point.supplied(grid).tolist(), strict=True):
+        turnover = clip(max(total_load, total_setpoints), 1e-3 * supply.size, supply.size)
         for name, bounds, value in (("p_mw", supply.p_range, power.real), ("q_mvar", supply.q_range, power.imag)):
             for side, bound in zip((-1, 1), bounds, strict=True):
                 if math.isfinite(bound):
-                    tolerance = supply_tolerance(bound, clip(turnover, 1e-3 * supply.size, supply.size))
-                    yield Limit(f"bus:{grid.buses[k].id}", name, bound, value, side * (value - bound) / tolerance)
+                    excess = side * (value - bound) / supply_tolerance(bound, turnover)
+                    yield Limit(f"bus:{grid.buses[k].id}", name, bound, value, excess)
 
 
 def _capabilities(grid: Grid, point: OperatingPoint) -> Iterator[Limit]:
     for device, setpoint in zip(grid.devices, point.controls.setpoints.tolist(), strict=True):
         outside = abs(setpoint - device.project(setpoint))
-        if (excess := outside / (RATING_TOLERANCE * device.size)) > 1:
+        excess = outside / (RATING_TOLERANCE * device.size)
+        if excess > 1:
             yield Limit(f"device:{device.id}", "outside_capability_mva", 0.0, outside, excess)

@@ -179,6 +179,8 @@ class Hop:
 
 
 class WatchedVoltage(NamedTuple):
+    """A voltage that must keep within a band, at the bus with that position."""
+
     bus: int
     node: str | None  # on an unbalanced feeder
     band: Range
@@ -206,6 +208,7 @@ class Grid:
 
     @cached_property
     def device_buses(self) -> list[int]:
+        """For each of `devices`, the position of its bus."""
         return [k for k, bus in enumerate(self.buses) for _ in bus.devices]
 
     @cached_property
@@ -215,6 +218,7 @@ class Grid:
 
     @cached_property
     def lines_at(self) -> list[list[int]]:
+        """For each bus, the positions of the lines that meet there."""
         touching: list[list[int]] = [[] for _ in self.buses]
         for line, ends in enumerate(self.ends):
             for bus in ends:
@@ -239,8 +243,11 @@ class Grid:
     @cached_property
     def watched_voltages(self) -> list[WatchedVoltage]:
         """What each entry of a point's `vm` is. A slack that is held at one voltage has no limits."""
-        is_held = [bus.supply and bus.vm_range[0] == bus.vm_range[1] for bus in self.buses]
-        return [WatchedVoltage(k, None, UNLIMITED if is_held[k] else bus.vm_range) for k, bus in enumerate(self.buses)]
+        watched = []
+        for k, bus in enumerate(self.buses):
+            is_held = bus.supply and bus.vm_range[0] == bus.vm_range[1]
+            watched.append(WatchedVoltage(k, None, UNLIMITED if is_held else bus.vm_range))
+        return watched
 
     @property
     def has_choices(self) -> bool:
@@ -265,6 +272,7 @@ class Grid:
         return self if factor == 1 else self.with_buses(bus.with_load_scaled(factor) for bus in self.buses)
 
     def _walk(self, slack: int) -> Iterator[Hop]:
+        """Breadth first: the list of buses that are reached grows while it is read."""
         reached = [(slack, -1)]
         for near, came_by in reached:
             for line in self.lines_at[near]:

@@ -20,7 +20,7 @@ from grid.equations import Phasors as Phasors
 from grid.equations import Reals as Reals
 from grid.network import Grid, amperes_per_unit
 
-_LEAST_VM = np.finfo(float).tiny ** 0.5
+_LEAST_VM = np.finfo(float).tiny ** 0.5  # to divide by, where an agent holds a voltage of 0
 
 
 @dataclass(frozen=True)
@@ -60,6 +60,7 @@ class OperatingPoint:
         return float(self.flows.real.sum())
 
     def currents(self, grid: Grid) -> Reals:
+        """A row for each line: the size of the current at its `from` and `to` ends."""
         return np.abs(self.flows) / self._end_vm(grid)
 
     def _end_vm(self, grid: Grid) -> Reals:
@@ -78,27 +79,35 @@ class OperatingPoint:
 
     def loadings(self, grid: Grid) -> Reals:
         """For each line, the largest share of a rating that it uses; 0 if it has none."""
-        shares, flow = np.abs(self.flows), flow_of(grid)
-        shares /= np.minimum(self._end_vm(grid) * flow.max_currents, flow.max_powers)
+        flow = flow_of(grid)
+        most_power = np.minimum(self._end_vm(grid) * flow.max_currents, flow.max_powers)
+        shares = np.abs(self.flows) / most_power
         return np.asarray(np.maximum(shares[:, 0], shares[:, 1]))
 
     def ratings(self, grid: Grid) -> Iterator[Rating]:
-        currents, powers = self.currents(grid).tolist(), np.abs(self.flows).max(axis=1).tolist()
+        """Each rating of each line, at the end that is loaded most."""
+        currents = self.currents(grid).tolist()
+        powers = np.abs(self.flows).max(axis=1).tolist()
         for line, ends, current, power in zip(grid.lines, grid.ends, currents, powers, strict=True):
             if line.max_current < math.inf:
-                amperes = amperes_per_unit(grid.buses[ends[current[1] > current[0]]].kv)
+                worse_end = ends[1] if current[1] > current[0] else ends[0]
+                amperes = amperes_per_unit(grid.buses[worse_end].kv)
                 yield Rating(line.id, None, "max_i_a", line.max_current * amperes, max(current) * amperes)
             if line.max_power < math.inf:
                 yield Rating(line.id, None, "max_s_mva", line.max_power, power)
 
 
 class HeldAtBus(Protocol):
+    """What is read here of a bus agent's state. The grid does not import the agents."""
+
     vm_pu: float
     setpoints: Sequence[complex]
     voltages: Sequence[complex]
 
 
 class HeldAtLine(Protocol):
+    """The same of a line agent's."""
+
     power_from: complex
     power_to: complex
     ratio: float | None
@@ -106,13 +115,17 @@ class HeldAtLine(Protocol):
 
 
 def flow_of(grid: Grid) -> "PowerFlow":
-    if not (kept := grid.kept_flow):
-        kept.append((grid.physics or PowerFlow)(grid))
+    """The grid's physics, which is made once and then kept with it."""
+    kept = grid.kept_flow
+    if not kept:
+        kind = grid.physics or PowerFlow
+        kept.append(kind(grid))
     flow: PowerFlow = kept[0]
     return flow
 
 
 def line_ends(grid: Grid) -> NDArray[np.intp]:
+    """`grid.ends` as an array."""
     return flow_of(grid).ends
 
 
@@ -128,7 +141,10 @@ def middle_controls(grid: Grid) -> Controls:
 def holding_injections(grid: Grid, held: dict[int, float]) -> Reals | None:
     """The further Q that the buses at these positions must inject to have these voltages, as PV buses do."""
     problem = flow_of(grid).problem(grid, middle_controls(grid))
-    return problem[0].holding(*problem[1:], held) if problem else None
+    if problem is None:
+        return None
+    equations, source, powers = problem
+    return equations.holding(source, powers, held)
 
 
 def power_flow(grid: Grid, controls: Controls, start: OperatingPoint | None = None) -> OperatingPoint | None:
@@ -140,22 +156,27 @@ class PowerFlow:
     """A grid's physics. It keeps what loads and devices' limits do not change, so its methods take the grid again."""
 
     def __init__(self, grid: Grid) -> None:
-        self._grid, self.ends = grid, np.array(grid.ends, dtype=np.intp).reshape(-1, 2)
+        self._grid = grid
+        self.ends = np.array(grid.ends, dtype=np.intp).reshape(-1, 2)
         self._signs = np.array([device.sign for device in grid.devices])
         self._device_buses = np.array(grid.device_buses, dtype=np.intp)
         self.slacks = np.array(list(grid.supplies), dtype=np.intp)
         ratings = np.array([(line.max_current, line.max_power) for line in grid.lines]).reshape(-1, 2)
-        self.max_currents, self.max_powers = ratings[:, :1], ratings[:, 1:]
+        self.max_currents = ratings[:, :1]
+        self.max_powers = ratings[:, 1:]
         self._slack_phasors = np.exp(1j * np.array([grid.buses[k].angle for k in grid.supplies]))
-        self._last: tuple[Reals, Equations] | None = None
+        self._last: tuple[Reals, Equations] | None = None  # the equations change only with the ratios
 
     def solve(self, grid: Grid, controls: Controls, start: OperatingPoint | None) -> OperatingPoint | None:
         problem = self.problem(grid, controls)
-        unknowns = problem[0].solve(*problem[1:], start.voltages if start else None) if problem else None
+        if problem is None:
+            return None
+        equations, source, powers = problem
+        unknowns = equations.solve(source, powers, start.voltages if start else None)
         return None if unknowns is None else self._point(controls, unknowns)
 
     def problem(self, grid: Grid, controls: Controls) -> tuple[Equations, Phasors, Phasors] | None:
-        """The equations, their source and the loads' powers."""
+        """The equations, their source and the loads' powers. None if the network has no solution even at no load."""
         ratios = np.array(controls.ratios, dtype=float)
         if self._last is None or self._last[0].tobytes() != ratios.tobytes():
             try:
@@ -175,9 +196,11 @@ class PowerFlow:
         return self._demand(grid, point.controls.setpoints) + np.conj(self._bus_shunts) * point.vm**2
 
     def _held_controls(self, buses: Sequence[HeldAtBus], ratios: Sequence[float]) -> Controls:
+        """A ratio or a slack's voltage cannot be set outside its range, whatever an agent holds."""
+        lowest, highest = np.reshape(self._grid.ratio_ranges, (-1, 2)).T
         return Controls(
             np.array([setpoint for bus in buses for setpoint in bus.setpoints], dtype=complex),
-            np.clip(ratios, *np.reshape(self._grid.ratio_ranges, (-1, 2)).T),
+            np.clip(ratios, lowest, highest),
             np.array([clip(buses[k].vm_pu, *self._grid.buses[k].vm_range) for k in self._grid.supplies]),
         )
 
@@ -197,11 +220,13 @@ class PowerFlow:
         return np.asarray(np.exp(1j * np.array([line.shift for line in self._grid.lines])))
 
     def _demand(self, grid: Grid, setpoints: Phasors) -> Phasors:
+        """What the load and the devices of each bus draw."""
         total = np.array([bus.load for bus in grid.buses], dtype=complex)
         np.add.at(total, self._device_buses, setpoints * self._signs)
         return total
 
     def _powers(self, grid: Grid, setpoints: Phasors) -> Phasors:
+        """The loads of the equations. A slack's row holds its voltage, so it has none."""
         powers = self._demand(grid, setpoints)
         powers[self.slacks] = 0
         return powers
@@ -214,32 +239,44 @@ class PowerFlow:
 
     def _equations(self, ratios: Reals) -> Equations:
         """A row of Kirchhoff's current law for each bus (at a slack: its voltage), and of Ohm's law for each line."""
-        grid, turns, shunt = self._grid, ratios * self._shifts, self._line_shunts
+        grid = self._grid
+        turns = ratios * self._shifts
+        shunt = self._line_shunts
         buses = np.arange(len(grid.buses))
         lines = len(buses) + np.arange(len(grid.lines))
         start, end = self.ends.T
         one = np.ones(len(lines))
-        entries = [
+        entries = [  # rows, columns and values
+            # The currents that leave each bus.
             (buses, buses, self._bus_shunts),
             (start, start, shunt / np.abs(turns) ** 2),
             (end, end, shunt),
             (start, lines, 1 / np.conj(turns)),
             (end, lines, -one),
+            # V_from / turns − V_to − z I = 0.
             (lines, start, 1 / turns),
             (lines, end, -one),
             (lines, lines, -np.array([line.z for line in grid.lines])),
         ]
         rows, columns, values = (np.concatenate(part) for part in zip(*entries, strict=True))
-        slacks = np.array(list(grid.supplies))
+
+        slacks = self.slacks
         keep = ~np.isin(rows, slacks)
-        places = np.r_[rows[keep], slacks], np.r_[columns[keep], slacks]
+        rows = np.r_[rows[keep], slacks]
+        columns = np.r_[columns[keep], slacks]
+        values = np.r_[values[keep], np.ones(len(slacks))]
+
         size = len(buses) + len(lines)
-        linear = sparse.csc_array((np.r_[values[keep], np.ones(len(slacks))], places), (size, size), dtype=complex)
-        return Equations(linear, sparse.eye_array(len(buses), size, format="csr"), np.zeros(len(buses)))
+        linear = sparse.csc_array((values, (rows, columns)), (size, size), dtype=complex)
+        across = sparse.eye_array(len(buses), size, format="csr")
+        return Equations(linear, across, exponents=np.zeros(len(buses)))
 
     def _point(self, controls: Controls, unknowns: Phasors) -> OperatingPoint:
+        """The voltages and flows of a solution."""
         count = len(self._grid.buses)
-        voltages, series, inner = unknowns[:count], unknowns[count:], unknowns[self.ends]
+        voltages = unknowns[:count]
+        series = unknowns[count:]
+        inner = unknowns[self.ends]  # the voltages at both ends of each π model
         inner[:, 0] /= controls.ratios * self._shifts
         currents = self._line_shunts[:, None] * inner
         currents[:, 0] += series

@@ -11,11 +11,13 @@ from grid.network import Grid, Hop
 
 PRICE_SPAN = 100  # costs within this factor of each other need no special care
 RUNAWAY_PRICE = 1000.0  # times `top_price`: a multiplier beyond it is taken to grow without bound
-VOLTAGE_BAND_PU = 0.2
+VOLTAGE_BAND_PU = 0.2  # the usual width of a voltage band
 
 
 @dataclass(frozen=True, slots=True)
 class FeederScale:
+    """All that an agent knows of its feeder as a whole. Policies take their gains and tolerances from it."""
+
     buses: int
     depth: int  # the most lines between the slack and a bus
     slack_vm: float  # the middle of its range
@@ -43,11 +45,13 @@ def scales_by_bus(grid: Grid) -> list[FeederScale]:
     """For each bus, the scale of the feeder that it belongs to."""
     scales: dict[int, FeederScale] = {}
     for slack, hops in grid.feeders.items():
-        scales.update(dict.fromkeys([slack, *(hop.far for hop in hops)], _feeder_scale(grid, slack, hops)))
+        members = [slack, *(hop.far for hop in hops)]
+        scales.update(dict.fromkeys(members, _feeder_scale(grid, slack, hops)))
     return [scales[k] for k in range(len(grid.buses))]
 
 
 def path_impedance(grid: Grid, slack: int) -> float:
+    """The largest impedance between that slack and a bus of its feeder."""
     paths = {slack: 0j}
     for hop in grid.feeders[slack]:
         paths[hop.far] = paths[hop.near] + grid.lines[hop.line].z
@@ -55,18 +59,23 @@ def path_impedance(grid: Grid, slack: int) -> float:
 
 
 def _feeder_scale(grid: Grid, slack: int, hops: list[Hop]) -> FeederScale:
-    buses, supply = [grid.buses[slack], *(grid.buses[hop.far] for hop in hops)], grid.supplies[slack]
+    buses = [grid.buses[slack], *(grid.buses[hop.far] for hop in hops)]
+    supply = grid.supplies[slack]
     devices = [device for bus in buses for device in bus.devices if not device.is_fixed] or [supply]
-    prices, total_size = [_price(device) for device in devices], sum(device.size for device in devices)
+    total_size = sum(device.size for device in devices)
+
+    prices = [_price(device) for device in devices]
+    supply_price = _price(supply)
     mean_price = sum(price * device.size for price, device in zip(prices, devices, strict=True)) / total_size
-    top_price = max(*prices, _price(supply), abs(grid.loss_cost)) or 1.0
-    low_price = min(filter(None, (*prices, _price(supply), abs(grid.loss_cost))), default=top_price)
+    all_prices = (*prices, supply_price, abs(grid.loss_cost))
+    top_price = max(all_prices) or 1.0
+    low_price = min((price for price in all_prices if price), default=top_price)
     return FeederScale(
         buses=len(buses),
         depth=_depth(slack, hops),
         slack_vm=sum(buses[0].vm_range) / 2,
         # Losses change by about a tenth of a change in power, at the most.
-        mean_price=max(mean_price, _price(supply), 0.1 * abs(grid.loss_cost)) or top_price,
+        mean_price=max(mean_price, supply_price, 0.1 * abs(grid.loss_cost)) or top_price,
         top_price=top_price,
         fine_price=min(top_price, PRICE_SPAN * max(low_price, top_price * 1e-12)),
         mean_size=sum(device.size**2 for device in devices) / total_size,
@@ -89,6 +98,6 @@ def _depth(slack: int, hops: list[Hop]) -> int:
 def _price(device: Device) -> float:
     """The size of its marginal welfare. The curvature counts too, as the centre may happen to be its optimum."""
     centre = device.centre()
-    slope_p, slope_q, bend_p, bend_q = device.marginal(centre.real, centre.imag)
+    slope_p, slope_q, curvature_p, curvature_q = device.marginal(centre.real, centre.imag)
     steepest = max((abs(slope + slope_p) for slope, _ in device.welfare.segments()), default=abs(slope_p))
-    return max(steepest, abs(slope_q), max(bend_p, bend_q) * device.size / 4)
+    return max(steepest, abs(slope_q), max(curvature_p, curvature_q) * device.size / 4)

@@ -14,6 +14,7 @@ Places = NDArray[np.intp]
 
 
 def places(values: ArrayLike) -> Places:
+    """As an array of positions, which can index another even if it is empty."""
     return np.asarray(values, dtype=np.intp)
 
 
@@ -29,7 +30,8 @@ def runs(firsts: Places, sizes: Places) -> Places:
 
 def picker(columns: ArrayLike, width: int) -> sparse.csr_array:
     """The matrix that takes those entries from a vector. Its transpose adds them back up."""
-    count = len(picked := places(columns))
+    picked = places(columns)
+    count = len(picked)
     return sparse.csr_array((np.ones(count), picked, np.arange(count + 1)), shape=(count, width))
 
 
@@ -48,13 +50,17 @@ class Layout:
     """Nodes are numbered bus by bus. Terminals are numbered line by line: its near bus's nodes, then its far bus's."""
 
     def __init__(self, grid: PhaseGrid) -> None:
-        counts, ends = places([len(bus.nodes) for bus in grid.buses]), places(grid.ends).ravel()
-        self.first_node, self.nodes = starts(counts), int(counts.sum())
+        counts = places([bus.node_count for bus in grid.buses])
+        self.nodes = int(counts.sum())
+        self.first_node = starts(counts)  # of each bus
         self.node_buses = np.repeat(np.arange(len(counts)), counts)
+
+        ends = places(grid.ends).ravel()
         self.first_terminal = starts(counts[ends])  # of each end of each line
         self.terminal_nodes = runs(self.first_node[ends], counts[ends])
         self.terminal_ends = np.repeat(np.arange(len(ends)), counts[ends])  # 2 × the line, + 1 at its far end
         self.is_far = self.terminal_ends % 2 == 1
+
         self.sources = [bus.source for bus in grid.buses if bus.source]
         sizes = places([len(source.emf) for source in self.sources])
         self.source_nodes = runs(self.first_node[list(grid.supplies)], sizes)
@@ -66,14 +72,16 @@ class Layout:
         pairs = places([pair for own in by_bus for pair in own]).reshape(-1, 2)
         rows, sides = np.nonzero(pairs != GROUND)
         firsts = np.repeat(self.first_node[:-1], [len(own) for own in by_bus])
-        entries = 1.0 - 2 * sides, (rows, firsts[rows] + pairs[rows, sides])
-        return sparse.csr_array(entries, shape=(len(pairs), self.nodes))
+        columns = firsts[rows] + pairs[rows, sides]
+        signs = 1.0 - 2 * sides  # the first node less the second
+        return sparse.csr_array((signs, (rows, columns)), shape=(len(pairs), self.nodes))
 
     def limited(self) -> sparse.csr_array:
         """The voltages that have limits, each over its nominal."""
         buses = self._grid.buses
         nominals = np.array([voltage.nominal for bus in buses for voltage in bus.limited])
-        return sparse.diags_array(1 / nominals) @ self.across([[v.across for v in bus.limited] for bus in buses])
+        across = self.across([[voltage.across for voltage in bus.limited] for bus in buses])
+        return sparse.diags_array(1 / nominals) @ across
 
     def device_parts(self) -> tuple[sparse.csr_array, sparse.csr_array]:
         """The voltages across the devices' equal parts, and the power that each draws for a set-point of its device."""
@@ -81,17 +89,20 @@ class Layout:
         counts = places([len(pairs) for bus in grid.buses for pairs in bus.connections])
         shares = sparse.diags_array(np.array([device.sign for device in grid.devices]) / counts)
         across = self.across([[pair for pairs in bus.connections for pair in pairs] for bus in grid.buses])
-        return across, picker(np.repeat(np.arange(len(counts)), counts), len(counts)) @ shares
+        part_devices = np.repeat(np.arange(len(counts)), counts)
+        return across, picker(part_devices, len(counts)) @ shares
 
     def spreads(self) -> tuple[sparse.csr_array, Places]:
         """The sum of all taps' spreads, over the terminals; and for each terminal the tap that moves it, or -1."""
         size = len(self.terminal_nodes)
-        total, movers = sparse.dok_array((size, size)), np.full(size, -1)
+        total = sparse.dok_array((size, size))
+        movers = np.full(size, -1)
         taps = ((2 * k + tap.is_far, tap) for k, line in enumerate(self._grid.lines) for tap in line.taps)
         for number, (end, tap) in enumerate(taps):
             first = self.first_terminal[end]
             for row, column in zip(*np.nonzero(tap.spread), strict=True):
-                total[first + row, first + column], movers[first + row] = tap.spread[row, column], number
+                total[first + row, first + column] = tap.spread[row, column]
+                movers[first + row] = number
         return total.tocsr(), movers
 
     def among_all_taps(self, by_line: Sequence[Sequence[int]]) -> Places:

@@ -23,6 +23,7 @@ Pair = tuple[int, int]  # positions in a bus's `nodes`, or GROUND; the voltage a
 
 
 def amperes_per_conductor(kv: float) -> float:
+    """The base current of one conductor at that line-to-line voltage."""
     return 1000 * math.sqrt(3) / kv
 
 
@@ -107,11 +108,15 @@ class PhaseBus(Bus):
 
         Three phases take that load in delta, as a current to ground has next to no path in a zone that floats.
         """
-        phases, at, cost = self.phases, [*voltages, 0j], [*current_prices, 0j]
-        is_three = len(phases) == 3
-        pairs = zip(phases, phases[1:] + phases[:1], strict=True) if is_three else (k.across for k in self.limited)
-        each = [(cost[a] - cost[b]) / (at[a] - at[b]) for a, b in pairs if at[a] != at[b]]
-        return sum(each, 0j).conjugate() / (len(each) or 1)
+        phases = self.phases
+        if len(phases) == 3:
+            pairs = list(zip(phases, phases[1:] + phases[:1], strict=True))
+        else:
+            pairs = [voltage.across for voltage in self.limited]
+        at = [*voltages, 0j]  # with the ground last
+        cost = [*current_prices, 0j]
+        by_pair = [(cost[a] - cost[b]) / (at[a] - at[b]) for a, b in pairs if at[a] != at[b]]
+        return sum(by_pair, 0j).conjugate() / (len(by_pair) or 1)
 
     def _unit_currents(self, pair: Pair) -> Matrix:
         """What one unit of power across a pair draws from each node, at no load."""

@@ -41,15 +41,18 @@ class PhasePoint(OperatingPoint):
         return self.terminal_powers[near:far].tolist(), self.terminal_powers[far:end].tolist()
 
     def loadings(self, grid: Grid) -> Reals:
-        flow, loadings = phase_flow_of(grid), np.zeros(len(grid.lines))
+        flow = phase_flow_of(grid)
+        loadings = np.zeros(len(grid.lines))
         np.maximum.at(loadings, flow.conductor_lines, np.abs(self.conductor_currents) / flow.conductor_ratings)
         return loadings
 
     def ratings(self, grid: Grid) -> Iterator[Rating]:
         """For each element and node number, the end that is loaded most."""
-        flow, worst = phase_flow_of(grid), dict[tuple[str, int], Rating]()
+        flow = phase_flow_of(grid)
         loadings = np.abs(self.conductor_currents) / flow.conductor_ratings
-        for k in sorted(np.flatnonzero(flow.conductor_ratings < np.inf).tolist(), key=loadings.item):
+        rated = np.flatnonzero(flow.conductor_ratings < np.inf).tolist()
+        worst: dict[tuple[str, int], Rating] = {}
+        for k in sorted(rated, key=loadings.item):  # so a higher loading replaces a lower one
             wire = flow.conductors[k]
             bound = wire.rating * amperes_per_conductor(wire.kv)
             rating = Rating(wire.element, f"{wire.bus}.{wire.node}", "max_i_a", bound, bound * loadings.item(k))
@@ -58,18 +61,23 @@ class PhasePoint(OperatingPoint):
 
 
 def phase_flow_of(grid: Grid) -> "PhaseFlow":
+    """`flow_of`, for a grid that is known to be unbalanced."""
     return cast(PhaseFlow, flow_of(grid))
 
 
 class PhaseFlow(PowerFlow):
+    """An unbalanced grid's physics: the small matrices of its buses and lines, joined into sparse ones."""
+
     _grid: PhaseGrid
 
     def __init__(self, grid: PhaseGrid) -> None:
         super().__init__(grid)
-        self.layout = layout = Layout(grid)
-        lines, far, terminals = grid.lines, np.flatnonzero(layout.is_far), len(layout.terminal_nodes)
-        self._size = layout.nodes + len(far) + len(layout.source_nodes)
-        self._far = picker(far, terminals)
+        lines = grid.lines
+        layout = Layout(grid)
+        self.layout = layout
+        far = np.flatnonzero(layout.is_far)
+        self._size = layout.nodes + len(far) + len(layout.source_nodes)  # of the unknowns
+        self._far = picker(far, len(layout.terminal_nodes))
         self._free = self._far.T @ picker(layout.nodes + np.arange(len(far)), self._size)
         self._into_lines = diagonal([np.concatenate([line.near_current, -line.far_current]) for line in lines])
         self._far_voltages = diagonal([line.far_voltage for line in lines])
@@ -79,7 +87,8 @@ class PhaseFlow(PowerFlow):
         devices, self._device_shares = layout.device_parts()
         loads = layout.across([[load.across for load in bus.loads] for bus in grid.buses])
         self._across = sparse.vstack([loads, devices], format="csr")
-        self._exponents = np.r_[[load.exponent for bus in grid.buses for load in bus.loads], [0] * devices.shape[0]]
+        exponents = [load.exponent for bus in grid.buses for load in bus.loads]
+        self._exponents = np.r_[exponents, [0] * devices.shape[0]]  # a device has a constant power
         self._limited = layout.limited()
 
         self.conductors = [wire for line in lines for wire in line.conductors]
@@ -90,54 +99,75 @@ class PhaseFlow(PowerFlow):
 
     def held(self, buses: Sequence[HeldAtBus], lines: Sequence[HeldAtLine]) -> PhasePoint:
         """A bus that states no phasors is taken to hold its no-load ones, at its `vm_pu`."""
-        grid, flows = self._grid, self._held_flows(lines)
-        ratios = [
-            ratio
-            for line, state in zip(grid.lines, lines, strict=True)
-            for ratio in (state.taps if len(state.taps) else [sum(tap.ratio_range) / 2 for tap in line.taps])
-        ]
-        by_bus = (
-            state.voltages if len(state.voltages) else [state.vm_pu * phasor for phasor in bus.no_load]
-            for bus, state in zip(grid.buses, buses, strict=True)
+        ratios: list[float] = []
+        for line, at_line in zip(self._grid.lines, lines, strict=True):
+            middles = [sum(tap.ratio_range) / 2 for tap in line.taps]
+            ratios.extend(at_line.taps if len(at_line.taps) else middles)
+        phasors: list[complex] = []
+        for bus, at_bus in zip(self._grid.buses, buses, strict=True):
+            if len(at_bus.voltages):
+                phasors.extend(at_bus.voltages)
+            else:
+                phasors.extend(at_bus.vm_pu * phasor for phasor in bus.no_load)
+        voltages = np.array(phasors, dtype=complex)
+        unknown = np.zeros(0, dtype=complex)
+        return PhasePoint(
+            controls=self._held_controls(buses, ratios),
+            voltages=voltages,
+            flows=self._held_flows(lines),
+            limited_vm=np.abs(self._limited @ voltages),
+            end_currents=unknown.real,
+            free=unknown,
+            terminal_powers=unknown,
+            conductor_currents=unknown,
         )
-        voltages = np.array([voltage for own in by_bus for voltage in own], dtype=complex)
-        controls = self._held_controls(buses, ratios)
-        nothing = np.zeros(0, dtype=complex)
-        return PhasePoint(controls, voltages, flows, np.abs(self._limited @ voltages), nothing.real, *[nothing] * 3)
 
     def implied_currents(self, grid: Grid, held: PhasePoint) -> Reals:
         """The currents that go with the voltages and set-points that agents hold, as `PhasePoint.currents` has them.
 
         A line's agent states only the sum of its conductors' powers, which does not tell how they share it.
         """
-        if (problem := self.problem(grid, held.controls)) is None:
+        problem = self.problem(grid, held.controls)
+        if problem is None:
             return np.full((len(self.ends), 2), np.nan)
         equations, source, powers = problem
         return self._point(held.controls, equations.completed(source, powers, held.voltages)).end_currents
 
     def drawn(self, grid: Grid, point: OperatingPoint) -> Phasors:
-        voltages, across = point.voltages, self._across
+        voltages = point.voltages
+        across = self._across
         powers = self._powers(grid, point.controls.setpoints) * np.abs(across @ voltages) ** self._exponents
         total = np.zeros(len(grid.buses), dtype=complex)
-        np.add.at(total, self.layout.node_buses[across.indices[across.indptr[:-1]]], powers)
+        first_nodes = across.indices[across.indptr[:-1]]  # any node of a load tells its bus
+        np.add.at(total, self.layout.node_buses[first_nodes], powers)
         np.add.at(total, self.layout.node_buses, voltages * np.conj(self._admittance @ voltages))
         return total
 
     def point_at(self, controls: Controls, voltages: Phasors, free: Phasors) -> PhasePoint:
         """From the voltage of each node, and the free values of each line."""
         layout = self.layout
+        inverse_ratios = _inverse(controls.ratios)
+        untap = inverse_ratios[self._movers] - 1
+
+        # In through the taps to each two-port's state, and back out to the currents at the buses.
         at_buses = voltages[layout.terminal_nodes]
-        factors = _inverse(controls.ratios)[self._movers] - 1
-        states = at_buses + factors * (self._spreads @ at_buses)
+        states = at_buses + untap * (self._spreads @ at_buses)
         states[layout.is_far] = free
         currents = self._into_lines @ states
-        currents += self._spreads.T @ (factors * currents)
-        powers, largest = at_buses * np.conj(currents), np.zeros(2 * len(self.ends))
-        np.maximum.at(largest, layout.terminal_ends, 3 * np.abs(currents))
-        in_conductors = self._conductor_currents @ states * _inverse(controls.ratios)[self._conductor_taps]
-        vm = np.abs(self._limited @ voltages)
+        currents += self._spreads.T @ (untap * currents)
+
+        powers = at_buses * np.conj(currents)
+        largest = np.zeros(2 * len(self.ends))
+        np.maximum.at(largest, layout.terminal_ends, 3 * np.abs(currents))  # a balanced unit of current is a third
         return PhasePoint(
-            controls, voltages, self._by_end(powers), vm, largest.reshape(-1, 2), free, powers, in_conductors
+            controls=controls,
+            voltages=voltages,
+            flows=self._by_end(powers),
+            limited_vm=np.abs(self._limited @ voltages),
+            end_currents=largest.reshape(-1, 2),
+            free=free,
+            terminal_powers=powers,
+            conductor_currents=self._conductor_currents @ states * inverse_ratios[self._conductor_taps],
         )
 
     def _point(self, controls: Controls, unknowns: Phasors) -> PhasePoint:
@@ -145,6 +175,7 @@ class PhaseFlow(PowerFlow):
         return self.point_at(controls, voltages, free)
 
     def _by_end(self, by_terminal: Phasors | Reals) -> Phasors:
+        """The sum over the terminals at each end of each line."""
         total = np.zeros(2 * len(self.ends), dtype=complex)
         np.add.at(total, self.layout.terminal_ends, by_terminal.astype(complex))
         return total.reshape(-1, 2)
@@ -159,15 +190,20 @@ class PhaseFlow(PowerFlow):
 
     def _equations(self, ratios: Reals) -> Equations:
         """Kirchhoff's current law at each node, the voltage at each far terminal, and Ohm's law of each source."""
-        layout, size = self.layout, self._size
+        layout = self.layout
+        size = self._size
         # No tap moves a node that another's spread reads, so T⁻¹ is T at the inverse ratios.
         untap = sparse.diags_array(_inverse(ratios)[self._movers] - 1) @ self._spreads
         to_terminals = picker(layout.terminal_nodes, layout.nodes)
         to_terminals += untap @ to_terminals
+
+        # Each of these gives its quantity from the unknowns.
         voltages = picker(np.arange(layout.nodes), size)
         supplied = picker(np.arange(size - len(layout.source_nodes), size), size)
-        terminals, sources = to_terminals @ voltages, picker(layout.source_nodes, layout.nodes)
+        terminals = to_terminals @ voltages
         states = sparse.diags_array(1.0 - layout.is_far) @ terminals + self._free
+
+        sources = picker(layout.source_nodes, layout.nodes)
         rows = [
             to_terminals.T @ self._into_lines @ states + self._admittance @ voltages - sources.T @ supplied,
             self._far @ terminals - self._far_voltages @ states,

@@ -1,4 +1,4 @@
-"""From per unit back to the user's names and units."""
+"""The tables of a result: an operating point, turned from per unit back into the user's names and units."""
 
 import cmath
 import math
@@ -24,19 +24,19 @@ def result_fields(scenario: Scenario, grid: Grid, verdict: Verdict, prices: Sequ
     fields: dict[str, Any] = {"format": FORMAT, "name": scenario.name, "seed": scenario.seed}
     fields |= {"status": verdict.status, "reason": verdict.reason, "reference": verdict.comparison}
     fields["violations"] = [limit_result(limit) for limit in verdict.violations]
-    if (point := verdict.point) is None:
-        return (
-            fields
-            | {"welfare": None, "losses_mw": None, "binding": []}
-            | {table: {} for table in ("buses", "lines", "devices", "slacks")}
-        )
+    point = verdict.point
+    if point is None:
+        fields |= {"welfare": None, "losses_mw": None, "binding": []}
+        return fields | {table: {} for table in ("buses", "lines", "devices", "slacks")}
+    if verdict.status == "infeasible":  # then the multipliers only run away
+        prices = [None] * len(prices)
     setpoints = dict(zip((device.id for device in grid.devices), point.controls.setpoints.tolist(), strict=True))
     supplies = zip(grid.supplies, point.supplied(grid).tolist(), point.controls.slack_vm.tolist(), strict=True)
     violated = set(verdict.violations)
     return fields | {
         "welfare": welfare(grid, point),
         "losses_mw": point.losses,
-        **_network(scenario, grid, point, [None] * len(prices) if verdict.status == "infeasible" else prices),
+        **_network(scenario, grid, point, prices),
         "devices": {device.id: _named(_power(setpoints[device.id]), device.name) for device in scenario.devices},
         "slacks": {grid.buses[k].id: _power(power) | {"vm_pu": vm} for k, power, vm in supplies},
         "binding": [limit_result(limit) for limit in reached_limits(grid, point) if limit not in violated],
@@ -44,20 +44,24 @@ def result_fields(scenario: Scenario, grid: Grid, verdict: Verdict, prices: Sequ
 
 
 def limit_result(limit: Limit) -> LimitResult:
-    bound, node = float(f"{limit.bound:.12g}"), {"node": limit.node} if limit.node else {}
+    bound = float(f"{limit.bound:.12g}")  # as the user wrote it, without the rounding of per unit
+    node = {"node": limit.node} if limit.node else {}
     return LimitResult(element=limit.element, limit=limit.limit, bound=bound, value=limit.value, **node)
 
 
 def amperes_at_ends(grid: Grid) -> Reals:
+    """The base current at each end of each line."""
     return np.array([amperes_per_unit(bus.kv) for bus in grid.buses])[line_ends(grid)]
 
 
 def _network(scenario: Scenario, grid: Grid, point: OperatingPoint, prices: Sequence[complex | None]) -> dict[str, Any]:
     """The tables of buses and lines, with their names and prices; and any others that this kind of grid has."""
-    tables, buses = _physics(point, grid, scenario.network), dict[str, Any]()
+    tables = _physics(point, grid, scenario.network)
+    buses: dict[str, Any] = {}
     for bus, price in zip(scenario.network.buses, prices, strict=False):
         values = tables["buses"][bus.id]
-        values["price_p"], values["price_q"] = (None, None) if price is None else (price.real, price.imag)
+        values["price_p"] = None if price is None else price.real
+        values["price_q"] = None if price is None else price.imag
         buses[bus.id] = _named(values, bus.name)
         buses.update((other.id, _named(values, other.name)) for other in bus.joined)
     for line in scenario.network.branches:
@@ -67,6 +71,7 @@ def _network(scenario: Scenario, grid: Grid, point: OperatingPoint, prices: Sequ
 
 @singledispatch
 def _physics(point: OperatingPoint, grid: Grid, network: NetworkSpec) -> dict[str, dict[str, Any]]:
+    """The tables of voltages and flows. Each kind of point has its own way to them, and this is the balanced one."""
     buses = {
         bus.id: {"vm_pu": abs(voltage), "va_deg": math.degrees(cmath.phase(voltage))}
         for bus, voltage in zip(grid.buses, point.voltages.tolist(), strict=True)
@@ -78,14 +83,16 @@ _physics.register(PhasePoint, phase_tables)
 
 
 def _lines(branches: Sequence[BranchSpec], grid: Grid, point: OperatingPoint) -> dict[str, Any]:
-    table, voltages = {}, point.voltages[line_ends(grid)]
+    """A row for each line, and one for each of the parallel branches that were merged into it."""
+    table = {}
+    voltages = point.voltages[line_ends(grid)]
     amperes_per_mva = amperes_at_ends(grid) / np.abs(voltages)
     columns = (point.flows, voltages, amperes_per_mva, loadings(grid, point), point.controls.ratios)
     rows = zip(branches, *(column.tolist() for column in columns), strict=True)
     for line, flows, ends, amperes, loading, ratio in rows:
         table[line.id] = _line(flows, amperes, loading, ratio)
         for part, own in zip(line.parts, _part_flows(line.parts, flows, ends), strict=True):
-            values = _line(own, amperes[:: -1 if part.flipped else 1], loading * part.loading_share, ratio)
+            values = _line(own, _by_own_ends(part, amperes), loading * part.loading_share, ratio)
             table[part.id] = _named(values, part.name)
     return table
 
@@ -101,7 +108,12 @@ def _part_flows(parts: Sequence[Part], flows: list[complex], voltages: list[comp
     at_end = sum(own[not part.flipped] for part, own in zip(parts, exact, strict=False))
     if len(exact) == len(parts) and cmath.isclose(at_end, flows[1], rel_tol=1e-6, abs_tol=1e-8):
         return exact
-    return [[flow * part.current_share for flow in flows[:: -1 if part.flipped else 1]] for part in parts]
+    return [[flow * part.current_share for flow in _by_own_ends(part, flows)] for part in parts]
+
+
+def _by_own_ends(part: Part, ends: list[Any]) -> list[Any]:
+    """A part may run the other way than the line that it was merged into."""
+    return ends[::-1] if part.flipped else ends
 
 
 def _power(power: complex) -> dict[str, float]:

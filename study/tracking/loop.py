@@ -71,6 +71,7 @@ class Loop:
         yield Solve(span.end_s, True, last, self.simulation.traffic.sent)
 
     def _solves_until(self, until_s: float) -> Iterator[Solve | None]:
+        """The plant is solved at each step and event, and between them whenever a setting has changed."""
         span = self._span
         simulation = self.simulation
         steps = self._step_times()
@@ -104,7 +105,8 @@ class Loop:
             else:
                 yield None
             now = min(self._next_look(now, solved_s), event_s)
-            if now > step_s - self._near_s and not step_s > event_s >= now:
+            is_event_first = step_s > event_s >= now
+            if now > step_s - self._near_s and not is_event_first:
                 now = step_s
             if step_s == math.inf and now > until_s - self._near_s:
                 return
@@ -115,7 +117,8 @@ class Loop:
         span = self._span
         if span.warm_up_s:
             yield span.start - span.warm_up_s
-        for step in range(1 - math.ceil(span.warm_up_s / span.step_s - SAME_TIME) if span.warm_up_s else 0, span.steps):
+        first = 1 - math.ceil(span.warm_up_s / span.step_s - SAME_TIME) if span.warm_up_s else 0
+        for step in range(first, span.steps):
             yield span.start + round(step * span.step_s, 9)
         yield span.end_s
         yield math.inf
@@ -125,9 +128,11 @@ class Loop:
         acts_s = now if solved_s == now else max(self.simulation.next_tick_s, now)
         if acts_s == math.inf:
             return acts_s
-        return solved_s + self._solve_s * (math.floor((acts_s + self._near_s - solved_s) / self._solve_s) + 1)
+        periods = math.floor((acts_s + self._near_s - solved_s) / self._solve_s) + 1
+        return solved_s + self._solve_s * periods
 
     def _take_orders(self, now: float) -> None:
+        """Hand the plant the settings of each actor that has worked since they were last read."""
         since_s = self._read_s
         self._read_s = now
         obey = self.plant.obey

@@ -1,5 +1,6 @@
 """What each agent's meters read of the real grid, with their noise and faults. Nothing else of it reaches an agent."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from itertools import accumulate, pairwise
 from typing import NamedTuple, cast
@@ -36,8 +37,8 @@ class Readings(NamedTuple):
     lines: list[LineMeasurement]
 
 
-class Meters:
-    """The meters of a balanced feeder."""
+class Meters(ABC):
+    """The meters of a whole feeder. Its two kinds differ in where on a bus or a line there is something to read."""
 
     def __init__(self, setup: Setup) -> None:
         scenario = setup.scenario
@@ -57,7 +58,8 @@ class Meters:
 
     def read(self, time_s: float, moment: Moment) -> Readings | None:
         """None where the grid has no power flow."""
-        if (flow := moment.flow) is None:
+        flow = moment.flow
+        if flow is None:
             return None
         if moment.buses is not self._real_buses:
             self._real_buses = moment.buses
@@ -85,8 +87,35 @@ class Meters:
             for start, end, loading in zip(*self._end_powers(flow), flow.loadings.tolist(), strict=True)
         ]
 
+    def _with_errors(self, vm: Reals, bias_pu: Reals) -> Reals:
+        noise = self._random.normal(0, self._noise_pu, len(vm)) if self._noise_pu else 0.0
+        return vm + bias_pu + noise
+
+    @abstractmethod
     def _powers_of(self, buses: tuple[Bus, ...]) -> Phasors:
         """What each load's meter would read at 1 pu."""
+
+    @abstractmethod
+    def _at_loads(self, flow: Flow) -> LoadReadings:
+        """What each load's meter reads at the real voltages."""
+
+    @abstractmethod
+    def _totals(self, loads: LoadReadings) -> Iterable[complex]:
+        """For each bus, what all its loads draw."""
+
+    @abstractmethod
+    def _voltages(self, moment: Moment, flow: Flow) -> tuple[Iterable[object], Iterable[object]]:
+        """For each bus, the voltages that have limits, and those across its devices."""
+
+    @abstractmethod
+    def _end_powers(self, flow: Flow) -> Iterable[Iterable[object]]:
+        """The powers into each line by node: first at the `from` ends, and then at the `to` ends."""
+
+
+class SequenceMeters(Meters):
+    """The meters of a balanced feeder, with one voltage and one load at each bus."""
+
+    def _powers_of(self, buses: tuple[Bus, ...]) -> Phasors:
         return np.asarray(self._load_scale * np.array([bus.load for bus in buses], dtype=complex))
 
     def _at_loads(self, flow: Flow) -> LoadReadings:
@@ -96,16 +125,11 @@ class Meters:
         return cast(list[complex], loads.drawn.tolist())
 
     def _voltages(self, moment: Moment, flow: Flow) -> tuple[Iterable[object], Iterable[object]]:
-        """For each bus, the voltages that have limits, and those across its devices."""
-        vm = list(zip(self._with_errors(flow.vm, self._bias_pu).tolist()))
+        vm = list(zip(self._with_errors(flow.vm, self._bias_pu).tolist()))  # each in a tuple of one
         return vm, [own * len(bus.devices) for own, bus in zip(vm, moment.buses, strict=True)]
 
     def _end_powers(self, flow: Flow) -> Iterable[Iterable[object]]:
         return map(zip, flow.point.flows.T.tolist())
-
-    def _with_errors(self, vm: Reals, bias_pu: Reals) -> Reals:
-        noise = self._random.normal(0, self._noise_pu, len(vm)) if self._noise_pu else 0.0
-        return vm + bias_pu + noise
 
 
 class PhaseMeters(Meters):
@@ -159,7 +183,7 @@ class PhaseMeters(Meters):
 
 
 def meters_for(setup: Setup) -> Meters:
-    return PhaseMeters(setup) if isinstance(setup.grid, PhaseGrid) else Meters(setup)
+    return PhaseMeters(setup) if isinstance(setup.grid, PhaseGrid) else SequenceMeters(setup)
 
 
 def slices(sizes: Iterable[int]) -> list[slice]:
@@ -168,6 +192,7 @@ def slices(sizes: Iterable[int]) -> list[slice]:
 
 
 def takes_measurements(kind: type[AgentPolicy] | None) -> bool:
+    """Whether that class has an `on_measurement` of its own. If not, its meters need not be read."""
     return kind is not None and kind.on_measurement is not AgentPolicy.on_measurement
 
 

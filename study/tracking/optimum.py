@@ -15,18 +15,23 @@ if TYPE_CHECKING:
 
 
 class Optimum:
+    """Solves the OPF of one moment after another, each from the last solution where the solver can."""
+
     def __init__(self, solver: str, grid: Grid) -> None:
-        self._solver, self._grid = solver, grid
-        self._last: tuple[tuple[Bus, ...], float | None] = (), None
+        self._solver = solver
+        self._grid = grid
+        self._last_buses: tuple[Bus, ...] = ()
+        self._last_welfare: float | None = None
         self._follower: tuple[list[float], Follower] | None = None  # with the ratings that it was built for
 
     def welfare(self, buses: tuple[Bus, ...]) -> float | None:
         """None if no feasible point is found."""
-        if buses is not self._last[0]:
+        if buses is not self._last_buses:
             grid = self._grid.with_buses(replace(bus, devices=tuple(map(_solvable, bus.devices))) for bus in buses)
             point = self._from_the_last(grid) or self._afresh(grid)
-            self._last = buses, welfare(grid, point) if point else None
-        return self._last[1]
+            self._last_buses = buses
+            self._last_welfare = welfare(grid, point) if point else None
+        return self._last_welfare
 
     def _from_the_last(self, grid: Grid) -> OperatingPoint | None:
         if self._solver != "ipopt":
@@ -39,7 +44,8 @@ class Optimum:
         return self._follower[1].solve(grid)
 
     def _afresh(self, grid: Grid) -> OperatingPoint | None:
-        self._follower, solution = None, solve_with(self._solver, grid)
+        self._follower = None
+        solution = solve_with(self._solver, grid)
         return solution.iterates[-1] if solution.solved else None
 
 

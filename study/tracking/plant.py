@@ -33,8 +33,11 @@ class Moment(NamedTuple):
 
 
 class Plant:
+    """The real grid, with the settings that stand in it. The loop sets its `buses` as the timeline moves."""
+
     def __init__(self, scenario: Scenario, believed: Grid) -> None:
-        self.grid = grid = _real_grid(scenario, believed)
+        grid = _real_grid(scenario, believed)
+        self.grid = grid
         self.buses = grid.buses
         self._setpoints = [(0j,) * len(bus.devices) for bus in grid.buses]
         self._slack_vm = {k: sum(grid.buses[k].vm_range) / 2 for k in grid.supplies}
@@ -44,23 +47,16 @@ class Plant:
         # The positions of the agents that have anything to set, among the buses and then the lines.
         self.actors = [k for k, bus in enumerate(grid.buses) if bus.devices or (bus.supply and _is_free(bus))]
         counts = [len(line.ratio_ranges) for line in grid.lines]
+        # For each line's agent, where its ratios begin among the controls.
         self._first_ratio = dict(enumerate(accumulate(counts, initial=0), start=len(grid.buses)))
         self.actors += [len(grid.buses) + k for k, line in enumerate(grid.lines) if line.has_tap_changer]
 
     def obey(self, agent: int, state: State) -> None:
         """Take the set-points, the slack's voltage or the tap that one of the `actors` holds."""
         if isinstance(state, BusState):
-            if (setpoints := tuple(state.setpoints)) != self._setpoints[agent]:
-                self._setpoints[agent], self.has_new_orders = setpoints, True
-            if agent in self._slack_vm:
-                vm = clip(state.vm_pu, *self.buses[agent].vm_range)
-                self.has_new_orders |= vm != self._slack_vm[agent]
-                self._slack_vm[agent] = vm
+            self._obey_bus(agent, state)
         elif isinstance(state, LineState):
-            ratios = state.taps if len(state.taps) else [state.ratio] if state.ratio else []
-            for k, wish in zip(range(self._first_ratio[agent], self._first_ratio[agent + 1]), ratios, strict=False):
-                if (ratio := clip(wish, *self.grid.ratio_ranges[k])) != self._ratios[k]:
-                    self._ratios[k], self.has_new_orders = ratio, True
+            self._obey_line(agent, state)
 
     def solve(self) -> Moment:
         """If nothing has changed, the answer is the very object that it was the last time."""
@@ -70,14 +66,39 @@ class Plant:
         wishes = [wish for wishes in self._setpoints for wish in wishes]
         delivered = list(map(Device.deliver, devices, wishes))
         controls = Controls(
-            np.array(delivered, dtype=complex), self._ratios.copy(), np.array(list(self._slack_vm.values()))
+            setpoints=np.array(delivered, dtype=complex),
+            ratios=self._ratios.copy(),
+            slack_vm=np.array(list(self._slack_vm.values())),
         )
-        flow, before = None, self._last.flow if self._last else None
+        before = self._last.flow if self._last else None
         grid = before.grid if before and before.grid.buses is self.buses else self.grid.with_buses(self.buses)
-        if point := power_flow(grid, controls, before.point if before else None):
-            flow = Flow(point, point.vm, point.loadings(grid), grid)
-        self._last, self.has_new_orders = Moment(self.buses, devices, delivered, flow), False
+        point = power_flow(grid, controls, start=before.point if before else None)
+        flow = Flow(point, point.vm, point.loadings(grid), grid) if point else None
+        self._last = Moment(self.buses, devices, delivered, flow)
+        self.has_new_orders = False
         return self._last
+
+    def _obey_bus(self, agent: int, state: BusState) -> None:
+        setpoints = tuple(state.setpoints)
+        if setpoints != self._setpoints[agent]:
+            self._setpoints[agent] = setpoints
+            self.has_new_orders = True
+        if agent in self._slack_vm:
+            vm = clip(state.vm_pu, *self.buses[agent].vm_range)
+            self.has_new_orders |= vm != self._slack_vm[agent]
+            self._slack_vm[agent] = vm
+
+    def _obey_line(self, agent: int, state: LineState) -> None:
+        """A state that gives no ratios leaves them as they stand."""
+        wishes = state.taps
+        if not len(wishes) and state.ratio:
+            wishes = [state.ratio]
+        positions = range(self._first_ratio[agent], self._first_ratio[agent + 1])
+        for k, wish in zip(positions, wishes, strict=False):
+            ratio = clip(wish, *self.grid.ratio_ranges[k])
+            if ratio != self._ratios[k]:
+                self._ratios[k] = ratio
+                self.has_new_orders = True
 
 
 def _is_free(slack: Bus) -> bool:
@@ -85,6 +106,8 @@ def _is_free(slack: Bus) -> bool:
 
 
 def _real_grid(scenario: Scenario, believed: Grid) -> Grid:
-    if (scale := scenario.plant.impedance_scale) == 1:
+    """The agents' data may have the impedances wrong."""
+    scale = scenario.plant.impedance_scale
+    if scale == 1:
         return believed
     return replace(believed, lines=build_grid(scenario, scale).lines)

@@ -139,7 +139,8 @@ class _Tracker:
             self._setpoints.write(f"{row.time_s:.15g}{powers}\n")
 
     def _progress(self, time_s: float) -> str:
-        span, sent = self._span, self._loop.simulation.traffic.sent
+        span = self._span
+        sent = self._loop.simulation.traffic.sent
         if time_s < span.start:
             return f"warming up, {span.start - time_s:,.0f} s to go, {sent:,} messages"
         share = (time_s - span.start) / (span.for_s or 1)

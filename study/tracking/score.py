@@ -41,15 +41,26 @@ class Score:
         self._slacks = [f"bus:{grid.buses[k].id}" for k in grid.supplies]
         self._low, self._high = np.array([voltage.band for voltage in watched]).T
         if all(supply.p_range == supply.q_range == UNLIMITED for supply in grid.supplies.values()):
-            self._slacks = []
+            self._slacks = []  # there is no limit to check
         margins = {"undervoltage": VOLTAGE_MARGIN_PU, "overvoltage": VOLTAGE_MARGIN_PU}
         margins |= {"overload": RATING_MARGIN, "supply": RATING_MARGIN}
         self._tallies = {kind: _Tally(margin) for kind, margin in margins.items()}
         self._moment: Moment | None = None
         self._figures: Figures | None = None  # of that moment
-        self._seconds = self._voltage_s = self._no_flow_s = self._lost_mws = self._curtailed_mws = 0.0
-        self._shortfall = self._optimal = 0.0
-        self._steps = self._compared = self._unsolved = 0
+
+        # Sums over time.
+        self._seconds = 0.0
+        self._voltage_s = 0.0  # with a voltage outside its limits
+        self._no_flow_s = 0.0
+        self._lost_mws = 0.0
+        self._curtailed_mws = 0.0
+
+        # Sums over steps, for the regret.
+        self._steps = 0
+        self._compared = 0
+        self._unsolved = 0  # steps at which the reference found no optimum
+        self._shortfall = 0.0
+        self._optimal = 0.0
         self._is_comparable = True
 
     def add(self, time_s: float, moment: Moment) -> Figures | None:
@@ -107,6 +118,7 @@ class Score:
         )
 
     def _assess(self, time_s: float, moment: Moment, flow: Flow) -> Figures:
+        """The figures of one solve. It also notes each kind of violation."""
         supplied = flow.point.supplied(flow.grid).tolist()
         losses = flow.point.losses
         self._note("undervoltage", time_s, self._low - flow.vm, self._buses)
@@ -127,10 +139,14 @@ class Score:
         )
 
     def _note(self, kind: str, time_s: float, depths: Reals, elements: list[str]) -> None:
-        tally, deepest = self._tallies[kind], depths.argmax()
+        """Keep how far the worst of these elements is beyond its limit, now and over the whole run."""
+        tally = self._tallies[kind]
+        deepest = depths.argmax()
         tally.depth = depths.item(deepest)
         if tally.depth > tally.worst and tally.depth > ROUNDING:
-            tally.worst, tally.element, tally.at_s = tally.depth, elements[deepest], time_s
+            tally.worst = tally.depth
+            tally.element = elements[deepest]
+            tally.at_s = time_s
 
     def _beyond_supply(self, supplied: list[complex]) -> Reals:
         """How far each substation is outside its limits of P and Q, as a share of its feeder's size."""
