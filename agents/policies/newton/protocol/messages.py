@@ -53,9 +53,8 @@ class Quote(Numbered):
 class Bid(Numbered):
     """Up: the subtree's answer to a quote, and how its last step went."""
 
-    curve: Annotated[
-        Curve | None, PlainSerializer(Curve.as_lists)
-    ]  # None if a dual has run away, or the arithmetic has broken down
+    # None if a dual has run away, or the arithmetic has broken down.
+    curve: Annotated[Curve, PlainSerializer(Curve.as_lists)] | None
     move: float  # the largest in the subtree
     is_clean: bool  # no slack or dual was held back, and all limits hold
     is_relaxed: bool  # a choice is still open that must be made, such as whether a store charges or discharges
