@@ -19,9 +19,11 @@ from pydantic import BaseModel, ValidationError
 from agents.policy import (
     AgentPolicy,
     BusMeasurement,
+    BusPlan,
     BusState,
     BusView,
     LineMeasurement,
+    LinePlan,
     LineState,
     LineView,
     Options,
@@ -43,6 +45,7 @@ _LIBRARIES = (
 )
 POLICY_FAULTS = (Exception, SystemExit)  # a policy's sys.exit(0) must not pass for a converged run
 _view_with = copier(BusView, "bus")
+_view_with_periods = copier(BusView, "bus_by_period")
 
 
 class PolicyError(InputError):
@@ -52,10 +55,22 @@ class PolicyError(InputError):
 class Agent:
     """One bus or line at work. It outlives its policy, which is made anew after each crash."""
 
-    __slots__ = ("_held", "_kind", "_load_factor", "_options", "is_down", "mailbox", "policy", "view")
+    __slots__ = (
+        "_first_view",
+        "_held",
+        "_held_plan",
+        "_kind",
+        "_load_factor",
+        "_options",
+        "is_down",
+        "mailbox",
+        "policy",
+        "view",
+    )
 
     def __init__(self, view: View, policy: type[Policy], options: Options, mailbox: Mailbox) -> None:
         self.view = view
+        self._first_view = view
         self.mailbox = mailbox
         self._options = options
         self._kind: type[AgentPolicy] = policy.kind_for(view)
@@ -102,10 +117,23 @@ class Agent:
             raise self._blame(error, now, self.policy.state) from error
         return state
 
+    def planned(self, now: float) -> BusPlan | LinePlan:
+        """What the policy has planned, checked like a state. Only an agent whose view has `periods` has a plan."""
+        from agents.plans import checked_plan  # `check` does without numpy
+
+        if self.is_down:
+            return self._held_plan
+        try:
+            return checked_plan(self.view, self.policy.planned())
+        except POLICY_FAULTS as error:
+            raise self._blame(error, now, self.policy.planned) from error
+
     def follow_downtimes(self, now: float, downtimes: list[Span]) -> None:
         """Crash or restart, if it is time to. While it is down, its devices keep their last set-points."""
         if any(start <= now < end for start, end in downtimes):
             self._held: State = replace(self.state(now), done=False)
+            if self.view.periods:
+                self._held_plan: BusPlan | LinePlan = self.planned(now)
             self.is_down = True
             self.policy.wants_fast_tick = False
             self.policy.wants_slow_tick = False
@@ -114,11 +142,16 @@ class Agent:
             self.view = replace(self.view, restarts=self.view.restarts + 1, held_settings=self._held_settings())
             self._start(now)
 
-    def change_load(self, now: float, bus: Bus, factor: float) -> None:
-        """To a multiple of that of `bus`, which is its own as it was at the start."""
-        if isinstance(self.view, BusView) and factor != self._load_factor and bus.has_load:
+    def change_load(self, now: float, factor: float) -> None:
+        """To a multiple of the load that it had at the start, in every period."""
+        first = self._first_view
+        if not isinstance(first, BusView) or factor == self._load_factor:
+            return
+        if any(bus.has_load for bus in (first.bus, *first.bus_by_period)):
             self._load_factor = factor
-            self.change_bus(now, bus.with_load_scaled(factor))
+            by_period = tuple(bus.with_load_scaled(factor) for bus in first.bus_by_period)
+            self.view = _view_with_periods(self.view, by_period)
+            self.change_bus(now, first.bus.with_load_scaled(factor))
 
     def change_bus(self, now: float, bus: Bus) -> None:
         """Give a bus agent a new view of its bus."""

@@ -12,7 +12,7 @@ import simpy
 from simpy.events import NORMAL, EventPriority
 
 from agents.agent import Agent, PolicyError
-from agents.policy import BusView, State
+from agents.policy import State
 from agents.ticker import Ticker
 from messaging.faults import Faults
 from messaging.message import Address, Envelope
@@ -83,7 +83,6 @@ class Host:
         self.is_running = False  # set it to False to hold all agents still
         self.error: PolicyError | None = None  # it stops them for good
         self._by_address = {agent.view.address: agent for agent in agents}
-        self._first_buses = [(agent, agent.view.bus) for agent in agents if isinstance(agent.view, BusView)]
         self._faults = faults
         self._moments = deque(moments)
         self._random = random
@@ -159,8 +158,8 @@ class Host:
         return now
 
     def _apply(self, time_s: float, load_factor: float) -> None:
-        for agent, bus in self._first_buses:
-            agent.change_load(time_s, bus, load_factor)
+        for agent in self.agents:
+            agent.change_load(time_s, load_factor)
         for address in self._faults.crashes.keys() & self._by_address.keys():
             self._by_address[address].follow_downtimes(time_s, self._faults.downtimes(address))
         for ticker in self._tickers.values():

@@ -4,8 +4,10 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 from agents.policy import BusView, LineView, Options, Policy, View
+from grid.horizon import Horizon
 from grid.network import Grid
 from grid.scale import FeederScale, scales_by_bus
 from messaging.faults import Faults, LinkQuality, Pair, Span
@@ -15,91 +17,136 @@ from scenarios.schema.scenario import Scenario
 
 @dataclass(frozen=True)
 class Setup:
+    """A run before it starts. The agents' views and the faults of their links follow from it."""
+
     scenario: Scenario
     grid: Grid  # with the loads at the start
     policy: type[Policy]
     options: Options
-    base_grid: Grid | None = None  # in a tracked run, the grid before any profile; the feeder-wide scalars come from it
+    base_grid: Grid | None = None  # in a tracked run, the grid before any profile
+    horizon: Horizon | None = None  # the periods that the agents are to plan, if they are
+
+    @property
+    def grids(self) -> tuple[Grid, ...]:
+        """One for each period that the agents decide on. A snapshot has one."""
+        return self.horizon.grids if self.horizon else (self.grid,)
 
     @cached_property
     def views(self) -> list[View]:
         """The buses, then the lines, in the grid's order. Lines have none unless the policy has agents for them."""
-        grid, scales, is_tracked = self.grid, scales_by_bus(self.base_grid or self.grid), self.base_grid is not None
-        buses, lines = [f"bus:{bus.id}" for bus in grid.buses], [f"line:{line.id}" for line in grid.lines]
-        neighbours = [
-            tuple(lines[k] if self.policy.line else buses[sum(grid.ends[k]) - own] for k in touching)
-            for own, touching in enumerate(grid.lines_at)
-        ]
-        views: list[View] = [
-            BusView(address, around, *self._setting(address, scale), bus, is_tracked=is_tracked)
-            for address, around, scale, bus in zip(buses, neighbours, scales, grid.buses, strict=True)
-        ]
-        if not self.policy.line:
-            return views
-        views += [
-            LineView(
-                address,
-                (buses[a], buses[b]),
-                *self._setting(address, scales[a]),
-                line,
-                grid.loss_cost,
-                is_tracked=is_tracked,
-            )
-            for address, (a, b), line in zip(lines, grid.ends, grid.lines, strict=True)
-        ]
+        # The scalars hold for the whole run, so those of a tracked run must not depend on the moment it starts at.
+        scales = scales_by_bus(self.base_grid) if self.base_grid else scales_by_bus(*self.grids)
+        views: list[View] = [self._bus_view(bus, scale) for bus, scale in enumerate(scales)]
+        if self.policy.line:
+            views += [self._line_view(line, scales[start]) for line, (start, _) in enumerate(self.grid.ends)]
         return views
 
     @cached_property
     def faults(self) -> Faults:
         links = self.scenario.links
         quality = LinkQuality(**links.model_dump(exclude={"overrides"}))
-        single: dict[Pair, LinkQuality] = {}
+        single_links: dict[Pair, LinkQuality] = {}
         for link in links.overrides:
-            pair, changes = self._link(link.between), link.model_dump(exclude={"between"}, exclude_none=True)
-            single[pair] = replace(single.get(pair, quality), **changes)
+            pair = self._link(link.between)
+            changes = link.model_dump(exclude={"between"}, exclude_none=True)
+            single_links[pair] = replace(single_links.get(pair, quality), **changes)
+
         cuts: dict[Pair, list[Span]] = defaultdict(list)
         crashes: dict[Address, list[Span]] = defaultdict(list)
         for event in self.scenario.events:
+            span = (event.at_s, event.end_s)
             if event.cut:
-                cuts[self._link(event.cut)].append((event.at_s, event.end_s))
-            elif event.crash and event.crash in self._spans:
-                cuts[self._link((event.crash,))].append((event.at_s, event.end_s))
+                cuts[self._link(event.cut)].append(span)
+            elif event.crash in self._links_along_lines:
+                cuts[self._links_along_lines[event.crash]].append(span)
             elif event.crash:
-                crashes[event.crash].append((event.at_s, event.end_s))
-        return Faults(quality, single, dict(cuts), dict(crashes))
+                crashes[event.crash].append(span)
+        return Faults(quality, single_links, dict(cuts), dict(crashes))
 
     @cached_property
     def event_times(self) -> list[float]:
         """Each time at which an event begins or ends, in order."""
-        return sorted({time for event in self.scenario.events for time in (event.at_s, event.end_s)} - {math.inf})
+        times = {time_s for event in self.scenario.events for time_s in (event.at_s, event.end_s)}
+        return sorted(times - {math.inf})
 
     @cached_property
     def unreachable(self) -> list[Address]:
         """The agents that a permanent fault keeps from ever hearing of their slack again."""
-        views = {view.address: view for view in self.views}
-        slacks = (self.views[k].address for k in self.grid.supplies)
+        not_reached = {view.address: view for view in self.views}
+        slacks = [self.views[bus].address for bus in self.grid.supplies]
         reached = [slack for slack in slacks if not self.faults.never_heals(slack, slack)]
-        for address in reached:
-            for neighbour in views.pop(address).neighbours:
-                if neighbour in views and not self.faults.never_heals(address, neighbour):
+        for address in reached:  # the list grows as the walk goes on
+            for neighbour in not_reached.pop(address).neighbours:
+                if neighbour in not_reached and not self.faults.never_heals(address, neighbour):
                     reached.append(neighbour)
-        return list(views)
+        return list(not_reached)
+
+    def _bus_view(self, bus: int, scale: FeederScale) -> BusView:
+        grid = self.grid
+        if self.policy.line:
+            neighbours = [self._line_addresses[line] for line in grid.lines_at[bus]]
+        else:
+            ends = (end for line in grid.lines_at[bus] for end in grid.ends[line])
+            neighbours = [self._bus_addresses[end] for end in ends if end != bus]
+        return BusView(
+            **self._what_all_know(self._bus_addresses[bus], scale),
+            neighbours=tuple(neighbours),
+            bus=grid.buses[bus],
+            bus_by_period=tuple(each.buses[bus] for each in self.horizon.grids) if self.horizon else (),
+        )
+
+    def _line_view(self, line: int, scale: FeederScale) -> LineView:
+        start, end = self.grid.ends[line]
+        return LineView(
+            **self._what_all_know(self._line_addresses[line], scale),
+            neighbours=(self._bus_addresses[start], self._bus_addresses[end]),
+            line=self.grid.lines[line],
+            loss_cost=self.grid.loss_cost,
+        )
+
+    def _what_all_know(self, address: Address, scale: FeederScale) -> dict[str, Any]:
+        """The fields that the view of a bus and that of a line have in common, but for the neighbours."""
+        start = self.scenario.start
+        clocks = self.scenario.clocks
+        fast_hz, slow_hz = self._own_rates.get(address, (clocks.fast_hz, clocks.slow_hz))
+        return {
+            "address": address,
+            "scale": scale,
+            "start_vm": start.vm_pu if start else scale.slack_vm,
+            "start_angle": math.radians(start.va_deg) if start else 0.0,
+            "fast_hz": fast_hz,
+            "slow_hz": slow_hz,
+            "restarts": 0,
+            "is_tracked": self.base_grid is not None,
+            "periods": self.horizon.periods if self.horizon else None,
+        }
 
     @cached_property
-    def _spans(self) -> dict[Address, Pair]:
-        """The buses at the ends of each line that has no agent. Its faults are those of the link between them."""
-        lines = () if self.policy.line else self.grid.lines
-        return {f"line:{line.id}": frozenset((f"bus:{line.from_bus}", f"bus:{line.to_bus}")) for line in lines}
-
-    def _link(self, agents: tuple[Address, ...]) -> Pair:
-        return next((self._spans[agent] for agent in agents if agent in self._spans), frozenset(agents))
+    def _bus_addresses(self) -> list[Address]:
+        return [f"bus:{bus.id}" for bus in self.grid.buses]
 
     @cached_property
-    def _own_clocks(self) -> dict[Address, tuple[float, float]]:
+    def _line_addresses(self) -> list[Address]:
+        return [f"line:{line.id}" for line in self.grid.lines]
+
+    @cached_property
+    def _own_rates(self) -> dict[Address, tuple[float, float]]:
+        """The fast and the slow rate of each agent whose clocks differ from the rest."""
         clocks = self.scenario.clocks
         return {own.agent: (own.fast_hz or clocks.fast_hz, own.slow_hz or clocks.slow_hz) for own in clocks.overrides}
 
-    def _setting(self, address: Address, scale: FeederScale) -> tuple[FeederScale, float, float, float, float, int]:
-        start, clocks = self.scenario.start, self.scenario.clocks
-        vm, angle = (start.vm_pu, math.radians(start.va_deg)) if start else (scale.slack_vm, 0.0)
-        return scale, vm, angle, *self._own_clocks.get(address, (clocks.fast_hz, clocks.slow_hz)), 0
+    @cached_property
+    def _links_along_lines(self) -> dict[Address, Pair]:
+        """The buses at the ends of each line that has no agent. Its faults are those of the link between them."""
+        if self.policy.line:
+            return {}
+        buses = self._bus_addresses
+        pairs = (frozenset((buses[start], buses[end])) for start, end in self.grid.ends)
+        return dict(zip(self._line_addresses, pairs, strict=True))
+
+    def _link(self, agents: tuple[Address, ...]) -> Pair:
+        """The link that a scenario means when it names these two agents."""
+        for agent in agents:
+            if agent in self._links_along_lines:
+                return self._links_along_lines[agent]
+        return frozenset(agents)

@@ -1,13 +1,14 @@
 """The simulated runtime: all agents' clocks tick in simpy's time, and a message is delivered by a call."""
 
 from heapq import heappop, heappush
+from itertools import islice
 from math import inf
 from random import Random
 
 import simpy
 
 from agents.agent import Agent, mailbox_for
-from agents.policy import State
+from agents.policy import BusPlan, LinePlan, State
 from agents.setup import Setup
 from agents.ticker import Ticker
 from messaging.mailbox import Trace, Traffic
@@ -83,17 +84,21 @@ class Simulation:
 
     def apply_events(self, time_s: float) -> None:
         """Do what is due at `time_s`, which is now: change the loads, and crash and restart agents."""
-        setup = self._setup
-        factor = setup.scenario.load_factor(time_s)
-        for bus, view in zip(setup.grid.buses, setup.views, strict=False):  # the buses' views come first
-            self._tickers[view.address].agent.change_load(time_s, bus, factor)
+        factor = self._setup.scenario.load_factor(time_s)
+        for ticker in self._tickers.values():
+            ticker.agent.change_load(time_s, factor)
         self.apply_crashes(time_s)
         for ticker in self._tickers.values():
             ticker.follow_policy()
 
-    def states(self) -> list[State]:
+    def states(self, count: int | None = None) -> list[State]:
+        """Of all agents, or of the first `count` of them."""
         now = self._env.now
-        return [ticker.agent.state(now) for ticker in self._tickers.values()]
+        return [ticker.agent.state(now) for ticker in islice(self._tickers.values(), count)]
+
+    def plans(self) -> list[BusPlan | LinePlan]:
+        now = self._env.now
+        return [ticker.agent.planned(now) for ticker in self._tickers.values()]
 
     def sent_by_agent(self) -> dict[Address, int]:
         return {address: ticker.agent.mailbox.sent for address, ticker in self._tickers.items()}

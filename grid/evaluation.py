@@ -24,6 +24,8 @@ class Limit(NamedTuple):
     value: float
     excess: float  # in tolerances: above 1 it is violated, between -1 and 1 it binds
     node: str | None = None  # on an unbalanced feeder
+    period: int | None = None  # these two are of a plan
+    at_s: float | None = None
 
 
 def welfare_terms(grid: Grid, point: OperatingPoint) -> Iterator[tuple[Device, tuple[float, ...]]]:

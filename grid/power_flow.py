@@ -189,7 +189,11 @@ class PowerFlow:
         """The point that agents in these states believe in."""
         ratios = [state.ratio or line.middle_ratio for line, state in zip(self._grid.lines, lines, strict=True)]
         voltages = np.array([bus.vm_pu for bus in buses], dtype=complex)
-        return OperatingPoint(self._held_controls(buses, ratios), voltages, self._held_flows(lines))
+        return self.held_point(self._held_controls(buses, ratios), voltages, self._held_flows(lines))
+
+    def held_point(self, controls: Controls, voltages: Phasors, flows: Phasors) -> OperatingPoint:
+        """The same, from the phasor of each node and the power into each line at its ends."""
+        return OperatingPoint(controls, voltages, flows)
 
     def drawn(self, grid: Grid, point: OperatingPoint) -> Phasors:
         """The power that the loads, devices and shunts of each bus draw."""

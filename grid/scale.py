@@ -4,6 +4,7 @@ They come from ratings and costs alone, never from a power flow or a solution.
 """
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from grid.device import Device
@@ -27,7 +28,7 @@ class FeederScale:
     mean_size: float  # of a device that has a choice, weighted by size
     total_size: float  # of those devices; of the substation if there are none
     total_shunt: float
-    total_load: float  # at the start
+    total_load: float  # at the start; in a plan, at its peak
     path_impedance: float  # from the slack to the farthest bus
     least_impedance: float  # of any one line
     has_free_taps: bool
@@ -41,13 +42,12 @@ class FeederScale:
         return min(by_impedance, swing / VOLTAGE_BAND_PU)
 
 
-def scales_by_bus(grid: Grid) -> list[FeederScale]:
-    """For each bus, the scale of the feeder that it belongs to."""
+def scales_by_bus(*grids: Grid) -> list[FeederScale]:
+    """For each bus, the scale of the feeder that it belongs to. A plan has a grid for each period, and one scale."""
     scales: dict[int, FeederScale] = {}
-    for slack, hops in grid.feeders.items():
-        members = [slack, *(hop.far for hop in hops)]
-        scales.update(dict.fromkeys(members, _feeder_scale(grid, slack, hops)))
-    return [scales[k] for k in range(len(grid.buses))]
+    for slack, hops in grids[0].feeders.items():
+        scales.update(dict.fromkeys([slack, *(hop.far for hop in hops)], _feeder_scale(grids, slack, hops)))
+    return [scales[k] for k in range(len(grids[0].buses))]
 
 
 def path_impedance(grid: Grid, slack: int) -> float:
@@ -58,18 +58,17 @@ def path_impedance(grid: Grid, slack: int) -> float:
     return max(map(abs, paths.values()))
 
 
-def _feeder_scale(grid: Grid, slack: int, hops: list[Hop]) -> FeederScale:
-    buses = [grid.buses[slack], *(grid.buses[hop.far] for hop in hops)]
-    supply = grid.supplies[slack]
-    devices = [device for bus in buses for device in bus.devices if not device.is_fixed] or [supply]
-    total_size = sum(device.size for device in devices)
-
-    prices = [_price(device) for device in devices]
-    supply_price = _price(supply)
-    mean_price = sum(price * device.size for price, device in zip(prices, devices, strict=True)) / total_size
-    all_prices = (*prices, supply_price, abs(grid.loss_cost))
-    top_price = max(all_prices) or 1.0
-    low_price = min((price for price in all_prices if price), default=top_price)
+def _feeder_scale(grids: Sequence[Grid], slack: int, hops: list[Hop]) -> FeederScale:
+    grid = grids[0]
+    positions = [slack, *(hop.far for hop in hops)]
+    buses = [grid.buses[k] for k in positions]
+    supply_price = max(_price(each.supplies[slack]) for each in grids)
+    choices = list(_devices_with_a_choice(grids, positions)) or [(grid.supplies[slack].size, supply_price)]
+    total_size = sum(size for size, _ in choices)
+    mean_price = sum(price * size for size, price in choices) / total_size
+    prices = [*(price for _, price in choices), supply_price, abs(grid.loss_cost)]
+    top_price = max(prices) or 1.0
+    low_price = min(filter(None, prices), default=top_price)
     return FeederScale(
         buses=len(buses),
         depth=_depth(slack, hops),
@@ -78,14 +77,23 @@ def _feeder_scale(grid: Grid, slack: int, hops: list[Hop]) -> FeederScale:
         mean_price=max(mean_price, supply_price, 0.1 * abs(grid.loss_cost)) or top_price,
         top_price=top_price,
         fine_price=min(top_price, PRICE_SPAN * max(low_price, top_price * 1e-12)),
-        mean_size=sum(device.size**2 for device in devices) / total_size,
+        mean_size=sum(size**2 for size, _ in choices) / total_size,
         total_size=total_size,
         total_shunt=sum(abs(bus.shunt) for bus in buses),
-        total_load=sum(abs(bus.load) for bus in buses),
+        total_load=max(sum(abs(each.buses[k].load) for k in positions) for each in grids),
         path_impedance=path_impedance(grid, slack),
         least_impedance=min((abs(grid.lines[hop.line].z) for hop in hops), default=0.0),
         has_free_taps=any(grid.lines[hop.line].has_tap_changer for hop in hops),
     )
+
+
+def _devices_with_a_choice(grids: Sequence[Grid], buses: list[int]) -> Iterator[tuple[float, float]]:
+    """The size and the price of each device at these buses that has a choice in any period, at its dearest."""
+    for bus in buses:
+        for by_period in zip(*(grid.buses[bus].devices for grid in grids), strict=True):
+            prices = [_price(device) for device in by_period if not device.is_fixed]
+            if prices:
+                yield by_period[0].size, max(prices)
 
 
 def _depth(slack: int, hops: list[Hop]) -> int:
@@ -100,4 +108,4 @@ def _price(device: Device) -> float:
     centre = device.centre()
     slope_p, slope_q, curvature_p, curvature_q = device.marginal(centre.real, centre.imag)
     steepest = max((abs(slope + slope_p) for slope, _ in device.welfare.segments()), default=abs(slope_p))
-    return max(steepest, abs(slope_q), max(curvature_p, curvature_q) * device.size / 4)
+    return max(steepest + device.welfare.wear_cost, abs(slope_q), max(curvature_p, curvature_q) * device.size / 4)

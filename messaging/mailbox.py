@@ -10,6 +10,7 @@ from heapq import heappop
 
 from messaging.faults import Link
 from messaging.message import Address, Envelope, Message, Send
+from messaging.sizes import fixed_size, size_of
 
 Deliver = Callable[[Address, Envelope], None]
 Trace = Callable[[float, Address, Address, Message, bool], None]  # time, sender, recipient, message, whether lost
@@ -29,6 +30,17 @@ class Traffic:
     sent: int = 0
     lost: int = 0
     trace: Trace | None = field(default=None, repr=False)
+    # Messages of a type with a fixed size need only be counted. Those of the other types are measured one by one.
+    measured_types: frozenset[type[Message]] = field(init=False)
+    measured_bytes: int = 0
+
+    def __post_init__(self) -> None:
+        self.measured_types = frozenset(kind for kind in self.by_type if fixed_size(kind) is None)
+
+    @property
+    def sent_bytes(self) -> int:
+        counted = sum(count * (fixed_size(kind) or 0) for kind, count in self.by_type.items())
+        return counted + self.measured_bytes
 
 
 class Mailbox:
@@ -78,6 +90,8 @@ class Mailbox:
                 raise Undeliverable(self._objection(recipient, message)) from None
             self.sent = sent = self.sent + 1
             traffic.sent += 1
+            if type(message) in traffic.measured_types:
+                traffic.measured_bytes += size_of(message)
             if link.certain_delay is not None and not traffic.trace:  # the short way, for a link without faults
                 deliver(recipient, (now + link.certain_delay, self._offset + sent, self.address, message))
                 continue

@@ -1,4 +1,8 @@
-"""A run from start to finish. What this module exports is the Python API, which users import as `async_opf`."""
+"""A run from start to finish. What this module exports is the Python API, which users import as `async_opf`.
+
+`running` holds the way that every run takes. It starts from a setup (`setups`). The agents of a snapshot or a plan are
+then observed and judged (`optimising`), and those of a tracked run are scored (`tracking/`).
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -8,22 +12,21 @@ if TYPE_CHECKING:
     from scenarios.schema.scenario import Scenario
     from study.finished import Run, open_run
     from study.inputs import load
-    from study.running import run, solve
+    from study.running import run, solve, track
     from study.store.result import Result
-    from study.tracking.running import track
 
 __all__ = ["InputError", "Result", "Run", "Scenario", "load", "open_run", "run", "solve", "track"]
 
 _HOMES = {
     "InputError": "scenarios.errors",
-    "Scenario": "scenarios.schema.scenario",
-    "open_run": "study.finished",
-    "load": "study.inputs",
     "Result": "study.store.result",
     "Run": "study.finished",
+    "Scenario": "scenarios.schema.scenario",
+    "load": "study.inputs",
+    "open_run": "study.finished",
     "run": "study.running",
     "solve": "study.running",
-    "track": "study.tracking.running",
+    "track": "study.running",
 }
 
 

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Run(Record):
+    """A scenario and what came of it, with tables and figures."""
+
     def table(self, name: str) -> "pd.DataFrame":
         """`buses`, `lines` and `devices` by id, `violations`, `convergence` and more; see docs/commands.md."""
         from study.report.frames import frame
@@ -46,13 +48,15 @@ class Run(Record):
         result = self.result
         if not is_pandapower_net(net):
             raise InputError(f"apply_to needs a pandapower net, not a {type(net).__name__}")
-        if result.tracking:
-            raise InputError("a tracked run has set-points for each moment, and so none to apply")
+        if result.has_timeline:
+            kind = "a plan" if result.plan else "a tracked run"
+            raise InputError(f"{kind} has set-points for each moment, and so none to apply")
         if not result.buses:
             raise InputError(f"this run has no set-points to apply: {result.reason}")
+        end_s = math.inf if result.policy is None else result.time_s  # `solve` takes the loads after the last event
         state = State(
             self.scenario,
-            self.scenario.load_factor(math.inf if result.policy is None else result.time_s),
+            self.scenario.load_factor(end_s),
             {name: complex(power.p_mw, power.q_mvar) for name, power in result.devices.items()},
             {name: line.ratio for name, line in result.lines.items()},
             {name: bus.vm_pu for name, bus in result.buses.items()},

@@ -53,10 +53,11 @@ def _options(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    pass
+    """The flags that come before any command."""
 
 
 def main() -> None:
+    """The program's entry."""
     from study.gc_settings import collect_rarely
 
     collect_rarely()
@@ -64,6 +65,7 @@ def main() -> None:
 
 
 def execute(arguments: list[str]) -> None:
+    """Run a command line. Bad input and Ctrl-C end in a message and an exit code, and not in a traceback."""
     from scenarios.errors import InputError
 
     try:
@@ -81,9 +83,11 @@ def _with_command(arguments: list[str]) -> list[str]:
     from scenarios.errors import InputError, suggestion
 
     commands = [command.__name__ for command in COMMANDS]
-    if not arguments or (first := arguments[0]) in (*commands, "-h", "--help", "--version"):
+    if not arguments or arguments[0] in (*commands, "-h", "--help", "--version"):
         return arguments
-    if difflib.get_close_matches(first.lower(), commands, cutoff=0.75) and not Path(first).exists() and first.isalpha():
+    first = arguments[0]
+    is_like_a_command = first.isalpha() and difflib.get_close_matches(first.lower(), commands, cutoff=0.75)
+    if is_like_a_command and not Path(first).exists():
         raise InputError(f"there is no command or file {first}; {suggestion(first.lower(), commands)}")
     return ["run", *arguments]
 

@@ -1,11 +1,15 @@
 """`check`: read the input, and run nothing."""
 
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from async_opf.cli.options import PolicyName, Sets, Source, as_overrides
+
+if TYPE_CHECKING:
+    from scenarios.schema.scenario import Scenario
 
 
 def check(
@@ -18,10 +22,25 @@ def check(
 ) -> None:
     """Read and check the input, and print what was understood."""
     import study
-    from async_opf.cli.overview import overview, write_out
+    from async_opf.cli.overview import overview
     from async_opf.terminal import say
-    from scenarios.schema.devices import welfare_notes
 
     loaded = study.load(scenario, as_overrides(sets, policy))
-    notes = (f"Note: {note}" for note in welfare_notes(loaded.devices))
-    say("\n".join([*overview(loaded), *notes, *write_out(loaded, write, out)]))
+    say("\n".join([*overview(loaded), *_write_out(loaded, write, out)]))
+
+
+def _write_out(scenario: "Scenario", file: Path | None, folder: Path | None) -> Iterator[str]:
+    """Yields a line for each file that it has written."""
+    from scenarios.errors import InputError
+    from study.store.files import write_file
+    from study.store.folder import require_no_own_scenario, scenario_text
+
+    if file and file.exists():
+        raise InputError(f"{file} exists already; choose a new name")
+    if folder:
+        require_no_own_scenario(folder)
+        write_file(folder / "scenario.yaml", scenario_text(scenario))
+        yield f"Written to {folder / 'scenario.yaml'}"
+    if file:
+        write_file(file, scenario_text(scenario, header=""))
+        yield f"Written to {file}"

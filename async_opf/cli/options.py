@@ -23,6 +23,7 @@ NoReport = Annotated[bool, typer.Option("--no-report", help="Do not draw report.
 
 
 def as_overrides(sets: list[str] | None, policy: str | None = None, seed: int | None = None) -> dict[str, Any]:
+    """The flags as changes to the scenario. A --set has the last word."""
     from scenarios.loading.overrides import Flag, parse_assignment
 
     flags = {"policy": policy, "seed": seed}

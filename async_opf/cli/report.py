@@ -28,29 +28,42 @@ def report(
 ) -> None:
     """Draw one run, or several side by side; or write one figure for a journal."""
     from async_opf.terminal import say
+
+    written = _write_page(folders, out) if figure is None else _write_figure(figure, folders, out)
+    say(f"Written to {written}")
+
+
+def _write_page(folders: list[Path], out: Path | None) -> Path:
     from study import open_run
     from study.report.contents import report_page
-    from study.report.plotting.export import FORMATS, export, format_of
+    from study.report.plotting.export import FORMATS
     from study.store.files import new_folder, write_file
 
-    if figure is not None:
-        chart = _chart(figure, folders)
-        if out is None:
-            raise InputError(f"--figure needs a file to write, as in --out {chart.name}.pdf")
-        if out.name.lower() in OWN_TABLES and any(
-            out.with_name(name).exists() for name in ("result.json", "sweep.jsonl")
-        ):
-            raise InputError(f"{out} is one of the run's own files; choose another name")
-        write_file(out, export(chart, format_of(out)))
-    elif out and out.suffix.lower()[1:] in FORMATS and not out.is_dir():
+    if out and out.suffix.lower()[1:] in FORMATS and not out.is_dir():
         raise InputError(f"--out {out}: a page goes into a folder; for one figure in this file, add --figure NAME")
-    else:
-        page = report_page(list(map(open_run, folders)), _names(folders))
-        write_file(out := (out or (folders[0] if len(folders) == 1 else new_folder("report"))) / "report.html", page)
-    say(f"Written to {out}")
+    page = report_page(list(map(open_run, folders)), _names(folders))
+    if not out:
+        out = folders[0] if len(folders) == 1 else new_folder("report")
+    write_file(out / "report.html", page)
+    return out / "report.html"
+
+
+def _write_figure(name: str, folders: list[Path], out: Path | None) -> Path:
+    from study.report.plotting.export import export, format_of
+    from study.store.files import write_file
+
+    chart = _chart(name, folders)
+    if out is None:
+        raise InputError(f"--figure needs a file to write, as in --out {chart.name}.pdf")
+    is_in_a_run = any((out.parent / mark).exists() for mark in ("result.json", "sweep.jsonl"))
+    if is_in_a_run and out.name.lower() in OWN_TABLES:
+        raise InputError(f"{out} is one of the run's own files; choose another name")
+    write_file(out, export(chart, format_of(out)))
+    return out
 
 
 def _chart(name: str, folders: list[Path]) -> "Chart":
+    """A sweep and `paper` store their figures. Those of runs are made from the runs."""
     from study import open_run
     from study.report.figures import figure_named
     from study.report.plotting.chart import chart_named
@@ -63,5 +76,6 @@ def _chart(name: str, folders: list[Path]) -> "Chart":
 
 
 def _names(folders: list[Path]) -> list[str]:
+    """The folders' own names, or their paths if two have the same."""
     names = [folder.resolve().name for folder in folders]
     return names if len(set(names)) == len(names) else list(map(str, folders))

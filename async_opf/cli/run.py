@@ -18,7 +18,9 @@ def run(
     """Simulate the agents, and validate where they end."""
     import study
 
+    # `study.run` is imported at its first use. That is after the loading has begun, and so while a reader's child
+    # process is already at work.
     def simulate(*args: Any, **options: Any) -> "study.Run":
-        return study.run(*args, trace=trace, **options)  # imported late, so that a reader's child process has a start
+        return study.run(*args, trace=trace, **options)
 
     run_to_exit(simulate, scenario, as_overrides(sets, policy, seed), out, no_report)

@@ -1,6 +1,6 @@
 """What the terminal says of a finished run."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from async_opf.terminal import print_table, say
@@ -20,7 +20,7 @@ from study.report.table_rows import (
     voltage_range,
     worst_unbalance,
 )
-from study.store.result import Record, Result, Row
+from study.store.result import Record, Result, Row, Tracking
 
 CONVERGENCE_ROWS = 8
 MOST_ROWS = 15
@@ -29,32 +29,40 @@ MOST_ROWS = 15
 def print_run(run: Record, folder: Path) -> None:
     result = run.result
     how = f"policy {result.policy}, seed {result.seed}" if result.policy else f"solver {result.solver}"
-    say(
-        f"{result.name}: {len(run.scenario.network.buses):,} buses, {len(run.scenario.devices):,} devices, {how}\n",
-        "bold",
-    )
+    size = f"{len(run.scenario.network.buses):,} buses, {len(run.scenario.devices):,} devices"
+    say(f"{result.name}: {size}, {how}\n", "bold")
     if run.convergence:
         _print_convergence(run.convergence)
     say(verdict_line(result, str.upper), "bold green" if result.is_sound else "bold red")
-    for line in _summary(result):
-        say(f"  {line}")
-    say()
-    if not result.tracking:
-        _print_point(run)
-    elif breaches := breach_rows(result.tracking):
-        print_table(BREACH_COLUMNS, breaches)
+    if result.tracking:
+        _print_lines(_tracking_summary(result, result.tracking))
+        if breaches := breach_rows(result.tracking):
+            print_table(BREACH_COLUMNS, breaches)
+    else:
+        _print_lines([*_effort(result), *_point_summary(result)])
+        _print_findings(result)
+        _print_settings(run)
     _print_notes(result, folder)
 
 
-def _print_point(run: Record) -> None:
-    result = run.result
+def _print_lines(lines: Iterable[str]) -> None:
+    for line in lines:
+        say(f"  {line}")
+    say()
+
+
+def _print_findings(result: Result) -> None:
     for title, limits in (("violated limit", result.violations), ("binding limit", result.binding)):
         if limits:
             print_table((title, *LIMIT_COLUMNS), map(limit_row, limits), MOST_ROWS)
     if result.recoveries:
         print_table(RECOVERY_COLUMNS, map(recovery_row, result.recoveries), MOST_ROWS)
-    if result.devices:
-        rows = ((name, f"{power.p_mw:.6f}", f"{power.q_mvar:.6f}") for name, power in result.devices.items())
+
+
+def _print_settings(run: Record) -> None:
+    devices = run.result.devices
+    if devices:
+        rows = ((name, f"{power.p_mw:.6f}", f"{power.q_mvar:.6f}") for name, power in devices.items())
         print_table(("device", "P MW", "Q Mvar"), rows, MOST_ROWS)
     if taps := tap_rows(run):
         print_table(TAP_COLUMNS, taps, MOST_ROWS)
@@ -69,45 +77,55 @@ def _print_notes(result: Result, folder: Path) -> None:
 
 
 def _print_convergence(rows: list[Row]) -> None:
-    marks = (rows[-1].messages * k / (CONVERGENCE_ROWS - 1) for k in range(CONVERGENCE_ROWS - 1))
-    shown = dict.fromkeys([*(next(row for row in rows if row.messages >= mark) for mark in marks), rows[-1]])
-    width = 6 if any(row.setpoint_error is not None for row in rows) else 4
-    headings = ("messages", "time s", "welfare", "residual", "set-point error", "voltage error pu")
-    cells = (
-        (
-            f"{r.messages:,}",
-            f"{r.time_s:.1f}",
-            f"{r.welfare:.6g}",
-            *map(_small, (r.residual, r.setpoint_error, r.voltage_error)),
-        )
-        for r in shown
-    )
-    print_table(headings[:width], (row[:width] for row in cells))
+    """A few rows, evenly spaced in messages. The errors are shown only if there is a reference."""
+    spaces = CONVERGENCE_ROWS - 1
+    marks = [rows[-1].messages * k / spaces for k in range(spaces)]
+    at_marks = [next(row for row in rows if row.messages >= mark) for mark in marks]
+    has_errors = any(row.setpoint_error is not None for row in rows)
+    headings = ["messages", "time s", "welfare", "residual"]
+    if has_errors:
+        headings += ["set-point error", "voltage error pu"]
+    table = []
+    for row in dict.fromkeys([*at_marks, rows[-1]]):
+        cells = [f"{row.messages:,}", f"{row.time_s:.1f}", f"{row.welfare:.6g}", _small(row.residual)]
+        if has_errors:
+            cells += [_small(row.setpoint_error), _small(row.voltage_error)]
+        table.append(cells)
+    print_table(headings, table)
 
 
-def _summary(result: Result) -> Iterator[str]:
-    if tracking := result.tracking:
-        yield score_text(tracking)
-        yield f"{tracking.losses_mwh:.4g} MWh lost and {tracking.curtailed_mwh:.4g} MWh curtailed"
-        sent, lost = result.messages.sent, result.messages.lost
-        yield f"{tracking.steps:,} steps in {tracking.seconds:,.10g} s, {sent:,} messages ({lost:,} lost)"
-        return
+def _tracking_summary(result: Result, tracking: Tracking) -> Iterator[str]:
+    yield score_text(tracking)
+    yield f"{tracking.losses_mwh:.4g} MWh lost and {tracking.curtailed_mwh:.4g} MWh curtailed"
+    yield f"{tracking.steps:,} steps in {tracking.seconds:,.10g} s, {_messages(result)}"
+
+
+def _effort(result: Result) -> Iterator[str]:
+    """What it took to find the answer, and how that stands against the reference."""
     if result.policy:
         rounds = f", {result.rounds} rounds" if result.rounds else ""
-        yield f"{result.messages.sent:,} messages ({result.messages.lost:,} lost) in {result.time_s:,.1f} s{rounds}"
+        yield f"{_messages(result)} in {result.time_s:,.1f} s{rounds}"
     else:
         gap = "" if result.relaxation_gap is None else f", relaxation gap {result.relaxation_gap:.1e}"
         yield f"{result.iterations} iterations{gap}"
-    if (reference := result.reference) and reference.setpoint_error is not None:
+    reference = result.reference
+    if reference and reference.setpoint_error is not None:
         yield (
             f"{agreement(result.status, reference)} ({reference.iterations} iterations): "
             f"set-point error {_small(reference.setpoint_error)}, voltage error {_small(reference.voltage_error)} pu"
         )
+
+
+def _point_summary(result: Result) -> Iterator[str]:
     if result.buses:
         totals = f"welfare {result.welfare:.6g}, losses {result.losses_mw:.6g} MW"
         yield f"in the AC power flow: {totals}, voltages {voltage_range(result)}"
     if unbalance := worst_unbalance(result):
         yield f"voltage unbalance {unbalance}"
+
+
+def _messages(result: Result) -> str:
+    return f"{result.messages.sent:,} messages ({result.messages.lost:,} lost)"
 
 
 def _small(value: float | None) -> str:

@@ -23,7 +23,8 @@ from scenarios.schema.scenario import Scenario
 from study.finished import Run
 from study.observe.observer import Observer
 from study.observe.simulated import RuntimeReport
-from study.running import Folder, make_setup, recording, run_agents
+from study.optimising import run_agents
+from study.running import SNAPSHOT, Folder, Output, RunKind
 from study.store.journal import Journal, Progress
 
 MOST_PROCESSES = 256
@@ -33,6 +34,7 @@ LONGEST_RUN_NAME = 100
 def run_live(
     scenario: Scenario,
     *,
+    kind: RunKind = SNAPSHOT,
     processes: int = 2,
     server: str | None = None,
     run: str | None = None,
@@ -45,13 +47,12 @@ def run_live(
 ) -> Run:
     """As `study.run`, with `processes` local workers. The `remote` agents are left to workers started by hand."""
     with _blaming_the_server():
-        setup = make_setup(scenario)
+        setup = kind.set_up(scenario, None)
         _check(run, wait_s)
         access = None if server is None else Access.parse(server, os.environ)
         hosting = _share_out(setup, processes, remote, access, run, wait_s)
-    with recording(scenario, out, trace, report, progress) as (journal, keep):
-        finished = run_agents(setup, partial(_conduct, hosting), journal)
-        return keep(finished, setup.grid)
+    runtime = partial(_conduct, hosting)
+    return Output(out, trace, report, progress).record(scenario, setup.grid, partial(run_agents, setup, runtime))
 
 
 def run_worker(

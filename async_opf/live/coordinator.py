@@ -22,8 +22,8 @@ from async_opf.live.switchboard import Switchboard
 from messaging.nats_access import Access
 from messaging.nats_transport import Transport
 from scenarios.errors import InputError
-from study.observe.observer import Ending, Observer
-from study.observe.simulated import INTERRUPTED, RuntimeReport
+from study.observe.observer import INTERRUPTED, Ending, Observer
+from study.observe.simulated import RuntimeReport
 from study.store.journal import NOTE, WARNING, Journal
 from study.store.result import Messages
 

@@ -36,6 +36,10 @@ class Snapshot:
         return sum(sum(counts.by_type.values()) for counts in self.counts)
 
     @property
+    def sent_bytes(self) -> int:
+        return sum(counts.sent_bytes for counts in self.counts)
+
+    @property
     def published(self) -> int:
         return sum(counts.published for counts in self.counts)
 
@@ -128,7 +132,9 @@ class Poller:
         stages = self._observer.stages
         whole = stages[-1]
         stages[-1] = self._calm
-        ending = self._observer.look(snapshot.time_s, snapshot.sent, snapshot.states, is_idle)
+        ending = self._observer.look(
+            snapshot.time_s, snapshot.sent, snapshot.states, is_idle, sent_bytes=snapshot.sent_bytes
+        )
         stages[-1] = whole
         whole.settled = whole.settled or self._calm.settled
         self._journal.sampled(snapshot.sent, snapshot.time_s, self._observer.samples[-1].residual)

@@ -21,7 +21,7 @@ from messaging.faults import Faults, LinkQuality, Pair, Span
 from messaging.message import Address
 from scenarios.text import read_text
 
-PROTOCOL = 3  # raised whenever these messages change
+PROTOCOL = 4  # raised whenever these messages change
 
 
 class Control(BaseModel):
@@ -88,6 +88,7 @@ class Counts(Control):
 
     by_type: dict[str, int] = {}
     by_agent: dict[Address, int] = {}
+    sent_bytes: int = 0
     lost: int = 0  # to the scenario's faults
     published: int = 0
     received: int = 0

@@ -170,6 +170,7 @@ class Roster:
         return Messages(
             sent=by_type.total(),
             lost=sum(counts.lost for counts in self.counts),
+            bytes=sum(counts.sent_bytes for counts in self.counts),
             by_type=by_type,
             by_agent=by_agent,
             rejected=rejected + sum(counts.rejected for counts in self.counts),

@@ -181,6 +181,7 @@ class Worker:
         counts = Counts(
             by_type={kind.__name__: count for kind, count in self._traffic.by_type.items()},
             by_agent={agent.view.address: agent.mailbox.sent for agent in host.agents},
+            sent_bytes=self._traffic.sent_bytes,
             lost=self._traffic.lost,
             published=self._published,
             received=self._received,

@@ -15,7 +15,7 @@ from scenarios.per_unit import build_grid
 from study.inputs import load
 from study.observe.oscillation import oscillates
 from study.report.plotting.chart import Chart, Panel, Series
-from study.running import make_setup
+from study.setups import make_setup
 from study.store.journal import Progress
 
 PAPERS_PENALTY = {"omega": 1, "base_mva": 5}  # with the next two: Table V

@@ -6,7 +6,7 @@ from async_opf.paper.findings import Claim, Findings
 from grid.distance import SETPOINT_TOLERANCE, VOLTAGE_TOLERANCE
 from study.finished import Run
 from study.inputs import load
-from study.observe.simulated import INTERRUPTED
+from study.observe.observer import INTERRUPTED
 from study.report.plotting.chart import Chart, Panel, Series
 from study.running import run
 from study.store.journal import Progress

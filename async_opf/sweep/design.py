@@ -7,7 +7,7 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from async_opf.sweep.axes import Axis
-from async_opf.sweep.kinds import RunKind, kind_of
+from async_opf.sweep.kinds import SweepKind, kind_of
 from async_opf.sweep.task import Parcel, as_document, pack
 from scenarios.errors import InputError
 from scenarios.schema.scenario import Scenario
@@ -55,7 +55,7 @@ class Design:
     name: str
     keys: tuple[str, ...]  # what is varied, but for the seed
     trials: list[Trial]
-    kind: RunKind
+    kind: SweepKind
 
     def labels_of(self, trial: Trial) -> dict[str, str]:
         """By key, with the seed last."""
@@ -116,7 +116,7 @@ class _Loader:
         """`chosen` holds a label for each varied key."""
         try:
             scenario = self._load(chosen)
-            kind_of(scenario).check(scenario)
+            kind_of(scenario).runs.set_up(scenario, None)
         except InputError as error:
             raise InputError(*(self._blame(problem, chosen) for problem in error.problems)) from None
         return scenario

@@ -1,21 +1,18 @@
-"""The kinds of run that a sweep can make: what to call, which columns to write, and which figures to draw.
+"""How a sweep tells of each kind of run: which columns it writes, which figures it draws, and in which words.
 
-The rest of the sweep is handed a `RunKind`, and never asks which it is. A new kind is a value here, and a line in
+The rest of the sweep is handed a `SweepKind`, and never asks which it is. A new kind is a value here, and a line in
 `kind_of`.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from operator import attrgetter
 from typing import Any, NamedTuple
 
 from async_opf.sweep.results import Measure, RunSummary, share_text, spread
 from scenarios.schema.scenario import Scenario
-from study.finished import Run
-from study.running import make_setup, run
-from study.store.result import Status, Tracking
-from study.tracking.running import track
+from study import running
+from study.store.result import Tracking
 
 RELEASE_0_2 = "5d48ced526e2"  # its `code_version`
 
@@ -45,13 +42,10 @@ class Plot(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class RunKind:
+class SweepKind:
     """All that differs between sweeps of one kind of run and of another."""
 
-    # What to call
-    check: Callable[[Scenario], object]  # raises the InputError that the run would, before anything runs
-    run: Callable[[Scenario], Run]
-    success: Status
+    runs: running.RunKind
     comparable_releases: tuple[str, ...]  # the code of earlier releases whose stored rows mean what ours do
 
     # Which columns
@@ -73,17 +67,15 @@ class RunKind:
 
     def successes(self, runs: Iterable[RunSummary]) -> list[RunSummary]:
         """Only these count in a median: any other stopped at a limit or gave up, which says nothing of the cost."""
-        return [each for each in runs if each.status == self.success]
+        return [each for each in runs if each.status == self.runs.success]
 
     def csv_row(self, summary: RunSummary) -> dict[str, Any]:
         scores = {name: measure(summary) for name, measure in self.scores.items()}
         return summary.model_dump(exclude={"tracking"}) | scores
 
 
-STEADY = RunKind(
-    check=make_setup,
-    run=run,
-    success="converged",
+STEADY = SweepKind(
+    runs=running.SNAPSHOT,
     comparable_releases=(RELEASE_0_2,),
     scores={},
     count_heading="converged",
@@ -131,10 +123,8 @@ _TRACKING_SCORES = {
     "curtailed_mwh": _score(lambda tracking: tracking.curtailed_mwh),
 }
 
-TRACKED = RunKind(
-    check=partial(make_setup, is_tracked=True),
-    run=track,
-    success="tracked",
+TRACKED = SweepKind(
+    runs=running.TRACKED,
     comparable_releases=(),  # the regret of release 0.2 depended on timeline.step_s
     scores=_TRACKING_SCORES,
     count_heading="runs",
@@ -163,5 +153,5 @@ TRACKED = RunKind(
 )
 
 
-def kind_of(scenario: Scenario) -> RunKind:
+def kind_of(scenario: Scenario) -> SweepKind:
     return TRACKED if scenario.has_timeline else STEADY

@@ -7,7 +7,7 @@ import numpy as np
 
 from async_opf.sweep import summary
 from async_opf.sweep.design import Design, describe_values
-from async_opf.sweep.kinds import MESSAGES, Plot, RunKind
+from async_opf.sweep.kinds import MESSAGES, Plot, SweepKind
 from async_opf.sweep.ledger import Rows
 from async_opf.sweep.results import RunSummary, Spread, spread
 from study.report.page import Section, page
@@ -88,7 +88,7 @@ def _values(design: Design, key: str) -> list[str]:
     return list(dict.fromkeys(design.labels_of(trial)[key] for trial in design.trials))
 
 
-def panels(kind: RunKind, key: str, labels: list[str], curves: Curves) -> list[Panel]:
+def panels(kind: SweepKind, key: str, labels: list[str], curves: Curves) -> list[Panel]:
     """The panels of one figure. On the x axis, numbers stand at their values, and words in their order."""
     numbers = sorted({float(label) for label in labels if _is_number(label)})
     is_numeric = len(numbers) == len(labels) > 1

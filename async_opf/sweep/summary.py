@@ -24,7 +24,7 @@ def is_sound(design: Design, rows: Rows) -> bool:
 def verdict(design: Design, rows: Rows) -> str:
     """One line, with the count of each status."""
     statuses = Counter(summary.status for _, summary in rows)
-    good = statuses.pop(design.kind.success, 0)
+    good = statuses.pop(design.kind.runs.success, 0)
     parts = []
     if rows:
         parts.append(f"{good:,} of {len(rows):,} runs {design.kind.succeeded} ({share_text(good, len(rows))})")
@@ -60,7 +60,7 @@ def troubled(design: Design, rows: Rows) -> list[tuple[str, str, str]]:
     listed = [
         (design.describe(trial), _in_words(summary.status), summary.reason)
         for trial, summary in rows
-        if summary.status != design.kind.success or summary.has_collapsed
+        if summary.status != design.kind.runs.success or summary.has_collapsed
     ]
     return sorted(listed, key=lambda row: row[1] != "failed")
 

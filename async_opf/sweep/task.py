@@ -15,6 +15,7 @@ from async_opf.sweep.policy_files import gather, unpacked
 from async_opf.sweep.results import RunSummary
 from scenarios.errors import InputError
 from scenarios.schema.scenario import Scenario
+from study.running import Output
 
 # The code between a resolved scenario and its result.
 _DECISIVE_CODE = (
@@ -69,7 +70,8 @@ def perform(content: bytes, seed: int) -> str:
             document["policy"]["name"] = f"{policy_file}:{document['policy']['name']}"
         try:
             scenario = Scenario.model_validate(document | {"seed": seed})
-            summary = RunSummary.of(kind_of(scenario).run(scenario).result)
+            finished = kind_of(scenario).runs.perform(scenario, None, Output())
+            summary = RunSummary.of(finished.result)
         except BaseException as error:  # a policy's sys.exit() would take the worker with it
             reason = str(error) if isinstance(error, InputError) else describe(error)
             reason = reason.replace(str(folder), home)  # the user's own file, and not our copy of it

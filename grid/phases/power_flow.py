@@ -110,11 +110,14 @@ class PhaseFlow(PowerFlow):
             else:
                 phasors.extend(at_bus.vm_pu * phasor for phasor in bus.no_load)
         voltages = np.array(phasors, dtype=complex)
+        return self.held_point(self._held_controls(buses, ratios), voltages, self._held_flows(lines))
+
+    def held_point(self, controls: Controls, voltages: Phasors, flows: Phasors) -> PhasePoint:
         unknown = np.zeros(0, dtype=complex)
         return PhasePoint(
-            controls=self._held_controls(buses, ratios),
+            controls=controls,
             voltages=voltages,
-            flows=self._held_flows(lines),
+            flows=flows,
             limited_vm=np.abs(self._limited @ voltages),
             end_currents=unknown.real,
             free=unknown,

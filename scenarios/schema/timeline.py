@@ -165,6 +165,7 @@ class Timeline(Spec):
     step_s: PositiveDuration | None = None
     reference_step_s: PositiveDuration | None = None
     warm_up_s: Duration = 300.0
+    record_s: PositiveDuration | None = None  # between the rows of a tracked run's tables over time
 
     def span(self, profiles: ProfilesSpec | None) -> "Span":
         """With the defaults filled in: all of the profiles, at their own interval."""
@@ -173,7 +174,14 @@ class Timeline(Spec):
         for_s = max(last_s - start, 0.0) if self.for_s is None else self.for_s
         step_s = self.step_s or (profiles.interval_s if profiles else 1.0)
         every = self.reference_step_s or step_s * max(round(for_s / step_s / REFERENCE_SOLVES), 1)
-        return Span(start=start, for_s=for_s, step_s=step_s, reference_step_s=every, warm_up_s=self.warm_up_s)
+        return Span(
+            start=start,
+            for_s=for_s,
+            step_s=step_s,
+            reference_step_s=every,
+            warm_up_s=self.warm_up_s,
+            record_s=self.record_s,
+        )
 
 
 def scenario_clock(document: Mapping[str, Any]) -> ScenarioClock:

@@ -8,45 +8,26 @@ from typing import Any
 
 import numpy as np
 
-from grid.evaluation import Limit, loadings, reached_limits, welfare
+from grid.evaluation import loadings
 from grid.network import Grid, amperes_per_unit
 from grid.phases.power_flow import PhasePoint
 from grid.power_flow import OperatingPoint, Reals, line_ends
 from scenarios.schema.network import BranchSpec, NetworkSpec, Part
 from scenarios.schema.scenario import Scenario
 from study.judge.phase_tables import end_powers, phase_tables
-from study.judge.verdict import Verdict
-from study.store.result import FORMAT, LimitResult
 
 
-def result_fields(scenario: Scenario, grid: Grid, verdict: Verdict, prices: Sequence[complex | None]) -> dict[str, Any]:
-    """The fields of a `Result` that follow from the verdict, whoever found the point."""
-    fields: dict[str, Any] = {"format": FORMAT, "name": scenario.name, "seed": scenario.seed}
-    fields |= {"status": verdict.status, "reason": verdict.reason, "reference": verdict.comparison}
-    fields["violations"] = [limit_result(limit) for limit in verdict.violations]
-    point = verdict.point
-    if point is None:
-        fields |= {"welfare": None, "losses_mw": None, "binding": []}
-        return fields | {table: {} for table in ("buses", "lines", "devices", "slacks")}
-    if verdict.status == "infeasible":  # then the multipliers only run away
-        prices = [None] * len(prices)
+def element_tables(
+    scenario: Scenario, grid: Grid, point: OperatingPoint, prices: Sequence[complex | None]
+) -> dict[str, Any]:
+    """The fields of a `Result` that have an entry for each element."""
     setpoints = dict(zip((device.id for device in grid.devices), point.controls.setpoints.tolist(), strict=True))
     supplies = zip(grid.supplies, point.supplied(grid).tolist(), point.controls.slack_vm.tolist(), strict=True)
-    violated = set(verdict.violations)
-    return fields | {
-        "welfare": welfare(grid, point),
-        "losses_mw": point.losses,
+    return {
         **_network(scenario, grid, point, prices),
         "devices": {device.id: _named(_power(setpoints[device.id]), device.name) for device in scenario.devices},
         "slacks": {grid.buses[k].id: _power(power) | {"vm_pu": vm} for k, power, vm in supplies},
-        "binding": [limit_result(limit) for limit in reached_limits(grid, point) if limit not in violated],
     }
-
-
-def limit_result(limit: Limit) -> LimitResult:
-    bound = float(f"{limit.bound:.12g}")  # as the user wrote it, without the rounding of per unit
-    node = {"node": limit.node} if limit.node else {}
-    return LimitResult(element=limit.element, limit=limit.limit, bound=bound, value=limit.value, **node)
 
 
 def amperes_at_ends(grid: Grid) -> Reals:

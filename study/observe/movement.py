@@ -7,7 +7,8 @@ import numpy as np
 
 from grid.distance import ErrorMeasure
 from grid.network import Grid
-from grid.power_flow import OperatingPoint, Phasors
+from grid.power_flow import Phasors
+from grid.trajectory import Trajectory
 
 CLEAR_DECAY = 0.6  # from one half of a window to the next; a weaker one may be the chance of the clocks
 SLOWEST_DECAY = 0.99  # what is assumed then
@@ -16,29 +17,37 @@ PRICE_WEIGHT = 0.1  # no accuracy is promised for prices; they only have to give
 
 @dataclass(frozen=True)
 class Sample:
-    messages: int
+    """What the agents held at one time."""
+
+    messages: int  # sent until then
     time_s: float
-    residual: float
-    load_factor: float
-    point: OperatingPoint  # as the agents see it, with magnitudes for voltages
-    prices: Phasors  # over the price level; 0 where a policy has none
+    residual: float  # the largest of any agent
+    load_factor: float  # what the events had multiplied the loads by
+    points: Trajectory  # as the agents see them, with magnitudes for voltages
+    prices: Phasors  # by period and bus, over the feeder's price level; 0 where a policy has none
+    sent_bytes: int = 0
 
 
 class Movement:
-    """Distances are on the scale of the set-point error."""
+    """Measures how samples differ. Distances are on the scale of the set-point error."""
 
     def __init__(self, grid: Grid) -> None:
         self.distance = ErrorMeasure(grid).distance
 
     def spread(self, samples: list[Sample]) -> float:
-        return max(self.distance(sample.point, samples[-1].point) for sample in samples)
+        """The farthest that any of them is from the last."""
+        last = samples[-1].points
+        return max(self.distance(sample.points, last) for sample in samples)
 
     def still_to_come(self, window: list[Sample]) -> float:
         """A cautious bound on the way left, from how the movement decays. Small residuals alone prove little."""
         middle = bisect_right(window, middle_s(window), key=lambda sample: sample.time_s) - 1
-        halves = window[: middle + 1], window[middle:]
+        earlier = window[: middle + 1]
+        later = window[middle:]
         # Each on its own, or set-points that calm down would hide the steady creep of a price.
-        return max(_extrapolated(*map(spread, halves)) for spread in (self.spread, _spread_of_prices))
+        of_points = _extrapolated(self.spread(earlier), self.spread(later))
+        of_prices = _extrapolated(_spread_of_prices(earlier), _spread_of_prices(later))
+        return max(of_points, of_prices)
 
 
 def middle_s(window: list[Sample]) -> float:
@@ -46,6 +55,7 @@ def middle_s(window: list[Sample]) -> float:
 
 
 def _extrapolated(earlier: float, later: float) -> float:
+    """Twice the sum of the geometric series that two successive spreads begin."""
     decay = later / earlier if later < CLEAR_DECAY * earlier else SLOWEST_DECAY
     return max(earlier, 2 * later / (1 - decay))
 
@@ -53,4 +63,6 @@ def _extrapolated(earlier: float, later: float) -> float:
 def _spread_of_prices(samples: list[Sample]) -> float:
     """The change of the multipliers (step 11 of Algorithm 2). Between limits that nearly coincide, only they move."""
     prices = np.array([sample.prices for sample in samples])
-    return PRICE_WEIGHT * float(np.abs(prices - prices[-1]).max() / np.abs(prices[-1]).max(initial=1.0))
+    change = np.abs(prices - prices[-1]).max()
+    level = np.abs(prices[-1]).max(initial=1.0)
+    return PRICE_WEIGHT * float(change / level)

@@ -22,8 +22,10 @@ def oscillates(
     if len(points) < FEWEST_POINTS:
         return False
     half = len(points) // 2
-    persists = median(residuals[half:]) > max(DYING_DOWN * median(residuals[:half]), tolerance)
+    earlier_residual = median(residuals[:half])
+    later_residual = median(residuals[half:])
+    persists = later_residual > max(DYING_DOWN * earlier_residual, tolerance)
     still_moves = any(distance(point, points[-1]) > tolerance for point in points[half:])
-    path = sum(distance(a, b) for a, b in pairwise(points))
-    headway = 2 * median(map(distance, points, points[half:]))
+    path = sum(distance(before, after) for before, after in pairwise(points))
+    headway = 2 * median(map(distance, points, points[half:]))  # each pair is half of the run apart
     return persists and still_moves and path > DETOUR * headway

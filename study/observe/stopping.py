@@ -33,16 +33,23 @@ class History:
 
 
 class StoppingRules:
+    """The questions that the observer asks of a history. Their spans of time follow from the clocks and the links."""
+
     def __init__(self, setup: Setup) -> None:
-        self._tolerance, self._movement = setup.scenario.stop.tolerance, Movement(setup.grid)
-        period_s = 1 / min(min(view.slow_hz, view.fast_hz) for view in setup.views)
-        links = (setup.faults.quality, *setup.faults.single_links.values())
-        hop_s = period_s + max(link.latency_s + link.jitter_s for link in links)
-        self.settle_s, self._give_up_s = PERIODS_TO_SETTLE * period_s, PERIODS_TO_GIVE_UP * period_s
-        self._longest_silence_s = (PERIODS_TO_GIVE_UP + SILENT_HOPS_PER_AGENT * len(setup.views)) * hop_s
+        self._tolerance = setup.scenario.stop.tolerance
+        self._movement = Movement(setup.grid)
         self.message_budget = _message_budget(setup)
 
+        slowest_period_s = 1 / min(min(view.slow_hz, view.fast_hz) for view in setup.views)
+        self.settle_s = PERIODS_TO_SETTLE * slowest_period_s
+        self._give_up_s = PERIODS_TO_GIVE_UP * slowest_period_s
+
+        links = (setup.faults.quality, *setup.faults.single_links.values())
+        hop_s = slowest_period_s + max(link.latency_s + link.jitter_s for link in links)
+        self._longest_silence_s = (PERIODS_TO_GIVE_UP + SILENT_HOPS_PER_AGENT * len(setup.views)) * hop_s
+
     def seem_at_rest(self, history: History) -> bool:
+        """Whether the residuals have stayed small, and the agents have all but stopped moving."""
         window = history.window(self.settle_s)
         if not window or any(sample.residual > self._tolerance for sample in window):
             return False
@@ -53,23 +60,29 @@ class StoppingRules:
         return bool(history.window(self._give_up_s))
 
     def are_stuck(self, history: History) -> bool:
+        """Whether they have not moved for long, whatever their residuals."""
         window = history.window(self._give_up_s)
         return bool(window) and self._movement.spread(window) <= self._tolerance
 
     def are_silent(self, history: History) -> bool:
         """A backstop for agents that stay busy and send nothing. A long feeder may be quiet for long, and rightly."""
         last = history.samples[-1]
-        since = next(sample for sample in history.samples if sample.messages == last.messages)
-        return last.time_s - since.time_s > self._longest_silence_s
+        first_quiet = next(sample for sample in history.samples if sample.messages == last.messages)
+        return last.time_s - first_quiet.time_s > self._longest_silence_s
 
     def oscillate(self, history: History) -> bool:
-        half = history.window(2 * self._give_up_s, share=0.5)
-        points, residuals = [sample.point for sample in half], [sample.residual for sample in half]
+        latter_half = history.window(2 * self._give_up_s, share=0.5)
+        points = [sample.points for sample in latter_half]
+        residuals = [sample.residual for sample in latter_half]
         return oscillates(points, residuals, self._movement.distance, self._tolerance)
 
 
 def _message_budget(setup: Setup) -> int:
     """The default limit. Agents that find the end themselves do so in waves, of which depth adds none."""
-    lines, depth = len(setup.grid.lines), max(view.scale.depth for view in setup.views)
-    diffusion = 0 if setup.policy.stops_itself else DIFFUSION_BUDGET_PER_LINE_AND_DEPTH * lines * depth
-    return max(LEAST_MESSAGE_BUDGET, MESSAGE_BUDGET_PER_LINE * lines, min(diffusion, MOST_DIFFUSION_BUDGET))
+    lines = len(setup.grid.lines)
+    budget = max(LEAST_MESSAGE_BUDGET, MESSAGE_BUDGET_PER_LINE * lines)
+    if setup.policy.stops_itself:
+        return budget
+    depth = max(view.scale.depth for view in setup.views)
+    for_diffusion = DIFFUSION_BUDGET_PER_LINE_AND_DEPTH * lines * depth
+    return max(budget, min(for_diffusion, MOST_DIFFUSION_BUDGET))

@@ -14,6 +14,7 @@ from typing import Self, TextIO
 from scenarios.errors import InputError
 
 SEALS = ("result.json", "claims.json")  # each vouches for the files beside it, so it goes out first and comes in last
+LONGEST_NAME = 60  # of a scenario, in the name of its folder
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
 
 
@@ -32,17 +33,13 @@ class Files:
 
     def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
         try:
+            # An error that names no file comes from a write to one of the streams, as on a full disk.
             if isinstance(error, OSError) and error.filename is None and self._streams:
                 raise InputError(f"{self.folder}: cannot write there: {error.strerror}") from None
             if error is None:
                 self.move_in(*self._drafts)
         finally:
-            for stream in self._streams.values():
-                with suppress(OSError):
-                    stream.close()
-            for draft in self._drafts.values():
-                with suppress(OSError):
-                    draft.unlink()
+            self._drop_the_rest()
 
     def write(self, name: str, content: str | bytes) -> None:
         data = content if isinstance(content, bytes) else content.encode("utf-8", "backslashreplace")
@@ -59,7 +56,7 @@ class Files:
 
     def move_in(self, *names: str) -> None:
         """Those drafts, now. Even if this is cut short, no seal stands beside another run's files."""
-        drafted = sorted(self._drafts.keys() & names, key=SEALS.__contains__)
+        drafted = sorted(self._drafts.keys() & names, key=lambda name: name in SEALS)
         for name in drafted:
             with blaming(self.folder / name):
                 if name in self._streams:
@@ -70,6 +67,14 @@ class Files:
             with blaming(self.folder / name):
                 self._drafts[name].replace(self.folder / name)
             del self._drafts[name]
+
+    def _drop_the_rest(self) -> None:
+        for stream in self._streams.values():
+            with suppress(OSError):
+                stream.close()
+        for draft in self._drafts.values():
+            with suppress(OSError):
+                draft.unlink()
 
     def _draft(self, name: str) -> Path:
         if (self.folder / name).is_dir():
@@ -85,10 +90,11 @@ def write_file(path: Path, content: str | bytes) -> None:
 
 def new_folder(name: str) -> Path:
     """The default place for output, under runs/."""
-    stem = f"{re.sub(r'[^A-Za-z0-9_-]+', '-', name).strip('-')[:60] or 'run'}-{time.strftime('%Y%m%d-%H%M%S')}"
+    safe_name = re.sub(r"[^A-Za-z0-9_-]+", "-", name).strip("-")[:LONGEST_NAME] or "run"
+    stem = f"{safe_name}-{time.strftime('%Y%m%d-%H%M%S')}"
     prepare_folder(Path("runs"))
     for attempt in count(1):
-        folder = Path("runs", stem + f"-{attempt}" * (attempt > 1))
+        folder = Path("runs", stem if attempt == 1 else f"{stem}-{attempt}")
         with blaming(folder), suppress(FileExistsError):
             folder.mkdir()
             break
@@ -106,6 +112,7 @@ def prepare_folder(folder: Path) -> None:
 
 @contextmanager
 def blaming(path: Path | str) -> Iterator[None]:
+    """Turns a failure to write into an error that names the path."""
     try:
         yield
     except OSError as error:
@@ -114,7 +121,8 @@ def blaming(path: Path | str) -> Iterator[None]:
 
 def as_csv(rows: Iterable[Iterable[object]]) -> str:
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(_cell, row) for row in rows)
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerows(map(_cell, row) for row in rows)
     return text.getvalue()
 
 
@@ -123,4 +131,5 @@ def _cell(value: object) -> object:
     if not isinstance(value, str):
         return value
     text = " ".join(value.splitlines())
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) and not NUMBER.fullmatch(text) else text
+    is_like_a_formula = text.lstrip().startswith(("=", "+", "-", "@")) and not NUMBER.fullmatch(text)
+    return f"'{text}" if is_like_a_formula else text

@@ -10,19 +10,20 @@ from scenarios.errors import InputError
 from scenarios.loading.yaml_format import format_yaml
 from scenarios.schema.scenario import Scenario
 from scenarios.text import read_text
+from study.store import over_time, timeline
 from study.store.files import Files, as_csv
 from study.store.result import FORMAT, ITERATION_COLUMNS, Record, Result, Row
 from study.store.rows import read_rows
-from study.store.timeline import StepsInFile
 
 SCENARIO_HEADER = "# Written by async-opf: the input as it was resolved.\n"
 # Those that one run writes and the next may not.
-OPTIONAL_FILES = ("report.html", "messages.jsonl", "timeline.csv", "setpoints.csv", "setpoints.dss")
+OPTIONAL_FILES = ("report.html", "messages.jsonl", timeline.FILE, "setpoints.csv", "setpoints.dss", over_time.FILE)
 
 
 def require_no_own_scenario(folder: Path) -> None:
     """A scenario that a person wrote is never overwritten."""
-    if (path := folder / "scenario.yaml").is_file() and not path.read_bytes().startswith(SCENARIO_HEADER.encode()):
+    path = folder / "scenario.yaml"
+    if path.is_file() and not path.read_bytes().startswith(SCENARIO_HEADER.encode()):
         raise InputError(f"{path} would be overwritten, and async-opf did not write it; choose another place")
 
 
@@ -31,20 +32,39 @@ def scenario_text(scenario: Scenario, header: str = SCENARIO_HEADER) -> str:
 
 
 def write_record(run: Record, files: Files) -> None:
+    """All but what is written while the run goes on, and the report."""
     files.write("scenario.yaml", scenario_text(run.scenario.with_profiles_cut()))
     files.write("convergence.csv", as_csv([Row._fields, *run.convergence]))
-    files.write("iterations.csv", as_csv(row[: len(ITERATION_COLUMNS)] for row in (ITERATION_COLUMNS, *run.iterations)))
+    iterations = [row[: len(ITERATION_COLUMNS)] for row in run.iterations]
+    files.write("iterations.csv", as_csv([ITERATION_COLUMNS, *iterations]))
     if run.setpoints_dss:
         files.write("setpoints.dss", run.setpoints_dss)
+    if run.over_time:
+        files.write(over_time.FILE, over_time.pack(run.over_time))
     files.write("result.json", run.result.model_dump_json(indent=1, exclude_unset=True) + "\n")
 
 
 def left_over(files: Files) -> list[Path]:
     """The files in a finished run's folder that could pass for its own, though it did not write them."""
-    return [path for name in OPTIONAL_FILES if name not in files.names and (path := files.folder / name).exists()]
+    not_written = [files.folder / name for name in OPTIONAL_FILES if name not in files.names]
+    return [path for path in not_written if path.exists()]
 
 
 def read_record(folder: Path) -> Record:
+    result = _read_result(folder)
+    scenario = loading.load(folder / "scenario.yaml")
+    _require_same_network(folder, scenario, result)
+    return Record(
+        scenario,
+        result,
+        convergence=_read_rows(folder / "convergence.csv", Row._fields),
+        iterations=_read_rows(folder / "iterations.csv", ITERATION_COLUMNS),
+        timeline=timeline.StepsInFile(folder / timeline.FILE) if result.has_timeline else (),
+        over_time=over_time.read_tables(folder / over_time.FILE) if result.has_timeline else {},
+    )
+
+
+def _read_result(folder: Path) -> Result:
     path = folder / "result.json"
     if not path.is_file():
         raise InputError(f"{folder} is not a run's folder: it has no result.json")
@@ -56,16 +76,18 @@ def read_record(folder: Path) -> Record:
         raise InputError(f"{path}: not a result of format {FORMAT}: {place} {detail['msg']}") from None
     if result.format != FORMAT:
         raise InputError(f"{path}: this version of async-opf reads format {FORMAT}, not {result.format}")
-    scenario = loading.load(folder / "scenario.yaml")
+    return result
+
+
+def _require_same_network(folder: Path, scenario: Scenario, result: Result) -> None:
+    """Someone may have edited the stored scenario, to run it again."""
+    if not result.buses:  # there was no power flow
+        return
     network = scenario.network
     for kind, specs, table in (("bus", network.buses, result.buses), ("line", network.branches, result.lines)):
-        missing = next((spec.id for spec in specs if spec.id not in table), None)
-        if result.buses and missing is not None:
-            raise InputError(f"{folder}: scenario.yaml has {kind} {missing} and result.json has not; run it again")
-    convergence = _read_rows(folder / "convergence.csv", Row._fields)
-    iterations = _read_rows(folder / "iterations.csv", ITERATION_COLUMNS)
-    timeline = StepsInFile(folder / "timeline.csv") if result.tracking else ()
-    return Record(scenario, result, convergence, iterations, timeline=timeline)
+        for spec in specs:
+            if spec.id not in table:
+                raise InputError(f"{folder}: scenario.yaml has {kind} {spec.id} and result.json has not; run it again")
 
 
 def _read_rows(path: Path, columns: Sequence[str]) -> list[Row]:

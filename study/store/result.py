@@ -1,12 +1,13 @@
 """What a run gives: the models of result.json and the rows of convergence.csv. docs/output.md describes each field."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from pydantic import BaseModel, ConfigDict
 
 from scenarios.schema.scenario import Scenario
+from study.store.over_time import TableOverTime
 from study.store.timeline import Step
 
 FORMAT = 1
@@ -15,12 +16,14 @@ Status = Literal["converged", "not_converged", "infeasible", "violates_limits", 
 
 
 class Table(BaseModel):
-    """A field with a default is left out of the file unless it was set."""
+    """The base of all in result.json. A field with a default is left out of the file unless it was set."""
 
     model_config = ConfigDict(frozen=True)
 
 
 class BusResult(Table):
+    """A bus in the power flow, with the prices of whoever found the set-points."""
+
     vm_pu: float
     va_deg: float
     price_p: float | None
@@ -30,6 +33,8 @@ class BusResult(Table):
 
 
 class NodeResult(Table):
+    """One conductor of a bus of an unbalanced feeder."""
+
     vm_pu: float  # to ground
     va_deg: float
     limited_vm_pu: float | None = None  # of a phase: the voltage that its limits hold for
@@ -37,6 +42,8 @@ class NodeResult(Table):
 
 
 class LineResult(Table):
+    """A line or a transformer in the power flow."""
+
     i_from_a: float
     i_to_a: float
     loading: float
@@ -51,32 +58,52 @@ class LineResult(Table):
 
 
 class Power(Table):
+    """The set-point of a device, in its own direction."""
+
     p_mw: float
     q_mvar: float
     name: str | None = None
 
 
+class DeviceResult(Power):
+    """In a plan or a tracked run, a device has the energy of the whole timeline too."""
+
+    energy_mwh: float | None = None  # the sum of its P over time
+    curtailed_mwh: float | None = None  # what a PV could have given beside that
+
+
 class Supply(Power):
+    """What a substation delivers."""
+
     vm_pu: float | None = None  # behind the source's impedance, if it has one
 
 
 class LimitResult(Table):
+    """A limit that binds or is violated, and the value that it bounds."""
+
     element: str
     limit: str
     bound: float
     value: float
     node: str | None = None
+    period: int | None = None  # in a plan, counted from 0
+    at_s: float | None = None  # the start of that period; for a state of charge, its end
 
 
 class Messages(Table):
+    """What the agents sent, acknowledgements and resends included."""
+
     sent: int
     lost: int
+    bytes: int | None = None  # older runs do not say
     by_type: dict[str, int] = {}
     by_agent: dict[str, int] = {}
     rejected: int = 0  # in a live run: malformed or foreign
 
 
 class Comparison(Table):
+    """How the agents' end stands against the reference's optimum."""
+
     solver: str
     iterations: int
     agrees: bool
@@ -107,6 +134,8 @@ class Breach(Table):
 
 
 class Tracking(Table):
+    """The score of a tracked run."""
+
     regret: float | None
     seconds: float
     voltage_broken_s: float  # too low or too high
@@ -127,7 +156,28 @@ class Tracking(Table):
         return self.no_power_flow_s > 0 or last_welfare is None
 
 
+class Plan(Table):
+    """The periods of a plan, and its sums over them. Those are None if some period has no power flow."""
+
+    start_s: float
+    periods: int
+    step_s: float
+    cost: float | None = None  # the negative of the welfare
+    import_cost: float | None = None  # the part of that which is paid at the substations, less what export earns
+    import_mwh: float | None = None
+    export_mwh: float | None = None
+    losses_mwh: float | None = None
+    curtailed_mwh: float | None = None
+    charged_mwh: float | None = None  # by all stores, at the grid's side
+    discharged_mwh: float | None = None
+    # These two need a central solver.
+    bound: float | None = None  # the welfare if stores could charge and discharge at once
+    saved: float | None = None  # the welfare, less that of the best plan in which the batteries rest
+
+
 class Result(Table):
+    """The content of result.json."""
+
     format: int
     name: str
     status: Status
@@ -139,7 +189,7 @@ class Result(Table):
     losses_mw: float | None
     buses: dict[str, BusResult]
     lines: dict[str, LineResult]
-    devices: dict[str, Power]
+    devices: dict[str, DeviceResult]
     slacks: dict[str, Supply]
     violations: list[LimitResult]
     binding: list[LimitResult]
@@ -156,6 +206,12 @@ class Result(Table):
     relaxation_gap: float | None = None
     processes: list[int] = []
     tracking: Tracking | None = None
+    plan: Plan | None = None
+
+    @property
+    def has_timeline(self) -> bool:
+        """Whether its run has timeline.csv, and tables over time."""
+        return self.tracking is not None or self.plan is not None
 
     @property
     def is_good(self) -> bool:
@@ -165,7 +221,8 @@ class Result(Table):
     @property
     def is_sound(self) -> bool:
         """Whether its banner is green. A tracked run exits 0 even if its grid collapsed, but is not green then."""
-        return self.is_good and not (self.tracking and self.tracking.has_collapsed(self.welfare))
+        has_collapsed = self.tracking is not None and self.tracking.has_collapsed(self.welfare)
+        return self.is_good and not has_collapsed
 
     def voltages_by_phase(self) -> dict[str, dict[str, float]]:
         """Those that the limits hold for, by the number of their node, then by bus. A balanced feeder's phase is ""."""
@@ -174,7 +231,9 @@ class Result(Table):
             if node.limited_vm_pu is not None:
                 bus, _, phase = name.rpartition(".")
                 found.setdefault(phase, {})[bus] = node.limited_vm_pu
-        return dict(sorted(found.items())) or {"": {name: bus.vm_pu for name, bus in self.buses.items()}}
+        if not found:
+            return {"": {name: bus.vm_pu for name, bus in self.buses.items()}}
+        return dict(sorted(found.items()))
 
 
 class Row(NamedTuple):
@@ -197,9 +256,11 @@ class Row(NamedTuple):
     true_vm_min_pu: float | None = None  # from a power flow at the agents' set-points, in the rows that have one
     true_vm_max_pu: float | None = None
     true_max_loading: float | None = None
+    bytes: int | None = None  # the size of those messages
 
 
-ITERATION_COLUMNS = ("iteration", *(name for name in Row._fields[1:] if not name.startswith("true_")))
+# A solver's rows end before the columns that only agents have.
+ITERATION_COLUMNS = ("iteration", *Row._fields[1 : Row._fields.index("true_vm_min_pu")])
 
 
 @dataclass(frozen=True)
@@ -210,11 +271,14 @@ class Record:
     result: Result
     convergence: list[Row]  # empty from `solve`
     iterations: list[Row]  # of the central solver; IPOPT gives only its last
-    timeline: Iterable[Step] = ()  # of a tracked run
+    timeline: Iterable[Step] = ()  # of a tracked run or a plan
     setpoints_dss: bytes | None = None  # of a circuit from OpenDSS; it is written, but not read back
+    over_time: Mapping[str, TableOverTime] = field(default_factory=dict)  # of a tracked run or a plan
 
     def taps(self) -> dict[str, float]:
         """The ratio of each tap changer. On an unbalanced feeder, those of fixed taps too."""
-        lines, transformers = self.result.lines, self.scenario.network.transformers
-        free = (spec.id for spec in transformers if spec.ratio[0] < spec.ratio[1] and spec.id in lines)
-        return self.result.taps or {name: lines[name].ratio for name in free}
+        if self.result.taps:
+            return self.result.taps
+        lines = self.result.lines
+        changers = [spec.id for spec in self.scenario.network.transformers if spec.ratio[0] < spec.ratio[1]]
+        return {name: lines[name].ratio for name in changers if name in lines}

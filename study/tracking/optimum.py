@@ -15,14 +15,15 @@ if TYPE_CHECKING:
 
 
 class Optimum:
-    """Solves the OPF of one moment after another, each from the last solution where the solver can."""
+    """Solves one moment after another. Where it can, it starts from the last, which is far quicker."""
 
     def __init__(self, solver: str, grid: Grid) -> None:
         self._solver = solver
         self._grid = grid
         self._last_buses: tuple[Bus, ...] = ()
         self._last_welfare: float | None = None
-        self._follower: tuple[list[float], Follower] | None = None  # with the ratings that it was built for
+        self._follower: Follower | None = None
+        self._followed_ratings: list[float] = []  # those of the devices, which are built into the follower
 
     def welfare(self, buses: tuple[Bus, ...]) -> float | None:
         """None if no feasible point is found."""
@@ -39,12 +40,13 @@ class Optimum:
         from reference.ipopt import Follower
 
         ratings = [device.s_max for device in grid.devices]
-        if not self._follower or self._follower[0] != ratings:
-            self._follower = ratings, Follower(grid)
-        return self._follower[1].solve(grid)
+        if not self._follower or self._followed_ratings != ratings:
+            self._follower = Follower(grid)
+            self._followed_ratings = ratings
+        return self._follower.solve(grid)
 
     def _afresh(self, grid: Grid) -> OperatingPoint | None:
-        self._follower = None
+        self._follower = None  # its last point is no good start
         solution = solve_with(self._solver, grid)
         return solution.iterates[-1] if solution.solved else None
 

@@ -1,83 +1,94 @@
-"""A tracked run from start to finish: the loop, a row at each step, the score, the files."""
+"""A tracked run from its setup to its result: the loop, a row at each step, and the score."""
 
+import math
 from contextlib import suppress
-from dataclasses import replace
 from time import monotonic
 
-from agents.policy import BusState, Policy
+import numpy as np
+
+from agents.policy import BusState
 from agents.setup import Setup
-from grid.evaluation import violations
-from scenarios.errors import InputError
-from scenarios.schedule import Schedule
-from scenarios.schema.scenario import Scenario
+from grid.power_flow import Phasors
+from grid.trajectory import Trajectory
+from scenarios.schema.timeline import Span
 from study.finished import Run
 from study.judge.caveats import notes_before, notes_of_tracking, short_warm_up, slow_links
-from study.judge.tables import result_fields
+from study.judge.over_time import Energies, Recorder, setpoint_columns
+from study.judge.problem import SnapshotProblem
+from study.judge.results import make_result
+from study.judge.steps import OpenStep
 from study.judge.verdict import Verdict
-from study.observe.simulated import INTERRUPTED, messages_of
+from study.observe.beliefs import prices_in
+from study.observe.observer import INTERRUPTED
+from study.observe.simulated import messages_of
 from study.report.table_rows import share_of_time
-from study.running import Folder, make_setup, recording
 from study.store.files import as_csv
-from study.store.journal import WARNING, Journal, Progress
-from study.store.result import Result, Tracking
-from study.store.timeline import StepsInMemory, StepWriter
+from study.store.journal import Journal
+from study.store.result import Tracking
+from study.store.timeline import open_timeline
 from study.tracking.loop import Loop, Solve
 from study.tracking.optimum import Optimum
 from study.tracking.score import Score
-from study.tracking.steps import OpenStep
 from study.tracking.warm_up import WarmUp
 
-PROGRESS_EVERY_S = 0.2
+PROGRESS_EVERY_S = 0.2  # of the user's time
+
+# What the tables over time keep, unless timeline.record_s says otherwise.
+MOST_RECORDED_ROWS = 2000
+MOST_RECORDED_NUMBERS = 4_000_000  # so a large feeder has fewer rows
+FEWEST_RECORDED_ROWS = 100
 
 
-def track(
-    scenario: Scenario,
-    *,
-    policy: type[Policy] | None = None,
-    out: Folder = None,
-    trace: bool = False,
-    report: bool = True,
-    progress: Progress | None = None,
-) -> Run:
-    """Let the agents run the real grid through the scenario's timeline, and score it. The arguments are `run`'s."""
-    setup = tracking_setup(scenario, policy)
-    with recording(scenario, out, trace, report, progress) as (journal, keep):
-        return keep(_Tracker(setup, journal).run(), setup.grid)
+def track_agents(setup: Setup, journal: Journal) -> Run:
+    return _Tracker(setup, journal).run()
 
 
-def tracking_setup(scenario: Scenario, policy: type[Policy] | None = None) -> Setup:
-    if not scenario.has_timeline:
-        raise InputError(f"{scenario.name} has no timeline to track; give it `profiles: FILE.csv`, or timeline.for_s")
-    setup = make_setup(scenario, policy, is_tracked=True)
-    opening = Schedule(scenario, setup.grid).buses_at(scenario.span.start)
-    return replace(setup, grid=replace(setup.grid, buses=opening), base_grid=setup.grid)
+class _Every:
+    """Picks out the first step in each interval of the timeline."""
+
+    def __init__(self, interval_s: float, span: Span) -> None:
+        self._interval_s = interval_s
+        self._origin_s = span.start - 1e-3 * span.step_s  # a sum of steps may fall a little short of an interval
+        self._next = 0
+
+    def is_due(self, time_s: float) -> bool:
+        """To be asked once for each step, in order."""
+        intervals = (time_s - self._origin_s) / self._interval_s
+        if intervals < self._next:
+            return False
+        self._next = int(intervals) + 1
+        return True
 
 
 class _Tracker:
     """Takes the loop's solves one by one, and makes the rows, the score and the result of them."""
 
     def __init__(self, setup: Setup, journal: Journal) -> None:
+        scenario = setup.scenario
         self._setup = setup
         self._journal = journal
-        self._span = setup.scenario.span
+        self._span = scenario.span
         self._loop = Loop(setup, journal.trace)
         self._warm_up = WarmUp(setup, self._loop.simulation)
-        self._score = Score(self._loop.plant.grid)
-        solver = setup.scenario.reference
-        self._optimum = None if solver == "none" else Optimum(solver, self._loop.plant.grid)
-        self._next_reference = 0  # in `reference_step_s` from the start
-        self._notes = notes_before(setup.scenario, setup.base_grid or setup.grid)
-        self._step: OpenStep | None = None
-        self._rows = StepWriter(journal.files) if journal.files else StepsInMemory()
+        self._step: OpenStep | None = None  # None during the warm-up
+
+        grid = self._loop.plant.grid
+        self._score = Score(grid)
+        self._energies = Energies(grid)
+        self._optimum = None if scenario.reference == "none" else Optimum(scenario.reference, grid)
+        self._compared = _Every(self._span.reference_step_s, self._span)
+
+        self._rows = open_timeline(journal.files)
+        self._recorder = Recorder(scenario.network, grid, with_soc=False)
+        self._recorded = _Every(self._span.record_s or _default_record_s(self._span, self._recorder.width), self._span)
         self._setpoints = journal.files.open("setpoints.csv") if journal.files and journal.trace_file else None
         if self._setpoints:
-            names = (f"{device.id}.{unit}" for device in setup.grid.devices for unit in ("p_mw", "q_mvar"))
-            self._setpoints.write(as_csv([("time_s", *names)]))
+            self._setpoints.write(as_csv([("time_s", *setpoint_columns(grid.devices))]))
 
     def run(self) -> Run:
         journal = self._journal
-        for warning in slow_links(self._setup):
-            self._warn(warning)
+        journal.note(*notes_before(self._setup.scenario, [self._setup.base_grid or self._setup.grid]))
+        journal.warn(*slow_links(self._setup))
         solves = self._loop.solves()
         last = next(filter(None, solves))
         shown_s = 0.0
@@ -98,33 +109,28 @@ class _Tracker:
         self._close_step(last)
         return self._finished(last, is_whole)
 
-    def _warn(self, warning: str) -> None:
-        self._journal.show(WARNING + warning)
-        self._notes.append(warning)
-
     def _take(self, solve: Solve, before: Solve) -> None:
         if self._step:
-            held_s = solve.time_s - before.time_s
-            self._score.hold(held_s)
-            self._step.hold(held_s)
+            self._hold(self._step, before, solve.time_s - before.time_s)
         else:
             self._warm_up.look(solve)
             if solve.is_step and self._warm_up.is_too_short:
-                self._warn(short_warm_up(self._span.warm_up_s))
+                self._journal.warn(short_warm_up(self._span.warm_up_s))
         if solve.is_step:
             self._close_step(before)
-            self._step = OpenStep(solve.time_s, self._is_reference_due(solve.time_s))
+            is_compared = self._optimum is not None and self._compared.is_due(solve.time_s)
+            self._step = OpenStep(solve.time_s, is_compared)
         if self._step:
+            figures = self._score.add(solve.time_s, solve.moment)
             optimal = self._optimum.welfare(solve.moment.buses) if self._optimum and self._step.is_compared else None
-            self._step.add(solve.messages, self._score.add(solve.time_s, solve.moment), optimal)
+            self._step.add(solve.messages, figures, optimal)
 
-    def _is_reference_due(self, time_s: float) -> bool:
-        span = self._span
-        periods = (time_s - span.start + 1e-3 * span.step_s) / span.reference_step_s
-        if not self._optimum or periods < self._next_reference:
-            return False
-        self._next_reference = int(periods) + 1
-        return True
+    def _hold(self, step: OpenStep, solve: Solve, seconds: float) -> None:
+        """That solve has held for so long."""
+        self._score.hold(seconds)
+        step.hold(seconds)
+        if solve.moment.flow:
+            self._energies.add(solve.moment.devices, solve.moment.delivered, seconds / 3600)
 
     def _close_step(self, last: Solve) -> None:
         """Write the rows of the step that is under way, if there is one. `last` is its last solve."""
@@ -134,44 +140,60 @@ class _Tracker:
         self._score.count(row, self._step.is_compared)
         self._step = None
         self._rows.append(row)
+        moment = last.moment
+        if self._recorded.is_due(row.time_s):
+            point = moment.flow.point if moment.flow else None
+            # Agents that send nothing can have no prices, and asking all of them would cost as much as the step.
+            prices = self._prices() if self._setup.policy.messages else None
+            self._recorder.add(row.time_s, point, moment.delivered, prices)
         if self._setpoints:
-            powers = "".join([f",{power.real:.10g},{power.imag:.10g}" for power in last.moment.delivered])
+            powers = "".join([f",{power.real:.10g},{power.imag:.10g}" for power in moment.delivered])
             self._setpoints.write(f"{row.time_s:.15g}{powers}\n")
+
+    def _prices(self) -> Phasors:
+        states = self._loop.simulation.states(len(self._setup.grid.buses))
+        return prices_in([state for state in states if isinstance(state, BusState)])
 
     def _progress(self, time_s: float) -> str:
         span = self._span
-        sent = self._loop.simulation.traffic.sent
+        messages = f"{self._loop.simulation.traffic.sent:,} messages"
         if time_s < span.start:
-            return f"warming up, {span.start - time_s:,.0f} s to go, {sent:,} messages"
-        share = (time_s - span.start) / (span.for_s or 1)
-        return f"{share:.0%}: {time_s - span.start:,.0f} of {span.for_s:,.0f} s, {sent:,} messages"
+            return f"warming up, {span.start - time_s:,.0f} s to go, {messages}"
+        done_s = time_s - span.start
+        return f"{done_s / (span.for_s or 1):.0%}: {done_s:,.0f} of {span.for_s:,.0f} s, {messages}"
 
     def _finished(self, last: Solve, is_whole: bool) -> Run:
         """The tables of the result are those of the last solve."""
         scenario = self._setup.scenario
-        simulation = self._loop.simulation
         tracking = self._score.result(self._warm_up.is_too_short)
-        grid = self._loop.plant.grid.with_buses(last.moment.buses)
-        point = last.moment.flow.point if last.moment.flow else None
-        broken = violations(grid, point) if point else []
+        self._journal.note(*notes_of_tracking(tracking))
+
+        problem = SnapshotProblem(scenario, (self._loop.plant.grid.with_buses(last.moment.buses),))
+        points = Trajectory([last.moment.flow.point]) if last.moment.flow else None
+        broken = problem.violations(points) if points else []
         if is_whole:
-            verdict = Verdict("tracked", _reason(tracking, ends_with_a_flow=point is not None), point, broken)
+            verdict = Verdict("tracked", _reason(tracking, ends_with_a_flow=points is not None), points, broken)
         else:
-            verdict = Verdict("not_converged", f"{INTERRUPTED.reason} at {last.time_s:.15g} s", point, broken)
-        prices = [state.price for state in simulation.states() if isinstance(state, BusState)]
-        notes = [*self._notes, *notes_of_tracking(tracking)]
-        for note in notes:
-            self._journal.log.warning("note", text=note)
-        result = Result(
-            **result_fields(scenario, grid, verdict, prices),
+            verdict = Verdict("not_converged", f"{INTERRUPTED.reason} at {last.time_s:.15g} s", points, broken)
+        result = make_result(
+            problem,
+            verdict,
+            self._prices()[np.newaxis],
+            self._energies.by_device(),
             policy=scenario.policy.name,
             time_s=last.time_s,
-            messages=messages_of(simulation),
-            notes=notes,
+            messages=messages_of(self._loop.simulation),
+            notes=self._journal.notes,
             tracking=tracking,
         )
-        steps = self._rows.finish() if isinstance(self._rows, StepWriter) else self._rows
-        return Run(scenario, result, [], [], timeline=steps)
+        return Run(scenario, result, [], [], timeline=self._rows.finish(), over_time=self._recorder.tables())
+
+
+def _default_record_s(span: Span, numbers_per_row: int) -> float:
+    """A whole number of steps."""
+    affordable = max(MOST_RECORDED_NUMBERS // numbers_per_row, FEWEST_RECORDED_ROWS)
+    rows = min(affordable, MOST_RECORDED_ROWS)
+    return span.step_s * max(math.ceil(span.steps / rows), 1)
 
 
 def _reason(tracking: Tracking, ends_with_a_flow: bool) -> str:

@@ -17,7 +17,7 @@ from agents.policies.admm import AdmmLine
 from agents.policies.admm.messages import Wish
 from agents.policies.primal import PrimalBus, PrimalLine
 from agents.simulation import Simulation
-from study.running import make_setup
+from study.setups import make_setup
 from tests.answers import FOUR_BUS, LOOSE, TIGHT, assert_matches, case, chain
 
 lock_step = pytest.mark.parametrize("policy", ["admm", "primal-sync"])

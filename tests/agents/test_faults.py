@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 import study
 from agents.simulation import Simulation
-from study.running import make_setup
+from study.setups import make_setup
 from tests.answers import LOOSE, TIGHT, assert_matches, case, chain
 from tests.feeders import mixed_scenario, with_healing_faults
 

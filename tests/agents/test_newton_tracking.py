@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 import async_opf
 from grid.scale import scales_by_bus
-from study.running import make_setup
+from study.setups import make_setup
 from tests.answers import case, chain
 from tests.feeders import mixed_scenario, with_healing_faults
 

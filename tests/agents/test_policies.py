@@ -12,7 +12,7 @@ import pytest
 
 import study
 from agents import BusPolicy, BusState, BusView
-from study.running import make_setup
+from study.setups import make_setup
 from tests.answers import LOOSE, assert_matches, case
 
 ROOT = Path(__file__).parents[2]

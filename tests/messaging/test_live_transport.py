@@ -20,7 +20,7 @@ from async_opf.live.protocol import TO_WORKER, Assignment, share_of
 from messaging.nats_access import Access, ServerError
 from messaging.nats_transport import open_transport
 from messaging.nats_wire import Codec, subject
-from study.running import make_setup
+from study.setups import make_setup
 from tests.live_lab import PATIENCE_S, ROOT, Server, free_port
 
 seeded = settings(derandomize=True, deadline=None, max_examples=60)

@@ -6,7 +6,7 @@ from itertools import pairwise
 import pytest
 
 import study
-from study.judge import history
+from study.judge import history, problem
 from tests.answers import case, chain
 
 
@@ -38,7 +38,7 @@ def test_a_small_budget_is_spread_evenly_and_reaches_the_end(monkeypatch):
 
 
 def test_without_a_power_flow_the_columns_are_empty_and_little_is_tried(monkeypatch):
-    calls, solve = [], history.power_flow
-    monkeypatch.setattr(history, "power_flow", lambda *arguments: calls.append(1) or solve(*arguments))
+    calls, solve = [], problem.power_flow
+    monkeypatch.setattr(problem, "power_flow", lambda *arguments: calls.append(1) or solve(*arguments))
     run = study.run(study.load(chain(2, load_mw=100, reference="none")))
-    assert {row.true_vm_min_pu for row in run.convergence} == {None} and len(calls) == 1
+    assert {row.true_vm_min_pu for row in run.convergence} == {None} and len(calls) == 2  # the verdict's, and one

@@ -9,8 +9,9 @@ import study
 from agents import Policy
 from agents.policies.primal import Primal, PrimalBus, PrimalLine
 from grid.power_flow import middle_controls, power_flow
-from reference.solution import solve_with
+from grid.trajectory import Trajectory
 from scenarios.per_unit import build_grid
+from study.judge.problem import SnapshotProblem
 from study.judge.verdict import judge
 from study.observe.observer import Ending
 from tests.answers import case, chain
@@ -19,8 +20,10 @@ from tests.answers import case, chain
 def judged(scenario, setpoints, solver="ipopt", vm_error=0.0):
     grid = build_grid(scenario)
     point = power_flow(grid, replace(middle_controls(grid), setpoints=np.array(setpoints, dtype=complex)))
-    reference = None if solver == "none" else solve_with(solver, grid)
-    return judge(grid, replace(point, voltages=point.vm + vm_error), Ending("settled", "at rest"), solver, reference)
+    problem = SnapshotProblem(scenario, (grid,))
+    reference = None if solver == "none" else problem.solve(solver)
+    claimed = Trajectory([replace(point, voltages=point.vm + vm_error)])
+    return judge(problem, claimed, Ending("settled", "at rest"), solver, reference)
 
 
 def generators(*welfares, q_mvar=0, **keys):

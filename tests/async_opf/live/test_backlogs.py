@@ -19,7 +19,7 @@ from messaging.nats_access import Access
 from messaging.nats_transport import open_transport
 from messaging.nats_wire import subject
 from study.observe.observer import Observer
-from study.running import make_setup
+from study.setups import make_setup
 from study.store.journal import open_journal
 from tests.live_lab import PATIENCE_S, Server, small
 

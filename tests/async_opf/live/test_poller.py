@@ -16,7 +16,7 @@ from async_opf.live.protocol import Counts, Join, Report
 from async_opf.live.roster import Roster
 from messaging.mailbox import Traffic
 from study.observe.observer import Observer
-from study.running import make_setup
+from study.setups import make_setup
 from study.store.journal import open_journal
 from tests.live_lab import small
 

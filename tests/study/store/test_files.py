@@ -36,7 +36,7 @@ def test_an_abort_leaves_an_earlier_run_as_it_was(command, failing, monkeypatch)
     folder = command("fourbus-oltc", "--trace").folder
     before = contents(folder)
     assert command(*failing, out=folder).code == 2
-    monkeypatch.setattr("study.running.solve_with", interrupt)
+    monkeypatch.setattr("study.judge.problem.solve_with", interrupt)
     assert command("solve", "fourbus-cable", out=folder).code == 1
     assert contents(folder) == before
 

@@ -246,10 +246,15 @@ def test_nothing_is_kept_of_a_step_that_is_written(tmp_path):
 
     tracemalloc.start()
     try:
-        study.track(two_buses((0.5, 1), for_s=1400), policy=holding(setpoint), out=tmp_path, report=False)
+        study.track(
+            two_buses((0.5, 1), for_s=1400, timeline__record_s=700),
+            policy=holding(setpoint),
+            out=tmp_path,
+            report=False,
+        )
     finally:
         tracemalloc.stop()
-    assert held[1300] - held[300] < 30 * 1000  # a row alone is 136 bytes; this is for the files' buffers
+    assert held[1300] - held[300] < 30 * 1000  # a row alone is 168 bytes; this is for the files' buffers
 
 
 def test_a_stored_scenario_repeats_the_run(tmp_path, command):

@@ -12,10 +12,10 @@ from agents.registry import BUILT_IN
 from grid.network import Bus, Grid, Line
 from grid.power_flow import OperatingPoint
 from scenarios.errors import InputError
+from study.setups import tracking_setup
 from study.tracking.loop import Loop
 from study.tracking.meters import Meters
 from study.tracking.plant import Moment, Plant
-from study.tracking.running import tracking_setup
 from tests.answers import case
 from tests.timelines import far_voltage, two_buses
 

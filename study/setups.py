@@ -1,0 +1,55 @@
+"""From a scenario to the setup of its agents, for each kind of run. A policy or solver that does not fit is refused."""
+
+from dataclasses import replace
+
+from agents.policy import Policy
+from agents.registry import checked, find_policy, parse_options
+from agents.setup import Setup
+from reference.solution import BALANCED_ONLY
+from scenarios.errors import InputError
+from scenarios.per_unit import build_grid
+from scenarios.schedule import Schedule, at_start
+from scenarios.schema.scenario import Scenario
+
+OwnPolicy = type[Policy] | None  # a class to use in place of the one that the scenario names
+
+
+def make_setup(scenario: Scenario, own_policy: OwnPolicy = None) -> Setup:
+    """For a snapshot: the one moment at which the timeline starts, if there is one."""
+    scenario, policy = _choose_policy(at_start(scenario), own_policy)
+    _require_no_meters(scenario, policy)
+    return _setup(scenario, policy)
+
+
+def tracking_setup(scenario: Scenario, own_policy: OwnPolicy = None) -> Setup:
+    if not scenario.has_timeline:
+        raise InputError(f"{scenario.name} has no timeline to track; give it `profiles: FILE.csv`, or timeline.for_s")
+    setup = _setup(*_choose_policy(scenario, own_policy))
+    opening = Schedule(scenario, setup.grid).buses_at(scenario.span.start)
+    return replace(setup, grid=replace(setup.grid, buses=opening), base_grid=setup.grid)
+
+
+def require_solver_fits(scenario: Scenario, solver: str) -> None:
+    if scenario.network.unbalanced and solver in BALANCED_ONLY:
+        raise InputError(f"the solver {solver} is only for balanced feeders; use ipopt")
+
+
+def _choose_policy(scenario: Scenario, own_policy: OwnPolicy) -> tuple[Scenario, type[Policy]]:
+    """The policy, and a scenario that names it."""
+    if not own_policy:
+        return scenario, find_policy(scenario.policy.name)
+    name = getattr(own_policy, "__name__", repr(own_policy))
+    renamed = scenario.policy.model_copy(update={"name": name})
+    return scenario.model_copy(update={"policy": renamed}), checked(own_policy, name)
+
+
+def _require_no_meters(scenario: Scenario, policy: type[Policy]) -> None:
+    if policy.needs_meters or not policy.line:
+        raise InputError(f"the policy {scenario.policy.name} acts on measurements of a real grid, so it is for `track`")
+
+
+def _setup(scenario: Scenario, policy: type[Policy]) -> Setup:
+    if scenario.network.unbalanced and not policy.unbalanced:
+        raise InputError(f"the policy {scenario.policy.name} is only for balanced feeders; use --policy newton")
+    require_solver_fits(scenario, scenario.reference)
+    return Setup(scenario, build_grid(scenario), policy, parse_options(policy, scenario.policy.options))
