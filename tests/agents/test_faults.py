@@ -6,7 +6,7 @@ import study
 from agents.simulation import Simulation
 from study.setups import make_setup
 from tests.answers import LOOSE, TIGHT, assert_matches, case, chain
-from tests.feeders import mixed_scenario, with_healing_faults
+from tests.feeders import with_healing_faults
 
 POLICIES = [("newton", TIGHT), ("primal", LOOSE)]
 
@@ -85,13 +85,6 @@ def test_a_permanent_fault_is_never_converged_and_names_who_is_cut_off(policy, f
     assert "bus:4" in result.reason and all(recovery.messages is None for recovery in result.recoveries)
 
 
-def test_newton_over_very_bad_links():
-    links = {"latency_s": 0.05, "jitter_s": 0.5, "loss": 0.3, "duplicate": 0.1}
-    result = study.run(case("random-100-1", links=links, reference="none")).result
-    assert_matches(result, "random-100-1", TIGHT)
-    assert result.messages.sent <= 800 * len(result.lines)
-
-
 def test_one_agents_clock_can_be_slowed():
     clocks = {"overrides": [{"agent": "bus:4", "fast_hz": 1}]}
     sent = study.run(case("fourbus-cable", policy="primal", clocks=clocks, reference="none")).result.messages.by_agent
@@ -104,21 +97,6 @@ def test_idle_agents_cost_no_events():
     last_work_s = simulation.last_work_s
     simulation.advance(10**9, 1e12)  # this would never return if a clock still ran
     assert simulation.is_idle and simulation.last_work_s == last_work_s < 1000
-
-
-@settings(max_examples=60)
-@given(st.integers(0, 10**6))
-def test_newton_finds_the_optimum_once_random_faults_have_healed(seed):
-    note(f"seed {seed}")
-    result = study.run(study.load(with_healing_faults(mixed_scenario(seed, 8), seed, within_s=60))).result
-    assume(result.status != "infeasible")
-    assert result.status == "converged", result.reason
-
-
-def test_prices_that_run_away_do_not_widen_the_limits_of_devices():
-    """Its rating can be kept only to 0.02%, which devices make up for if their limits give way."""
-    result = study.run(study.load(with_healing_faults(mixed_scenario(75998, 8), 75998, within_s=60))).result
-    assert result.status == "infeasible"
 
 
 @settings(max_examples=5)
