@@ -80,6 +80,10 @@ class Bus(ABC):
         """With a new `power` for each of its `load_models`. If none differs, it is the same object."""
 
     @abstractmethod
+    def updated(self, powers: Sequence[complex], devices: tuple[Device, ...], supply: Device | None) -> Self:
+        """`with_load_powers` and `with_devices` in one. If nothing differs, it is the same object."""
+
+    @abstractmethod
     def linearised(self) -> LinearBus: ...
 
     @property
@@ -91,9 +95,7 @@ class Bus(ABC):
         return self.with_load_powers(powers)
 
     def with_devices(self, devices: tuple[Device, ...], supply: Device | None) -> Self:
-        """With new limits or welfare for its devices and its substation. If none differs, it is the same object."""
-        if devices == self.devices and supply == self.supply:
-            return self
+        """With new limits or welfare for its devices and its substation."""
         return copier(type(self), "devices", "supply")(self, devices, supply)
 
 
@@ -142,14 +144,21 @@ class SequenceBus(Bus):
 
     def with_load_powers(self, powers: Sequence[complex]) -> Self:
         (load,) = powers
-        bus: Self = self if load == self.load else _with_load(self, load)
-        return bus
+        return self if load == self.load else _with_load(self, load)  # type: ignore[no-any-return]
+
+    def updated(self, powers: Sequence[complex], devices: tuple[Device, ...], supply: Device | None) -> Self:
+        (load,) = powers
+        if load == self.load and devices == self.devices and supply == self.supply:
+            return self
+        return _updated(self, load, devices, supply)  # type: ignore[no-any-return]
 
     def linearised(self) -> LinearBus:
         return LinearBus(voltages=[1], device_currents=[[1] for _ in self.devices], limit_currents=[[1]])
 
 
-_with_load: Callable[[Any, complex], Any] = copier(SequenceBus, "load")
+# A tracked run makes these copies for most buses at every step.
+_with_load: Callable[..., Any] = copier(SequenceBus, "load")
+_updated: Callable[..., Any] = copier(SequenceBus, "load", "devices", "supply")
 
 
 @dataclass(frozen=True, slots=True)

@@ -67,10 +67,9 @@ class Schedule:
             for p, q, p_name, q_name in terms:
                 power += complex(p * factors[p_name], q * factors[q_name])
             powers.append(power * scale if is_scaled else power)
-        bus = last.with_load_powers(powers)
-        if not (bus.devices or bus.supply):
-            return bus
-        return bus.with_devices(self._devices(last, factors), self._supply(rated, factors))
+        devices = last.devices and self._devices(last, factors)
+        supply = last.supply and self._supply(rated, factors)
+        return last.updated(powers, devices, supply)
 
     def _devices(self, last: Bus, factors: Factors) -> tuple[Device, ...]:
         return tuple([self._device(device, factors) for device in last.devices])

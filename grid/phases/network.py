@@ -13,7 +13,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from grid.device import Range
+from grid.device import Device, Range
 from grid.network import Bus, Line, LinearBus, LinearLine, LoadModel
 
 GROUND = -1
@@ -88,6 +88,12 @@ class PhaseBus(Bus):
             return self
         total = sum((load.rated_power for load in loads if load.is_scaled), 0j)
         return replace(self, loads=loads, load=total)
+
+    def updated(self, powers: Sequence[complex], devices: tuple[Device, ...], supply: Device | None) -> Self:
+        bus = self.with_load_powers(powers)
+        if devices == self.devices and supply == self.supply:
+            return bus
+        return bus.with_devices(devices, supply)
 
     def linearised(self) -> LinearBus:
         by_device = [np.mean([self._unit_currents(pair) for pair in pairs], axis=0) for pairs in self.connections]

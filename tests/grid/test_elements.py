@@ -14,8 +14,9 @@ def grid(request):
 
 def test_a_bus_that_does_not_change_stays_the_same_object(grid):
     for bus in grid.buses:
-        assert bus.with_load_powers([load.power for load in bus.load_models]) is bus
-        assert bus.with_devices(bus.devices, bus.supply) is bus
+        powers = [load.power for load in bus.load_models]
+        assert bus.with_load_powers(powers) is bus
+        assert bus.updated(powers, bus.devices, bus.supply) is bus
 
 
 def test_new_powers_change_the_total_load(grid):
