@@ -169,9 +169,7 @@ class Program:
     def minimise(self, cost: Expression, parameters: Expression | None = None, **ipopt_options: Any) -> None:
         """Close the program with its cost. Each `solve` then takes values for the `parameters`."""
         unknowns = ca.vertcat(*(variable.symbol for variable in self._variables))
-        self._places = {
-            f"x{k}": variable.place for k, variable in enumerate(self._variables)
-        }  # by their symbols' names
+        self._places = {f"x{k}": variable.place for k, variable in enumerate(self._variables)}  # by symbol
         self._low = np.concatenate([variable.low for variable in self._variables])
         self._high = np.concatenate([variable.high for variable in self._variables])
         self._point = np.concatenate([variable.start for variable in self._variables])

@@ -47,16 +47,20 @@ def _buses(scenario: Scenario) -> tuple[Bus, ...]:
         for bus in network.buses
     }
     for slack in network.slack:
-        supply, angle = _supply(slack, scenario.objective.import_cost), math.radians(slack.va_deg)
+        supply = _supply(slack, scenario.objective.import_cost)
+        angle = math.radians(slack.va_deg)
         buses[slack.bus] = replace(buses[slack.bus], vm_range=slack.vm_pu, supply=supply, angle=angle)
     return tuple(buses.values())
 
 
 def _band(bus: BusSpec, limits: Limits) -> Range:
-    return limits.vm_min_pu if bus.vm_min_pu is None else bus.vm_min_pu, bus.vm_max_pu or limits.vm_max_pu
+    low = limits.vm_min_pu if bus.vm_min_pu is None else bus.vm_min_pu
+    high = limits.vm_max_pu if bus.vm_max_pu is None else bus.vm_max_pu
+    return low, high
 
 
 def _supply(slack: SlackSpec, import_cost: float) -> Device:
+    """The substation, as a device that injects what is imported. `_with_sizes` gives it its size."""
     welfare = replace(_welfare(slack.welfare), linear=slack.welfare.linear - import_cost)
     return Device(slack.bus, -1, slack.p_mw, slack.q_mvar, welfare, size=0.0)
 
@@ -64,13 +68,26 @@ def _supply(slack: SlackSpec, import_cost: float) -> Device:
 def _device(spec: DeviceSpec) -> Device:
     if spec.is_store:
         return _store_device(spec)
+    if spec.s_max_mva:
+        return _inverter(spec, spec.s_max_mva)
+    return _box_device(spec)
+
+
+def _box_device(spec: DeviceSpec) -> Device:
+    """A generator or a flexible load."""
     welfare = _welfare(spec.welfare)
-    if spec.s_max_mva is None:
-        p_range, q_range = spec.p_mw or (0.0, 0.0), spec.q_mvar or (0.0, 0.0)
-        marks = (*p_range, *q_range, welfare.target if math.inf in map(abs, p_range) else 0.0)
-        size = max(abs(mark) for mark in marks if math.isfinite(mark))
-        return Device(spec.id, 1 if spec.kind == "flexible_load" else -1, p_range, q_range, welfare, size)
-    rating = spec.s_max_mva
+    p_range = spec.p_mw or (0.0, 0.0)
+    q_range = spec.q_mvar or (0.0, 0.0)
+    marks = [*p_range, *q_range]
+    if math.inf in map(abs, p_range):  # then its target is the best hint of its size
+        marks.append(welfare.target)
+    size = max((abs(mark) for mark in marks if math.isfinite(mark)), default=0.0)
+    sign = 1 if spec.kind == "flexible_load" else -1
+    return Device(spec.id, sign, p_range, q_range, welfare, size)
+
+
+def _inverter(spec: DeviceSpec, rating: float) -> Device:
+    welfare = _welfare(spec.welfare)
     power_factor = spec.min_power_factor or 0.0
     p_max = rating if spec.p_max_mw is None else min(spec.p_max_mw, rating)
     q_min, q_max = _q_within(spec, rating)
@@ -114,6 +131,7 @@ def _q_within(spec: DeviceSpec, rating: float) -> Range:
 
 
 def _welfare(spec: WelfareSpec) -> Welfare:
+    """The base is 1 MVA, so only the names change."""
     return Welfare(**{key.removesuffix("_mw"): value for key, value in vars(spec).items()})
 
 
@@ -122,6 +140,7 @@ def _lines(scenario: Scenario, impedance_scale: float) -> tuple[Line, ...]:
     kv = {bus.id: bus.kv for bus in network.buses}
     lines = [_line(spec, kv[spec.from_bus], network.frequency_hz, impedance_scale) for spec in network.lines]
     lines += map(_transformer, network.transformers)
+    # The scenario's own limits take the place of both of a branch's ratings.
     position = {frozenset((line.from_bus, line.to_bus)): k for k, line in enumerate(lines)}
     for limit in scenario.limits.lines:
         k = position[frozenset((limit.from_bus, limit.to_bus))]
@@ -164,25 +183,33 @@ def _with_sizes(grid: Grid) -> Grid:
     buses = list(grid.buses)
     for slack, hops in grid.feeders.items():
         members = [slack, *(hop.far for hop in hops)]
-        load, impedance = sum(abs(buses[k].load) for k in members), path_impedance(grid, slack)
-        reach = 0.2 / impedance if impedance else math.inf  # what moves the farthest voltage by a fifth
-        typical = load or (reach / 10 if impedance else 1.0)
-        rated = [device for k in members for device in buses[k].devices if device.size]
-        converters = sum(device.size for device in rated if device.s_max < math.inf or device.store)
-        known = load + converters or min((d.size for d in rated), default=typical)
-        largest = max(3 * load, min(reach, PLACEHOLDER * known))
+        load = sum(abs(buses[k].load) for k in members)
+        devices_there = [device for k in members for device in buses[k].devices]
+        typical, largest = _typical_and_largest(load, path_impedance(grid, slack), devices_there)
         for k in members:
             devices = tuple(_sized(device, typical, largest) for device in buses[k].devices)
             if devices != buses[k].devices:
                 buses[k] = replace(buses[k], devices=devices)
         injected = sum(device.size for k in members for device in buses[k].devices)
-        buses[slack] = replace(buses[slack], supply=replace(grid.supplies[slack], size=max(load, injected) or typical))
+        supply = replace(grid.supplies[slack], size=max(load, injected) or typical)
+        buses[slack] = replace(buses[slack], supply=supply)
     return replace(grid, buses=tuple(buses))
+
+
+def _typical_and_largest(load: float, impedance: float, devices: list[Device]) -> tuple[float, float]:
+    """The size of a device whose limits say nothing, and the largest that makes sense on that feeder."""
+    reach = 0.2 / impedance if impedance else math.inf  # what moves the farthest voltage by a fifth
+    typical = load or (reach / 10 if impedance else 1.0)
+    # Loads and converters have real ratings, while a generator's range may be a placeholder.
+    known = load + sum(device.size for device in devices if device.s_max < math.inf or device.store)
+    if not known:
+        known = min((device.size for device in devices if device.size), default=typical)
+    return typical, max(3 * load, min(reach, PLACEHOLDER * known))
 
 
 def _sized(device: Device, typical: float, largest: float) -> Device:
     if math.inf in map(abs, device.p_range + device.q_range):
         size = clip(device.size, typical, largest)
     else:
-        size = min(device.size, largest) or 1e-6 * typical
+        size = min(device.size, largest) or 1e-6 * typical  # a size must be positive
     return device if size == device.size else replace(device, size=size)

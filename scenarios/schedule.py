@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from grid.copying import copier
 from grid.device import Device, Range, clip
@@ -15,23 +15,41 @@ from scenarios.schema.scenario import Event, Scenario
 from scenarios.schema.timeline import Timeline
 
 Factors = dict[str | None, float]  # by the name of a profile; 1 for None
-Term = tuple[float, float, str | None, str | None]  # P and Q, and the names of their profiles
-Load = tuple[list[Term], bool]  # what adds up to one load of a bus, and whether it follows a change of all loads
 
 _device_with = copier(Device, "p_range", "q_range")
+
+
+class _Term(NamedTuple):
+    """A load at its rating, with the profiles that its P and its Q follow."""
+
+    p: float
+    q: float
+    p_profile: str | None
+    q_profile: str | None
+
+
+class _Load(NamedTuple):
+    """What adds up to one of a bus's `load_models`."""
+
+    terms: list[_Term]
+    is_scaled: bool  # whether it follows a change of all loads
 
 
 class Schedule:
     """The buses of a scenario's grid at any moment. A device keeps its `size` and `s_max`."""
 
     def __init__(self, scenario: Scenario, grid: Grid) -> None:
-        self._scenario, self._rated, self._buses = scenario, grid.buses, grid.buses
-        self._names = list({name: None for _, name in scenario.profile_uses()})
-        self._factors: tuple[Factors, set[str], float] | None = None
+        self._scenario = scenario
+        self._rated = grid.buses
+        self._names = list(dict.fromkeys(name for _, name in scenario.profile_uses()))
         self._specs = {spec.id: spec for spec in scenario.devices if spec.profile or spec.q_profile}
         self._stores = {device.id: device for device in grid.devices if device.store}
-        self._away: set[str] = set()  # the ids of the stores that are not plugged in
         self._loads = _loads_by_bus(scenario.network, grid)
+
+        # As of the last call.
+        self._buses = grid.buses
+        self._causes: tuple[Factors, set[str], float] | None = None
+        self._away: set[str] = set()  # the ids of the stores that are not plugged in
 
     def buses_at(self, time_s: float, load_factor: float = 1.0) -> tuple[Bus, ...]:
         """A bus that is as it was at the last call is the same object."""
@@ -52,12 +70,11 @@ class Schedule:
         return {name for name, device in stores if device.store and not device.store.is_present(from_s, until_s)}
 
     def _buses_with(self, factors: Factors, away: set[str], load_factor: float) -> tuple[Bus, ...]:
-        if self._factors != (factors, away, load_factor):
-            self._factors = (factors, away, load_factor)
+        if self._causes != (factors, away, load_factor):
+            self._causes = (factors, away, load_factor)
             self._away = away
-            bus = self._bus
             pairs = zip(self._rated, self._buses, strict=True)
-            self._buses = tuple([bus(rated, last, factors, load_factor) for rated, last in pairs])
+            self._buses = tuple([self._bus(rated, last, factors, load_factor) for rated, last in pairs])
         return self._buses
 
     def _bus(self, rated: Bus, last: Bus, factors: Factors, scale: float) -> Bus:
@@ -85,14 +102,16 @@ class Schedule:
             return last if available == last.p_range[1] else _device_with(last, (0.0, available), last.q_range)
         p_range, q_range, target = _box(spec, factors)
         device = _device_with(last, p_range, q_range)
-        return (
-            device if target == last.welfare.target else replace(device, welfare=replace(last.welfare, target=target))
-        )
+        if target == last.welfare.target:
+            return device
+        return replace(device, welfare=replace(last.welfare, target=target))
 
     def _supply(self, rated: Bus, factors: Factors) -> Device | None:
-        supply, objective = rated.supply, self._scenario.objective
+        supply = rated.supply
+        objective = self._scenario.objective
         if not (supply and objective.import_cost_profile):
             return supply
+        # The rated welfare has the import cost in it already, at a factor of 1.
         linear = supply.welfare.linear + objective.import_cost * (1 - factors[objective.import_cost_profile])
         return replace(supply, welfare=replace(supply.welfare, linear=linear))
 
@@ -100,7 +119,9 @@ class Schedule:
 def at_start(scenario: Scenario) -> Scenario:
     """The frozen problem at the start of the timeline, written out, with its events counted from there."""
     scenario = _with_stores_at_rest(scenario)
-    network, objective, start_s = scenario.network, scenario.objective, scenario.span.start
+    network = scenario.network
+    objective = scenario.objective
+    start_s = scenario.span.start
     if not scenario.profiles and not start_s:
         return scenario
     factors = _factors(scenario, [name for _, name in scenario.profile_uses()], start_s)
@@ -112,8 +133,10 @@ def at_start(scenario: Scenario) -> Scenario:
         "devices": tuple(_frozen_device(spec, factors) for spec in scenario.devices),
         "objective": objective.model_copy(update={"import_cost": price, "import_cost_profile": None}),
         "events": events_from_start(scenario),
+        "profiles": None,
+        "timeline": Timeline(),
     }
-    return scenario.model_copy(update=changes | {"profiles": None, "timeline": Timeline()})
+    return scenario.model_copy(update=changes)
 
 
 def events_from_start(scenario: Scenario) -> tuple[Event, ...]:
@@ -144,22 +167,24 @@ def _resting(spec: DeviceSpec, time_s: float) -> DeviceSpec:
 
 
 def _factors(scenario: Scenario, names: list[str], time_s: float) -> Factors:
-    profiles = scenario.profiles
-    return {None: 1.0} | ({name: profiles.factor(name, time_s) for name in names} if profiles else {})
+    factors: Factors = {None: 1.0}
+    if profiles := scenario.profiles:
+        factors |= {name: profiles.factor(name, time_s) for name in names}
+    return factors
 
 
-def _loads_by_bus(network: NetworkSpec, grid: Grid) -> dict[str, list[Load]]:
+def _loads_by_bus(network: NetworkSpec, grid: Grid) -> dict[str, list[_Load]]:
     """For each of a bus's `load_models`, the scenario's loads that it is made of."""
     profiles = [_profiles_of(spec, network.load_profile) for spec in network.loads]
-    all_at_bus: dict[str, list[Term]] = defaultdict(list)
+    all_at_bus: dict[str, list[_Term]] = defaultdict(list)
     for spec, names in zip(network.loads, profiles, strict=True):
-        all_at_bus[spec.bus].append((spec.p_mw * network.load_scale, spec.q_mvar * network.load_scale, *names))
+        all_at_bus[spec.bus].append(_Term(spec.p_mw * network.load_scale, spec.q_mvar * network.load_scale, *names))
 
-    loads: dict[str, list[Load]] = {bus.id: [] for bus in grid.buses}
+    loads: dict[str, list[_Load]] = {bus.id: [] for bus in grid.buses}
     for bus in grid.buses:
         for power, _, origin, is_scaled in bus.load_models:
-            terms = all_at_bus[bus.id] if origin is None else [(power.real, power.imag, *profiles[origin])]
-            loads[bus.id].append((terms, is_scaled))
+            terms = all_at_bus[bus.id] if origin is None else [_Term(power.real, power.imag, *profiles[origin])]
+            loads[bus.id].append(_Load(terms, is_scaled))
     return loads
 
 
@@ -170,17 +195,21 @@ def _profiles_of(load: LoadSpec, common: str | None) -> tuple[str | None, str | 
 
 
 def _available(spec: DeviceSpec, rating: float, factors: Factors) -> float:
-    return clip(factors[spec.profile] * (rating if spec.p_max_mw is None else spec.p_max_mw), 0.0, rating)
+    """The P that a PV plant could give."""
+    peak = rating if spec.p_max_mw is None else spec.p_max_mw
+    return clip(factors[spec.profile] * peak, 0.0, rating)
 
 
 def _box(spec: DeviceSpec, factors: Factors) -> tuple[Range, Range, float]:
     """The limits of P and Q, and the target."""
 
     def scaled(limits: Range | None, factor: float) -> Range:
-        low, high = (x * (math.copysign(1, factor) if math.isinf(x) else factor) for x in limits or (0.0, 0.0))
-        return min(low, high), max(low, high)
+        sign = math.copysign(1, factor)  # is all that an infinite limit takes of it, since ∞ × 0 is no number
+        ends = [end * (sign if math.isinf(end) else factor) for end in limits or (0.0, 0.0)]
+        return min(ends), max(ends)
 
-    of_p, of_q = factors[spec.profile], factors[spec.q_profile or spec.profile]
+    of_p = factors[spec.profile]
+    of_q = factors[spec.q_profile or spec.profile]
     return scaled(spec.p_mw, of_p), scaled(spec.q_mvar, of_q), spec.welfare.target_mw * of_p
 
 
@@ -196,10 +225,13 @@ def _frozen_device(spec: DeviceSpec, factors: Factors) -> DeviceSpec:
     changes: dict[str, Any] = {"profile": None, "q_profile": None}
     if spec.s_max_mva:
         return spec.model_copy(update=changes | {"p_max_mw": _available(spec, spec.s_max_mva, factors)})
-    changes["p_mw"], changes["q_mvar"], target = _box(spec, factors)
-    return spec.model_copy(update=changes | {"welfare": spec.welfare.model_copy(update={"target_mw": target})})
+    p_mw, q_mvar, target_mw = _box(spec, factors)
+    welfare = spec.welfare.model_copy(update={"target_mw": target_mw})
+    return spec.model_copy(update=changes | {"p_mw": p_mw, "q_mvar": q_mvar, "welfare": welfare})
 
 
 def _counted_from(event: Event, start_s: float) -> Event:
+    """An event that is under way at the start happens then, and lasts for what is left of it."""
     at_s = max(event.at_s, start_s)
-    return event.model_copy(update={"at_s": at_s - start_s, "for_s": event.for_s and event.end_s - at_s})
+    for_s = event.end_s - at_s if event.for_s else None
+    return event.model_copy(update={"at_s": at_s - start_s, "for_s": for_s})

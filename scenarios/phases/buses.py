@@ -8,7 +8,7 @@ import numpy as np
 from grid.phases.network import GROUND, Matrix, Pair, PhaseLoad
 from scenarios.errors import InputError
 from scenarios.phases.elements import Element
-from scenarios.phases.transformers import rated_voltage
+from scenarios.phases.transformers import incidence, rated_voltage
 from scenarios.phases.zones import DEAD_PU, Zone, phases_of
 from scenarios.schema.conductors import ALL_PHASES, Connected, node_pairs
 from scenarios.schema.network import CapacitorSpec, LoadSpec
@@ -24,22 +24,26 @@ class Site:
     id: str
     kv: float
     nodes: tuple[int, ...]
-    admittance: Matrix
-    no_load: Matrix = field(init=False)
-    phases: list[int] = field(init=False)
+    admittance: Matrix  # of its shunts, between its nodes and to ground
+    no_load: Matrix = field(init=False)  # the voltage of each node while nothing is drawn
+    phases: list[int] = field(init=False)  # the positions of the nodes that are neither neutrals nor dead
     zone: Zone = field(init=False)
 
     def add_shunt(self, element: Element) -> None:
-        picks = np.eye(len(self.nodes))[[self.nodes.index(lead.node[1]) for lead in element.leads]]
-        self.admittance += picks.T @ element.admittance @ picks
+        positions = [self.nodes.index(lead.node[1]) for lead in element.leads]
+        to_leads = np.eye(len(self.nodes))[positions]
+        self.admittance += to_leads.T @ element.admittance @ to_leads
 
     def add_capacitor(self, spec: CapacitorSpec, neutral: int) -> None:
         phases = spec.phases or tuple(node for node in self.nodes if node in ALL_PHASES)
         pairs = node_pairs(phases, spec.connection, neutral)
-        volts = rated_voltage(spec.kv, self.kv, len(pairs), spec.connection) if spec.kv else 1.0
-        squared = 3.0 if spec.connection == "delta" and not spec.kv else volts**2
-        rows = np.array([[(node == first) - (node == second) for node in self.nodes] for first, second in pairs])
-        self.admittance += complex(spec.p_mw, spec.q_mvar) / len(pairs) / squared * rows.T @ rows
+        if spec.kv:
+            rated_squared = rated_voltage(spec.kv, self.kv, len(pairs), spec.connection) ** 2
+        else:
+            rated_squared = 3.0 if spec.connection == "delta" else 1.0
+        of_each_part = complex(spec.p_mw, spec.q_mvar) / len(pairs) / rated_squared
+        across = incidence(self.nodes, pairs).T
+        self.admittance += of_each_part * across.T @ across
 
     def energise(self, no_load: Matrix, unfed: list[int]) -> None:
         """Nodes that its line does not feed may be fed from its other nodes, as through a switch."""
@@ -57,7 +61,7 @@ class Site:
         """Without `phases` it is on all of them, and without a `connection` it is connected as the limits hold."""
         who = f"the {kind} {spec.id}" if spec.id else f"a {kind}"
         phases = tuple(map(self.nodes.index, spec.phases)) if spec.phases else tuple(self.phases)
-        neutral = self.neutral if spec.neutral is None else self.nodes.index(spec.neutral) if spec.neutral else GROUND
+        neutral = self._return_of(spec)
         connection = spec.connection
         if connection is None and spec.neutral is None and self.zone.is_delta(neutral):
             connection = "delta" if len(phases) > 1 else "wye"
@@ -67,11 +71,13 @@ class Site:
             raise InputError(f"{who} is at bus {self.id}, but nothing feeds the phases that it needs there")
         pairs = tuple(node_pairs(phases, connection, neutral))
         for first, second in pairs:
-            if abs(self.no_load[first] - (0 if second == GROUND else self.no_load[second])) < DEAD_PU:
+            at_return = 0 if second == GROUND else self.no_load[second]
+            if abs(self.no_load[first] - at_return) < DEAD_PU:
                 raise InputError(f"{who} has no voltage across it: nothing feeds node {self.id}.{self.nodes[first]}")
         return pairs
 
     def loads(self, spec: LoadSpec, origin: int, scale: float) -> Iterator[PhaseLoad]:
+        """One for each of its pairs of nodes and each power of the voltage. `origin` is its place in the scenario."""
         pairs = self.pairs(spec, "load")
         power = complex(spec.p_mw, spec.q_mvar) * (scale if spec.scaled else 1) / len(pairs)
         for pair in pairs:
@@ -82,11 +88,19 @@ class Site:
             for exponent, part in _terms(spec, power).items():
                 yield PhaseLoad(pair, part / volts**exponent, exponent, volts, origin, spec.scaled)
 
+    def _return_of(self, spec: Connected) -> int:
+        """The position of the node that it returns through if it is a wye, or GROUND."""
+        if spec.neutral is None:
+            return self.neutral
+        return self.nodes.index(spec.neutral) if spec.neutral else GROUND
+
 
 def _terms(spec: LoadSpec, power: complex) -> dict[float, complex]:
     """The part of its rated power that follows each power of the voltage."""
     if spec.zip:
-        shares = {2.0 - k: (spec.zip[k], spec.zip[k + 3]) for k in range(3)}
-        return {e: complex(power.real * p, power.imag * q) for e, (p, q) in shares.items() if p or q}
-    of_p, of_q = map(float, spec.cvr or EXPONENTS[spec.model])
-    return {of_p: power} if of_p == of_q else {of_p: complex(power.real), of_q: 1j * power.imag}
+        shares = zip((2.0, 1.0, 0.0), spec.zip[:3], spec.zip[3:], strict=True)  # impedance, current, power
+        return {exponent: complex(power.real * p, power.imag * q) for exponent, p, q in shares if p or q}
+    p_exponent, q_exponent = map(float, spec.cvr or EXPONENTS[spec.model])
+    if p_exponent == q_exponent:
+        return {p_exponent: power}
+    return {p_exponent: complex(power.real), q_exponent: 1j * power.imag}

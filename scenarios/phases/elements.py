@@ -25,6 +25,8 @@ class Lead(NamedTuple):
 
 
 class WindingTap(NamedTuple):
+    """The tap of one of an element's terminals. It is fixed if its range is a single ratio."""
+
     terminal: int
     ratio_range: Range
     pairs: list[tuple[int, int]]  # the nodes whose differences it scales
@@ -64,37 +66,62 @@ def by_conductor(value: float | Rows, zero_sequence: float | None, size: int) ->
 def leads_of(
     terminal: int, bus: str, nodes: tuple[int, ...], amperes: float | tuple[float, ...], kv: float
 ) -> list[Lead]:
-    ratings, unit = amperes if isinstance(amperes, tuple) else (amperes,) * len(nodes), amperes_per_conductor(kv)
+    """Of one terminal, with its ratings in per unit."""
+    ratings = amperes if isinstance(amperes, tuple) else (amperes,) * len(nodes)
+    unit = amperes_per_conductor(kv)
     return [Lead(terminal, (bus, node), rating / unit) for node, rating in zip(nodes, ratings, strict=True) if node]
 
 
 def line_element(spec: LineSpec, kv: float, frequency_hz: float, impedance_scale: float) -> Element:
-    size, ohms = len(spec.nodes), kv**2 / 3
-    series = by_conductor(spec.r_ohm_per_km, spec.r0_ohm_per_km, size)
-    series = series + 1j * by_conductor(spec.x_ohm_per_km, spec.x0_ohm_per_km, size)
-    farads = by_conductor(spec.c_nf_per_km, spec.c0_nf_per_km, size) * 1e-9
-    shunt = by_conductor(spec.g_us_per_km, None, size) * 1e-6 + 1j * math.tau * frequency_hz * farads
+    """A π model: each conductor is a path from end to end, and half of the shunt is at each end."""
+    size = len(spec.nodes)
+    base_ohms = kv**2 / 3
+    resistance = by_conductor(spec.r_ohm_per_km, spec.r0_ohm_per_km, size)
+    reactance = by_conductor(spec.x_ohm_per_km, spec.x0_ohm_per_km, size)
+    conductance = by_conductor(spec.g_us_per_km, None, size) * 1e-6
+    capacitance = by_conductor(spec.c_nf_per_km, spec.c0_nf_per_km, size) * 1e-9
+    series = (resistance + 1j * reactance) * spec.length_km * impedance_scale / base_ohms
+    shunt = (conductance + 1j * math.tau * frequency_hz * capacitance) * spec.length_km * base_ohms
+    leads = []
+    for end, bus in enumerate(spec.buses):
+        leads += leads_of(end, bus, spec.nodes, spec.max_i_a, kv)
     return Element(
         spec.id,
-        [lead for end, bus in enumerate(spec.buses) for lead in leads_of(end, bus, spec.nodes, spec.max_i_a, kv)],
-        admittance=np.asarray(np.kron(np.eye(2), shunt * spec.length_km * ohms / 2), dtype=complex),
+        leads,
+        admittance=np.asarray(np.kron(np.eye(2), shunt / 2), dtype=complex),
         paths=np.concatenate([np.eye(size), -np.eye(size)]),
-        impedance=np.asarray(series * spec.length_km * impedance_scale / ohms, dtype=complex),
+        impedance=np.asarray(series, dtype=complex),
     )
 
 
 def given_element(spec: ElementSpec, kv: Mapping[str, float], impedance_scale: float = 1.0) -> Element:
-    leads, taps, volts = [], [], []
+    """An element that is given by its admittance matrix alone, so that it has no paths."""
+    leads = []
+    taps = []
+    lead_kv = []  # what 1 pu at each lead is to the given matrix
     for number, end in enumerate(spec.terminals):
-        leads += (own := leads_of(number, end.bus, end.nodes, end.max_i_a, kv[end.bus]))
-        is_free = end.tap_range is not None and end.tap_range[0] < end.tap_range[1]
-        included, wanted = end.tap or 1.0, end.tap_range or (end.tap or 1.0,) * 2
-        volts += [kv[end.bus] * included / (1.0 if is_free else wanted[0])] * len(own)
+        own_leads = leads_of(number, end.bus, end.nodes, end.max_i_a, kv[end.bus])
+        leads += own_leads
+        # The given matrix includes one ratio. That is taken out, and a fixed tap's own is put in.
+        included = end.tap or 1.0
+        low, high = end.tap_range or (included, included)
+        wanted = 1.0 if low < high else low
+        lead_kv += [kv[end.bus] * included / wanted] * len(own_leads)
         if end.tap or end.tap_range:
             pairs = [(node, end.nodes[-1]) for node in end.nodes[:-1]]
-            taps.append(WindingTap(number, (wanted[0], wanted[1]), pairs))
-    admittance = (full(spec.g_s) + 1j * full(spec.b_s)) * (np.outer(volts, volts) / 3)
+            taps.append(WindingTap(number, (low, high), pairs))
+    admittance = (full(spec.g_s) + 1j * full(spec.b_s)) * (np.outer(lead_kv, lead_kv) / 3)
+
     half = len(leads) // 2
-    if impedance_scale != 1 and spec.kind == "line" and [lead.terminal for lead in leads] == [0] * half + [1] * half:
+    has_like_ends = [lead.terminal for lead in leads] == [0] * half + [1] * half
+    if impedance_scale != 1 and spec.kind == "line" and has_like_ends:
+        # The block from one end to the other is minus the series admittance, so the shunts stay as they are.
         admittance += (1 - 1 / impedance_scale) * np.kron([[1, -1], [-1, 1]], admittance[:half, half:])
-    return Element(spec.id, leads, admittance, np.zeros((len(leads), 0)), np.zeros((0, 0), dtype=complex), tuple(taps))
+    return Element(
+        spec.id,
+        leads,
+        admittance,
+        paths=np.zeros((len(leads), 0)),
+        impedance=np.zeros((0, 0), dtype=complex),
+        taps=tuple(taps),
+    )

@@ -30,16 +30,25 @@ def phase_grid(scenario: Scenario, buses: Sequence[Bus], bands: Sequence[Range],
     """`buses` are the balanced ones, which have the devices and the substations."""
     feeder = _Feeder(scenario, impedance_scale)
     every_bus = *feeder.buses(buses, bands), *feeder.insides
-    lines, ungrounded = tuple(feeder.lines), feeder.ungrounded(every_bus)
-    return PhaseGrid(every_bus, lines, scenario.objective.loss_cost, ungrounded, physics=PhaseFlow)
+    ungrounded = feeder.ungrounded(every_bus)
+    return PhaseGrid(every_bus, tuple(feeder.lines), scenario.objective.loss_cost, ungrounded, physics=PhaseFlow)
 
 
 class _Feeder:
+    """An unbalanced network while it is being built: first its shunts and sources, then each line, then its zones.
+
+    A line has one far bus. So where branches lead to several at once, as a transformer of three windings does, their
+    line ends at a bus of its own, an *inside*, from which ideal lines go on to each of them.
+    """
+
     def __init__(self, scenario: Scenario, impedance_scale: float) -> None:
-        self._scenario, self._network, self._impedance_scale = scenario, scenario.network, impedance_scale
-        self._wiring, self._kv = Wiring(scenario.network), {bus.id: bus.kv for bus in scenario.network.buses}
+        self._scenario = scenario
+        self._network = scenario.network
+        self._impedance_scale = impedance_scale
+        self._wiring = Wiring(scenario.network)
+        self._kv = {bus.id: bus.kv for bus in scenario.network.buses}
         self._sites = self._sites_with_shunts()
-        self._unfed: dict[str, list[int]] = {}
+        self._unfed: dict[str, list[int]] = {}  # by bus: the positions of the nodes that its line does not feed
         self._sources = {slack.bus: self._source(slack) for slack in self._network.slack}
         self._limits: dict[str, list[LineLimit]] = defaultdict(list)
         for limit in scenario.limits.lines:
@@ -50,8 +59,10 @@ class _Feeder:
         for joint in self._wiring.joints:
             self._extend(joint)
         self._finish_zones()
+        self._hold_dead_nodes()
 
     def buses(self, balanced: Sequence[Bus], bands: Sequence[Range]) -> Iterator[PhaseBus]:
+        """The scenario's own buses. All that does not depend on conductors is taken from the balanced ones."""
         loads: dict[str, list[PhaseLoad]] = defaultdict(list)
         for origin, load in enumerate(self._network.loads):
             loads[load.bus] += self._sites[load.bus].loads(load, origin, self._network.load_scale)
@@ -75,24 +86,27 @@ class _Feeder:
             )
 
     def ungrounded(self, buses: Sequence[PhaseBus]) -> tuple[tuple[tuple[int, int], ...], ...]:
+        """The nodes of each zone that floats, each as the positions of its bus and of itself there."""
         nodes = defaultdict(list)
         for k, bus in enumerate(buses):
-            for position, zone in enumerate(
-                self._inside_zones.get(bus.id) or [self._sites[bus.id].zone] * len(bus.nodes)
-            ):
+            zones = self._inside_zones.get(bus.id) or [self._sites[bus.id].zone] * len(bus.nodes)
+            for position, zone in enumerate(zones):
                 if zone.floats:
                     nodes[zone].append((k, position))
         return tuple(map(tuple, nodes.values()))
 
     def _sites_with_shunts(self) -> dict[str, Site]:
-        network, sites = self._network, {}
+        network = self._network
+        sites = {}
         held = {slack.bus: slack.nodes for slack in network.slack}
         for bus in network.buses:
-            first = held.get(bus.id, ())
+            first = held.get(bus.id, ())  # a source's nodes come first, in its own order
             nodes = (*first, *sorted(self._wiring.nodes[bus.id].difference(first)))
-            site = sites[bus.id] = Site(bus.id, bus.kv, nodes, np.zeros((len(nodes),) * 2, dtype=complex))
+            admittance = np.zeros((len(nodes), len(nodes)), dtype=complex)
             if bus.grounding_ohm:
-                site.admittance[(nodes.index(NEUTRAL),) * 2] = bus.kv**2 / 3 / bus.grounding_ohm
+                neutral = nodes.index(NEUTRAL)
+                admittance[neutral, neutral] = bus.kv**2 / 3 / bus.grounding_ohm
+            sites[bus.id] = Site(bus.id, bus.kv, nodes, admittance)
         for element in network.elements:
             if len(element.buses) == 1:
                 sites[element.from_bus].add_shunt(given_element(element, self._kv))
@@ -101,7 +115,9 @@ class _Feeder:
         return sites
 
     def _source(self, slack: SlackSpec) -> Source:
-        site, size = self._sites[slack.bus], len(slack.nodes)
+        """It also energises its bus, and starts the first zone there."""
+        site = self._sites[slack.bus]
+        size = len(slack.nodes)
         shares, angles_deg = np.array(slack.phasors).T
         emf = (slack.kv or site.kv) / site.kv * shares * np.exp(1j * np.radians(angles_deg))
         ohms = by_conductor(slack.r_ohm, slack.r0_ohm, size) + 1j * by_conductor(slack.x_ohm, slack.x0_ohm, size)
@@ -118,25 +134,28 @@ class _Feeder:
         return transformer_element(spec, self._kv, self._wiring)
 
     def _extend(self, joint: Joint) -> None:
-        site, onward = self._sites[joint.near], [self._sites[bus] for bus in joint.far_buses]
-        elements, near = [self._element(branch) for branch in joint.branches], _end(site)
+        """Add the line of a joint whose near bus is energised, and energise the buses beyond it."""
+        site = self._sites[joint.near]
+        onward = [self._sites[bus] for bus in joint.far_buses]
+        elements = [self._element(branch) for branch in joint.branches]
+        near = _end(site)
         far_nodes = [(other.id, node) for other in onward for node in other.nodes]
         try:
             port = two_port(elements, near.nodes, far_nodes)
         except np.linalg.LinAlgError:
             names = listing(element.id for element in elements)
             raise InputError(f"{names}: paths of no impedance side by side leave their currents open") from None
-        name, n = elements[0].id, len(near.nodes)
+        name = elements[0].id
+        n = len(near.nodes)
         inside = onward[0].id if len(onward) == 1 else _unused(f"{name}/inside", self._sites)
         far = End(inside, far_nodes, port.far_voltage[:, :n] @ near.no_load)
-        buses = {joint.near, *joint.far_buses}
-        limits = [
-            limit for bus in (joint.near, *joint.far_buses) for limit in self._limits[bus] if limit.to_bus in buses
-        ]
-        self.lines.append(line := phase_line(elements, port, (near, far), limits, self._kv))
-        fed, first = {lead.node for element in elements for lead in element.leads}, 0
+        line = phase_line(elements, port, (near, far), self._limits_within(joint), self._kv)
+        self.lines.append(line)
+
+        fed = {lead.node for element in elements for lead in element.leads}
+        own = slice(0, 0)  # each onward bus's nodes, among all the far ones
         for other in onward:
-            own = slice(first, first := first + len(other.nodes))
+            own = slice(own.stop, own.stop + len(other.nodes))
             self._unfed[other.id] = [k for k, node in enumerate(far_nodes[own]) if node not in fed]
             other.energise(far.no_load[own], self._unfed[other.id])
             other.zone = _zone_beyond(site, other, port, own, line.z)
@@ -146,7 +165,12 @@ class _Feeder:
             self._inside_zones[inside] = [self._sites[bus].zone for bus, _ in far_nodes]
             self.lines += (ideal_line(f"{name}/{other.id}", far, _end(other)) for other in onward)
 
+    def _limits_within(self, joint: Joint) -> list[LineLimit]:
+        buses = [joint.near, *joint.far_buses]
+        return [limit for bus in buses for limit in self._limits[bus] if limit.to_bus in buses]
+
     def _finish_zones(self) -> None:
+        """Tell each zone what grounds it, whether it is used, and which nodes its loads return through."""
         for site in self._sites.values():
             site.zone.ground += site.admittance.sum()
             site.zone.neutrals.add(self._wiring.neutral_at(site.id))
@@ -156,6 +180,9 @@ class _Feeder:
             site = self._sites[load.bus]
             if load.neutral and site.nodes.index(load.neutral) not in site.phases:
                 site.zone.neutrals.add(load.neutral)
+
+    def _hold_dead_nodes(self) -> None:
+        """A node that nothing feeds and nothing ties to ground would have no voltage of its own."""
         held = {(line.from_bus, k) for line in self.lines if self._unfed.get(line.from_bus) for k in _shunted(line)}
         for bus, unfed in self._unfed.items():
             for k in unfed:
@@ -164,6 +191,7 @@ class _Feeder:
 
 
 def _shunted(line: PhaseLine) -> list[int]:
+    """The positions of the near nodes from which it draws a current of its own."""
     return list(np.flatnonzero(np.abs(line.near_current.diagonal()) > 1e-12))
 
 
@@ -183,6 +211,7 @@ def _zone_beyond(near: Site, far: Site, port: TwoPort, own: slice, impedance: co
 
 
 def _inside(end: End, kv: float) -> PhaseBus:
+    """A bus with nothing at it, and no limits."""
     size = len(end.nodes)
     return PhaseBus(
         end.bus,
@@ -197,4 +226,6 @@ def _inside(end: End, kv: float) -> PhaseBus:
 
 
 def _unused(name: str, taken: dict[str, Site]) -> str:
-    return name if name not in taken else _unused(name + "+", taken)
+    while name in taken:
+        name += "+"
+    return name

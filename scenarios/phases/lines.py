@@ -15,6 +15,8 @@ from scenarios.schema.scenario import LineLimit
 
 
 class End(NamedTuple):
+    """One side of a two-port: its nodes, and their voltages at no load."""
+
     bus: str
     nodes: list[Node]
     no_load: Matrix
@@ -23,10 +25,12 @@ class End(NamedTuple):
 def phase_line(
     elements: list[Element], port: TwoPort, ends: tuple[End, End], limits: Sequence[LineLimit], kv: Mapping[str, float]
 ) -> PhaseLine:
+    """The elements between two ends, the near one first, as one line that is named after the first of them."""
     taps: list[Tap] = []
-    fixed_taps, conductors = [], []
+    fixed_taps = []
+    conductors = []
     for element in elements:
-        passed = {}
+        passed = {}  # by terminal: the position of the free tap that its currents pass
         for tap in element.taps:
             name = element.id if len(element.taps) == 1 else f"{element.id}.{tap.terminal + 1}"
             if tap.ratio_range[0] == tap.ratio_range[1]:
@@ -39,7 +43,7 @@ def phase_line(
             for terminal, (bus, node), rating in element.leads
         ]
     currents = port.lead_currents
-    for limit in sorted(limits, key=lambda limit: limit.phases is not None):
+    for limit in sorted(limits, key=lambda limit: limit.phases is not None):  # one for chosen phases has the last word
         currents = _impose(limit, conductors, currents, kv)
     ratings = np.array([wire.rating for wire in conductors])
     rated = np.flatnonzero(ratings < math.inf)
@@ -63,8 +67,10 @@ def phase_line(
 
 def ideal_line(name: str, inside: End, far: End) -> PhaseLine:
     """From the inside of a transformer to one of its buses."""
-    picks = np.eye(len(inside.nodes), dtype=complex)[[inside.nodes.index(node) for node in far.nodes]]
-    voltages, free = np.split(np.eye(sum(picks.shape), dtype=complex), [len(inside.nodes)])
+    positions = [inside.nodes.index(node) for node in far.nodes]
+    picks = np.eye(len(inside.nodes), dtype=complex)[positions]
+    state = np.eye(len(inside.nodes) + len(far.nodes), dtype=complex)
+    voltages, free = np.split(state, [len(inside.nodes)])
     return PhaseLine(
         name,
         inside.bus,
@@ -80,19 +86,23 @@ def ideal_line(name: str, inside: End, far: End) -> PhaseLine:
 
 def _balanced_equivalent(port: TwoPort, ends: tuple[End, End]) -> tuple[complex, complex]:
     """The series impedance and the shunt at each end that a load would see, if it drew in step with the voltages."""
-    near, far = ends[0].no_load, ends[1].no_load
-    drop, level = -np.vdot(far, port.far_voltage[:, len(near) :] @ far), float(np.vdot(far, far).real)
-    return complex(drop / max(level, 0.1) ** 2), complex(np.vdot(near, port.near_current[:, : len(near)] @ near) / 2)
+    near, far = (end.no_load for end in ends)
+    drop = -np.vdot(far, port.far_voltage[:, len(near) :] @ far)
+    level = max(float(np.vdot(far, far).real), 0.1)  # a dead far end has none
+    charging = np.vdot(near, port.near_current[:, : len(near)] @ near)
+    return complex(drop / level**2), complex(charging / 2)
 
 
 def _free_tap(name: str, tap: WindingTap, element: Element, elements: list[Element], ends: tuple[End, End]) -> Tap:
     """The ratio is put between the two-port and the bus, so the node that it moves must be the winding's alone."""
     bus = next(lead.node[0] for lead in element.leads if lead.terminal == tap.terminal)
-    is_far, uses = bus != ends[0].bus, Counter(lead.node for other in elements for lead in other.leads)
+    is_far = bus != ends[0].bus
+    uses = Counter(lead.node for other in elements for lead in other.leads)
     nodes = ends[is_far].nodes
     spread = np.zeros((len(nodes),) * 2)
     for pair in tap.pairs:
-        alone = [node for node in pair[: 2 if len(tap.pairs) == 1 else 1] if uses[bus, node] == 1]
+        movable = pair if len(tap.pairs) == 1 else pair[:1]  # several coils share the node that they return through
+        alone = [node for node in movable if uses[bus, node] == 1]
         if not alone:
             cause = f"another winding or line lies beside it on node {bus}.{max(pair[0], 0) or pair[1]}"
             raise InputError(f"the tap of {name} cannot be free, as {cause}; give it a fixed tap")
@@ -104,10 +114,14 @@ def _free_tap(name: str, tap: WindingTap, element: Element, elements: list[Eleme
 
 def _impose(limit: LineLimit, conductors: list[Conductor], currents: Matrix, kv: Mapping[str, float]) -> Matrix:
     """Replace ratings by the scenario's own. Where elements share a node it holds for their sum, which gets a row."""
+    at_from = {wire.element for wire in conductors if wire.bus == limit.from_bus}
+    at_to = {wire.element for wire in conductors if wire.bus == limit.to_bus}
+    joining = at_from & at_to
+    # The positions of the limited conductors, by their bus and then their node.
     at_nodes: dict[str, dict[int, list[int]]] = {limit.from_bus: defaultdict(list), limit.to_bus: defaultdict(list)}
-    joining = set.intersection(*({wire.element for wire in conductors if wire.bus == bus} for bus in at_nodes))
     for k, wire in enumerate(conductors):
-        if wire.element in joining and wire.bus in at_nodes and (limit.phases is None or wire.node in limit.phases):
+        is_on_its_phases = limit.phases is None or wire.node in limit.phases
+        if wire.element in joining and wire.bus in at_nodes and is_on_its_phases:
             conductors[k] = wire._replace(rating=math.inf)
             if wire.terminal is not None:
                 at_nodes[wire.bus][wire.node].append(k)
