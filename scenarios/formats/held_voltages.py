@@ -1,4 +1,8 @@
-"""Generators that hold a voltage in a file's power flow. Ours has none, so each keeps the Q that holds it there."""
+"""Generators that hold a voltage in a file's power flow, at what that tool calls a PV bus.
+
+Our power flow has no such bus, so each of these generators keeps the reactive power that holds its voltage in the
+file's own state. If a scenario changes that state, the voltage moves, and the user is told.
+"""
 
 from pydantic import ValidationError
 
@@ -17,14 +21,18 @@ def holding_mvar(imported: Imported, origin: str) -> dict[str, float] | None:
     from grid.power_flow import holding_injections
     from scenarios.per_unit import build_grid
 
-    grid = build_grid(scenario := _as_it_stands(imported, origin))
+    scenario = _validated(imported, origin)
+    grid = build_grid(scenario)
     position = {bus.id: k for k, bus in enumerate(grid.buses)}
     held = {device.bus: device.held_vm_pu for device in scenario.devices if device.held_vm_pu}
-    found = holding_injections(grid, {position[bus]: vm for bus, vm in held.items()})
-    return None if found is None else dict(zip(held, found.tolist(), strict=True))
+    mvar = holding_injections(grid, {position[bus]: vm for bus, vm in held.items()})
+    if mvar is None:
+        return None
+    return dict(zip(held, mvar.tolist(), strict=True))
 
 
-def _as_it_stands(imported: Imported, origin: str) -> Scenario:
+def _validated(imported: Imported, origin: str) -> Scenario:
+    """The imported network as a scenario of its own, before any of the user's keys change it."""
     document = Record({"network": imported.network, "devices": imported.devices}, origin)
     problems = list(cross_problems(document))
     try:
@@ -37,12 +45,14 @@ def _as_it_stands(imported: Imported, origin: str) -> Scenario:
 
 def no_longer_holding(scenario: Scenario) -> list[str]:
     """The generators whose Q was found for another state than the scenario's."""
-    if not (holders := [device for device in scenario.devices if device.held_vm_pu]):
+    holders = [device.id for device in scenario.devices if device.held_vm_pu]
+    if not holders or _keeps_the_state(scenario):
         return []
-    return [] if _keeps_the_state(scenario) else [device.id for device in holders]
+    return holders
 
 
 def _keeps_the_state(scenario: Scenario) -> bool:
+    """Whether the scenario has one operating point only, at which the held voltages still come about."""
     from grid.power_flow import middle_controls, power_flow
     from scenarios.per_unit import build_grid
 
@@ -50,7 +60,11 @@ def _keeps_the_state(scenario: Scenario) -> bool:
     if scales_loads or scenario.profiles or scenario.network.unbalanced:
         return False
     grid = build_grid(scenario)
-    if grid.has_choices or (point := power_flow(grid, middle_controls(grid))) is None:
+    if grid.has_choices:
+        return False
+    point = power_flow(grid, middle_controls(grid))
+    if point is None:
         return False
     vm = dict(zip((bus.id for bus in grid.buses), point.vm.tolist(), strict=True))
-    return all(abs(vm[d.bus] - d.held_vm_pu) < _HELD_WITHIN_PU for d in scenario.devices if d.held_vm_pu)
+    gaps = (abs(vm[device.bus] - device.held_vm_pu) for device in scenario.devices if device.held_vm_pu)
+    return all(gap < _HELD_WITHIN_PU for gap in gaps)

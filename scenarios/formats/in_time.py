@@ -14,7 +14,8 @@ def control_pv(imported: Imported) -> None:
     """Make each PV plant an inverter like those of `add_pv`."""
     power_factor = AddPvSpec.model_fields["min_power_factor"].default
     for device in imported.devices:
-        if (limits := imported.inverters.get(device["id"])) and device["kind"] != "pv" and limits["s_max_mva"] > 0:
+        limits = imported.inverters.get(device["id"])
+        if limits and device["kind"] != "pv" and limits["s_max_mva"] > 0:
             for key in ("p_mw", "q_mvar", "q_profile"):
                 device.pop(key, None)
             welfare = fair_welfare(limits["s_max_mva"]).model_dump(exclude_defaults=True)

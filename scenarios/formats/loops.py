@@ -10,7 +10,11 @@ from scenarios.schema.radial import Topology, links_of
 
 
 def require_radial(network: Record, opened: Sequence[str], flows: Callable[[], Mapping[str, float]]) -> None:
-    """`flows` gives the power through each branch of the meshed network, or nothing if the source cannot tell."""
+    """Refuse a network with a loop, or with a path between two slacks.
+
+    `flows` gives the power through each branch of the meshed network, or nothing if the source cannot tell. It may cost
+    a power flow, so it is called only once a loop is found.
+    """
     document = Record({"network": network}, network.origin)
     links = links_of(document)
     if not Topology(document, links, {}).to_open():
@@ -25,4 +29,7 @@ def require_radial(network: Record, opened: Sequence[str], flows: Callable[[], M
 
 
 def _as_yaml(id: str) -> str:
-    return id if re.fullmatch(r"[\w.-]+", id) else json.dumps(id, ensure_ascii=False)
+    """A branch's id as an item of a YAML list, in quotes if it needs them."""
+    if re.fullmatch(r"[\w.-]+", id):
+        return id
+    return json.dumps(id, ensure_ascii=False)

@@ -1,4 +1,4 @@
-"""What every reader tells the user in the same words."""
+"""Notes tell the user what an import changed or left out. These are the ones that all readers word alike."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -16,13 +16,14 @@ def note(notes: list[str], ids: Iterable[str], what: str) -> None:
 
 
 def note_freed_setpoints(imported: Imported) -> None:
-    """For a network that was read as an OPF."""
+    """For a network that was read as an OPF: say which set-points the agents will choose."""
     freed = {
         "P of": [device["id"] for device in imported.devices if _is_range(device["p_mw"])],
         "Q of": [device["id"] for device in imported.devices if _is_range(device["q_mvar"])],
         "voltage of the slack at bus": [each["bus"] for each in imported.network["slack"] if _is_range(each["vm_pu"])],
     }
-    if what := "; ".join(f"the {quantity} {listing(ids)}" for quantity, ids in freed.items() if ids):
+    what = "; ".join(f"the {quantity} {listing(ids)}" for quantity, ids in freed.items() if ids)
+    if what:
         imported.notes.append(f"read as an OPF, so these set-points are freed within their limits: {what}")
     else:
         imported.notes.append("read as an OPF, but its limits leave no set-point free")

@@ -2,9 +2,14 @@
 
 from collections.abc import Collection, Sequence
 
-from scenarios.errors import InputError, suggestion
+from scenarios.errors import MOST_PROBLEMS_SHOWN, InputError, suggestion
 
 
 def require_branches(opened: Sequence[str], branches: Collection[str]) -> None:
-    if unknown := [id for id in opened if id not in branches]:
-        raise InputError(*(f"network.open: there is no branch {id}; {suggestion(id, branches)}" for id in unknown[:50]))
+    """Refuse the ids in `opened` that name none of the source's `branches`."""
+    unknown = [id for id in opened if id not in branches]
+    problems = [
+        f"network.open: there is no branch {id}; {suggestion(id, branches)}" for id in unknown[:MOST_PROBLEMS_SHOWN]
+    ]
+    if problems:
+        raise InputError(*problems)

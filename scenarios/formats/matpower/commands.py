@@ -1,4 +1,4 @@
-"""Statements that give no result."""
+"""MATLAB's commands, which are statements that give no result, sorted by what they can do to a case."""
 
 # These show or store something and change no variable, so their arguments are not even computed.
 _SILENT = """

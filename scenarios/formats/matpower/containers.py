@@ -38,6 +38,7 @@ def joined(parts: Sequence[Value], axis: int) -> Value:
 
 
 def _shape(value: Value) -> tuple[int, ...]:
+    """Text is one row of characters, or 0 by 0 if it is empty. A struct is 1 by 1."""
     if isinstance(value, str):
         return min(len(value), 1), len(value)
     return (1, 1) if isinstance(value, dict) else value.shape
@@ -46,21 +47,27 @@ def _shape(value: Value) -> tuple[int, ...]:
 def _size(value: Value, dimension: Value | None = None) -> Matrix:
     if dimension is None:
         return np.array([_shape(value)], dtype=float)
-    if (axis := number(as_numbers(dimension))) not in (1, 2):
+    axis = number(as_numbers(dimension))
+    if axis not in (1, 2):
         raise UnknownError("a matrix has the dimensions 1 and 2")
     return scalar(float(_shape(value)[int(axis) - 1]))
 
 
 def _repmat(value: Value, *sizes: Value) -> Matrix:
-    matrix, copies = as_array(value), lengths_of([as_numbers(size) for size in sizes])
+    matrix = as_array(value)
+    copies = lengths_of([as_numbers(size) for size in sizes])
     require_size(*(length * count for length, count in zip(matrix.shape, copies, strict=True)))
     return np.tile(matrix, copies)
 
 
 def _reshape(value: Value, *sizes: Value) -> Matrix:
-    matrix, given = as_array(value), [as_numbers(size) for size in sizes]
-    known = max(lengths_of([size for size in given if size.size])[0], 1)
-    rows, columns = lengths_of([size if size.size else scalar(matrix.size // known) for size in given])
+    matrix = as_array(value)
+    given = [as_numbers(size) for size in sizes]
+    # One of the two lengths may be given as [], and is then whatever fits.
+    stated = [size for size in given if size.size]
+    stated_length = max(lengths_of(stated)[0], 1)
+    fitting = scalar(matrix.size // stated_length)
+    rows, columns = lengths_of([size if size.size else fitting for size in given])
     if rows * columns != matrix.size:
         raise CodeError(f"{matrix.size} numbers do not make {rows} by {columns}")
     return matrix.reshape((rows, columns), order="F")
@@ -91,17 +98,21 @@ def _isequal(left: Value, right: Value) -> Matrix:
 
 
 def _sprintf(form: Value, *items: Value) -> str:
-    """Enough of it for names."""
-    kinds = re.findall(r"%[\d.]*(.)", form := as_text(form))
+    """Enough of sprintf to make names: only the formats on which MATLAB and Python agree."""
+    form = as_text(form)
+    conversions = re.findall(r"%[\d.]*(.)", form)
     values = [item if isinstance(item, str) else number(as_numbers(item)) for item in items]
-    fit = len(kinds) == len(values) and all(
-        kind == "s" if isinstance(value, str) else kind in "fg" or (kind != "s" and value.is_integer())
-        for kind, value in zip(kinds, values, strict=True)
-    )
-    if not (fit and _PLAIN_FORMAT.fullmatch(form)):
+    all_fit = len(conversions) == len(values) and all(map(_fits, conversions, values))
+    if not (all_fit and _PLAIN_FORMAT.fullmatch(form)):
         raise UnknownError("we follow sprintf and num2str only for plain names, as in sprintf('Bus %d', k)")
     require_size(sum(len(value) for value in values if isinstance(value, str)))
     return form % tuple(values)
+
+
+def _fits(conversion: str, value: str | float) -> bool:
+    if isinstance(value, str):
+        return conversion == "s"
+    return conversion in "fg" or (conversion != "s" and value.is_integer())
 
 
 _ANY_NUMBER = range(1, 100)

@@ -10,7 +10,7 @@ from scenarios.errors import InputError
 from scenarios.formats.imported import Imported
 from scenarios.formats.loops import require_radial
 from scenarios.formats.matpower.branches import branch_tables, outline, parallel_groups
-from scenarios.formats.matpower.case import Case, Element
+from scenarios.formats.matpower.case import Case, CaseRow
 from scenarios.formats.matpower.costs import WITHOUT_COSTS
 from scenarios.formats.matpower.generators import Study, slacks_and_devices, study_of
 from scenarios.formats.matpower.pv_buses import hold_voltages
@@ -24,6 +24,7 @@ _KV_RANGE = (1e-6, 1e6)
 
 
 def convert(case: Case, use_opf_data: bool, opened: Sequence[str] = ()) -> Imported:
+    """What is in service of a case, as MATPOWER's OPF reads it if it has costs, or else as its power flow does."""
     notes: list[str] = []
     require_branches(opened, dict.fromkeys(branch.id for branch in case.branches))
     case = replace(case, branches=[branch for branch in case.branches if branch.id not in opened])
@@ -32,17 +33,10 @@ def convert(case: Case, use_opf_data: bool, opened: Sequence[str] = ()) -> Impor
     _require_few_enough_branches(case, live, groups, opened)
     study = study_of(case, use_opf_data, notes)
     _report_other_fields(case, study, notes)
-    kv, bands = _voltage_levels(live, notes), _voltage_bands(live, notes) if use_opf_data else {}
+    kv = _voltage_levels(live, notes)
+    bands = _voltage_bands(live, notes) if use_opf_data else {}
     slacks, devices = slacks_and_devices(case, live, study, bands, notes)
-    buses, loads, capacitors = [], [], []
-    for number, bus in live.buses.items():
-        buses.append(bus.record(id=number, name=case.bus_names.get(number) or None, kv=kv[number]))
-        if number in bands and number not in live.slacks:
-            buses[-1].update(vm_min_pu=bands[number][0], vm_max_pu=bands[number][1])
-        if bus["PD"] or bus["QD"]:
-            loads.append(bus.record(bus=number, p_mw=bus["PD"], q_mvar=bus["QD"]))
-        if bus["GS"] or bus["BS"]:
-            capacitors.append(bus.record(bus=number, p_mw=bus["GS"], q_mvar=bus["BS"]))
+    buses, loads, capacitors = _bus_tables(case, live, kv, bands)
     tables = branch_tables(groups, kv, case.base_mva, use_opf_data, notes)
     tables["capacitors"] += capacitors
     network = {"slack": slacks, "buses": buses, **tables, "loads": loads}
@@ -54,8 +48,28 @@ def convert(case: Case, use_opf_data: bool, opened: Sequence[str] = ()) -> Impor
     return imported
 
 
+def _bus_tables(
+    case: Case, live: InService, kv: dict[str, float], bands: dict[str, tuple[float, float]]
+) -> tuple[list[Record], list[Record], list[Record]]:
+    """The buses, loads and capacitors, all of which MATPOWER keeps in the rows of `mpc.bus`."""
+    buses = []
+    loads = []
+    capacitors = []
+    for number, row in live.buses.items():
+        bus = row.record(id=number, name=case.bus_names.get(number) or None, kv=kv[number])
+        if number in bands and number not in live.slacks:
+            low, high = bands[number]
+            bus.update(vm_min_pu=low, vm_max_pu=high)
+        buses.append(bus)
+        if row["PD"] or row["QD"]:
+            loads.append(row.record(bus=number, p_mw=row["PD"], q_mvar=row["QD"]))
+        if row["GS"] or row["BS"]:
+            capacitors.append(row.record(bus=number, p_mw=row["GS"], q_mvar=row["BS"]))
+    return buses, loads, capacitors
+
+
 def _require_few_enough_branches(
-    case: Case, live: InService, groups: list[list[Element]], opened: Sequence[str]
+    case: Case, live: InService, groups: list[list[CaseRow]], opened: Sequence[str]
 ) -> None:
     """Name the loops of a meshed grid first, since correcting anything else in it would be in vain."""
     if len(groups) >= len(live.buses):
@@ -71,12 +85,13 @@ def _require_few_enough_branches(
 
 
 def _saved_flows(live: InService) -> dict[str, float]:
-    """A case has them if it was saved after it was solved."""
+    """The apparent power through each branch. A case has it only if it was saved after it was solved."""
     flows = {branch.id: math.hypot(branch["PF"], branch["QF"]) for branch in live.branches}
     return flows if any(flows.values()) else {}
 
 
 def _report_other_fields(case: Case, study: Study, notes: list[str]) -> None:
+    """Note each field that we do not read, and refuse those that would change the optimum."""
     for name, line in case.other_fields.items():
         if study is Study.OPF and name.partition(".")[0] in _OPF_EXTENSIONS:
             cause = f"mpc.{name} adds constraints or costs that we cannot model; remove it, {WITHOUT_COSTS}"
@@ -98,17 +113,23 @@ def _voltage_levels(live: InService, notes: list[str]) -> dict[str, float]:
 
 
 def _voltage_bands(live: InService, notes: list[str]) -> dict[str, tuple[float, float]]:
-    bands, blank, narrowed = {}, [], []
+    """The voltage limits of each bus that has any."""
+    lowest, highest = _WIDEST_BAND_PU
+    bands = {}
+    blank = []
+    narrowed = []
     for number, bus in live.buses.items():
-        low, high = bus["VMIN"], bus["VMAX"]
+        low = bus["VMIN"]
+        high = bus["VMAX"]
         if low > high:
             bus.refuse(f"its VMIN ({low:g}) must be at most its VMAX ({high:g})")
         if low == high == 0:
             blank.append(bus)
             continue
-        bands[number] = max(low, _WIDEST_BAND_PU[0] if number in live.slacks else 0), min(high, _WIDEST_BAND_PU[1])
+        floor = lowest if number in live.slacks else 0
+        bands[number] = (max(low, floor), min(high, highest))
         if bands[number] != (max(low, 0), high):
             narrowed.append(bus)
     note_rows(notes, blank, "VMIN and VMAX are 0, so the scenario's limits hold instead, and VG at a slack")
-    note_rows(notes, narrowed, "the voltage limits are narrowed to at most {:g} to {:g} pu".format(*_WIDEST_BAND_PU))
+    note_rows(notes, narrowed, f"the voltage limits are narrowed to at most {lowest:g} to {highest:g} pu")
     return bands

@@ -8,7 +8,8 @@ class CodeError(Exception):
 
     def __init__(self, cause: str, line: int = 0) -> None:
         super().__init__(cause)
-        self.cause, self.line = cause, line
+        self.cause = cause
+        self.line = line
 
 
 class BeyondUsError(CodeError):

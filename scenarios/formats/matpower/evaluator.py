@@ -1,4 +1,4 @@
-"""Computes expressions. Nothing in them is passed to Python, and all work counts against one budget."""
+"""Computes a case file's expressions. Nothing in them is passed to Python, and all work counts against a budget."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -22,6 +22,8 @@ FUNCTIONS = {**functions.FUNCTIONS, **containers.FUNCTIONS}
 
 @dataclass
 class Budget:
+    """The work that a file has caused so far. It stops an endless loop at the same point on every machine."""
+
     work: int = 0
 
     def charge(self, numbers: int = 0, steps: int = 1) -> None:
@@ -31,8 +33,11 @@ class Budget:
 
 
 class Evaluator:
+    """Gives the value of an expression, among the variables of one function or script."""
+
     def __init__(self, variables: Struct, budget: Budget, call: Callable[[Name], Sequence[Value]]) -> None:
-        self._variables, self._charge = variables, budget.charge
+        self._variables = variables
+        self._charge = budget.charge
         self._call = call  # for a function that is not MATLAB's own
         self._ends: list[int] = []  # what `end` means in each index that is being computed
 
@@ -65,10 +70,12 @@ class Evaluator:
         return results[:count]
 
     def indices(self, matrix: Matrix, arguments: Sequence[Expression | None]) -> list[Index]:
+        """The indices in `matrix(arguments)`. Within each, `end` is the matrix's length along that index."""
         if len(arguments) > 2:
             raise UnknownError("a matrix takes one or two indices")
         indices: list[Index] = []
-        for argument, last in zip(arguments, matrix.shape if len(arguments) == 2 else [matrix.size], strict=True):
+        lengths = matrix.shape if len(arguments) == 2 else (matrix.size,)
+        for argument, last in zip(arguments, lengths, strict=True):
             self._ends.append(last)
             try:
                 indices.append(None if argument is None else self.numbers(argument))
@@ -82,7 +89,9 @@ class Evaluator:
                 return self._look_up(expression)
             case syntax.Unary(sign, operand):
                 matrix = self.numbers(operand)
-                return np.logical_not(matrix) if sign == "~" else matrix * (-1.0 if sign == "-" else 1.0)
+                if sign == "~":
+                    return np.asarray(np.logical_not(matrix))
+                return matrix * (-1.0 if sign == "-" else 1.0)
             case syntax.Chain(first, steps):
                 value = self.value(first)
                 for sign, other in steps:
@@ -93,7 +102,8 @@ class Evaluator:
                 return matrices.span(*(number(self.numbers(part)) for part in (start, step, stop)))
             case Table(rows, is_cell_array=True):
                 parts = [cells([self._cell(item) for item in row.items]) for row in rows]
-                return matrices.joined(parts, axis=int(len({part.size for part in parts}) > 1))
+                is_ragged = len({part.size for part in parts}) > 1  # as a list of names may be; it becomes one row
+                return matrices.joined(parts, axis=1 if is_ragged else 0)
             case Table(rows):
                 return self._stacked(rows)
         return expression if isinstance(expression, str) else narrowed(scalar(expression))
@@ -103,6 +113,7 @@ class Evaluator:
         return value
 
     def _step(self, value: Value, sign: str, right: Expression | None) -> Matrix:
+        """One operation of a chain. The right side of && and || is computed only if it decides."""
         if right is None:
             matrix = as_array(value).T
             return matrix.conj() if sign == "'" and matrix.dtype == complex else matrix
@@ -116,6 +127,7 @@ class Evaluator:
         return matrices.operate(sign, left, other)
 
     def _stacked(self, rows: Sequence[syntax.Row]) -> Value:
+        """The rows of a table, one below the other. The row that is blamed is the one whose width is unusual."""
         blocks = [(self._side_by_side(row), row.line) for row in rows]
         widths = [(block.shape[1], line) for block, line in blocks if isinstance(block, np.ndarray) and block.size]
         usual = np.bincount([width for width, _ in widths]).argmax() if widths else 0
@@ -126,7 +138,7 @@ class Evaluator:
         return containers.joined([block for block, _ in blocks], axis=0)
 
     def _side_by_side(self, row: syntax.Row) -> Value:
-        if set(map(type, row.items)) == {float}:
+        if set(map(type, row.items)) == {float}:  # nearly every row of a case, so worth a short cut
             return np.array([row.items])
         try:
             parts = [scalar(item) if isinstance(item, float) else self.value(item) for item in row.items]
@@ -136,9 +148,11 @@ class Evaluator:
             raise
 
     def _look_up(self, name: Name) -> Value:
+        """A variable, a part of one, or else the result of a function. MATLAB writes all three alike."""
         if name.name == "end" and self._ends:
             return scalar(float(self._ends[-1]))
-        if not (variable := find(self._variables, name.name)) or name.access == "other":
+        variable = find(self._variables, name.name)
+        if not variable or name.access == "other":
             return self._apply(name)[0]
         if not name.arguments:
             return variable.known
@@ -152,6 +166,7 @@ class Evaluator:
         return content
 
     def _apply(self, call: Name) -> Sequence[Value]:
+        """The results of calling a function."""
         name = call.name
         if name in REACHING_IN:
             raise BeyondUsError(f"{name} can run any code, which we cannot follow")
@@ -167,12 +182,13 @@ class Evaluator:
         if len(call.arguments) not in counts:
             raise UnknownError(f"we cannot follow {name} with {len(call.arguments)} arguments")
         arguments = self.arguments(call)
-        results = function(*(map(as_numbers, arguments) if name in functions.FUNCTIONS else arguments))
-        return [
-            narrowed(each) if is_numeric(each) else each
-            for each in (results if isinstance(results, tuple) else [results])
-        ]
+        if name in functions.FUNCTIONS:
+            arguments = [as_numbers(argument) for argument in arguments]
+        returned = function(*arguments)
+        results = returned if isinstance(returned, tuple) else (returned,)
+        return [narrowed(result) if is_numeric(result) else result for result in results]
 
 
 def _is_true(matrix: Matrix) -> bool:
+    """As a condition, a matrix holds if it has entries and none of them is 0."""
     return bool(matrix.size and matrix.all())

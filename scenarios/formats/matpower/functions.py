@@ -1,4 +1,7 @@
-"""MATLAB's functions of numbers. None of them reaches outside the file. Those with several results give a tuple."""
+"""MATLAB's functions of numbers, on numpy. None of them reaches outside the file.
+
+Those with several results give a tuple. Positions count from 1, and `1.0 * matrix` turns logical values into numbers.
+"""
 
 import math
 from collections.abc import Callable
@@ -16,10 +19,12 @@ def _filled(value: complex, *sizes: Matrix) -> Matrix:
 
 
 def _axis(matrix: Matrix, dimension: Matrix | None) -> int:
-    """The one that is asked for, or else along a row, or else down each column."""
-    if dimension is not None and number(dimension) not in (1, 2):
+    """The axis that a function works along: the one asked for, or else along a row, or else down each column."""
+    if dimension is None:
+        return 1 if len(matrix) == 1 else 0
+    if number(dimension) not in (1, 2):
         raise UnknownError("a matrix has the dimensions 1 and 2")
-    return int(len(matrix) == 1) if dimension is None else int(number(dimension)) - 1
+    return int(number(dimension)) - 1
 
 
 def _reduced(function: Callable[..., Any], matrix: Matrix, dimension: Matrix | None = None) -> Matrix:
@@ -28,17 +33,21 @@ def _reduced(function: Callable[..., Any], matrix: Matrix, dimension: Matrix | N
 
 
 def _mean(matrix: Matrix, dimension: Matrix | None = None) -> Matrix:
-    return paired(np.divide, _reduced(np.sum, matrix, dimension), _reduced(np.sum, np.ones(matrix.shape), dimension))
+    total = _reduced(np.sum, matrix, dimension)
+    count = _reduced(np.sum, np.ones(matrix.shape), dimension)
+    return paired(np.divide, total, count)
 
 
 def _extreme(function: np.ufunc, matrix: Matrix, other: Matrix | None = None, dimension: Matrix | None = None) -> Any:
+    """`min` or `max`: of two matrices entry by entry, or of one, and then with the position of the extreme."""
     matrix = as_real(matrix)
     if other is not None and dimension is None:
         return paired(function, matrix, as_real(other))
     if not matrix.size:
         return np.zeros((0, 0)), np.zeros((0, 0))
     best = _reduced(function.reduce, matrix, dimension)
-    return best, (matrix == best).argmax(_axis(matrix, dimension), keepdims=True) + 1.0
+    position = (matrix == best).argmax(_axis(matrix, dimension), keepdims=True) + 1.0
+    return best, position
 
 
 def _like(vector: Matrix, is_row: bool) -> Matrix:
@@ -46,12 +55,15 @@ def _like(vector: Matrix, is_row: bool) -> Matrix:
 
 
 def _find(matrix: Matrix, most: Matrix | None = None) -> Matrix:
-    places = np.flatnonzero(matrix.T)[: None if most is None else max(int(number(most)), 0)] + 1.0
+    places = np.flatnonzero(matrix.T) + 1.0  # MATLAB counts down the columns
+    if most is not None:
+        places = places[: max(int(number(most)), 0)]
     return _like(places, len(matrix) == 1)
 
 
 def _sort(matrix: Matrix) -> tuple[Matrix, Matrix]:
-    order = np.argsort(as_real(matrix), axis := _axis(matrix, None), kind="stable")
+    axis = _axis(matrix, None)
+    order = np.argsort(as_real(matrix), axis, kind="stable")
     return np.take_along_axis(matrix, order, axis), order + 1.0
 
 
@@ -59,7 +71,9 @@ def _sortrows(matrix: Matrix, by: Matrix | None = None) -> tuple[Matrix, Matrix]
     columns = np.arange(matrix.shape[1]) + 1 if by is None else as_real(by).ravel()
     if not 0 < len(columns) <= 100 or not np.isin(abs(columns) - 1, range(matrix.shape[1])).all():
         raise CodeError("sortrows takes from 1 to 100 of the matrix's columns")
-    order = np.lexsort([np.sign(column) * as_real(matrix[:, int(abs(column)) - 1]) for column in columns[::-1]])
+    # A negative column sorts in descending order. numpy takes the key that matters most last.
+    keys = [np.sign(column) * as_real(matrix[:, int(abs(column)) - 1]) for column in columns]
+    order = np.lexsort(keys[::-1])
     return matrix[order], order[:, None] + 1.0
 
 
@@ -69,14 +83,18 @@ def _setdiff(matrix: Matrix, other: Matrix | None = None) -> Matrix:
 
 
 def _ismember(matrix: Matrix, among: Matrix) -> tuple[Matrix, Matrix]:
+    """Whether each entry is among the others, and where it first is, or 0."""
     members, firsts = np.unique(as_real(among).T, return_index=True)
     found = np.isin(matrix, members)
-    return found, found * np.append(firsts + 1.0, 0)[members.searchsorted(as_real(matrix))]
+    positions = np.append(firsts + 1.0, 0)  # the last entry serves what is above all members
+    return found, found * positions[members.searchsorted(as_real(matrix))]
 
 
 def _linspace(first: Matrix, last: Matrix, count: Matrix | None = None) -> Matrix:
-    require_size(points := 100 if count is None else max(int(number(count)), 0))
-    return np.linspace(number(first if points > 1 else last), number(last), points)[None, :]
+    points = 100 if count is None else max(int(number(count)), 0)
+    require_size(points)
+    start = first if points > 1 else last  # a single point is the last in MATLAB, and the first in numpy
+    return np.linspace(number(start), number(last), points)[None, :]
 
 
 def _diag(matrix: Matrix) -> Matrix:
@@ -99,8 +117,15 @@ def _round(matrix: Matrix, digits: Matrix | None = None) -> Matrix:
 
 def _of_reals(function: Callable[..., Matrix], *matrices: Matrix) -> Matrix:
     reals = [as_real(matrix) for matrix in matrices]
-    with np.errstate(invalid="raise" if len(reals) == 1 else "ignore"):
-        return function(*reals) if len(reals) == 1 else paired(function, *reals)
+    if len(reals) == 1:
+        with np.errstate(invalid="raise"):  # acos(2) is complex in MATLAB, and must not pass as NaN
+            return function(*reals)
+    with np.errstate(invalid="ignore"):
+        return paired(function, *reals)
+
+
+def _of_numbers(function: Callable[[Matrix], Matrix], matrix: Matrix) -> Matrix:
+    return function(1.0 * matrix)
 
 
 _CONSTANTS = {"pi": math.pi, "Inf": math.inf, "inf": math.inf, "NaN": math.nan, "nan": math.nan}
@@ -132,7 +157,7 @@ _REDUCTIONS: dict[str, Callable[..., Any]] = {"sum": np.sum, "prod": np.prod, "a
 
 # Each with the numbers of arguments that it takes.
 FUNCTIONS: dict[str, tuple[Callable[..., Any], tuple[int, ...]]] = {
-    **{name: (partial(lambda f, x: f(1.0 * x), function), (1,)) for name, function in _OF_EACH_NUMBER.items()},
+    **{name: (partial(_of_numbers, function), (1,)) for name, function in _OF_EACH_NUMBER.items()},
     **{name: (partial(_of_reals, function), (1,)) for name, function in _OF_EACH_REAL.items()},
     **{name: (partial(_of_reals, function), (2,)) for name, function in _OF_REAL_PAIRS.items()},
     **{name: (partial(_reduced, function), (1, 2)) for name, function in _REDUCTIONS.items()},

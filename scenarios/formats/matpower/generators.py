@@ -3,19 +3,21 @@
 from enum import Enum, auto
 
 from scenarios.document import Record
-from scenarios.formats.matpower.case import Case, Element
+from scenarios.formats.matpower.case import Case, CaseRow
 from scenarios.formats.matpower.costs import WITHOUT_COSTS, cost_rows, welfare
 from scenarios.formats.matpower.topology import InService, note_rows
 
 
 class Study(Enum):
+    """Which of MATPOWER's studies a case is read for."""
+
     POWER_FLOW = auto()
     CHECKED_POWER_FLOW = auto()  # held against the case's limits
     OPF = auto()
 
 
 def study_of(case: Case, use_opf_data: bool, notes: list[str]) -> Study:
-    """Without costs MATPOWER has only a power flow to offer."""
+    """A case is an OPF if it has costs. Without them MATPOWER has only a power flow to offer."""
     if not use_opf_data:
         return Study.POWER_FLOW
     if case.costs:
@@ -27,21 +29,17 @@ def study_of(case: Case, use_opf_data: bool, notes: list[str]) -> Study:
 def slacks_and_devices(
     case: Case, live: InService, study: Study, bands: dict[str, tuple[float, float]], notes: list[str]
 ) -> tuple[list[Record], list[Record]]:
+    """The first generator at a reference bus is the substation, and every other is a device."""
     costs = cost_rows(case) if study is Study.OPF else {}
-    slacks, devices = [], []
+    slacks = []
+    devices = []
     for generator in live.generators:
         bus = generator.bus("GEN_BUS")
         if bus in live.slacks and generator is live.slacks[bus][0]:
-            vm_pu = bands[bus] if study is Study.OPF and bus in bands else set_voltage(live.slacks[bus], notes)
-            record = generator.record(bus=bus, vm_pu=vm_pu, va_deg=live.buses[bus]["VA"])
-            record.key_lines["vm_pu"] = live.buses[bus].line if isinstance(vm_pu, tuple) else generator.line
-            if study is not Study.POWER_FLOW:
-                record.update(_limits(generator))
+            record = _slack(generator, live, study, bands.get(bus), notes)
             slacks.append(record)
         else:
-            record = generator.record(id=generator.id, bus=bus, kind="generator")
-            is_free = study is Study.OPF
-            record.update(_limits(generator) if is_free else {"p_mw": generator["PG"], "q_mvar": generator["QG"]})
+            record = _device(generator, study)
             devices.append(record)
         if study is Study.OPF:
             _refuse_tied_power_factor(generator)
@@ -52,21 +50,48 @@ def slacks_and_devices(
     return slacks, devices
 
 
-def set_voltage(generators: list[Element], notes: list[str]) -> float:
+def _slack(
+    generator: CaseRow, live: InService, study: Study, band: tuple[float, float] | None, notes: list[str]
+) -> Record:
+    """An OPF chooses the slack's voltage within its bus's band, while a power flow holds it at VG."""
+    bus = generator.bus("GEN_BUS")
+    if study is Study.OPF and band:
+        record = generator.record(bus=bus, vm_pu=band)
+        record.key_lines["vm_pu"] = live.buses[bus].line
+    else:
+        record = generator.record(bus=bus, vm_pu=set_voltage(live.slacks[bus], notes))
+    record["va_deg"] = live.buses[bus]["VA"]
+    if study is not Study.POWER_FLOW:
+        record.update(_limits(generator))
+    return record
+
+
+def _device(generator: CaseRow, study: Study) -> Record:
+    record = generator.record(id=generator.id, bus=generator.bus("GEN_BUS"), kind="generator")
+    if study is Study.OPF:
+        record.update(_limits(generator))
+    else:
+        record.update(p_mw=generator["PG"], q_mvar=generator["QG"])
+    return record
+
+
+def set_voltage(generators: list[CaseRow], notes: list[str]) -> float:
+    """The voltage that the generators at one bus hold."""
     if len({generator["VG"] for generator in generators}) > 1:
         note_rows(notes, generators, "they share a bus but differ in VG; as in MATPOWER, the last one's holds")
     return generators[-1]["VG"]
 
 
-def _limits(generator: Element) -> dict[str, list[float]]:
+def _limits(generator: CaseRow) -> dict[str, list[float]]:
     for low, high in (("PMIN", "PMAX"), ("QMIN", "QMAX")):
         if generator[low] > generator[high]:
             generator.refuse(f"its {low} ({generator[low]:g}) must be at most its {high} ({generator[high]:g})")
     return {"p_mw": [generator["PMIN"], generator["PMAX"]], "q_mvar": [generator["QMIN"], generator["QMAX"]]}
 
 
-def _refuse_tied_power_factor(generator: Element) -> None:
-    if generator["PMIN"] < 0 == generator["PMAX"] and (generator["QMIN"] or generator["QMAX"]):
+def _refuse_tied_power_factor(generator: CaseRow) -> None:
+    is_dispatchable_load = generator["PMIN"] < 0 and generator["PMAX"] == 0
+    if is_dispatchable_load and (generator["QMIN"] or generator["QMAX"]):
         generator.refuse(
             "it is a dispatchable load whose Q follows its P, which we cannot model; set its QMIN and QMAX to 0,"
             f" replace it with a flexible_load in a scenario, {WITHOUT_COSTS}"

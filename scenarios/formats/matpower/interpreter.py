@@ -7,7 +7,6 @@ The file is refused only if its case is among them.
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
-from itertools import repeat
 
 import numpy as np
 
@@ -28,7 +27,7 @@ Library = Callable[[str], Program | None]  # the file of a function or script, b
 
 
 def run(program: Program, library: Library = lambda _: None) -> Struct:
-    """The variables at the end."""
+    """Run a file, and return its variables at the end."""
     frame = _Frame(program, library, Budget(), {"nargin": Variable(scalar(0.0), 0)})
     with np.errstate(all="ignore"):
         frame.run(program.main.body)
@@ -37,7 +36,7 @@ def run(program: Program, library: Library = lambda _: None) -> Struct:
 
 @dataclass
 class _Frame:
-    """One call of a function or script."""
+    """One call of a function or script, with its variables and the line that it has come to."""
 
     program: Program
     library: Library
@@ -65,6 +64,7 @@ class _Frame:
         return None
 
     def _attempt(self, statement: Statement) -> str | None:
+        """Execute a statement. If it is beyond us, whatever it might have set becomes unknown."""
         try:
             return self._execute(statement)
         except (UnknownError, FloatingPointError) as error:
@@ -79,11 +79,16 @@ class _Frame:
             case Jump(keyword):
                 return keyword
             case syntax.If(branches):
-                return self.run(next((body for condition, body in branches if self.evaluator.is_true(condition)), ()))
+                for condition, body in branches:
+                    if self.evaluator.is_true(condition):
+                        return self.run(body)
             case syntax.Loop(name, values, body):
                 for _ in self._rounds(name, values):
-                    if (jump := self.run(body)) in ("break", "return"):
-                        return jump if jump == "return" else None
+                    jump = self.run(body)
+                    if jump == "return":
+                        return jump
+                    if jump == "break":
+                        break
             case Assignment((), Name() as command) if command.name.partition(".")[0] not in self.variables:
                 self._obey(command)
             case Assignment((), _):  # it would only be shown
@@ -95,6 +100,7 @@ class _Frame:
         return None
 
     def _rounds(self, name: str | None, values: Expression) -> Iterator[None]:
+        """Yields before each round of a loop. `for` takes the columns of its values in turn."""
         if name is None:
             while self.evaluator.is_true(values):
                 yield
@@ -106,6 +112,7 @@ class _Frame:
             yield
 
     def _obey(self, command: Name) -> None:
+        """A statement that is only a name, perhaps with arguments: a command, or a script to run."""
         name = command.name
         if name == "define_constants":
             for columns in INDEX_FUNCTIONS.values():
@@ -114,36 +121,49 @@ class _Frame:
                     self._store(constant, scalar(float(column)))
         elif name in CLEARING:
             self._clear([as_text(word) for word in self.evaluator.arguments(command)])
-        elif name == "assert" and self.evaluator.is_true(next(iter(command.arguments), None) or 0.0):
-            pass
         elif name in ("error", "assert"):
-            texts = [argument[:200] for argument in command.arguments if isinstance(argument, str)]
-            raise CodeError(": ".join([f"the file stops itself here, with {name}", *texts]))
-        elif not command.arguments and (script := self.library(name)) and script.is_script:  # even grid.m or plot.m
-            self._enter(name, script, script.main.body, self.variables)
-        elif name in SILENT:
-            self.budget.charge()
+            self._stop_unless_asserted(command)
         else:
-            self.evaluator.value(command)
+            # A script beside the case comes first, even if it is named like a command, as grid.m or plot.m are.
+            script = None if command.arguments else self.library(name)
+            if script and script.is_script:
+                self._enter(name, script, script.main.body, self.variables)
+            elif name in SILENT:
+                self.budget.charge()
+            else:
+                self.evaluator.value(command)
+
+    def _stop_unless_asserted(self, command: Name) -> None:
+        condition = command.arguments[0] if command.arguments else None
+        if command.name == "assert" and self.evaluator.is_true(condition or 0.0):
+            return
+        texts = [argument[:200] for argument in command.arguments if isinstance(argument, str)]
+        raise CodeError(": ".join([f"the file stops itself here, with {command.name}", *texts]))
 
     def _clear(self, words: list[str]) -> None:
         split = words.index("-except") if "-except" in words else len(words)
-        cleared, kept = words[:split], words[split + 1 :]
+        cleared = words[:split]
+        kept = words[split + 1 :]
         if any(word.startswith("-") for word in cleared if word != "-all"):
             raise UnknownError("we follow clear only with names and -except")
         if not cleared or cleared[0] in ("all", "-all", "variables", "classes"):
             cleared = ["*"]
         self.budget.charge(steps=len(self.variables) * (len(words) + 1))
         for name in list(self.variables):
-            if any(map(fnmatchcase, repeat(name), cleared)) and not any(map(fnmatchcase, repeat(name), kept)):
+            is_cleared = any(fnmatchcase(name, pattern) for pattern in cleared)
+            is_kept = any(fnmatchcase(name, pattern) for pattern in kept)
+            if is_cleared and not is_kept:
                 del self.variables[name]
 
     def _assign(self, target: Name, value: Value, expression: Expression) -> None:
         if target.access == "other":
             raise UnknownError(f"we cannot follow what is done with {target.name[:80]} here")
         if not target.arguments:
-            rows = expression.rows if isinstance(expression, Table) and len(expression.rows) == len(value) else ()
-            self._store(target.name, value, [row.line for row in rows])
+            # A table that is written out remembers the line of each row, so that a bad row can be blamed.
+            row_lines = []
+            if isinstance(expression, Table) and len(expression.rows) == len(value):
+                row_lines = [row.line for row in expression.rows]
+            self._store(target.name, value, row_lines)
             return
         assigned = cells([value]) if target.access == "{}" else as_array(value)
         old = find(self.variables, target.name) or Variable(np.zeros((0, 0), assigned.dtype), self.line)
@@ -151,11 +171,14 @@ class _Frame:
         indices = self.evaluator.indices(matrix, target.arguments)
         lengths = matrix.shape if len(indices) == 2 else (matrix.size,)
         if expression == _EMPTY and target.access == "()":
-            changed, row_lines = matrices.without_part(matrix, indices), []
+            changed = matrices.without_part(matrix, indices)
+            row_lines = []
         else:
-            changed, row_lines = matrices.with_part(matrix, indices, assigned), old.row_lines
-        places = int(np.prod([n if i is None else i.size for i, n in zip(indices, lengths, strict=True)]))
-        self.budget.charge(places + (0 if changed is matrix else changed.size), steps=0)
+            changed = matrices.with_part(matrix, indices, assigned)
+            row_lines = old.row_lines
+        counts = [length if index is None else index.size for index, length in zip(indices, lengths, strict=True)]
+        copied_entries = 0 if changed is matrix else changed.size
+        self.budget.charge(int(np.prod(counts)) + copied_entries, steps=0)
         self._store(target.name, changed, row_lines)
 
     def _store(self, name: str, value: Value | UnknownError, row_lines: list[int] | None = None) -> None:
@@ -169,24 +192,30 @@ class _Frame:
         name = call.name
         arguments: list[Value] | None = None
         if name == "loadcase" and len(call.arguments) == 1:
-            if isinstance(case := self.evaluator.arguments(call)[0], dict):
+            case = self.evaluator.arguments(call)[0]
+            if isinstance(case, dict):
                 return [case]
-            name, arguments = as_text(case).removesuffix(".m"), []
+            name = as_text(case).removesuffix(".m")
+            arguments = []
         program = self.program if name in self.program.functions else self.library(name)
         if program is None or (program.is_script and program is not self.program):
             raise UnknownError(f"{name[:80]} is neither defined above nor a function or case that we can follow")
         function = program.functions.get(name, program.main)
-        arguments = self.evaluator.arguments(call) if arguments is None else arguments
+        if arguments is None:
+            arguments = self.evaluator.arguments(call)
         if len(arguments) > len(function.inputs) or not function.outputs:
             raise UnknownError(f"{name} takes fewer arguments than these, or gives no result")
-        given = dict(zip(function.inputs, arguments, strict=False)) | {"nargin": scalar(float(len(arguments)))}
+        given = dict(zip(function.inputs, arguments, strict=False))
+        given["nargin"] = scalar(float(len(arguments)))
         variables = {key: Variable(copied(value, self.budget.charge), self.line) for key, value in given.items()}
         self._enter(name, program, function.body, variables)
-        if missing := [output for output in function.outputs if output not in variables]:
+        missing = [output for output in function.outputs if output not in variables]
+        if missing:
             raise UnknownError(f"{name} does not set its result {missing[0]}")
         return [variables[output].known for output in function.outputs]
 
     def _enter(self, name: str, program: Program, body: Block, variables: Struct) -> None:
+        """Run a function or script in a new frame. A fault in another file only makes the result unknown."""
         if self.depth == MAX_CALL_DEPTH:
             raise CodeError(f"calls are nested deeper than the limit of {MAX_CALL_DEPTH}")
         is_foreign = program is not self.program
@@ -207,10 +236,13 @@ def _changed_by(
     for statement in block:
         match statement:
             case syntax.If(branches):
-                yield from _changed_by([inner for _, body in branches for inner in body], unknown, budget, in_loop)
+                statements = [inner for _, body in branches for inner in body]
+                yield from _changed_by(statements, unknown, budget, in_loop)
             case syntax.Loop(name, _, body):
-                yield from [name] if name else []
+                if name:
+                    yield name
                 yield from _changed_by(body, unknown, budget, in_loop=True)
+            # A bare name may be a script, which can set anything.
             case Assignment((), Name(name)) if name not in SILENT | {"error", "assert"} and "." not in name:
                 raise unknown
             case Assignment(targets):

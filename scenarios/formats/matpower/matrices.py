@@ -14,12 +14,19 @@ Index = Matrix | None  # None is a lone colon
 
 MAX_ELEMENTS = 5_000_000  # the branch table of 100,000 buses, with results, has about 2 million
 
+
+def _power(base: Matrix, exponent: Matrix) -> Matrix:
+    """A root of a negative number is complex in MATLAB, where numpy would give NaN."""
+    is_complex = (base.real < 0) & (exponent.real % 1 > 0)
+    return np.asarray(np.power(base + 0j if is_complex.any() else base, exponent))
+
+
 _ELEMENTWISE: dict[str, Callable[[Matrix, Matrix], Matrix]] = {
     "+": np.add,
     "-": np.subtract,
     ".*": np.multiply,
     "./": np.divide,
-    ".^": lambda x, y: np.power(x + 0j if ((x.real < 0) & (y.real % 1 > 0)).any() else x, y),
+    ".^": _power,
     "==": np.equal,
     "~=": np.not_equal,
     "<": np.less,
@@ -41,7 +48,8 @@ def narrowed(matrix: Matrix) -> Matrix:
 
 
 def as_real(matrix: Matrix) -> Matrix:
-    if (matrix := narrowed(matrix)).dtype == complex:
+    matrix = narrowed(matrix)
+    if matrix.dtype == complex:
         raise UnknownError("real numbers are needed here, not complex ones")
     return matrix.astype(float, copy=False)
 
@@ -49,11 +57,13 @@ def as_real(matrix: Matrix) -> Matrix:
 def number(matrix: Matrix) -> float:
     matrix = as_real(matrix)
     if matrix.size != 1 or not math.isfinite(matrix.item()):
-        raise CodeError(f"one finite number is needed here, not {matrix.item() if matrix.size == 1 else _size(matrix)}")
+        found = matrix.item() if matrix.size == 1 else _size(matrix)
+        raise CodeError(f"one finite number is needed here, not {found}")
     return float(matrix.item())
 
 
 def require_size(*lengths: float) -> None:
+    """Refuse a matrix of these lengths before it is made, if it would be too large."""
     if max(math.prod(lengths), *lengths) > MAX_ELEMENTS:
         raise CodeError(f"this makes a matrix larger than the limit of {MAX_ELEMENTS:,} numbers")
 
@@ -70,25 +80,34 @@ def lengths_of(sizes: Sequence[Matrix]) -> tuple[int, int]:
 
 
 def span(start: float, step: float, stop: float) -> Matrix:
+    """`start:step:stop`"""
     steps = (stop - start) / step + 1e-10 if step else -1  # 0:0.1:0.3 reaches its end despite rounding
     require_size(max(steps, 0))
-    return start + step * np.arange(math.floor(max(steps, -1)) + 1.0)[None, :]
+    count = math.floor(max(steps, -1)) + 1.0
+    return start + step * np.arange(count)[None, :]
 
 
 def operate(sign: str, left: Matrix, right: Matrix) -> Matrix:
+    """`left sign right`, for any binary operator that computes both of its sides."""
     if sign == "*" and 1 not in (left.size, right.size):
         if left.shape[1] != len(right):
             raise CodeError(f"{_size(left)} times {_size(right)} is no matrix product; .* works element by element")
         require_size(len(left), right.shape[1])
         return narrowed((1.0 * left) @ (1.0 * right))
-    if sign == "\\" or (sign == "/" and right.size != 1) or (sign == "^" and not left.size == right.size == 1):
+    divides_by_matrix = sign == "\\" or (sign == "/" and right.size != 1)
+    is_matrix_power = sign == "^" and not left.size == right.size == 1
+    if divides_by_matrix or is_matrix_power:
         raise UnknownError(f"we cannot follow {sign} of matrices (./ and .^ work element by element)")
     if sign[0] in "<>":  # MATLAB and Octave order complex numbers differently
-        left, right = as_real(left), as_real(right)
-    return narrowed(paired(_ELEMENTWISE[f".{sign}" if sign in "*/^" else sign], left, right))
+        left = as_real(left)
+        right = as_real(right)
+    if sign in "*/^":  # with a number on one side, these work entry by entry
+        sign = f".{sign}"
+    return narrowed(paired(_ELEMENTWISE[sign], left, right))
 
 
 def paired(function: Callable[[Matrix, Matrix], Matrix], left: Matrix, right: Matrix) -> Matrix:
+    """A function of two matrices, entry by entry. A single row or column is repeated to fit the other."""
     try:
         require_size(*np.broadcast_shapes(left.shape, right.shape))
     except ValueError:
@@ -97,6 +116,7 @@ def paired(function: Callable[[Matrix, Matrix], Matrix], left: Matrix, right: Ma
 
 
 def joined(parts: Sequence[Matrix], axis: int) -> Matrix:
+    """Matrices one below the other (axis 0) or side by side (axis 1). Empty ones drop out."""
     parts = [part for part in parts if part.size]
     if len({part.shape[1 - axis] for part in parts}) > 1:
         raise CodeError(f"the parts in brackets differ in their number of {('columns', 'rows')[axis]}")
@@ -114,6 +134,7 @@ def part(matrix: Matrix, indices: Sequence[Index]) -> Matrix:
     picked = matrix.T.flat[_within(index, matrix.size)]
     if index is None:
         return picked[:, None]
+    # The result has the shape of the index, but a vector picked from a vector keeps that vector's orientation.
     if index.dtype != bool and (matrix.size == 1 or 1 not in matrix.shape or 1 not in index.shape):
         return picked.reshape(index.shape, order="F")
     oriented = matrix if 1 in matrix.shape and matrix.size > 1 else index
@@ -128,31 +149,51 @@ def with_part(matrix: Matrix, indices: Sequence[Index], value: Matrix) -> Matrix
         matrix = matrix.astype(value.dtype, copy=False)
     if len(indices) == 2:
         lengths = matrix.shape if matrix.shape != (0, 0) else value.shape
-        rows, columns = (_positions(index, length) for index, length in zip(indices, lengths, strict=True))
-        require_size(len(rows), len(columns))
-        rows, columns = rows[:, None], columns[None, :]
-        fits = [n for n in value.shape if n != 1] == [n for n in (rows.size, columns.size) if n != 1]
+        rows = _positions(indices[0], lengths[0])[:, None]
+        columns = _positions(indices[1], lengths[1])[None, :]
+        require_size(rows.size, columns.size)
+        fits = _without_ones(value.shape) == _without_ones((rows.size, columns.size))
     else:
-        if 1 not in matrix.shape and matrix.size:
-            columns, rows = np.divmod(_within(indices[0], matrix.size), len(matrix))
-        else:
-            places = _positions(indices[0], matrix.size)
-            rows, columns = (places, 0 * places) if len(matrix) > 1 else (0 * places, places)
+        rows, columns = _rows_and_columns(matrix, indices[0])
         fits = value.size == rows.size
     shape = np.broadcast_shapes(rows.shape, columns.shape)
     if value.size != 1 and not fits:
         raise CodeError(f"a value of size {_size(value)} does not fit {' by '.join(map(str, shape))} places")
     if 0 in shape:
         return matrix
-    needed = max(matrix.shape[0], int(rows.max()) + 1), max(matrix.shape[1], int(columns.max()) + 1)
-    if needed != matrix.shape:
-        require_size(*needed)
-        old, matrix = matrix, np.zeros(needed, matrix.dtype)
-        if matrix.dtype == object:
-            matrix.fill(np.zeros((0, 0)))
-        matrix[: len(old), : old.shape[1]] = old
+    matrix = _grown(matrix, int(rows.max()) + 1, int(columns.max()) + 1)
     matrix[rows, columns] = value.reshape(1 if value.size == 1 else shape, order="F")
     return matrix
+
+
+def _without_ones(shape: Sequence[int]) -> list[int]:
+    """So that a row may be assigned to a column."""
+    return [length for length in shape if length != 1]
+
+
+def _rows_and_columns(matrix: Matrix, index: Index) -> tuple[Matrix, Matrix]:
+    """The places that a single index picks, counting down the columns. Only a vector can grow by one."""
+    if 1 not in matrix.shape and matrix.size:
+        columns, rows = np.divmod(_within(index, matrix.size), len(matrix))
+        return rows, columns
+    places = _positions(index, matrix.size)
+    zeros = np.zeros_like(places)
+    is_column = len(matrix) > 1
+    return (places, zeros) if is_column else (zeros, places)
+
+
+def _grown(matrix: Matrix, rows: int, columns: int) -> Matrix:
+    """With at least that many rows and columns. New entries are 0, or empty in a cell array."""
+    old_rows, old_columns = matrix.shape
+    shape = (max(old_rows, rows), max(old_columns, columns))
+    if shape == matrix.shape:
+        return matrix
+    require_size(*shape)
+    grown = np.zeros(shape, matrix.dtype)
+    if grown.dtype == object:
+        grown.fill(np.zeros((0, 0)))
+    grown[:old_rows, :old_columns] = matrix
+    return grown
 
 
 def without_part(matrix: Matrix, indices: Sequence[Index]) -> Matrix:
@@ -173,15 +214,18 @@ def _positions(index: Index, length: int) -> NDArray[np.intp]:
     if flat.dtype == bool:
         return np.flatnonzero(flat)
     flat = as_real(flat)
-    if (wrong := flat[~(flat >= 1) | (flat != np.floor(flat))]).size:
+    wrong = flat[~(flat >= 1) | (flat != np.floor(flat))]
+    if wrong.size:
         raise CodeError(f"an index must be a whole number from 1, not {wrong[0]:g}")
     require_size(flat.max(initial=0))
     return flat.astype(np.intp) - 1
 
 
 def _within(index: Index, length: int) -> NDArray[np.intp]:
+    """The same, for an index that must not reach beyond the matrix."""
     positions = _positions(index, length)
-    if (last := positions.max(initial=-1) + 1) > length:
+    last = positions.max(initial=-1) + 1
+    if last > length:
         raise CodeError(f"the index {last} is beyond the last one, {length}")
     return positions
 

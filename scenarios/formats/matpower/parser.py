@@ -31,6 +31,8 @@ def parse(code: str) -> syntax.Program:
 
 
 class _Parser:
+    """A recursive-descent parser that looks one token ahead. Each method reads the construct that it is named after."""
+
     def __init__(self, code: str) -> None:
         self._tokens = tokens(code)
         self._next = next(self._tokens)
@@ -42,8 +44,9 @@ class _Parser:
         main = Function((), (), self._block()) if is_script else self._function()[1]
         functions = {}
         while self._next.kind == "function":
-            name, functions[name] = self._function()
-            if is_script:
+            name, function = self._function()
+            functions[name] = function
+            if is_script:  # Octave lets a script go on after it has defined a function
                 main = Function((), (), main.body + self._block())
         self._expect("eof")
         return syntax.Program(main, functions, is_script)
@@ -51,7 +54,8 @@ class _Parser:
     def _function(self) -> tuple[str, Function]:
         self._expect("function")
         header = self._assignment()
-        if not isinstance(call := header.value, Name):
+        call = header.value
+        if not isinstance(call, Name):
             raise CodeError("a function must begin as in: function mpc = my_case", header.line)
         inputs = tuple(each.name if isinstance(each, Name) else "~" for each in call.arguments)
         function = Function(inputs, tuple(target.name for target in header.targets), self._block())
@@ -72,11 +76,16 @@ class _Parser:
     def _statement(self) -> Statement:
         if jump := self._take("break", "continue", "return"):
             return syntax.Jump(jump.kind, jump.line)
-        if not (keyword := self._take("if", "switch", "for", "while")):
+        keyword = self._take("if", "switch", "for", "while")
+        if not keyword:
             return self._assignment()
         with self._nested():
-            readers: dict[str, Callable[[int], Statement]]
-            readers = {"if": self._if, "switch": self._switch, "for": self._for, "while": self._while}
+            readers: dict[str, Callable[[int], Statement]] = {
+                "if": self._if,
+                "switch": self._switch,
+                "for": self._for,
+                "while": self._while,
+            }
             statement = readers[keyword.kind](keyword.line)
         if not self._take("end"):
             raise CodeError(f"this {keyword.kind} has no end", keyword.line)
@@ -91,13 +100,17 @@ class _Parser:
         return syntax.If(tuple(branches), line)
 
     def _switch(self, line: int) -> syntax.If:
-        subject, branches = self._expression(), list[tuple[Expression, Block]]()
+        """A switch is read as the `if` that compares its subject with each label."""
+        subject = self._expression()
+        branches: list[tuple[Expression, Block]] = []
         self._skip(*_STATEMENT_ENDS)
         while self._take("case"):
-            labels = [label := self._expression()]
+            label = self._expression()
+            labels = [label]
             if isinstance(label, Table) and label.is_cell_array:
                 labels = [item for row in label.rows for item in row.items]
-            matches = Chain(0.0, tuple(("||", Name("isequal", (subject, each))) for each in labels))
+            comparisons = [Name("isequal", (subject, each)) for each in labels]
+            matches = Chain(0.0, tuple(("||", comparison) for comparison in comparisons))
             branches.append((matches, self._block()))
         if self._take("otherwise"):
             branches.append((1.0, self._block()))
@@ -116,20 +129,27 @@ class _Parser:
         return syntax.Loop(None, self._expression(), self._block(), line)
 
     def _assignment(self) -> syntax.Assignment:
-        line, left = self._next.line, self._expression()
-        if not (sign := self._take("=", "+=", "-=", "*=", "/=")):
+        line = self._next.line
+        left = self._expression()
+        sign = self._take("=", "+=", "-=", "*=", "/=")
+        if not sign:
             return syntax.Assignment((), left, line)
         items = left.rows[0].items if isinstance(left, Table) and len(left.rows) == 1 else (left,)
         targets = tuple(item for item in items if isinstance(item, Name))
         if len(targets) < len(items):
             raise CodeError("only a name, or a part of one, can stand left of =", line)
         value = self._expression()
-        return syntax.Assignment(targets, value if sign.kind == "=" else Chain(left, ((sign.kind[0], value),)), line)
+        if sign.kind != "=":  # Octave's `a += b` is `a = a + b`
+            step = (sign.kind[0], value)
+            value = Chain(left, (step,))
+        return syntax.Assignment(targets, value, line)
 
     def _expression(self, level: int = 0) -> Expression:
+        """An expression whose operators bind at least as tightly as those of that level."""
         if level == len(_LOOSEST_FIRST):
             return self._prefixed(takes_powers=True)
-        first, steps = self._expression(level + 1), []
+        first = self._expression(level + 1)
+        steps = []
         while sign := self._take(*_LOOSEST_FIRST[level]):
             steps.append((sign.kind, self._expression(level + 1)))
         if not steps:
@@ -138,7 +158,8 @@ class _Parser:
             return Chain(first, tuple(steps))
         if len(steps) > 2:
             raise CodeError("a range is first:last or first:step:last", self._next.line)
-        return syntax.Span(first, steps[0][1] if len(steps) == 2 else 1.0, steps[-1][1])
+        *middle, last = (operand for _, operand in steps)
+        return syntax.Span(first, middle[0] if middle else 1.0, last)
 
     def _prefixed(self, takes_powers: bool) -> Expression:
         """`-a^b` is `-(a^b)`, but `a^-b^c` is `(a^-b)^c`."""
@@ -147,9 +168,13 @@ class _Parser:
                 return Name("~")
             with self._nested():
                 return syntax.Unary(sign.kind, self._prefixed(takes_powers))
-        first, steps = self._operand(), []
-        while takes_powers and (sign := self._take("^", ".^", *_TRANSPOSITIONS)):
-            steps.append((sign.kind, None if sign.kind in _TRANSPOSITIONS else self._prefixed(takes_powers=False)))
+        first = self._operand()
+        steps = []
+        if not takes_powers:
+            return first
+        while sign := self._take("^", ".^", *_TRANSPOSITIONS):
+            exponent = None if sign.kind in _TRANSPOSITIONS else self._prefixed(takes_powers=False)
+            steps.append((sign.kind, exponent))
         return Chain(first, tuple(steps)) if steps else first
 
     def _operand(self) -> Expression:
@@ -175,6 +200,7 @@ class _Parser:
         return inner
 
     def _name(self, name: str) -> Name:
+        """A name with what follows it. More than one index or field in a row is read, but not followed."""
         if words := self._take("words"):
             return Name(name, tuple(word.strip("'") for word in words.text.split()))
         uses = []
@@ -182,10 +208,13 @@ class _Parser:
             if sign.kind == ".":
                 self._take("name")
                 uses.append(Name(name, access="other"))
+            elif sign.kind == "(":
+                uses.append(Name(name, self._arguments(")"), "()"))
             else:
-                is_round = sign.kind == "("
-                uses.append(Name(name, self._arguments(")" if is_round else "}"), "()" if is_round else "{}"))
-        return Name(name, access="other") if len(uses) > 1 else uses[0] if uses else Name(name)
+                uses.append(Name(name, self._arguments("}"), "{}"))
+        if len(uses) > 1:
+            return Name(name, access="other")
+        return uses[0] if uses else Name(name)
 
     def _arguments(self, closer: str) -> tuple[Expression | None, ...]:
         arguments: list[Expression | None] = []
@@ -201,7 +230,8 @@ class _Parser:
             if plain := self._take("row"):
                 yield Row(plain.numbers, plain.line)
             elif not self._take(";", "\n"):
-                line, items = self._next.line, []
+                line = self._next.line
+                items = []
                 while self._next.kind not in row_ends:
                     items.append(self._expression())
                     if self._next.kind not in row_ends:
@@ -217,6 +247,7 @@ class _Parser:
         self._depth -= 1
 
     def _take(self, *kinds: str) -> Token | None:
+        """The next token, if it is of one of these kinds. Only then does the parser move on."""
         token = self._next
         if token.kind not in kinds:
             return None

@@ -15,6 +15,8 @@ class Name:
 
 @dataclass(frozen=True, slots=True)
 class Unary:
+    """A sign or a negation before its operand: `-x`, `+x` or `~x`."""
+
     sign: str
     operand: "Expression"
 
@@ -29,6 +31,8 @@ class Chain:
 
 @dataclass(frozen=True, slots=True)
 class Span:
+    """A range of numbers, `start:step:stop`."""
+
     start: "Expression"
     step: "Expression"
     stop: "Expression"
@@ -36,12 +40,16 @@ class Span:
 
 @dataclass(frozen=True, slots=True)
 class Row:
+    """One row of a table as it is written, with the line to blame it on."""
+
     items: "tuple[Expression, ...]"
     line: int
 
 
 @dataclass(frozen=True, slots=True)
 class Table:
+    """A matrix in square brackets, or a cell array in curly ones."""
+
     rows: tuple[Row, ...]
     is_cell_array: bool
 
@@ -51,6 +59,8 @@ Expression = float | complex | str | Name | Unary | Chain | Span | Table
 
 @dataclass(frozen=True, slots=True)
 class Assignment:
+    """`target = value`, or `[a, b] = value`."""
+
     targets: tuple[Name, ...]  # none for an expression on its own
     value: Expression
     line: int
@@ -58,12 +68,16 @@ class Assignment:
 
 @dataclass(frozen=True, slots=True)
 class If:
+    """Conditions with their blocks, of which the first that holds is run. That of `else` always holds."""
+
     branches: "tuple[tuple[Expression, Block], ...]"
     line: int
 
 
 @dataclass(frozen=True, slots=True)
 class Loop:
+    """`for name = values`, or `while values`."""
+
     name: str | None  # none for `while`, whose condition is in `values`
     values: Expression
     body: "Block"
@@ -72,6 +86,8 @@ class Loop:
 
 @dataclass(frozen=True, slots=True)
 class Jump:
+    """A statement that leaves its block early."""
+
     keyword: str  # break, continue or return
     line: int
 
@@ -82,6 +98,8 @@ Block = tuple[Statement, ...]
 
 @dataclass(frozen=True, slots=True)
 class Function:
+    """A function's definition. A script is one with neither inputs nor outputs."""
+
     inputs: tuple[str, ...]
     outputs: tuple[str, ...]
     body: Block
@@ -89,6 +107,8 @@ class Function:
 
 @dataclass(frozen=True, slots=True)
 class Program:
+    """A whole file."""
+
     main: Function
     functions: dict[str, Function]  # the others
     is_script: bool

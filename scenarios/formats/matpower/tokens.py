@@ -31,6 +31,8 @@ _WORD = re.compile(
 
 
 class Token(NamedTuple):
+    """A word or sign of the file, and its line."""
+
     kind: str  # number, name, text, words (of a command), row or eof; a keyword or a sign is its own kind
     text: str
     line: int
@@ -38,36 +40,50 @@ class Token(NamedTuple):
 
 
 def tokens(code: str) -> Iterator[Token]:
-    at, line, last = 0, 1, "\n"
-    brackets: list[Token] = []
+    """The tokens of a file, without its comments and continuations."""
+    at = 0
+    line = 1
+    last = "\n"  # the kind of the token before
+    brackets: list[Token] = []  # those that are open
     while at < len(code):
         in_table = bool(brackets) and brackets[-1].kind != "("
         starts_line = at == 0 or code[at - 1] == "\n"
-        if in_table and starts_line and last in ("\n", "row") and (row := _plain_row(code, at)):
-            yield Token("row", "", line, row[0])
-            at, line, last = row[1], line + 1, "row"
+        starts_row = in_table and starts_line and last in ("\n", "row")
+        row = _plain_row(code, at) if starts_row else None
+        if row:
+            numbers, at = row
+            yield Token("row", "", line, numbers)
+            line += 1
+            last = "row"
             continue
-        start = _after_gap(code, _after_block_comment(code, at, line) if starts_line else at)
+        start = _after_block_comment(code, at, line) if starts_line else at
+        start = _after_gap(code, start)
         line += code.count("\n", at, start)
         if start == len(code):
             break
         if in_table and start > at and last in _VALUE_ENDS and _VALUE_START.match(code, start):
-            token, at = Token(",", " ", line), start
+            token = Token(",", " ", line)
+            at = start
         else:
             token = _token(code, start, line, follows_value=last in _VALUE_ENDS)
             at = start + len(token.text)
         if token.kind in _CLOSERS:
             brackets.append(token)
-        elif token.kind in _CLOSERS.values() and (not brackets or _CLOSERS[brackets.pop().kind] != token.kind):
-            raise CodeError(f"this {token.kind} closes no bracket of its kind", line)
+        elif token.kind in _CLOSERS.values():
+            opener = brackets.pop() if brackets else None
+            if opener is None or _CLOSERS[opener.kind] != token.kind:
+                raise CodeError(f"this {token.kind} closes no bracket of its kind", line)
         elif token.kind == "end" and brackets:  # the last index, not the end of a block
             token = token._replace(kind="name")
         yield token
         is_command = token.text in COMMANDS and not brackets and last in ("\n", ";", ",", "else")
-        if is_command and (words := _COMMAND_WORDS.match(code, at)):
+        words = _COMMAND_WORDS.match(code, at) if is_command else None
+        if words:
             yield Token("words", words[1], line)
             at = words.end()
-        line, last = line + (token.kind == "\n"), token.kind
+        if token.kind == "\n":
+            line += 1
+        last = token.kind
     if brackets:
         raise CodeError(f"this {brackets[-1].kind} is never closed; is the file cut short?", brackets[-1].line)
     yield Token("eof", "", line)
@@ -76,8 +92,11 @@ def tokens(code: str) -> Iterator[Token]:
 def _plain_row(code: str, at: int) -> tuple[tuple[float, ...], int] | None:
     """The numbers of a line that holds nothing else, and where the next line starts."""
     match = _PLAIN_ROW.match(code, at)
+    if not match:
+        return None
+    words = match[1].replace(",", " ").split()
     try:
-        return (tuple(map(float, match[1].replace(",", " ").split())), match.end()) if match else None
+        return tuple(map(float, words)), match.end()
     except ValueError:  # arithmetic, or a continuation
         return None
 
@@ -88,6 +107,7 @@ def _after_gap(code: str, at: int) -> int:
 
 
 def _after_block_comment(code: str, at: int, line: int) -> int:
+    """Block comments nest, and each of their marks stands on a line of its own."""
     first = _BLOCK_MARK.match(code, at)
     if not first or first[1] == "}":
         return at
@@ -100,11 +120,14 @@ def _after_block_comment(code: str, at: int, line: int) -> int:
 
 
 def _token(code: str, at: int, line: int, follows_value: bool) -> Token:
+    """The token that starts at `at`. After a value an apostrophe transposes it, and elsewhere it opens text."""
     if code[at] == '"' or (code[at] == "'" and not follows_value):
         if quoted := _TEXT.match(code, at):
             return Token("text", quoted[0], line)
         raise CodeError("this text has no closing quote", line)
-    if not (match := _WORD.match(code, at)):
+    match = _WORD.match(code, at)
+    if not match:
         raise BeyondUsError(f"the character {code[at]!r} has no meaning here", line)
     word = _OCTAVE.get(match[0], match[0])
-    return Token(word if word in KEYWORDS else match.lastgroup or word, match[0], line)
+    kind = word if word in KEYWORDS else match.lastgroup or word
+    return Token(kind, match[0], line)

@@ -17,12 +17,15 @@ Value = Matrix | str | Struct
 
 @dataclass
 class Variable:
+    """A value with the line that set it. In place of a value it may hold the reason why we could not compute one."""
+
     value: Value | UnknownError
     line: int
     row_lines: list[int] = field(default_factory=list)  # of its first rows; the others come from `line`
 
     @property
     def known(self) -> Value:
+        """Its value. To use one that is unknown makes the result unknown too, for the same reason."""
         if isinstance(self.value, UnknownError):
             raise UnknownError(self.value.cause, self.value.line)
         return self.value
@@ -39,7 +42,9 @@ def is_cell_array(value: object) -> TypeGuard[Matrix]:
 def as_numbers(value: Value) -> Matrix:
     if is_numeric(value):
         return value
-    kind = "text" if isinstance(value, str) else "a struct" if isinstance(value, dict) else "a cell array"
+    if isinstance(value, str):
+        raise UnknownError("numbers are needed here, not text")
+    kind = "a struct" if isinstance(value, dict) else "a cell array"
     raise UnknownError(f"numbers are needed here, not {kind}")
 
 
@@ -62,10 +67,13 @@ def copied(value: Any, charge: Callable[[int, int], None], depth: int = 0) -> An
     """A copy that an assignment may change in place. What is inside a cell is never changed so."""
     if depth > MAX_FIELD_DEPTH:
         raise CodeError(f"this struct is nested deeper than the limit of {MAX_FIELD_DEPTH}")
-    charge(value.size if isinstance(value, np.ndarray) else 0, len(value) if isinstance(value, dict) else 0)
     if isinstance(value, dict):
+        charge(0, len(value))
         return {name: replace(each, value=copied(each.value, charge, depth + 1)) for name, each in value.items()}
-    return value.copy() if isinstance(value, np.ndarray) else value
+    if isinstance(value, np.ndarray):
+        charge(value.size, 0)
+        return value.copy()
+    return value
 
 
 def find(variables: Struct, name: str) -> Variable | None:
@@ -81,6 +89,7 @@ def find(variables: Struct, name: str) -> Variable | None:
 
 
 def store(variables: Struct, name: str, variable: Variable) -> None:
+    """Set a variable or a field such as `mpc.bus`, making the structs on the way to it. An unknown struct stays so."""
     *structs, last = name.split(".")
     if len(structs) > MAX_FIELD_DEPTH:
         raise CodeError(f"this struct is nested deeper than the limit of {MAX_FIELD_DEPTH}")

@@ -1,4 +1,8 @@
-"""The commands that make OpenDSS solve a circuit as we do: loads true to their models, and no busbar lost."""
+"""The commands that make OpenDSS solve a circuit as we do. Both the import and setpoints.dss use them.
+
+OpenDSS turns a load into an impedance outside a band of voltages, while ours keep their declared model. It also loses
+a branch of next to no impedance in rounding, so such a busbar is given a little resistance.
+"""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -9,7 +13,7 @@ LEAST_OHM = 5e-8  # rounding moves voltages by about 2e-16 times the feeder's im
 
 
 def commands(zip_shares: Mapping[str, Sequence[float]], dead_loads: Iterable[str]) -> list[str]:
-    """Loads are named by their ids, in quotes if need be. A dead phase stays an impedance."""
+    """Lift the bands of voltage, but a dead phase stays an impedance. Ids come in quotes if they need them."""
     return [
         f"BatchEdit Load..* {ANY_VOLTAGE} vlowpu=0.005",
         *(f"BatchEdit {kind}..* {ANY_VOLTAGE}" for kind in ("Generator", "PVSystem")),
@@ -25,8 +29,10 @@ def busbar(id: str, capacitances_nf: Sequence[float]) -> str:
     size = math.isqrt(len(capacitances_nf))
 
     def triangle(values: Sequence[float]) -> str:
-        return " | ".join(" ".join(f"{value:.12g}" for value in values[k * size :][: k + 1]) for k in range(size))
+        """The lower triangle of a matrix, as OpenDSS writes one."""
+        rows = [values[k * size : k * size + k + 1] for k in range(size)]
+        return " | ".join(" ".join(f"{value:.12g}" for value in row) for row in rows)
 
-    ohms = [LEAST_OHM * (row == column) for row in range(size) for column in range(size)]
+    ohms = [LEAST_OHM if row == column else 0.0 for row in range(size) for column in range(size)]
     matrices = f"rmatrix=[{triangle(ohms)}] xmatrix=[{triangle([0] * size**2)}] cmatrix=[{triangle(capacitances_nf)}]"
     return f"Edit {id} {matrices} units=none length=1"

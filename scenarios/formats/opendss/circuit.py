@@ -5,15 +5,19 @@ Names are in lower case, an id is `class.name`, and complex numbers are real and
 
 from typing import TypedDict
 
-from scenarios.formats.opendss.script.tables import Table
+from scenarios.formats.opendss.script.tables import ShapeFile
 
-# Its files.
+FIXED_Q_MODELS = (6, 7)  # the models of a load in which no multiplier or shape scales its Q
+
+# The files through which the parent and the child talk.
 OPENED = "opened"  # the ids of the branches that it is to open
 ANSWER = "answer"  # the circuit, or the problems
 PLACE = "place"  # the line that it has come to
 
 
 class Bus(TypedDict):
+    """A bus, with the solved voltage to ground of each of its nodes."""
+
     kv: float  # its base, between phases
     nodes: list[int]
     volts: list[float]
@@ -21,23 +25,31 @@ class Bus(TypedDict):
 
 
 class Terminal(TypedDict):
+    """One end of a circuit element: the node of a bus that each of its conductors lies on. Node 0 is ground."""
+
     bus: str
     nodes: list[int]
     closed: list[bool]  # for each phase
 
 
-class Element(TypedDict):
+class CircuitElement(TypedDict):
+    """Anything with terminals. OpenDSS calls it a circuit element, unlike the codes, curves and shapes it refers to."""
+
     id: str
     place: str  # the file and line that define it
     phases: int
     terminals: list[Terminal]
 
 
-class Linear(Element):
+class Linear(CircuitElement):
+    """A circuit element that an admittance matrix describes."""
+
     siemens: list[float]  # the primitive admittance matrix, column by column
 
 
 class Passive(Linear):
+    """A line, transformer, capacitor, reactor or fault."""
+
     length_km: float
     rating_a: float | None  # of a transformer's first winding; of the others only where the script sets it
     has_smaller_winding: bool  # than the first
@@ -49,13 +61,17 @@ class Passive(Linear):
 
 
 class Source(Linear):
+    """A Vsource: a voltage behind an impedance."""
+
     kv: float
     pu: float
     angle_deg: float
     sequence: str
 
 
-class Shunt(Element):
+class Shunt(CircuitElement):
+    """What draws or injects power at one bus."""
+
     pairs: list[tuple[int, int]]  # the nodes that each of its phases lies between
     is_delta: bool
     dead: list[bool]  # for each pair, whether it has lost its supply
@@ -64,6 +80,8 @@ class Shunt(Element):
 
 
 class Load(Shunt):
+    """A load, with the model by which its power depends on its voltage."""
+
     declared_kw: float
     kw: float  # after the script's own multipliers
     kvar: float
@@ -74,6 +92,8 @@ class Load(Shunt):
 
 
 class Panels(TypedDict):
+    """The panels and inverter of a PV system."""
+
     kw: float  # at the script's irradiance and temperature
     inverter_kva: float
     least_kw: float  # below which the inverter is off
@@ -82,7 +102,9 @@ class Panels(TypedDict):
     kvar_range: tuple[float, float]
 
 
-class Battery(TypedDict):
+class Storage(TypedDict):
+    """The ratings of a Storage element."""
+
     rated_kw: float
     most_kw: float
     idle_kw: float  # what it draws at rest
@@ -95,19 +117,23 @@ class Injection(Shunt):
     keeps_pf: bool  # when its P changes; else it keeps its Q
     kvar_per_kw: float  # of a PV system or battery that keeps its power factor
     panels: Panels | None
-    battery: Battery | None
+    storage: Storage | None
 
 
 class Shape(TypedDict):
+    """A LoadShape: factors over time, or powers if it `is_actual`."""
+
     interval_s: float  # 0 if it has `hours`
     is_actual: bool
     hours: bytes  # these are packed doubles
     p: bytes
     q: bytes
-    tables: list[Table]
+    tables: list[ShapeFile]
 
 
 class Circuit(TypedDict):
+    """The whole circuit as it was solved, and what had to be changed to solve it."""
+
     place: str
     frequency_hz: float
     buses: dict[str, Bus]

@@ -1,6 +1,7 @@
-"""A solved circuit as a scenario's keys."""
+"""From the circuit that the engine has solved to the keys of an unbalanced scenario."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -10,55 +11,70 @@ from scenarios.formats.imported import Imported
 from scenarios.formats.notes import note
 from scenarios.formats.opendss import passives, shapes, shunts
 from scenarios.formats.opendss.as_declared import LEAST_OHM
-from scenarios.formats.opendss.circuit import Bus, Circuit, Panels, Source
-from scenarios.formats.opendss.topology import Topology, is_open
+from scenarios.formats.opendss.circuit import Bus, Circuit, Load, Panels, Shunt, Source
+from scenarios.formats.opendss.topology import Connections, is_open
 from scenarios.formats.opendss.unmodelled import CAVEATS
 
 
 def converted(circuit: Circuit, use_opf_data: bool) -> Imported:
-    topology = Topology(circuit)
+    """The network as it was solved: every tap and device is held, until the scenario frees it."""
+    connections = Connections(circuit)
     slacks = [passives.slack(sources) for sources in _sources_by_bus(circuit).values()]
     if not slacks:
         raise InputError(f"{circuit['place']}: the circuit has no Vsource that is enabled and closed")
-    elements = [each for p in circuit["passives"] if (each := passives.element(p, topology, use_opf_data))]
+    records = (passives.element(passive, connections, use_opf_data) for passive in circuit["passives"])
+    elements = [record for record in records if record]
     nodes = _nodes(slacks, elements)
-    loads = [(load, list(shunts.loads(load, nodes[load["terminals"][0]["bus"]]))) for load in circuit["loads"]]
-    injections = [
-        (each, list(shunts.devices(each, nodes[each["terminals"][0]["bus"]]))) for each in circuit["injections"]
-    ]
-    elements += (each for load, _ in loads for each in shunts.dead_phases(load, nodes[load["terminals"][0]["bus"]]))
+
+    def nodes_at(shunt: Shunt) -> set[int]:
+        return nodes[shunt["terminals"][0]["bus"]]
+
+    # A load or injection becomes no record if it is cut off, and several if its phases cannot be named together.
+    loads = [(load, list(shunts.loads(load, nodes_at(load)))) for load in circuit["loads"]]
+    injections = [(each, list(shunts.devices(each, nodes_at(each)))) for each in circuit["injections"]]
+    for load in circuit["loads"]:
+        elements += shunts.dead_phases(load, nodes_at(load))
+    split_loads = [load["id"] for load, parts in loads if not _is_whole(load, parts)]
     network = {
         "unbalanced": True,
         "frequency_hz": circuit["frequency_hz"],
         "slack": slacks,
-        "buses": [_bus(name, bus) for name, bus in circuit["buses"].items() if name in topology.reached],
+        "buses": [_bus(name, bus) for name, bus in circuit["buses"].items() if name in connections.reached],
         "elements": elements,
         "loads": [part for _, parts in loads for part in parts],
-        "opendss": _origin(
-            circuit, [load["id"] for load, parts in loads if [p["id"] for p in parts] != [load["id"][5:]]]
-        ),
+        "opendss": _origin(circuit, split_loads),
     }
-    imported = Imported(network, [part for _, parts in injections for part in parts], list(circuit["notes"]))
-    by_id = {element["id"]: element for element in elements}
-    imported.regulators = [
-        (by_id[passive["id"]]["terminals"][winding], (low, high))
-        for passive in circuit["passives"]
-        for winding, low, high in passive["tap_ranges"]
-        if passive["id"] in by_id
-        and passive["id"].startswith("transformer.")
-        and not any(map(is_open, passive["terminals"]))
-    ]
+    devices: list[dict[str, Any]] = [part for _, parts in injections for part in parts]
+    imported = Imported(network, devices, list(circuit["notes"]))
+    imported.regulators = list(_regulators(circuit, elements))
     for injection, parts in injections:
-        if (panels := injection["panels"]) and panels["inverter_kva"] > 0:
+        panels = injection["panels"]
+        if panels and panels["inverter_kva"] > 0:
             imported.inverters |= {part["id"]: _inverter(panels, len(parts)) for part in parts}
     if circuit["shapes"]:
         imported.profiles = partial(shapes.profiles, circuit["shapes"], loads, injections, imported.inverters)
     imported.flows = lambda: {passive["id"]: passive["through_kva"] for passive in circuit["passives"]}
     impedances = {element["id"].rpartition(".")[0] for element in elements if element["id"].startswith("load.")}
     unfed = [shunt["id"] for shunt, parts in (*loads, *injections) if not parts and shunt["id"] not in impedances]
-    _note_changes(imported.notes, circuit, topology, unfed)
+    _note_changes(imported.notes, circuit, connections, unfed)
     _note_caveats(imported.notes, circuit, use_opf_data)
     return imported
+
+
+def _is_whole(load: Load, parts: list[Record]) -> bool:
+    """Whether it became one load of its own name, which setpoints.dss can edit."""
+    return [part["id"] for part in parts] == [load["id"].removeprefix("load.")]
+
+
+def _regulators(circuit: Circuit, elements: list[Record]) -> Iterator[tuple[dict[str, Any], tuple[float, float]]]:
+    """The terminal of each winding that a RegControl moves, and the range of its tap."""
+    by_id = {element["id"]: element for element in elements}
+    for passive in circuit["passives"]:
+        id = passive["id"]
+        is_closed = not any(map(is_open, passive["terminals"]))
+        if id in by_id and id.startswith("transformer.") and is_closed:
+            for winding, low, high in passive["tap_ranges"]:
+                yield by_id[id]["terminals"][winding], (low, high)
 
 
 def _inverter(panels: Panels, parts: int) -> dict[str, Any]:
@@ -74,12 +90,14 @@ def _inverter(panels: Panels, parts: int) -> dict[str, Any]:
 def _sources_by_bus(circuit: Circuit) -> dict[str, list[Source]]:
     by_bus = defaultdict(list)
     for source in circuit["sources"]:
-        if not is_open(end := source["terminals"][0]):
+        end = source["terminals"][0]
+        if not is_open(end):
             by_bus[end["bus"]].append(source)
     return by_bus
 
 
 def _origin(circuit: Circuit, split_loads: list[str]) -> dict[str, Any]:
+    """The keys of `network.opendss`: what setpoints.dss must know of the script to bring it to our solution."""
     replaced = [*split_loads, *circuit["made_deltas"], *(injection["id"] for injection in circuit["injections"])]
     switched = [passive for passive in circuit["passives"] if passive["is_switched"]]
     return {
@@ -95,10 +113,14 @@ def _origin(circuit: Circuit, split_loads: list[str]) -> dict[str, Any]:
 
 
 def _bus(name: str, bus: Bus) -> dict[str, Any]:
-    return {"id": name, "kv": bus["kv"], **dict(zip("xy", bus["xy"] or (), strict=False))}
+    keys = {"id": name, "kv": bus["kv"]}
+    if bus["xy"]:
+        keys["x"], keys["y"] = bus["xy"]
+    return keys
 
 
 def _nodes(slacks: list[Record], elements: list[Record]) -> dict[str, set[int]]:
+    """By bus, the nodes that a source or a passive element lies on."""
     nodes = defaultdict(set, {slack["bus"]: set(slack["phases"]) for slack in slacks})
     for element in elements:
         for terminal in element["terminals"]:
@@ -106,8 +128,8 @@ def _nodes(slacks: list[Record], elements: list[Record]) -> dict[str, set[int]]:
     return nodes
 
 
-def _note_changes(notes: list[str], circuit: Circuit, topology: Topology, unfed: list[str]) -> None:
-    unreached = (f"bus {name}" for name in circuit["buses"] if name not in topology.reached)
+def _note_changes(notes: list[str], circuit: Circuit, connections: Connections, unfed: list[str]) -> None:
+    unreached = (f"bus {name}" for name in circuit["buses"] if name not in connections.reached)
     note(notes, unreached, "left out with all that is on it, as no source reaches it")
     note(notes, [*unfed, *circuit["strays"]], "left out, as it is open or no source reaches it")
     dead = (load["id"] for load in circuit["loads"] if any(load["dead"]) and load["id"] not in unfed)
@@ -120,6 +142,7 @@ def _note_changes(notes: list[str], circuit: Circuit, topology: Topology, unfed:
 
 
 def _note_caveats(notes: list[str], circuit: Circuit, use_opf_data: bool) -> None:
+    """Note what the script says and a scenario does not follow."""
     for position, properties, ids in circuit["caveats"]:
         caveat = CAVEATS[position]
         if use_opf_data or not caveat.is_on_limits:

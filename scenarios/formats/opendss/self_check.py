@@ -27,24 +27,24 @@ _IDLE = "nothing feeds or uses it, so its voltage rests on stray capacitance and
 
 
 def require_same_voltages(imported: Imported, circuit: Circuit, source: str) -> None:
-    """For a network whose devices and taps are all held."""
-    grid = build_grid(
-        _validated(Record({"network": Record(imported.network, source), "devices": imported.devices}, source))
-    )
+    """Refuse the import unless our power flow has the engine's voltages. Its devices and taps must all be held."""
+    document = Record({"network": Record(imported.network, source), "devices": imported.devices}, source)
+    grid = build_grid(_validated(document))
     assert isinstance(grid, PhaseGrid)
     setpoints = np.array([complex(device.p_range[0], device.q_range[0]) for device in grid.devices])
     slack_vm = np.array([grid.buses[k].vm_range[0] for k in grid.supplies])
-    if (point := power_flow(grid, Controls(setpoints, np.zeros(0), slack_vm))) is None:
+    point = power_flow(grid, Controls(setpoints, np.zeros(0), slack_vm))
+    if point is None:
         raise InputError(f"{source}: OpenDSS solves this circuit, but our power flow finds no solution of it")
-    engines = {
-        (name, node): complex(real, imaginary) * math.sqrt(3) / bus["kv"] / 1e3
-        for name, bus in circuit["buses"].items()
-        for node, real, imaginary in zip(bus["nodes"], bus["volts"][::2], bus["volts"][1::2], strict=True)
-    }
-    ours = zip(((bus.id, node) for bus in grid.buses for node in bus.nodes), point.voltages.tolist(), strict=True)
-    gaps = {node: voltage - engines[node] for node, voltage in ours if node in engines}
-    zones = [[(grid.buses[k].id, grid.buses[k].nodes[position]) for k, position in zone] for zone in grid.ungrounded]
-    imported.notes += _take_out_common_parts(gaps, [[node for node in zone if node in gaps] for zone in zones])
+    theirs = _engine_voltages(circuit)
+    nodes = [(bus.id, node) for bus in grid.buses for node in bus.nodes]
+    ours = zip(nodes, point.voltages.tolist(), strict=True)
+    gaps = {node: voltage - theirs[node] for node, voltage in ours if node in theirs}
+    zones = []
+    for zone in grid.ungrounded:
+        members = [(grid.buses[k].id, grid.buses[k].nodes[position]) for k, position in zone]
+        zones.append([node for node in members if node in gaps])
+    imported.notes += _take_out_common_parts(gaps, zones)
     idle = _idle_nodes(circuit, gaps)
     note(imported.notes, (f"node {bus}.{node}" for bus, node in idle), _IDLE)
     gap, (bus, node) = max((abs(gap), node) for node, gap in gaps.items() if node not in idle)
@@ -55,9 +55,20 @@ def require_same_voltages(imported: Imported, circuit: Circuit, source: str) -> 
         )
 
 
+def _engine_voltages(circuit: Circuit) -> dict[Node, complex]:
+    """In per unit of each bus's base to ground."""
+    voltages = {}
+    for name, bus in circuit["buses"].items():
+        volts = map(complex, bus["volts"][::2], bus["volts"][1::2])
+        for node, voltage in zip(bus["nodes"], volts, strict=True):
+            voltages[name, node] = voltage * math.sqrt(3) / bus["kv"] / 1e3
+    return voltages
+
+
 def _idle_nodes(circuit: Circuit, gaps: dict[Node, complex]) -> dict[Node, None]:
     """Those that differ, but that nothing feeds or uses, such as the spare phases of a switch on a lateral."""
-    if not (differing := [node for node, gap in gaps.items() if not abs(gap) <= MOST_GAP_PU]):
+    differing = [node for node, gap in gaps.items() if not abs(gap) <= MOST_GAP_PU]
+    if not differing:
         return {}
     ends = (shunt["terminals"][0] for shunt in (*circuit["loads"], *circuit["injections"]))
     in_use = {(end["bus"], node) for end in ends for node in end["nodes"]}
@@ -82,10 +93,12 @@ def _take_out_common_parts(gaps: dict[Node, complex], zones: list[list[Node]]) -
 
 
 def _likely_cause(circuit: Circuit) -> str:
+    """What to tell the user of a gap: a branch so stiff that rounding explains it, or else where to look."""
+
     def per_unit(passive: Passive) -> float:
-        return (
-            max(map(abs, passive["siemens"])) * min(circuit["buses"][e["bus"]]["kv"] for e in passive["terminals"]) ** 2
-        )
+        siemens = max(map(abs, passive["siemens"]))
+        kv = min(circuit["buses"][end["bus"]]["kv"] for end in passive["terminals"])
+        return siemens * kv**2
 
     stiffest = max(circuit["passives"], key=per_unit, default=None)
     if stiffest and per_unit(stiffest) * sys.float_info.epsilon > MOST_GAP_PU:

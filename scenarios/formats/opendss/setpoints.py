@@ -20,17 +20,17 @@ from scenarios.schema.scenario import Scenario
 
 def setpoints_script(scenario: Scenario, grid: Grid, controls: Controls, load_factor: float, status: str) -> bytes:
     """For a network that came from OpenDSS. The `grid` has its loads multiplied by `load_factor` already."""
-    network, feeder = scenario.network, cast(PhaseGrid, grid)
-    script, names = cast(OpenDssSpec, network.opendss), _NewNames()
+    network = scenario.network
+    feeder = cast(PhaseGrid, grid)
+    script = cast(OpenDssSpec, network.opendss)
+    names = _NewNames()
     sections = {
         "One snapshot, with the controls off": _settings(network, script),
         "Sources": _sources(network, script, feeder, controls),
         "Taps": _taps(network, feeder, controls),
         "Capacitors and switches": _switches(script),
-        "Busbars that would be lost in rounding": (as_declared.busbar(_word(k), v) for k, v in script.busbars.items()),
-        "Elements that no source reaches, or that others below stand in for": (
-            f"Disable {_word(id)}" for id in script.replaced
-        ),
+        "Busbars that would be lost in rounding": _busbars(script),
+        "Elements that no source reaches, or that others below stand in for": _disabled(script),
         "Loads": _loads(network, script, feeder, load_factor, names),
         "Devices": _devices(feeder, controls, names),
         "Each load keeps its declared model at any voltage": as_declared.commands(_zip_shares(network, script), ()),
@@ -47,10 +47,14 @@ def setpoints_script(scenario: Scenario, grid: Grid, controls: Controls, load_fa
 
 def _word(name: str) -> str:
     """A name that OpenDSS takes as one value, whatever a user has made of it."""
-    return name if re.fullmatch(r"[\w.+-]+", name) else quoted(re.sub(r'[\x00-\x1f\x7f]|"(?=.*\})', "_", name))
+    if re.fullmatch(r"[\w.+-]+", name):
+        return name
+    # Control characters would end the line, and a name with every kind of closing quote could not be quoted.
+    return quoted(re.sub(r'[\x00-\x1f\x7f]|"(?=.*\})', "_", name))
 
 
 def _remark(text: str) -> str:
+    """A user's text for a comment, escaped so that it stays on its line."""
     return json.dumps(text)
 
 
@@ -64,15 +68,27 @@ def _settings(network: NetworkSpec, script: OpenDssSpec) -> Iterator[str]:
         yield from (f"SetkVBase bus={_word(bus.id)} kvll={bus.kv:.12g}" for bus in network.buses)
 
 
+def _busbars(script: OpenDssSpec) -> Iterator[str]:
+    for id, capacitances_nf in script.busbars.items():
+        yield as_declared.busbar(_word(id), capacitances_nf)
+
+
+def _disabled(script: OpenDssSpec) -> Iterator[str]:
+    for id in script.replaced:
+        yield f"Disable {_word(id)}"
+
+
 def _sources(network: NetworkSpec, script: OpenDssSpec, grid: PhaseGrid, controls: Controls) -> Iterator[str]:
-    vm_pu = dict(zip((grid.buses[position].id for position in grid.supplies), controls.slack_vm.tolist(), strict=True))
+    slack_buses = [grid.buses[position].id for position in grid.supplies]
+    vm_pu = dict(zip(slack_buses, controls.slack_vm.tolist(), strict=True))
     for slack in network.slack:
         for id, (share, angle_deg) in zip(script.sources.get(slack.bus, ()), slack.phasors, strict=False):
             yield f"Edit {_word(id)} pu={vm_pu[slack.bus] * share:.12g} angle={angle_deg:.12g}"
 
 
 def _taps(network: NetworkSpec, grid: PhaseGrid, controls: Controls) -> Iterator[str]:
-    taps = dict(zip((tap.id for line in grid.lines for tap in line.taps), controls.ratios.tolist(), strict=True))
+    free_taps = [tap.id for line in grid.lines for tap in line.taps]
+    taps = dict(zip(free_taps, controls.ratios.tolist(), strict=True))
     taps.update(fixed for line in grid.lines for fixed in line.fixed_taps)
     for element in network.elements:
         for winding, terminal in enumerate(element.terminals, 1):
@@ -84,8 +100,11 @@ def _taps(network: NetworkSpec, grid: PhaseGrid, controls: Controls) -> Iterator
 def _switches(script: OpenDssSpec) -> Iterator[str]:
     for id, terminals in script.closed.items():
         for terminal, phases in enumerate(terminals, 1):
+            # To OpenDSS, conductor 0 is all of them.
             by_conductor = {0: phases[0]} if len(set(phases)) == 1 else dict(enumerate(phases, 1))
-            yield from (f"{'Close' if on else 'Open'} {_word(id)} {terminal} {k}" for k, on in by_conductor.items())
+            for conductor, is_closed in by_conductor.items():
+                command = "Close" if is_closed else "Open"
+                yield f"{command} {_word(id)} {terminal} {conductor}"
     for id, steps in script.steps.items():
         yield f"Edit {_word(id)} states=[{' '.join(str(int(step)) for step in steps)}]"
 
@@ -93,10 +112,12 @@ def _switches(script: OpenDssSpec) -> Iterator[str]:
 def _loads(
     network: NetworkSpec, script: OpenDssSpec, grid: PhaseGrid, load_factor: float, names: "_NewNames"
 ) -> Iterator[str]:
+    """Edit the loads that the script has, and define the others: each term of them between its two conductors."""
     own = _script_loads(network, script)
     for origin, name in own.items():
         load = network.loads[origin]
-        kva = complex(load.p_mw, load.q_mvar) * 1e3 * (network.load_scale * load_factor if load.scaled else 1)
+        scale = network.load_scale * load_factor if load.scaled else 1
+        kva = complex(load.p_mw, load.q_mvar) * 1e3 * scale
         yield f"Edit {_word(name)} {_power(kva)}"
     for bus in grid.buses:
         for term in bus.loads:
@@ -107,7 +128,8 @@ def _loads(
                 yield f"New Load.{names.after(id)} {place} {_power(term.power * 1e3)} {law}  ! {_remark(id)}"
     for element in network.elements:
         if element.id.startswith("load."):  # a phase of a load that has lost its supply
-            ohms, (end, *_) = 1 / complex(element.g_s[0][0], element.b_s[0][0]), element.terminals
+            ohms = 1 / complex(element.g_s[0][0], element.b_s[0][0])
+            end = element.terminals[0]
             buses = " ".join(f"bus{k}={_word(f'{end.bus}.{node}')}" for k, node in enumerate(end.nodes, 1))
             yield f"New Reactor.{names.after(element.id)} phases=1 {buses} z=[{ohms.real:.12g} {ohms.imag:.12g}]"
 
@@ -115,13 +137,17 @@ def _loads(
 def _script_loads(network: NetworkSpec, script: OpenDssSpec) -> dict[int, str]:
     """The names of the loads that OpenDSS has already, by their positions."""
     replaced = set(script.replaced)
-    named = enumerate(load.name if load.name == f"load.{load.id}" else None for load in network.loads)
-    return {origin: name for origin, name in named if name and name not in replaced}
+    return {
+        origin: load.name
+        for origin, load in enumerate(network.loads)
+        if load.name == f"load.{load.id}" and load.name not in replaced
+    }
 
 
 def _zip_shares(network: NetworkSpec, script: OpenDssSpec) -> dict[str, tuple[float, ...]]:
-    loads = _script_loads(network, script).items()
-    return {_word(name): shares for origin, name in loads if (shares := network.loads[origin].zip)}
+    """The ZIP coefficients of the script's own loads that have any, by their names."""
+    shares = {_word(name): network.loads[origin].zip for origin, name in _script_loads(network, script).items()}
+    return {name: own for name, own in shares.items() if own}
 
 
 def _devices(grid: PhaseGrid, controls: Controls, names: "_NewNames") -> Iterator[str]:
@@ -130,8 +156,10 @@ def _devices(grid: PhaseGrid, controls: Controls, names: "_NewNames") -> Iterato
     for (bus, device, pairs), mva in zip(sites, controls.setpoints.tolist(), strict=True):
         kind = "Load" if device.sign > 0 else "Generator"
         for pair in pairs:
-            across = bus.no_load[pair[0]] - (0 if pair[1] == GROUND else bus.no_load[pair[1]])
-            place, power = _between(bus, pair, abs(across) * bus.kv / math.sqrt(3)), _power(mva * 1e3 / len(pairs))
+            first, second = pair
+            across = bus.no_load[first] - (0 if second == GROUND else bus.no_load[second])
+            place = _between(bus, pair, abs(across) * bus.kv / math.sqrt(3))
+            power = _power(mva * 1e3 / len(pairs))
             yield f"New {kind}.{names.after(device.id)} {place} {power} model=1  ! {_remark(device.id)}"
 
 
@@ -145,14 +173,16 @@ def _power(kva: complex) -> str:
 
 
 class _NewNames:
-    """OpenDSS ignores letter case, and gives a meaning to most signs."""
+    """Unique names for the objects that we define. OpenDSS ignores letter case, and gives a meaning to most signs."""
 
     def __init__(self) -> None:
         self._taken: set[str] = set()
         self._uses: dict[str, int] = defaultdict(int)
 
     def after(self, id: str) -> str:
-        name = stem = "opf_" + re.sub(r"[^a-z0-9_-]", "_", id.lower())
+        """A new name that is as like `id` as it can be."""
+        stem = "opf_" + re.sub(r"[^a-z0-9_-]", "_", id.lower())
+        name = stem
         while name in self._taken:
             self._uses[stem] += 1
             name = f"{stem}_{self._uses[stem] + 1}"

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from scenarios.document import Record
 from scenarios.errors import InputError
-from scenarios.formats.opendss.circuit import Injection, Load, Panels, Shape, Shunt
+from scenarios.formats.opendss.circuit import FIXED_Q_MODELS, Injection, Load, Panels, Shape, Shunt
 from scenarios.formats.opendss.script.tables import flaw
 from scenarios.profiles.table import Profiles
 
@@ -44,37 +44,48 @@ def profiles(
     injections: Sequence[tuple[Injection, list[Record]]],
     inverters: dict[str, dict[str, Any]],
 ) -> Profiles:
-    """Also names the profiles in each element's records, and gives a power to those that have none to be scaled."""
-    table = _Table(shapes, [shunt for shunt, parts in (*loads, *injections) if parts and shunt["shape"]])
+    """The profiles of all that follows a shape.
+
+    This also names them in each record, and gives a power to the records that have none to be scaled.
+    """
+    table = _ProfileTable(shapes, [shunt for shunt, parts in (*loads, *injections) if parts and shunt["shape"]])
     for load, parts in loads:
         if parts and load["shape"]:
             keys = table.keys(load, parts, complex(load["kw"], load["kvar"]), load["keeps_pf"])
-            _name(parts, keys | ({"q_profile": table.constant()} if load["model"] in (6, 7) else {}))
+            if load["model"] in FIXED_Q_MODELS:
+                keys["q_profile"] = table.constant()
+            _name(parts, keys)
     for injection, parts in injections:
         if parts and injection["shape"]:
             _name(parts, _injection_keys(injection, parts, table, inverters))
-    return Profiles("the script's load shapes", list(table.columns), table.times, np.array([*table.columns.values()]).T)
+    factors = np.array(list(table.columns.values())).T
+    return Profiles("the script's load shapes", list(table.columns), table.times, factors)
 
 
 def _name(parts: list[Record], keys: dict[str, str]) -> None:
+    """Name the profiles in each part. The Q of a PV inverter is dispatched, so it follows none."""
     for part in parts:
         part.update({key: name for key, name in keys.items() if key == "profile" or part.get("kind") != "pv"})
 
 
 def _injection_keys(
-    injection: Injection, parts: list[Record], table: "_Table", inverters: dict[str, dict[str, Any]]
+    injection: Injection, parts: list[Record], table: "_ProfileTable", inverters: dict[str, dict[str, Any]]
 ) -> dict[str, str]:
+    """A shape is a PV system's irradiance, a storage's share of its rating, and a factor on any other's power."""
     kva = complex(sum(injection["kva"][::2]), sum(injection["kva"][1::2]))
-    if (panels := injection["panels"]) and panels["inverter_kva"] > 0:
+    panels = injection["panels"]
+    storage = injection["storage"]
+    if panels and panels["inverter_kva"] > 0:
         kw = available_kw(panels, table.values(injection, "p"))
         own_kw = float(available_kw(panels, 1.0))
-    elif battery := injection["battery"]:
-        asked_kw = table.values(injection, "p") * battery["rated_kw"]
-        kw = np.where(asked_kw == 0, -battery["idle_kw"], np.clip(asked_kw, -battery["most_kw"], battery["most_kw"]))
+    elif storage:
+        asked_kw = table.values(injection, "p") * storage["rated_kw"]
+        given_kw = np.clip(asked_kw, -storage["most_kw"], storage["most_kw"])
+        kw = np.where(asked_kw == 0, -storage["idle_kw"], given_kw)
         own_kw = kva.real
     else:
         return table.keys(injection, parts, kva, keeps_pf=True)
-    if injection["battery"] or abs(own_kw) < _NO_KW:
+    if storage or abs(own_kw) < _NO_KW:
         # At rest its power says nothing of its power factor, so it is stated anew at its peak.
         own_kw = float(np.abs(kw).max())
         _restate(parts, "p_mw", own_kw)
@@ -93,7 +104,9 @@ def _restate(parts: Sequence[dict[str, Any]], key: str, kilo: float) -> None:
             part[key] = kilo / 1e3 / len(parts)
 
 
-class _Table:
+class _ProfileTable:
+    """The columns of the profiles, at every time at which any shape has a point, until the longest shape ends."""
+
     def __init__(self, shapes: dict[str, Shape], followers: list[Shunt]) -> None:
         self._shapes = shapes
         one_of_each = {shunt["shape"] or "": shunt for shunt in reversed(followers)}
@@ -104,33 +117,46 @@ class _Table:
         if rows * len(self._own_times) > MOST_VALUES:
             cause = f"together they make a table of more than {MOST_VALUES:,} values; give them like intervals"
             raise InputError(f"{followers[0]['place']}: the load shapes cannot be followed: {cause}")
-        repeated = [np.add.outer(np.arange(0, end, times[-1]), times).ravel() for times in distinct]
+        repeated = []
+        for times in distinct:
+            starts = np.arange(0, end, times[-1])
+            repeated.append(np.add.outer(starts, times).ravel())
         moments = np.unique(np.concatenate([[0.0], *repeated]).round(6))
         self.times: Floats = moments[moments <= round(end, 6)]
         self.columns: dict[str, Floats] = {}
 
     def values(self, shunt: Shunt, part: str) -> Floats:
-        shape, times = self._shapes[shunt["shape"] or ""], self._own_times[shunt["shape"] or ""]
+        """The `part`, "p" or "q", of a shunt's shape at the table's times."""
+        name = shunt["shape"] or ""
+        shape = self._shapes[name]
+        times = self._own_times[name]
         points = np.frombuffer(shape["q"] if part == "q" else shape["p"])
-        if times[0] > 0:
-            times, points = np.r_[0.0, times], np.r_[points[-1], points]
-        within = np.where(self.times > times[-1], times[-1] - (-self.times % times[-1]), self.times)
+        if times[0] > 0:  # a shape repeats, so it starts where it ends
+            times = np.r_[0.0, times]
+            points = np.r_[points[-1], points]
+        period = times[-1]
+        within = np.where(self.times > period, period - (-self.times % period), self.times)
         return np.interp(within, times, points)
 
     def keys(self, shunt: Shunt, parts: list[Record], kva: complex, keeps_pf: bool) -> dict[str, str]:
+        """The `profile` and `q_profile` of a shunt. Factors are shared by all that follow them, but powers are not."""
         name = shunt["shape"] or ""
         has_q = bool(self._shapes[name]["q"])
         if not self._shapes[name]["is_actual"]:
-            names = {"profile": (f"loadshape.{name}", "p")} | ({"q_profile": (f"qmult.{name}", "q")} if has_q else {})
-            for column, part in names.values():
-                if column not in self.columns:
-                    self.columns[column] = self.values(shunt, part)
-            return {key: column for key, (column, _) in names.items()}
+            keys = {"profile": self._factors(f"loadshape.{name}", shunt, "p")}
+            if has_q:
+                keys["q_profile"] = self._factors(f"qmult.{name}", shunt, "q")
+            return keys
         keys = {"profile": self._actual(shunt["id"], parts, "p_mw", self.values(shunt, "p"), kva.real)}
         if has_q or not keeps_pf:
             kvar = self.values(shunt, "q") if has_q else np.zeros_like(self.times)
             keys["q_profile"] = self._actual(f"q of {shunt['id']}", parts, "q_mvar", kvar, kva.imag)
         return keys
+
+    def _factors(self, column: str, shunt: Shunt, part: str) -> str:
+        if column not in self.columns:
+            self.columns[column] = self.values(shunt, part)
+        return column
 
     def _actual(self, name: str, parts: list[Record], key: str, actual: Floats, own: float) -> str:
         """No factor turns a power of 0 into the shape's, so the element then gets the shape's peak."""
@@ -150,7 +176,9 @@ class _Table:
 
 
 def _times(shunt: Shunt, shape: Shape) -> Floats:
-    points, hours = np.frombuffer(shape["p"]), np.frombuffer(shape["hours"])
+    """The times of a shape's points, in seconds. A shape that cannot be followed is blamed on the shunt that would."""
+    points = np.frombuffer(shape["p"])
+    hours = np.frombuffer(shape["hours"])
     times = shape["interval_s"] * np.arange(1.0, len(points) + 1) if shape["interval_s"] else 3600 * hours
     values = np.r_[points, times, np.frombuffer(shape["q"])]
     if problem := flaw(shape["tables"], len(points)):

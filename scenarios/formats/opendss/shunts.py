@@ -1,4 +1,4 @@
-"""Loads, and what generators, PV systems and batteries inject."""
+"""What lies at one bus, as a scenario's keys: loads, and what generators, PV systems and storage inject."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -16,13 +16,13 @@ Pair = tuple[int, int]
 
 def loads(load: Load, nodes: set[int]) -> Iterator[Record]:
     """One, unless its phases cannot be named together. `nodes` are those that its bus has."""
-    model = {
-        key: value for key, value in (("model", load["model"]), ("cvr", load["cvr"]), ("zip", load["zip"])) if value
-    }
+    given = {"model": load["model"], "cvr": load["cvr"], "zip": load["zip"]}
+    model = {key: value for key, value in given.items() if value}
     live = [k for k in _connected(load, nodes) if not load["dead"][k]]
     _require_wired(load, nodes)
     for suffix, positions, place in _parts(load, live, is_even=True):
-        share, is_starred = len(positions) / load["phases"] / 1e3, len(positions) > 1 and "neutral" in place
+        share = len(positions) / load["phases"] / 1e3  # also from kW to MW
+        is_starred = len(positions) > 1 and "neutral" in place
         keys = {
             "id": load["id"].partition(".")[2] + suffix,
             "name": load["id"],
@@ -38,7 +38,9 @@ def loads(load: Load, nodes: set[int]) -> Iterator[Record]:
 
 
 def _require_wired(load: Load, nodes: set[int]) -> None:
-    terminal, (_, star) = load["terminals"][0], load["pairs"][0]
+    """Refuse a load that is open on some phases only, or whose star point nothing holds."""
+    terminal = load["terminals"][0]
+    _, star = load["pairs"][0]
     if len(set(terminal["closed"])) > 1:
         cause = "is open on some of its phases, which cannot be modelled; define a load for each phase"
     elif nodes and load["phases"] > 1 and not load["is_delta"] and star not in {0, *nodes}:
@@ -55,7 +57,8 @@ def dead_phases(load: Load, nodes: set[int]) -> Iterator[Record]:
         if load["dead"][k] and y:
             pair = sorted(load["pairs"][k], reverse=True)
             signs = [[1, -1], [-1, 1]] if pair[1] else [[1]]
-            g_s, b_s = ([[part * sign for sign in row] for row in signs] for part in (y.real, y.imag))
+            g_s = [[y.real * sign for sign in row] for row in signs]
+            b_s = [[y.imag * sign for sign in row] for row in signs]
             terminals = [{"bus": load["terminals"][0]["bus"], "nodes": pair}]
             keys = {"id": f"{load['id']}.{k + 1}", "kind": "reactor", "terminals": terminals, "g_s": g_s, "b_s": b_s}
             yield record(load, keys)
@@ -81,8 +84,12 @@ def _connected(shunt: Shunt, nodes: set[int]) -> list[int]:
 
 
 def _parts(shunt: Shunt, live: list[int], is_even: bool) -> Iterator[tuple[str, Sequence[int], dict[str, Any]]]:
-    """The end of each part's id, the positions of its pairs, and the keys that place it."""
-    terminal, pairs = shunt["terminals"][0], shunt["pairs"]
+    """The records that a shunt becomes: one if it is a whole, even wye or delta, and else one for each live pair.
+
+    For each, this gives the end of its id, the positions of its pairs, and the keys that place it.
+    """
+    terminal = shunt["terminals"][0]
+    pairs = shunt["pairs"]
     firsts = [first for first, _ in pairs]
     is_plain = all(firsts) and len(set(firsts)) == len(firsts) <= 3
     if is_even and len(live) == len(pairs) > 1 and is_plain:
@@ -93,7 +100,8 @@ def _parts(shunt: Shunt, live: list[int], is_even: bool) -> Iterator[tuple[str, 
             yield "", live, {"bus": terminal["bus"], "phases": firsts, "connection": "delta"}
             return
     for k in live:
-        yield f".{k + 1}" * (len(pairs) > 1), [k], {"bus": terminal["bus"], **_between(pairs[k], shunt["is_delta"])}
+        suffix = f".{k + 1}" if len(pairs) > 1 else ""
+        yield suffix, [k], {"bus": terminal["bus"], **_between(pairs[k], shunt["is_delta"])}
 
 
 def _between(pair: Pair, is_delta: bool) -> dict[str, Any]:

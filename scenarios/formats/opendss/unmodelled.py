@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 
 class Caveat(NamedTuple):
+    """A note for the objects of some classes, on what we do not follow of them."""
+
     kinds: str  # classes of OpenDSS
     properties: str  # it holds for an element that sets one of these; with none, for every element
     text: str

@@ -1,4 +1,4 @@
-"""Branches as a scenario's lines and transformers."""
+"""The π branches of a converted net as a scenario's lines and transformers, with parallel ones merged."""
 
 import math
 from collections import defaultdict
@@ -13,10 +13,11 @@ from scenarios.formats.parallel import Merged, Pi, merged
 
 
 def add_branches(imported: Imported, circuit: Circuit, branches: list[Branch]) -> None:
+    """Add one line or transformer for each pair of nodes that branches join."""
     between: dict[frozenset[int], list[Branch]] = defaultdict(list)
     for branch in branches:
         between[frozenset(branch.ends)].append(branch)
-    changed: dict[str, list[str]] = defaultdict(list)
+    changed: dict[str, list[str]] = defaultdict(list)  # for each note, the ids that it is about
     for ends, group in between.items():
         first, second = (circuit.nodes[end] for end in group[0].ends)
         ids = [branch.row["id"] for branch in group]
@@ -58,12 +59,14 @@ def _add_shunt(imported: Imported, name: str, bus: str, admittance: complex) -> 
 
 
 def _bypassed(branch: Pi) -> complex:
+    """The admittance to ground of a branch with both ends at one bus. An off-nominal ratio drives a current in it."""
     circulating = abs(1 / branch.turns - 1) ** 2 / branch.z if branch.z else 0
     return circulating + branch.shunts[0] / branch.ratio**2 + branch.shunts[1]
 
 
 def _line(branch: Pi, km: float, kv: float, frequency_hz: float) -> Row:
-    ohms, siemens = branch.z * kv**2 / (km or 1), 2 * branch.shunts[0] / kv**2 / (km or 1)
+    ohms = branch.z * kv**2 / (km or 1)  # per km, like the next
+    siemens = 2 * branch.shunts[0] / kv**2 / (km or 1)
     return _tidy(
         length_km=km,
         r_ohm_per_km=ohms.real,
@@ -75,7 +78,8 @@ def _line(branch: Pi, km: float, kv: float, frequency_hz: float) -> Row:
 
 
 def _transformer(branch: Pi, sn_mva: float) -> Row:
-    z, y = branch.z * sn_mva, 2 * branch.shunts[0] / sn_mva
+    z = branch.z * sn_mva
+    y = 2 * branch.shunts[0] / sn_mva
     return _tidy(
         sn_mva=sn_mva,
         r_pu=z.real,

@@ -1,4 +1,4 @@
-"""Buses with their voltage limits, shunts and slacks."""
+"""A net's buses, with their voltage limits, their shunts and the slacks that feed them."""
 
 import json
 import math
@@ -21,21 +21,28 @@ _LOWEST_SLACK_PU = 0.1  # a slack's voltage must stay above 0
 
 
 def voltage_bands(circuit: Circuit, reading: Reading, notes: list[str]) -> dict[int, Range]:
-    """For each node. An infinite end is left to the scenario's limits, whose default is runopp's at an open end."""
+    """The voltage limits of each node.
+
+    An infinite end is left to the scenario's limits, whose default is runopp's at an open end.
+    """
     bands = dict.fromkeys(circuit.nodes, UNLIMITED)
     if not reading.has_limits:
         return bands
-    uneven, unlimited = [], []
+    uneven = []
+    unlimited = []
     for k, node in circuit.nodes.items():
-        if node.buses:
-            own = set(map(_band, node.buses))
-            bands[k] = _tightest(*own)
-            uneven += [f"bus {node.id}"] * (len(own) > 1)
-            if reading.is_opf and math.inf in map(abs, bands[k]):
-                bands[k] = _tightest(bands[k], _WIDEST_BAND)
-                unlimited.append(f"bus {node.id}")
+        if not node.buses:
+            continue
+        own = {_band(bus) for bus in node.buses}
+        bands[k] = _tightest(*own)
+        if len(own) > 1:
+            uneven.append(f"bus {node.id}")
+        if reading.is_opf and any(map(math.isinf, bands[k])):
+            bands[k] = _tightest(bands[k], _WIDEST_BAND)
+            unlimited.append(f"bus {node.id}")
     note(notes, uneven, "the buses joined to it differ in their voltage limits, and the tightest hold")
     note(notes, unlimited, "a missing voltage limit is 0 or 2 pu, as in runopp")
+    # The inner nodes of a three-winding transformer take the limits of its high-voltage bus.
     for branch in circuit.branches:
         if branch.table == "trafo3w" and branch.row["side"] in ("hv", "iron"):
             bands[branch.ends[1]] = bands[branch.ends[0]]
@@ -59,23 +66,34 @@ def _tightest(*bands: Range) -> Range:
 
 
 def add_buses(imported: Imported, circuit: Circuit, bands: dict[int, Range]) -> None:
+    """Add a bus for each node, and a capacitor for its shunts."""
     shunts = defaultdict(list)
     for row in (*circuit.supplied("shunt"), *circuit.supplied("ward")):
         shunts[row["node"]].append(row)
     for k, node in circuit.nodes.items():
-        bus = (identity(node.buses[0]) if node.buses else {"id": node.id}) | {"kv": node.kv}
-        bus |= next(filter(None, map(_coordinates, node.buses)), {})
-        bus |= {key: vm for key, vm in zip(("vm_min_pu", "vm_max_pu"), bands[k], strict=True) if math.isfinite(vm)}
-        imported.network["buses"].append(bus | {"joined": [identity(other) for other in node.buses[1:]]})
+        bus: Row = identity(node.buses[0]) if node.buses else {"id": node.id}
+        bus["kv"] = node.kv
+        places = (_coordinates(row) for row in node.buses)
+        bus |= next(filter(None, places), {})
+        low, high = bands[k]
+        if math.isfinite(low):
+            bus["vm_min_pu"] = low
+        if math.isfinite(high):
+            bus["vm_max_pu"] = high
+        bus["joined"] = [identity(other) for other in node.buses[1:]]
+        imported.network["buses"].append(bus)
         if node.shunt:
-            capacitor = {"bus": node.id, "q_mvar": node.shunt.imag, "p_mw": node.shunt.real}
-            imported.network["capacitors"].append((identity(shunts[k][0]) if len(shunts[k]) == 1 else {}) | capacitor)
+            # The conversion has summed a node's shunts, so only a lone one can keep its name.
+            capacitor = identity(shunts[k][0]) if len(shunts[k]) == 1 else {}
+            capacitor |= {"bus": node.id, "q_mvar": node.shunt.imag, "p_mw": node.shunt.real}
+            imported.network["capacitors"].append(capacitor)
 
 
 def _coordinates(bus: Row) -> Row:
     """From its GeoJSON point. They serve only the drawing, so faulty ones are passed over."""
+    geo = bus.get("geo")
     try:
-        point: Any = json.loads(geo) if isinstance(geo := bus.get("geo"), str) else geo
+        point: Any = json.loads(geo) if isinstance(geo, str) else geo
         x, y = map(float, point["coordinates"][:2])
     except (KeyError, OverflowError, RecursionError, TypeError, ValueError):
         return {}
@@ -83,6 +101,7 @@ def _coordinates(bus: Row) -> Row:
 
 
 def add_slacks(imported: Imported, circuit: Circuit, reading: Reading, costs: Costs, bands: dict[int, Range]) -> None:
+    """Add a slack for each node with an ext_grid or a slack gen. Several at a node are one, if they are alike."""
     sources = [("ext_grid", row) for row in circuit.supplied("ext_grid")]
     sources += [("gen", row) for row in circuit.supplied("gen") if row["slack"]]
     first_at: dict[int, tuple[str, Row]] = {}
@@ -94,17 +113,23 @@ def add_slacks(imported: Imported, circuit: Circuit, reading: Reading, costs: Co
             slack["vm_pu"] = [max(low, _LOWEST_SLACK_PU), high]
         limits: Row = {}
         if reading.has_limits:
-            if table == "ext_grid" or reading.is_opf:
-                is_fixed = table == "gen" and not row["controllable"]
-                limits = gen_limits(row, reading) if is_fixed else power_limits(row)
-                limits = {key: value for key, value in limits.items() if value != list(UNLIMITED)}
+            limits = _slack_limits(table, row, reading)
             slack |= limits | {"welfare": costs.take(table, row["id"])}
         first_id, first = first_at.setdefault(row["node"], (row["id"], slack))
+        has_linear_cost = slack.get("welfare", {}).keys() <= {"linear"}
         if first is slack:
             imported.network["slack"].append(slack)
-        elif slack == first and not limits and slack.get("welfare", {}).keys() <= {"linear"}:
+        elif slack == first and not limits and has_linear_cost:
             imported.notes.append(f"{row['id']}: at the same bus as {first_id}, so they are one slack")
         else:
-            raise InputError(
-                f"{first_id}, {row['id']}: two slacks at one bus, with limits or data of their own; keep one"
-            )
+            cause = "two slacks at one bus, with limits or data of their own; keep one"
+            raise InputError(f"{first_id}, {row['id']}: {cause}")
+
+
+def _slack_limits(table: str, row: Row, reading: Reading) -> Row:
+    """The limits on its P and Q that are finite at one end at least. Those of a slack gen hold only in an OPF."""
+    if table == "gen" and not reading.is_opf:
+        return {}
+    is_fixed = table == "gen" and not row["controllable"]
+    limits = gen_limits(row, reading) if is_fixed else power_limits(row)
+    return {key: value for key, value in limits.items() if value != list(UNLIMITED)}

@@ -1,4 +1,7 @@
-"""pandapower's own conversion of a net to nodes and π branches, with the user's elements named in it."""
+"""A net as pandapower's power flow sees it: nodes and π branches, with the user's elements named in them.
+
+pandapower's own conversion makes these, so switches, taps and transformer models mean here what they mean there.
+"""
 
 import cmath
 import copy
@@ -31,7 +34,7 @@ class Node:
 
 @dataclass(frozen=True)
 class Branch(Pi):
-    """Its `ends` are nodes, and its `rating` is a current."""
+    """A π branch and the row that it came from. Its `ends` are nodes, and its `rating` is a current."""
 
     table: str
     row: Row
@@ -40,7 +43,7 @@ class Branch(Pi):
 
 @dataclass
 class Circuit:
-    """What a slack supplies."""
+    """The part of a net that a slack supplies."""
 
     net: Any
     nodes: dict[int, Node]
@@ -49,16 +52,19 @@ class Circuit:
     notes: list[str] = field(default_factory=list)
 
     def supplied(self, table: str) -> list[Row]:
-        """The elements of a table that take part, each with its `node`, and its `position` in the table."""
-        return [
-            row | {"node": node, "position": k}
-            for k, row in enumerate(rows(self.net, table))
-            if row["in_service"] and (node := self.node_of_bus[row["bus"]]) in self.nodes
-        ]
+        """The rows of a table that take part, each with its `node`, and its `position` in the table."""
+        supplied = []
+        for position, row in enumerate(rows(self.net, table)):
+            node = self.node_of_bus[row["bus"]]
+            if row["in_service"] and node in self.nodes:
+                supplied.append(row | {"node": node, "position": position})
+        return supplied
 
 
 def build_circuit(net: Any, options: dict[str, Any]) -> Circuit:
-    slack_buses = {*net.ext_grid.bus[net.ext_grid.in_service], *net.gen.bus[net.gen.in_service & net.gen.slack]}
+    """Convert a checked net, under those of runpp's options that change its model."""
+    slack_buses = set(net.ext_grid.bus[net.ext_grid.in_service])
+    slack_buses.update(net.gen.bus[net.gen.in_service & net.gen.slack])
     if not any(net.bus.in_service[bus] for bus in slack_buses):
         raise InputError("it needs an ext_grid, or a gen with slack=True, in service at a bus in service")
     ppc, lookups = _convert(net, options)
@@ -69,13 +75,15 @@ def build_circuit(net: Any, options: dict[str, Any]) -> Circuit:
         if bus[idx_bus.BUS_TYPE] != idx_bus.NONE
     }
     buses = rows(net, "bus")
+    # A node is named after its slack's bus, or else after its bus with the lowest index.
     for k in sorted(range(len(buses)), key=lambda k: (k not in slack_buses, int(buses[k]["id"]))):
         if node := nodes.get(node_of_bus[k]):
             node.id = node.id or buses[k]["id"]
             node.buses.append(buses[k])
             if not math.isclose(buses[k]["vn_kv"], node.buses[0]["vn_kv"]):
                 raise InputError(f"closed switches join the buses {node.id} and {buses[k]['id']}, whose vn_kv differ")
-    circuit = Circuit(net, nodes, node_of_bus, list(_branches(net, ppc, lookups["branch"], nodes)))
+    branches = list(_branches(net, ppc, lookups["branch"], nodes))
+    circuit = Circuit(net, nodes, node_of_bus, branches)
     _name_inner_nodes(circuit)
     _note_idle_elements(circuit)
     _move_iron_losses_to_branches(circuit)
@@ -104,12 +112,15 @@ def _branch_rows(net: Any, table: str, lookup: Any) -> list[Row]:
         return [row | {"sn_mva": 1.0} for row, kept in zip(own, lookup["closed_switches"], strict=True) if kept]
     if table == "trafo":
         return [row | {"sn_mva": row["sn_mva"] * row["parallel"]} for row in own]
-    return [row | {"sn_mva": row["parallel"]} for row in own] if table == "line" else own
+    if table == "line":
+        return [row | {"sn_mva": row["parallel"]} for row in own]
+    return own
 
 
 def _branches(net: Any, ppc: Any, lookup: Any, nodes: dict[int, Node]) -> Iterator[Branch]:
     for table in ("line", "trafo", "trafo3w", "impedance", "switch"):
-        matrix = ppc["branch"][slice(*lookup.get(table, (0, 0)))].tolist()
+        start, stop = lookup.get(table, (0, 0))
+        matrix = ppc["branch"][start:stop].tolist()
         for row, values in zip(_branch_rows(net, table, lookup), matrix, strict=True):
             ends = int(values[idx_brch.F_BUS]), int(values[idx_brch.T_BUS])
             if values[idx_brch.BR_STATUS] and ends[0] in nodes and ends[1] in nodes:
@@ -117,10 +128,12 @@ def _branches(net: Any, ppc: Any, lookup: Any, nodes: dict[int, Node]) -> Iterat
 
 
 def _branch(table: str, row: Row, ends: tuple[int, int], values: list[float], base_mva: float) -> Branch:
+    """A row of the converted branch matrix, checked, and moved from the net's base to 1 MVA."""
     z = complex(values[idx_brch.BR_R], values[idx_brch.BR_X]) / base_mva
     first = complex(values[idx_brch.BR_G], values[idx_brch.BR_B]) * base_mva / 2
     second = first + complex(values[idx_brch.BR_G_ASYM], values[idx_brch.BR_B_ASYM]) * base_mva / 2
-    ratio, rating = values[idx_brch.TAP], values[idx_brch.RATE_A]
+    ratio = values[idx_brch.TAP]
+    rating = values[idx_brch.RATE_A]
     if values[idx_brch.BR_R_ASYM] or values[idx_brch.BR_X_ASYM]:
         raise InputError(f"{row['id']}: cannot be modelled, as its impedance differs with the direction")
     if not cmath.isfinite(z + first + second) or not 0 < ratio < math.inf:
@@ -132,12 +145,15 @@ def _branch(table: str, row: Row, ends: tuple[int, int], values: list[float], ba
 
 
 def _name_inner_nodes(circuit: Circuit) -> None:
+    """Name the nodes that are no bus of the net: star points, and the ends of branches at open switches."""
     open_ended = []
     for branch in circuit.branches:
         for end, node in enumerate(circuit.nodes[k] for k in branch.ends):
             if node.id:
                 continue
-            if branch.table == "trafo3w" and end == (branch.row["side"] == "hv"):
+            # The high-voltage winding leads to the star point, and the others lead away from it.
+            star_end = 1 if branch.row.get("side") == "hv" else 0
+            if branch.table == "trafo3w" and end == star_end:
                 node.id = branch.row["id"].rpartition("-")[0] + "-star"
             else:
                 node.id = f"{branch.row['id']}-open"
@@ -151,10 +167,22 @@ def _move_iron_losses_to_branches(circuit: Circuit) -> None:
     for winding in circuit.branches:
         star = circuit.nodes[winding.ends[1]]
         if winding.table == "trafo3w" and winding.row["side"] == "hv" and star.shunt:
-            name, end = star.id.replace("-star", "-iron"), -winding.ends[1]  # no other node is negative
-            row, shunts = winding.row | {"id": name, "side": "iron"}, (star.shunt / 2, star.shunt / 2)
-            stubs.append(Branch((winding.ends[1], end), 0j, shunts, 1.0, 0.0, math.inf, "trafo3w", row, winding.sn_mva))
-            circuit.nodes[end], star.shunt = Node(name, star.kv, 0j, []), 0j
+            name = star.id.replace("-star", "-iron")
+            end = -winding.ends[1]  # no other node is negative
+            stub = Branch(
+                ends=(winding.ends[1], end),
+                z=0j,
+                shunts=(star.shunt / 2, star.shunt / 2),
+                ratio=1.0,
+                shift_deg=0.0,
+                rating=math.inf,
+                table="trafo3w",
+                row=winding.row | {"id": name, "side": "iron"},
+                sn_mva=winding.sn_mva,
+            )
+            stubs.append(stub)
+            circuit.nodes[end] = Node(name, star.kv, 0j, [])
+            star.shunt = 0j
     circuit.branches += stubs
     note(circuit.notes, (stub.row["id"] for stub in stubs), "a branch and bus that carry the star point's iron losses")
 
@@ -168,5 +196,7 @@ def _note_idle_elements(circuit: Circuit) -> None:
         idle = defaultdict(list)
         for name, in_service in zip(net[table].id, net[table].in_service, strict=True):
             if name not in used:
-                idle["cut off from every slack" if in_service else "out of service"].append(name)
-        circuit.notes += [f"{'bus ' * (table == 'bus')}{listing(ids)}: {why}, so left out" for why, ids in idle.items()]
+                why = "cut off from every slack" if in_service else "out of service"
+                idle[why].append(name)
+        prefix = "bus " if table == "bus" else ""  # a bus's id is a bare number
+        circuit.notes += [f"{prefix}{listing(ids)}: {why}, so left out" for why, ids in idle.items()]

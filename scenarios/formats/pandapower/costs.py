@@ -6,6 +6,7 @@ written, but flips the constant and the quadratic term, and mirrors a piecewise-
 
 import math
 from itertools import pairwise
+from typing import NamedTuple
 
 from scenarios.errors import InputError
 from scenarios.formats.notes import note
@@ -16,32 +17,39 @@ _FLIPPED = "runopp negates cp0, cp2, cq0 and cq2 of a load or storage, and mirro
 
 
 def costed_element(cost: Row) -> str:
+    """The id of what a cost is for, such as `sgen3`."""
     return f"{cost['et']}{int(float(cost['element']))}"
 
 
 class Costs:
-    """Hands each element its welfare, and keeps track of what the user should be told."""
+    """A net's costs. It hands each device or slack its welfare, and keeps track of what the user should be told."""
 
     def __init__(self, costs: list[Row], price_if_none: float) -> None:
-        self._unused: dict[str, dict[str, Row]] = {}
+        self._unused: dict[str, dict[str, Row]] = {}  # by the id of what they are for, then by "p" or "q"
         self._flipped: list[str] = []
         self._beside_pwl: list[str] = []
         self._has_pwl = any(row["id"].startswith("pwl") for row in costs)
         for row in costs:
             element = costed_element(row)
-            for power in "pq" if row["id"].startswith("poly") else [str(row.get("power_type"))]:
+            powers = ["p", "q"] if row["id"].startswith("poly") else [str(row.get("power_type"))]
+            for power in powers:
                 if power not in ("p", "q"):
                     raise InputError(f"{row['id']}: power_type must be p or q")
-                if (other := self._unused.setdefault(element, {}).setdefault(power, row)) is not row:
+                by_power = self._unused.setdefault(element, {})
+                other = by_power.setdefault(power, row)
+                if other is not row:
                     raise InputError(f"{element}: it has two costs, {other['id']} and {row['id']}; keep one")
         self._default_price = 0.0 if self._unused else price_if_none
 
     def take(self, table: str, element: str) -> Row:
+        """The keys of the `welfare` of that row of a table. Its costs then count as used."""
         sign = -1 if table in CONSUMERS else 1
         if self._default_price:
             return {"linear": -sign * self._default_price}
         welfare: Row = {}
-        for cost in {cost["id"]: cost for cost in self._unused.pop(element, {}).values()}.values():
+        by_power = self._unused.pop(element, {})
+        distinct = {cost["id"]: cost for cost in by_power.values()}  # a poly_cost is there for both P and Q
+        for cost in distinct.values():
             is_polynomial = cost["id"].startswith("poly")
             terms = _polynomial(cost, sign, element) if is_polynomial else _piecewise(cost, sign, element)
             terms = {key: value for key, value in terms.items() if value}
@@ -61,36 +69,56 @@ class Costs:
 
 
 def _polynomial(cost: Row, sign: int, element: str) -> Row:
-    bend_p, bend_q = sign * cost["cp2_eur_per_mw2"], sign * cost["cq2_eur_per_mvar2"]
-    if min(bend_p, bend_q) < 0:
+    p_weight = sign * cost["cp2_eur_per_mw2"]
+    q_weight = sign * cost["cq2_eur_per_mvar2"]
+    if min(p_weight, q_weight) < 0:
         raise _not_convex(cost, sign, element)
     return {
         "constant": -sign * (cost["cp0_eur"] + cost["cq0_eur"]),
         "linear": -cost["cp1_eur_per_mw"],
-        "target_weight": bend_p,
+        "target_weight": p_weight,
         "q_linear": -cost["cq1_eur_per_mvar"],
-        "q_weight": bend_q,
+        "q_weight": q_weight,
     }
 
 
+class _Piece(NamedTuple):
+    """A stretch of power over which a pwl_cost has one slope."""
+
+    low: float
+    high: float
+    slope: float
+
+
 def _piecewise(cost: Row, sign: int, element: str) -> Row:
+    pieces = _pieces(cost)
+    first = pieces[0]
+    if all(piece.slope == first.slope for piece in pieces):
+        key = "linear" if cost["power_type"] == "p" else "q_linear"
+        return {key: -first.slope}
+    if cost["power_type"] == "q":
+        raise InputError(f"{cost['id']}: a piecewise cost of {element}'s Q cannot be modelled; use a poly_cost")
+    if any(sign * (after.slope - before.slope) < 0 for before, after in pairwise(pieces)):
+        raise _not_convex(cost, sign, element)
+    total = first.low * first.slope
+    corners = [(first.low, total)]
+    for low, high, slope in pieces:
+        total += (high - low) * slope
+        corners.append((high, total))
+    points = [[sign * p + 0.0, -sign * value + 0.0] for p, value in corners]  # adding 0.0 turns -0.0 into 0.0
+    return {"points": sorted(points)}
+
+
+def _pieces(cost: Row) -> list[_Piece]:
     try:
-        pieces = [(float(low), float(high), float(slope)) for low, high, slope in cost["points"]]
+        pieces = [_Piece(float(low), float(high), float(slope)) for low, high, slope in cost["points"]]
     except (KeyError, OverflowError, TypeError, ValueError):
         pieces = []
     is_rising = all(low < high and math.isfinite(low + high + slope) for low, high, slope in pieces)
-    if not pieces or not is_rising or any(a[1] != b[0] for a, b in pairwise(pieces)):
+    is_gapless = all(before.high == after.low for before, after in pairwise(pieces))
+    if not (pieces and is_rising and is_gapless):
         raise InputError(f"{cost['id']}: points must be [from, to, slope], each piece starting where the last ends")
-    if len({slope for _, _, slope in pieces}) == 1:
-        return {"linear" if cost["power_type"] == "p" else "q_linear": -pieces[0][2]}
-    if cost["power_type"] == "q":
-        raise InputError(f"{cost['id']}: a piecewise cost of {element}'s Q cannot be modelled; use a poly_cost")
-    if any(sign * (b[2] - a[2]) < 0 for a, b in pairwise(pieces)):
-        raise _not_convex(cost, sign, element)
-    corners = [(pieces[0][0], pieces[0][0] * pieces[0][2])]
-    for low, high, slope in pieces:
-        corners.append((high, corners[-1][1] + (high - low) * slope))
-    return {"points": sorted([sign * p + 0.0, -sign * value + 0.0] for p, value in corners)}
+    return pieces
 
 
 def _not_convex(cost: Row, sign: int, element: str) -> InputError:

@@ -1,4 +1,7 @@
-"""Loads, generators and storage. Only what consumes a fixed power is a load, so that `load_scale` scales no more."""
+"""A net's loads, generators and storage.
+
+Only what consumes a fixed power becomes a load, so that `load_scale` scales no more. All else becomes a device.
+"""
 
 import math
 from collections.abc import Iterator
@@ -20,33 +23,40 @@ _VOLTAGE_DEPENDENCE = [f"const_{kind}_{power}_percent" for kind in "zi" for powe
 
 
 def power_limits(row: Row) -> Row:
+    """A row's ranges of `p_mw` and `q_mvar`. A missing end is infinite."""
     ranges = {}
     for key in ("p_mw", "q_mvar"):
-        low, high = number(row, f"min_{key}", -math.inf), number(row, f"max_{key}", math.inf)
+        low = number(row, f"min_{key}", -math.inf)
+        high = number(row, f"max_{key}", math.inf)
         ranges[key] = [-math.inf if low <= -_NO_LIMIT else low, math.inf if high >= _NO_LIMIT else high]
     return ranges
 
 
 def gen_limits(row: Row, reading: Reading) -> Row:
     """In an OPF, a gen that is not controllable keeps its P, without its scaling, and is free in Q."""
-    return power_limits(row) | ({} if row["id"] in reading.controllable else {"p_mw": row["p_mw"]})
+    limits = power_limits(row)
+    if row["id"] not in reading.controllable:
+        limits["p_mw"] = row["p_mw"]
+    return limits
 
 
 def add_loads(imported: Imported, circuit: Circuit, reading: Reading) -> None:
     for row, power in _fixed_loads(circuit, reading):
         place = identity(row) | {"bus": circuit.nodes[row["node"]].id}
         imported.network["loads"].append(place | {"p_mw": power.real, "q_mvar": power.imag})
-    dependent = [row["id"] for row in circuit.supplied("load") if any(number(row, k, 0) for k in _VOLTAGE_DEPENDENCE)]
-    note(
-        imported.notes,
-        dependent,
-        "depends on the voltage, but is taken as constant power, like runopp and unlike runpp",
-    )
+    dependent = [row["id"] for row in circuit.supplied("load") if _depends_on_voltage(row)]
+    what = "depends on the voltage, but is taken as constant power, like runopp and unlike runpp"
+    note(imported.notes, dependent, what)
     unbalanced = [row["id"] for table in ("asymmetric_load", "asymmetric_sgen") for row in circuit.supplied(table)]
     note(imported.notes, unbalanced, "taken as balanced, with the sum of its phases, as in runpp")
 
 
+def _depends_on_voltage(load: Row) -> bool:
+    return any(number(load, column, 0) for column in _VOLTAGE_DEPENDENCE)
+
+
 def _fixed_loads(circuit: Circuit, reading: Reading) -> Iterator[tuple[Row, complex]]:
+    """Each row that consumes a fixed power, with that power in MVA."""
     for row in circuit.supplied("load"):
         if row["id"] not in reading.controllable:
             yield row, _saved_power(row)
@@ -70,36 +80,59 @@ def _sum_of_phases(row: Row) -> complex:
 
 
 def add_devices(imported: Imported, circuit: Circuit, reading: Reading, costs: Costs) -> None:
-    def add(table: str, row: Row, keys: Row) -> None:
-        kind = "flexible_load" if table in CONSUMERS else "generator"
-        imported.devices.append(identity(row) | {"bus": circuit.nodes[row["node"]].id, "kind": kind} | keys)
-
+    """Add a device for each generator, storage and controllable load. What is not controllable keeps its power."""
     _refuse_capability_curves(circuit, reading)
     clipped = []
     for table in ("sgen", "storage", "load"):
         for row in circuit.supplied(table):
             if row["id"] in reading.controllable:
-                add(table, row, power_limits(row) | {"welfare": costs.take(table, row["id"])})
+                keys = power_limits(row)
+                keys["welfare"] = costs.take(table, row["id"])
+                imported.devices.append(_device(circuit, table, row, keys))
             elif table != "load":
-                power = _saved_power(_within_enforced_limits(row, reading) if table == "sgen" else row)
-                clipped += [row["id"]] * (power != _saved_power(row))
-                add(table, row, _fixed(power))
+                enforced = _within_enforced_limits(row, reading) if table == "sgen" else row
+                power = _saved_power(enforced)
+                if power != _saved_power(row):
+                    clipped.append(row["id"])
+                imported.devices.append(_device(circuit, table, row, _fixed(power)))
     note(imported.notes, clipped, "its power lies outside its limits, and is clipped to them, as in pandapower")
     for row in circuit.supplied("asymmetric_sgen"):
-        add("sgen", row, _fixed(_sum_of_phases(row)))
+        power = _sum_of_phases(row)
+        imported.devices.append(_device(circuit, "sgen", row, _fixed(power)))
     gens = [row for row in circuit.supplied("gen") if not row["slack"]]
     if reading.is_opf:
-        for row in gens:
-            add("gen", row, gen_limits(row, reading) | {"welfare": costs.take("gen", row["id"])})
-        unscaled = [row["id"] for row in gens if row["scaling"] != 1 and row["id"] not in reading.controllable]
-        note(imported.notes, unscaled, "its scaling is not applied, as in runopp")
+        _add_dispatched_gens(imported, circuit, reading, costs, gens)
     elif gens:
-        results, beyond = _gen_results(circuit, reading), []
-        for row in gens:
-            result, (low, high) = results[row["position"]], power_limits(row)["q_mvar"]
-            add("gen", row, {"p_mw": result["p_mw"], "q_mvar": result["q_mvar"], "held_vm_pu": result["vm_pu"]})
-            beyond += [row["id"]] * (not low - _Q_TOLERANCE <= result["q_mvar"] <= high + _Q_TOLERANCE)
-        note(imported.notes, beyond, BEYOND_Q_LIMITS)
+        _add_voltage_holding_gens(imported, circuit, reading, gens)
+
+
+def _add_dispatched_gens(imported: Imported, circuit: Circuit, reading: Reading, costs: Costs, gens: list[Row]) -> None:
+    for row in gens:
+        keys = gen_limits(row, reading)
+        keys["welfare"] = costs.take("gen", row["id"])
+        imported.devices.append(_device(circuit, "gen", row, keys))
+    unscaled = [row["id"] for row in gens if row["scaling"] != 1 and row["id"] not in reading.controllable]
+    note(imported.notes, unscaled, "its scaling is not applied, as in runopp")
+
+
+def _add_voltage_holding_gens(imported: Imported, circuit: Circuit, reading: Reading, gens: list[Row]) -> None:
+    """In a power flow a gen holds its voltage, so it gets the Q that runpp finds for it."""
+    results = _gen_results(circuit, reading)
+    beyond = []
+    for row in gens:
+        result = results[row["position"]]
+        keys = {"p_mw": result["p_mw"], "q_mvar": result["q_mvar"], "held_vm_pu": result["vm_pu"]}
+        imported.devices.append(_device(circuit, "gen", row, keys))
+        low, high = power_limits(row)["q_mvar"]
+        if not low - _Q_TOLERANCE <= result["q_mvar"] <= high + _Q_TOLERANCE:
+            beyond.append(row["id"])
+    note(imported.notes, beyond, BEYOND_Q_LIMITS)
+
+
+def _device(circuit: Circuit, table: str, row: Row, keys: Row) -> Row:
+    kind = "flexible_load" if table in CONSUMERS else "generator"
+    bus = circuit.nodes[row["node"]].id
+    return {**identity(row), "bus": bus, "kind": kind, **keys}
 
 
 def _fixed(power: complex) -> Row:

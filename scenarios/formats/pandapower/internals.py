@@ -1,4 +1,7 @@
-"""The one use of pandapower's private functions. Its public `to_ppc` drops options, and the way back to elements."""
+"""The one use of pandapower's private functions, kept apart since a new version of pandapower may change them.
+
+Its public `to_ppc` drops options, and does not tell which rows of the result stand for which buses and branches.
+"""
 
 import inspect
 from typing import Any
@@ -12,9 +15,17 @@ from scenarios.formats.pandapower.tables import blaming_the_net
 WORTH_COMPILING = 10**7
 
 _DEFAULTS = {"calculate_voltage_angles": True, "trafo_model": "t"}
+# The conversion demands these, though no power flow is solved with them.
 _FIXED = {
-    **{"algorithm": "nr", "init": "flat", "max_iteration": "auto", "tolerance_mva": 1e-8, "trafo_loading": "current"},
-    **{"check_connectivity": True, "voltage_depend_loads": False, "enforce_p_lims": False, "enforce_q_lims": False},
+    "algorithm": "nr",
+    "init": "flat",
+    "max_iteration": "auto",
+    "tolerance_mva": 1e-8,
+    "trafo_loading": "current",
+    "check_connectivity": True,
+    "voltage_depend_loads": False,
+    "enforce_p_lims": False,
+    "enforce_q_lims": False,
 }
 
 
@@ -25,6 +36,7 @@ def converted(net: Any, options: dict[str, Any]) -> tuple[Any, Any]:
         from pandapower.auxiliary import _init_runpp_options
         from pandapower.pd2ppc import _pd2ppc
 
+        # Try the signatures first, or a change in them would be blamed on the user's net.
         inspect.signature(_init_runpp_options).bind(net, **arguments)
         inspect.signature(_pd2ppc).bind(net)
         with blaming_the_net():

@@ -24,6 +24,7 @@ _SETTINGS = ("f_hz", "sn_mva", "version", "format_version", "user_pf_options")
 
 
 def parse_net(text: str) -> Any:
+    """The net that the text holds, in the format of the installed pandapower."""
     content = _parsed(text, "the file")
     if isinstance(content, dict) and content.get("_class") == "pandapowerNet":
         content = content.get("_object")
@@ -43,13 +44,20 @@ def parse_net(text: str) -> Any:
             kept = table.columns.intersection(net[key].columns)
             net[key][kept] = table[kept]
     net.controller = controllers
-    if "bus_geodata" in content:  # before pandapower 3
-        with suppress(InputError, KeyError, ValueError):
-            places = _table("bus_geodata", content["bus_geodata"])[["x", "y"]]
-            net.bus["geo"] = pd.Series({k: {"coordinates": xy} for k, *xy in places.itertuples()}, dtype=object)
-    if isinstance(profiles := content.get("profiles"), dict) and profiles:  # SimBench's: long, so read only if used
+    if "bus_geodata" in content:
+        _add_old_coordinates(net, content["bus_geodata"])
+    profiles = content.get("profiles")
+    if isinstance(profiles, dict) and profiles:  # SimBench's: long, so read only if used
         net["profiles"] = lambda: {key: _table(f"profiles.{key}", table) for key, table in profiles.items()}
     return net
+
+
+def _add_old_coordinates(net: Any, stored: Any) -> None:
+    """Before pandapower 3 they had a table of their own. They serve only the drawing, so faults are passed over."""
+    with suppress(InputError, KeyError, ValueError):
+        places = _table("bus_geodata", stored)[["x", "y"]]
+        points = {bus: {"coordinates": [x, y]} for bus, x, y in places.itertuples()}
+        net.bus["geo"] = pd.Series(points, dtype=object)
 
 
 def _for_conversion(table: Any) -> Any:
@@ -58,7 +66,9 @@ def _for_conversion(table: Any) -> Any:
 
 
 def _parsed(text: str, what: str) -> Any:
-    depths = accumulate(1 if bracket in "[{" else -1 for bracket in _ALL_BUT_BRACKETS.sub("", text))
+    """JSON text as plain values. Its depth is checked first, since the parser recurses."""
+    brackets = _ALL_BUT_BRACKETS.sub("", text)
+    depths = accumulate(1 if bracket in "[{" else -1 for bracket in brackets)
     if any(depth > MAX_NESTING for depth in depths):
         raise InputError(f"{what} is nested deeper than the limit of {MAX_NESTING} levels")
     try:
@@ -68,8 +78,11 @@ def _parsed(text: str, what: str) -> Any:
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    if len(mapping := dict(pairs)) < len(pairs):
-        raise ValueError(f"the key {Counter(key for key, _ in pairs).most_common(1)[0][0][:80]} is repeated")
+    mapping = dict(pairs)
+    if len(mapping) < len(pairs):
+        counts = Counter(key for key, _ in pairs)
+        repeated, _ = counts.most_common(1)[0]
+        raise ValueError(f"the key {repeated[:80]} is repeated")
     return mapping
 
 
@@ -81,11 +94,16 @@ def _plain(value: Any) -> Any:
         return value
     if "_module" not in value:
         return {key: _plain(item) for key, item in value.items()}
-    content = _plain(value.get("_object")) if value["_module"] in ("numpy", "builtins") else None
-    return content == "true" if content in ("true", "false") else content
+    if value["_module"] not in ("numpy", "builtins"):
+        return None
+    content = _plain(value.get("_object"))
+    if content in ("true", "false"):
+        return content == "true"
+    return content
 
 
 def _table(name: str, stored: Any) -> Any:
+    """A DataFrame, from either of the two layouts in which pandapower has stored one."""
     content: Any = stored.get("_object") if isinstance(stored, dict) else None
     content = _parsed(content, f"the table {name}") if isinstance(content, str) else content
     try:

@@ -16,9 +16,12 @@ _BRANCHES = ("line", "trafo", "trafo3w", "impedance", "switch")
 
 
 def take_out(net: Any, opened: Sequence[str], ids: dict[str, tuple[str, int]]) -> None:
+    """Open the switches among `opened`, and take its other branches out of service."""
     require_branches(opened, ids)
-    for table, index in map(ids.__getitem__, opened):
-        net[table].at[index, "closed" if table == "switch" else "in_service"] = False
+    for id in opened:
+        table, index = ids[id]
+        column = "closed" if table == "switch" else "in_service"
+        net[table].at[index, column] = False
 
 
 def rows_as_saved(net: Any) -> dict[str, tuple[str, int]]:
@@ -32,7 +35,7 @@ def rows_as_checked(net: Any) -> dict[str, tuple[str, int]]:
 
 
 def meshed_flows(checked: Any) -> dict[str, float]:
-    """In MVA, from runpp. Nothing if that finds no solution."""
+    """The apparent power through each branch in MVA, from runpp. Nothing if that finds no solution."""
     net = copy.deepcopy(checked)
     try:
         with blaming_the_net(), warnings.catch_warnings(action="ignore"):
@@ -42,6 +45,8 @@ def meshed_flows(checked: Any) -> dict[str, float]:
     # One winding of three cannot be taken out.
     flows = {f"{id}-{side}": math.inf for id in net.trafo3w.id for side in ("hv", "mv", "lv")}
     for table, end in (("line", "from"), ("trafo", "hv"), ("impedance", "from"), ("switch", "from")):
-        powers = net[f"res_{table}"].reindex(net[table].index, columns=[f"p_{end}_mw", f"q_{end}_mvar"]).fillna(0.0)
-        flows.update(zip(net[table].id, (math.hypot(p, q) for p, q in powers.to_numpy()), strict=True))
+        columns = [f"p_{end}_mw", f"q_{end}_mvar"]
+        powers = net[f"res_{table}"].reindex(net[table].index, columns=columns).fillna(0.0)
+        for id, (p, q) in zip(net[table].id, powers.to_numpy(), strict=True):
+            flows[id] = math.hypot(p, q)
     return flows

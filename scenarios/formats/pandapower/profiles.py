@@ -26,42 +26,58 @@ Tables = Mapping[str, Any] | Callable[[], Mapping[str, Any]]
 
 
 def add_profiles(imported: Imported, net: Any, tables: Tables | None) -> None:
-    tables = tables if isinstance(tables, Mapping) or callable(tables) else None
-    elements = {element["id"]: element for element in (*imported.network["loads"], *imported.devices)}
+    """Name the profile that each load and device follows, and offer the PV plants as inverters."""
+    if not (isinstance(tables, Mapping) or callable(tables)):
+        tables = None
+    records = {record["id"]: record for record in (*imported.network["loads"], *imported.devices)}
     for table in ("load", "sgen", "gen", "storage"):
         for row in rows(net, table):
-            if row["id"] not in elements:
+            record = records.get(row["id"])
+            if record is None:
                 continue
             if tables:
-                elements[row["id"]].update(_followed(table, row, elements[row["id"]]))
+                record.update(_profile_keys(table, row, record))
             if table in ("sgen", "gen") and _PV.search(str(row.get("type"))):
-                p_mw = max(row["p_mw"] * row["scaling"], 0.0)
-                imported.inverters[row["id"]] = {"s_max_mva": max(number(row, "sn_mva", 0), p_mw), "p_max_mw": p_mw}
+                imported.inverters[row["id"]] = _inverter(row)
     if tables:
         imported.profiles = partial(_read, tables)
 
 
-def _followed(table: str, row: Row, element: Row) -> Row:
-    if not isinstance(name := row.get("profile"), str):
+def _inverter(row: Row) -> Row:
+    """The saved power is what the sun gives, and the inverter is at least large enough for that."""
+    p_mw = max(row["p_mw"] * row["scaling"], 0.0)
+    return {"s_max_mva": max(number(row, "sn_mva", 0), p_mw), "p_max_mw": p_mw}
+
+
+def _profile_keys(table: str, row: Row, record: Row) -> Row:
+    """A load has a profile for P and one for Q. Of all others, SimBench changes only the P."""
+    name = row.get("profile")
+    if not isinstance(name, str):
         return {}
     if table == "load":
         return {"profile": f"{name}_pload", "q_profile": f"{name}_qload"}
-    followed = {"profile": _PREFIXES.get(table, "") + name}
-    return followed | ({"q_profile": _CONSTANT} if element["q_mvar"] else {})
+    keys = {"profile": _PREFIXES.get(table, "") + name}
+    if record["q_mvar"]:
+        keys["q_profile"] = _CONSTANT
+    return keys
 
 
 def _read(source: Tables) -> Profiles:
+    """SimBench's tables of factors as one table of profiles."""
     given = source() if callable(source) else source
     tables = {key: given[key] for key in _PREFIXES if isinstance(given.get(key), pd.DataFrame) and len(given[key])}
-    if len({len(table) for table in tables.values()}) != 1 or not all("time" in table for table in tables.values()):
+    lengths = {len(table) for table in tables.values()}
+    if len(lengths) != 1 or not all("time" in table for table in tables.values()):
         raise InputError(f"{_ORIGIN} must hold tables with a column time and the same rows, as SimBench gives them")
     stamps = next(iter(tables.values())).time
     columns = {_CONSTANT: np.ones(len(stamps))}
     for key, table in tables.items():
         for name in table.columns.drop("time"):
-            factors = columns[f"{_PREFIXES[key]}{name}"] = pd.to_numeric(table[name], errors="coerce").to_numpy(float)
-            if not (is_number := np.isfinite(factors)).all():
+            factors = pd.to_numeric(table[name], errors="coerce").to_numpy(float)
+            is_number = np.isfinite(factors)
+            if not is_number.all():
                 raise InputError(f"{_ORIGIN}: row {is_number.argmin()} of {key}, {name}: a gap: there is no number")
+            columns[f"{_PREFIXES[key]}{name}"] = factors
     try:
         timing = read_dates(stamps.astype(str), TimeKeys())
         timing.check_is_whole()

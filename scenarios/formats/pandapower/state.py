@@ -1,4 +1,4 @@
-"""Where a run ended, as much as it takes to put a net there."""
+"""What `study` hands to this folder to write a run's result back into a net. It needs no pandapower."""
 
 from typing import NamedTuple
 
@@ -6,6 +6,8 @@ from scenarios.schema.scenario import Scenario
 
 
 class State(NamedTuple):
+    """The operating point at which a run ended."""
+
     scenario: Scenario
     load_factor: float  # of the events, beside the network's `load_scale`
     setpoints: dict[str, complex]  # in MW and Mvar, by device

@@ -7,7 +7,7 @@ index in `id`: `7` for a bus, `line3` for a line.
 import copy
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -19,6 +19,7 @@ from scenarios.errors import InputError, listing
 from scenarios.formats.notes import note
 
 Row = dict[str, Any]
+_Requirement = Callable[[Any, str, str], None]  # takes the rows in which a rule holds, the column, and the rule
 
 _POWER = "bus p_mw q_mvar scaling"
 _PHASES = "bus p_a_mw p_b_mw p_c_mw q_a_mvar q_b_mvar q_c_mvar scaling"
@@ -47,8 +48,15 @@ _POSITIVE = ("vn_", "sn_", "parallel", "vm_pu", "cos_phi", "efficiency_percent")
 POWER_LIMITS = ("min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar")
 _LIMITS = (*POWER_LIMITS, "min_vm_pu", "max_vm_pu", "max_loading_percent")
 _FLAGS = (
-    *("in_service", "closed", "slack", "controllable", "reactive_capability_curve", "tap_at_star_point"),
-    *("tap_dependent_impedance", "tap_dependency_table", "step_dependency_table"),
+    "in_service",
+    "closed",
+    "slack",
+    "controllable",
+    "reactive_capability_curve",
+    "tap_at_star_point",
+    "tap_dependent_impedance",
+    "tap_dependency_table",
+    "step_dependency_table",
 )
 # What pandapower takes where such a column is missing, and so what a blank in it means.
 _DEFAULTS = {"leakage_resistance_ratio_hv": 0.5, "leakage_reactance_ratio_hv": 0.5, "df": 1.0, "z_ohm": 0.0}
@@ -84,23 +92,25 @@ def rows(net: Any, table: str) -> list[Row]:
 
 
 def identity(row: Row) -> Row:
+    """A row's `id`, and its `name` if it has one."""
     return {"id": row["id"], "name": row["name"]} if row["name"] else {"id": row["id"]}
 
 
 def number(row: Row, column: str, default: float) -> float:
+    """The number in a column, or the default if it is missing, blank or no number."""
     value = _as_number(row.get(column))
     return default if math.isnan(value) else value
 
 
 def checked_copy(original: Any, notes: list[str]) -> Any:
+    """The tables that we read, with numbers as floats and flags as booleans. All their faults are refused together."""
     net = empty_net()
-    problems = [
-        f"{listing(ids)}: cannot be modelled, being {kind}; take it out of service or replace it"
-        for table, kind in _UNMODELLED.items()
-        if (ids := _ids_in_service(original, table))
-    ]
+    problems = []
+    for table, kind in _UNMODELLED.items():
+        if ids := _ids_in_service(original, table):
+            problems.append(f"{listing(ids)}: cannot be modelled, being {kind}; take it out of service or replace it")
     for key in ("f_hz", "sn_mva"):
-        net[key] = float(_as_numbers(pd.Series([original.get(key)])).iloc[0])
+        net[key] = _as_number(original.get(key))
         if not 0 < net[key] < math.inf:
             problems.append(f"{key} must be a number above 0")
     for table in _REQUIRED_NUMBERS:
@@ -119,47 +129,71 @@ def _ids_in_service(net: Any, table: str) -> list[str]:
 
 
 def _checked_table(name: str, given: Any, empty: Any, problems: list[str]) -> Any:
+    """A copy of the `given` table, with ids. `empty` is that of a new net, and tells the usual columns and types."""
     if not isinstance(given, pd.DataFrame):
         raise InputError(f"{name} must be a table")
     if not len(given):
         return empty.assign(id="", name=None)
     if not (pd.api.types.is_integer_dtype(given.index) and given.index.is_unique and given.columns.is_unique):
         raise InputError(f"the table {name} needs an index of whole numbers, and no index or column twice")
-    table, required = given.copy(), _REQUIRED_NUMBERS[name].split()
-    if missing := [key for key in (*required, "in_service", "closed", "et") if key in empty and key not in table]:
+    needed = (*_REQUIRED_NUMBERS[name].split(), "in_service", "closed", "et")
+    missing = [column for column in needed if column in empty and column not in given]
+    if missing:
         raise InputError(f"the table {name} lacks the column {listing(missing)}")
-    table["id"] = [str(index) if name == "bus" else f"{name}{index}" for index in table.index]
-    table["name"] = [None if name is None or pd.isna(name) is True else str(name) for name in _column(table, "name")]
+    table = given.copy()
+    prefix = "" if name == "bus" else name
+    table["id"] = [f"{prefix}{index}" for index in table.index]
+    table["name"] = [None if _is_blank(label) else str(label) for label in _column(table, "name")]
 
     def require(holds: Any, column: str, rule: str) -> None:
-        if not holds.all():
-            ids, first = listing(table.id[~holds]), _column(given, column)[~holds].iloc[0]
-            value = "blank" if pd.isna(first) is True else str(first)[:60]
-            problems.append(f"{'bus ' * (name == 'bus')}{ids}: {column} must be {rule}, not {value}")
+        if holds.all():
+            return
+        ids = listing(table.id[~holds])
+        first = _column(given, column)[~holds].iloc[0]
+        value = "blank" if _is_blank(first) else str(first)[:60]
+        subject = f"bus {ids}" if name == "bus" else ids
+        problems.append(f"{subject}: {column} must be {rule}, not {value}")
 
+    _convert_flags(name, table, empty, require)
+    _convert_numbers(name, table, empty, require)
+    return table
+
+
+def _convert_flags(name: str, table: Any, empty: Any, require: _Requirement) -> None:
+    """A blank flag takes pandapower's default, but whether a row takes part must be stated."""
     for column in _FLAGS:
-        if column in table or column in empty:
-            values = _column(table, column)
-            flags = _as_numbers(values)
-            may_be_blank = column not in ("in_service", "closed") or column not in empty
-            require(flags.isin((0, 1)) | (values.isna() & may_be_blank), column, "true or false")
-            is_default = column == "in_service" or (name, column) == ("gen", "controllable")
-            table[column] = flags.fillna(float(is_default)) == 1
+        if column not in table and column not in empty:
+            continue
+        values = _column(table, column)
+        flags = _as_numbers(values)
+        may_be_blank = column not in ("in_service", "closed") or column not in empty
+        require(flags.isin((0, 1)) | (values.isna() & may_be_blank), column, "true or false")
+        default = column == "in_service" or (name, column) == ("gen", "controllable")
+        table[column] = flags.fillna(float(default)) == 1
+
+
+def _convert_numbers(name: str, table: Any, empty: Any, require: _Requirement) -> None:
+    """A row that is out of service may lack its numbers. A user's own column is converted if it holds nothing else."""
+    required = _REQUIRED_NUMBERS[name].split()
     is_idle = ~table.in_service if "in_service" in table else False
     for column in table.columns.difference(["id", "name", *_FLAGS], sort=False):
-        is_known = column in _LIMITS or column in _DEFAULTS or (column in empty and empty[column].dtype.kind == "f")
-        values, is_blank = _as_numbers(table[column]), table[column].isna()
+        is_float = column in empty and empty[column].dtype.kind == "f"
+        values = _as_numbers(table[column])
+        is_number_or_blank = values.notna() | table[column].isna()
         if column in required and column.startswith(_POSITIVE):
             require((np.isfinite(values) & (values > 0)) | is_idle, column, "a number above 0")
         elif column in required:
             require(np.isfinite(values) | is_idle, column, "a number")
-        elif is_known:
-            require(values.notna() | is_blank, column, "a number")
-        elif column in empty or column == "profile" or not (values.notna() | is_blank).all():
+        elif is_float or column in _LIMITS or column in _DEFAULTS:
+            require(is_number_or_blank, column, "a number")
+        elif column in empty or column == "profile" or not is_number_or_blank.all():
             continue  # text
         if not _is_reference(column):  # a float would round a long index
             table[column] = values.fillna(_DEFAULTS[column]) if column in _DEFAULTS else values
-    return table
+
+
+def _is_blank(value: Any) -> bool:
+    return pd.isna(value) is True  # of a list, isna gives an array
 
 
 def _column(table: Any, column: str) -> Any:
@@ -174,7 +208,9 @@ def _as_number(value: Any) -> float:
 
 
 def _as_numbers(values: Any) -> Any:
-    return (values if values.dtype in (float, int, bool) else values.astype(object).map(_as_number)).astype(float)
+    if values.dtype not in (float, int, bool):
+        values = values.astype(object).map(_as_number)
+    return values.astype(float)
 
 
 def _is_reference(column: Any) -> bool:
@@ -182,6 +218,7 @@ def _is_reference(column: Any) -> bool:
 
 
 def _renumber(net: Any) -> None:
+    """Number each table's rows from 0, and make the columns that refer to buses and branches follow."""
     positions = {table: {index: k for k, index in enumerate(net[table].index)} for table in _SWITCHED.values()}
     problems = []
 
@@ -192,15 +229,18 @@ def _renumber(net: Any) -> None:
         return found or 0
 
     for name, required in _REQUIRED_NUMBERS.items():
-        table = net[name] = net[name].reset_index(drop=True)
+        table = net[name].reset_index(drop=True)
+        net[name] = table
         for column in required.split():
             if column.endswith("bus"):
                 found = [position(element, "bus", bus) for element, bus in zip(table.id, table[column], strict=True)]
                 table[column] = np.array(found, dtype=int)
     switches = rows(net, "switch")
-    if odd := [row["id"] for row in switches if str(row["et"]) not in _SWITCHED]:
+    odd = [row["id"] for row in switches if str(row["et"]) not in _SWITCHED]
+    if odd:
         raise InputError(f"{listing(odd)}: et must be one of {listing(_SWITCHED)}")
-    net.switch["element"] = np.array([position(s["id"], _SWITCHED[s["et"]], s["element"]) for s in switches], dtype=int)
+    switched = [position(row["id"], _SWITCHED[row["et"]], row["element"]) for row in switches]
+    net.switch["element"] = np.array(switched, dtype=int)
     if problems:
         raise InputError(*problems)
     net.switch["z_ohm"] = net.switch.get("z_ohm", 0.0)

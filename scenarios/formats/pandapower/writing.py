@@ -2,6 +2,7 @@
 
 import copy
 from collections import defaultdict
+from contextlib import suppress
 from typing import Any
 
 import pandapower
@@ -23,16 +24,17 @@ _NOT_THE_RUNS = "it is not the network that this run was made from"
 def net_in_state(net: Any, state: State) -> Any:
     """A net that was read as an OPF was read without its `user_pf_options`, so the copy keeps them only if they fit."""
     options = model_options(net.get("user_pf_options"))
-    if options := {key: value for key, value in options.items() if not key.startswith("enforce_")}:
-        try:
+    options = {key: value for key, value in options.items() if not key.startswith("enforce_")}
+    if options:
+        with suppress(InputError):
             return _written(net, state, options)
-        except InputError:
-            pass
     return _written(net, state, {})
 
 
 def _written(original: Any, state: State, options: dict[str, Any]) -> Any:
-    net, network = copy.deepcopy(original), state.scenario.network
+    """The copy, checked at the end by pandapower's own power flow."""
+    net = copy.deepcopy(original)
+    network = state.scenario.network
     net.user_pf_options = options
     take_out(net, network.opened, rows_as_saved(net))
     saved = _without_gens(net)
@@ -47,7 +49,7 @@ def _written(original: Any, state: State, options: dict[str, Any]) -> Any:
 
 
 def _without_gens(net: Any) -> Imported:
-    """Their saved set-points may have no power flow."""
+    """The net as we import it, but for its gens, whose saved set-points may have no power flow."""
     passive = copy.copy(net)
     passive.gen = net.gen[net.gen.slack.eq(True)]
     return translate(passive, use_opf_data=False)
@@ -63,6 +65,7 @@ def _require_same_elements(saved: Imported, network: NetworkSpec) -> None:
 
 
 def _write_capacitors(net: Any, saved: Imported, network: NetworkSpec) -> None:
+    """Add a shunt wherever the scenario has more or less than the net."""
     added: dict[str, complex] = defaultdict(complex)
     for capacitor in network.capacitors:
         added[capacitor.bus] += complex(capacitor.p_mw, capacitor.q_mvar)
@@ -74,31 +77,39 @@ def _write_capacitors(net: Any, saved: Imported, network: NetworkSpec) -> None:
 
 
 def _write_ratios(net: Any, saved: Imported, state: State) -> None:
-    """Our ratio is on the high side, where a change leaves the impedance alone. So a tap elsewhere cannot give it."""
     for branch in saved.network["transformers"]:
         factor = state.ratios[branch["id"]] / branch["ratio"]
         if abs(factor - 1) < 1e-12:
             continue
         for part in branch.get("parts", [branch]):
-            if not (index := part["id"].removeprefix("trafo")).isdigit():
+            index = part["id"].removeprefix("trafo")
+            if not index.isdigit():
                 raise InputError(f"{part['id']}: its ratio has changed, and only that of a trafo can be written")
-            row = net.trafo.loc[int(index)].dropna()
-            is_plain = not (row.get("tap_step_degree") or row.get("tap_dependency_table"))
-            has_tap = row.get("tap_changer_type") == "Ratio" and {"tap_pos", "tap_neutral"} <= set(row.index)
-            if is_plain and has_tap and row.get("tap_side") == "hv" and (step := row.get("tap_step_percent", 0) / 100):
-                tapped = (1 + (row.tap_pos - row.tap_neutral) * step) * factor
-                column, value = "tap_pos", row.tap_neutral + (tapped - 1) / step
-            else:
-                column, value = "vn_hv_kv", row.vn_hv_kv * factor
+            column, value = _scaled_ratio(net.trafo.loc[int(index)].dropna(), factor)
             net.trafo[column] = net.trafo[column].astype(float)
             net.trafo.at[int(index), column] = value
+
+
+def _scaled_ratio(trafo: Any, factor: float) -> tuple[str, float]:
+    """The column and value that multiply a trafo's ratio by `factor`: its tap if that can, or else its rated voltage.
+
+    Our ratio is on the high side, where a change leaves the impedance alone. So a tap elsewhere cannot give it.
+    """
+    is_plain = not (trafo.get("tap_step_degree") or trafo.get("tap_dependency_table"))
+    has_tap = trafo.get("tap_changer_type") == "Ratio" and {"tap_pos", "tap_neutral"} <= set(trafo.index)
+    if is_plain and has_tap and trafo.get("tap_side") == "hv" and trafo.get("tap_step_percent"):
+        step = trafo.tap_step_percent / 100
+        tapped = (1 + (trafo.tap_pos - trafo.tap_neutral) * step) * factor
+        return "tap_pos", trafo.tap_neutral + (tapped - 1) / step
+    return "vn_hv_kv", trafo.vn_hv_kv * factor
 
 
 def _require_same_voltages(net: Any, state: State) -> None:
     with blaming_the_net():
         pandapower.runpp(net, max_iteration=50, numba=False)
     theirs = {str(index): vm for index, vm in net.res_bus.vm_pu.dropna().items()}
-    if differing := [bus for bus, vm in theirs.items() if abs(vm - state.vm_pu.get(bus, 0.0)) > _SAME_VOLTAGE_PU]:
-        bus = max(differing, key=lambda bus: abs(theirs[bus] - state.vm_pu.get(bus, 0.0)))
+    gaps = {bus: abs(vm - state.vm_pu.get(bus, 0.0)) for bus, vm in theirs.items()}
+    if max(gaps.values(), default=0.0) > _SAME_VOLTAGE_PU:
+        bus = max(gaps, key=gaps.__getitem__)
         found = f"runpp gives bus {bus} {theirs[bus]:.6f} pu, and the run {state.vm_pu.get(bus, 0.0):.6f}"
         raise InputError(f"{_NOT_THE_RUNS}, or one of them has changed since: with the run's set-points, {found}")

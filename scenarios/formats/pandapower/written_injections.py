@@ -16,12 +16,15 @@ _TABLES_OF_KIND["pv"] = _TABLES_OF_KIND["generator"]
 
 
 def write_loads(net: Any, saved: Imported, state: State) -> None:
-    network, known = state.scenario.network, {load["id"] for load in saved.network["loads"]}
+    """Each load takes its power of the run, whatever its voltage."""
+    network = state.scenario.network
+    known = {load["id"] for load in saved.network["loads"]}
     for column in net.load.filter(regex="^const_[zi]_"):
         net.load[column] = 0.0
     for load in network.loads:
         power = complex(load.p_mw, load.q_mvar) * network.load_scale * state.load_factor
-        if load.id in known and (place := _place(load.id)):
+        place = _place(load.id)
+        if load.id in known and place:
             _write_power(net, *place, power)
         else:
             _create(net, "load", load.bus, load.id, power)
@@ -32,10 +35,13 @@ def write_devices(net: Any, state: State) -> None:
     node = _nodes(network)
     loads = {load.id for load in network.loads}
     for device in state.scenario.devices:
-        power, (table, index) = state.setpoints[device.id], _place(device.id) or ("", 0)
+        power = state.setpoints[device.id]
+        table, index = _place(device.id) or ("", 0)
+        # A scenario's own device may have an id like `sgen3` too, so the row must match it in kind and bus.
         tables = _TABLES_OF_KIND.get(device.kind, ())
         is_saved = table in tables and index in net[table].index and device.id not in loads
-        if not (is_saved and net[table].in_service[index] and node.get(str(net[table].bus[index])) == device.bus):
+        is_same = is_saved and net[table].in_service[index] and node.get(str(net[table].bus[index])) == device.bus
+        if not is_same:
             _create(net, "load" if device.kind == "flexible_load" else "sgen", device.bus, device.id, power)
         elif table == "gen":  # it has no Q to set, but the voltage that our Q gives
             _write(net, table, index, p_mw=power.real, scaling=1.0, vm_pu=state.vm_pu[device.bus])
@@ -44,12 +50,15 @@ def write_devices(net: Any, state: State) -> None:
 
 
 def write_slacks(net: Any, state: State) -> None:
+    """Each source takes its slack's voltage, or goes out of service if the scenario has no slack there."""
     network = state.scenario.network
     slacks = {slack.bus: slack for slack in network.slack}
-    node, fed = _nodes(network), set()
+    node = _nodes(network)
+    fed = set()
     for table, sources in (("ext_grid", net.ext_grid), ("gen", net.gen[net.gen.slack.eq(True)])):
         for index, bus in sources.bus[sources.in_service.eq(True)].items():
-            if slack := slacks.get(node.get(str(bus), "")):
+            slack = slacks.get(node.get(str(bus), ""))
+            if slack:
                 angle = {"va_degree": slack.va_deg} if table == "ext_grid" else {}
                 _write(net, table, index, vm_pu=state.vm_pu[slack.bus], **angle)
                 fed.add(slack.bus)
@@ -66,7 +75,11 @@ def _nodes(network: NetworkSpec) -> dict[str, str]:
 
 
 def _place(name: str | None) -> tuple[str, int] | None:
-    return (match[1], int(match[2])) if (match := re.fullmatch(r"([a-z_]+)([0-9]+)", name or "")) else None
+    """The table and index that an id such as `load3` names."""
+    match = re.fullmatch(r"([a-z_]+)([0-9]+)", name or "")
+    if not match:
+        return None
+    return match[1], int(match[2])
 
 
 def _write_power(net: Any, table: str, index: int, power: complex) -> None:
@@ -87,6 +100,7 @@ def _write_power(net: Any, table: str, index: int, power: complex) -> None:
 
 
 def _write(net: Any, table: str, index: int, **values: float) -> None:
+    """Set values of a row. A column of whole numbers would round them, so it becomes one of floats."""
     for column, value in values.items():
         if net[table][column].dtype != float:
             net[table][column] = net[table][column].astype(float)
@@ -99,7 +113,7 @@ def _create(net: Any, table: str, bus: str, name: str | None, power: complex) ->
 
 
 def _fill_blank_flags(net: Any, table: str) -> None:
-    """Or pandapower turns them true as it adds a row."""
+    """Make blank flags false, or pandapower turns them true as it adds a row."""
     for column in ("controllable", "reactive_capability_curve"):
         if column in net[table] and not pd.api.types.is_bool_dtype(net[table][column]):
             net[table][column] = net[table][column].eq(True)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from scenarios.errors import InputError
 from scenarios.formats.opendss.circuit import ANSWER, OPENED, PLACE
-from scenarios.formats.opendss.engine.limits import Limits
+from scenarios.formats.opendss.engine.limits import ResourceLimits
 from scenarios.formats.opendss.engine.reading import read
 
 
@@ -17,11 +17,13 @@ def main(script: Path, folder: Path) -> None:
     with (folder / PLACE).open("wb", buffering=0) as file:
 
         def on_place(place: str) -> None:
+            """Keep the current line on disk, so that the parent can name it even after a crash."""
             file.seek(0)
             file.write(place.encode(errors="replace") + b"\0")
 
         try:
-            answer = marshal.dumps({"circuit": read(script, opened, folder, Limits().allow_for, on_place)})
+            circuit = read(script, opened, folder, ResourceLimits().allow_for, on_place)
+            answer = marshal.dumps({"circuit": circuit})
         except InputError as error:
             answer = marshal.dumps({"problems": error.problems})
     (folder / ANSWER).write_bytes(answer)

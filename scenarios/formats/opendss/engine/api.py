@@ -19,7 +19,7 @@ _BUFFERS = {kind: (ffi.new(f"{kind}**"), ffi.new("int32_t[4]")) for kind in ("do
 
 
 class EngineError(Exception):
-    pass
+    """The engine refused a command, or could not solve the circuit."""
 
 
 def start(folder: str) -> None:
@@ -27,12 +27,15 @@ def start(folder: str) -> None:
     for what in ("DOScmd", "Editor", "Forms", "ChangeDir"):
         getattr(lib, f"DSS_Set_Allow{what}")(False)
     lib.DSS_Set_DataPath(folder.encode())
+    # A blank object of each class, in a circuit that is then cleared, tells its properties and their defaults.
     run("new circuit.names")
     for kind, index in classes().items():
         blank = Object(lib.Obj_New(_CONTEXT, index, b"names", True, True), kind)
         PROPERTIES[kind] = Names(texts(lib.DSSElement_Get_AllPropertyNames))
-        for caveat in (each for each in CAVEATS if kind in each.kinds.split()):
-            _DEFAULTS.update({(kind, name): blank.written(name) for name in caveat.properties.split()})
+        for caveat in CAVEATS:
+            if kind in caveat.kinds.split():
+                for name in caveat.properties.split():
+                    _DEFAULTS[kind, name] = blank.written(name)
     run("clear")
 
 
@@ -45,8 +48,10 @@ def check(command: str = "") -> None:
     """Raises the error of the last call, if it had one."""
     if lib.Error_Get_Number():
         message = text(lib.Error_Get_Description())
-        cause = re.search(r"Error Description:(.*?)(?:Probable Cause:|$)", message, re.DOTALL)
-        raise EngineError(" ".join((cause[1] if cause else message).replace(command, "").split()))
+        description = re.search(r"Error Description:(.*?)(?:Probable Cause:|$)", message, re.DOTALL)
+        cause = description[1] if description else message
+        words = cause.replace(command, "").split()  # the command is ours, and the user never wrote it so
+        raise EngineError(" ".join(words))
 
 
 def text(pointer: Any) -> str:
@@ -54,15 +59,18 @@ def text(pointer: Any) -> str:
 
 
 def texts(function: Callable[..., None], *args: Any) -> list[str]:
+    """Call a function of the engine that gives an array of strings."""
     result = ffi.new("char***")
     function(result, _COUNT, *args)
     found = [text(result[0][k]) for k in range(_COUNT[0])]
     lib.DSS_Dispose_PPAnsiChar(result, _COUNT[1])
-    _COUNT[0] = _COUNT[1] = 0
+    _COUNT[0] = 0
+    _COUNT[1] = 0
     return found
 
 
 def numbers(function: Callable[..., None], *args: Any, kind: str = "double") -> list[Any]:
+    """Call a function of the engine that gives an array of numbers."""
     result, count = _BUFFERS[kind]
     function(result, count, *args)
     return ffi.unpack(result[0], count[0]) if count[0] else []
@@ -120,6 +128,7 @@ class Object:
         return numbers(lib.Obj_GetInt32Array, self.handle, self._index(name), kind="int32_t")
 
     def written(self, name: str) -> str:
+        """A property as the engine would write it in a script."""
         pointer = lib.Obj_GetAsString(self.handle, self._index(name))
         value = text(pointer)
         lib.DSS_Dispose_String(pointer)
@@ -131,6 +140,7 @@ class Object:
         return self.turn(name) > 0 and (is_overwritten or self.written(name) != _DEFAULTS[self.kind, name])
 
     def linked(self, name: str) -> "Object | None":
+        """The object that a property refers to, such as a line's code."""
         handle = lib.Obj_GetObject(self.handle, self._index(name))
         return Object(handle) if handle else None
 
@@ -140,10 +150,10 @@ class Object:
 
 
 def objects(kind: str) -> list[Object]:
+    """All objects of a class, in the order in which they were defined."""
     index = classes()[kind]
-    return [
-        Object(lib.Obj_GetHandleByIdx(_CONTEXT, index, k + 1), kind) for k in range(lib.Obj_GetCount(_CONTEXT, index))
-    ]
+    count = lib.Obj_GetCount(_CONTEXT, index)
+    return [Object(lib.Obj_GetHandleByIdx(_CONTEXT, index, k + 1), kind) for k in range(count)]
 
 
 def enabled(*kinds: str) -> list[Object]:

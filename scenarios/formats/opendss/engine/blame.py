@@ -18,16 +18,21 @@ _ROUNDS_WATCHED = 12
 
 def named_in(message: str, places: dict[str, str]) -> list[str]:
     """The problem, at the line of the object that the engine's message names."""
-    if (match := re.match(r'Matrix Inversion Error for (\w+) "(.+)"', message)) and (
-        place := places.get(id := f"{match[1]}.{match[2]}".lower())
-    ):
-        return [f"{place}: {id} has no impedance, or a singular matrix of them; give it a length, or use switch=yes"]
-    return [f"{place}: {message[:400]}"] if (place := places.get(message.partition(":")[0].lower())) else []
+    if match := re.match(r'Matrix Inversion Error for (\w+) "(.+)"', message):
+        id = f"{match[1]}.{match[2]}".lower()
+        if place := places.get(id):
+            cause = "has no impedance, or a singular matrix of them; give it a length, or use switch=yes"
+            return [f"{place}: {id} {cause}"]
+    named = message.partition(":")[0].lower()
+    if place := places.get(named):
+        return [f"{place}: {message[:400]}"]
+    return []
 
 
 def idle_controls(places: dict[str, str]) -> list[str]:
-    """Those on a bus that has nothing else. The engine's matrix is then singular, yet it reports convergence."""
-    if not (controls := api.enabled(*_CONTROLS)):
+    """Controls on a bus that has nothing else. The engine's matrix is then singular, yet it reports convergence."""
+    controls = api.enabled(*_CONTROLS)
+    if not controls:
         return []
     in_use = {bus for item in api.enabled(*_CARRIERS) for bus in _buses(item)}
     unused = set(map(str.lower, api.texts(lib.Circuit_Get_AllBusNames))) - in_use
@@ -76,7 +81,8 @@ def hunting_controls(places: dict[str, str]) -> list[str]:
         for control, item in pairs:
             states[control.id].add(item.written(watched[control.kind]))
     cause = "hunts: it moves back and forth, and never settles; widen its band, or disable it"
-    if hunting := [id for id, seen in states.items() if len(seen) > 1]:
+    hunting = [id for id, seen in states.items() if len(seen) > 1]
+    if hunting:
         return [f"{places[id]}: {id} {cause}" for id in hunting]
     cause = "may be the control that hunts; lower its deltaQ_factor or deltaP_factor, widen its band, or disable it"
     return [f"{places[control.id]}: {control.id} {cause}" for control in api.enabled(*_INVERTER_CONTROLS)]

@@ -11,13 +11,18 @@ from scenarios.formats.opendss.engine import api, blame, solving
 from scenarios.formats.opendss.script import allowed, screening
 from scenarios.formats.opendss.script.files import Copies
 from scenarios.formats.opendss.script.statements import ASSIGNMENT, Statement
-from scenarios.formats.opendss.script.tables import Table, flaw
+from scenarios.formats.opendss.script.tables import ShapeFile, flaw
 from scenarios.formats.opendss.script.words import Parameter, quoted
 
 
 def last_circuit(statements: list[Statement], notes: list[str]) -> tuple[list[Statement], bool]:
-    """What follows the last `Clear`, after the base frequency, which outlives it; and whether that came too late."""
-    start, frequency, at_birth = 0, None, None
+    """The statements that follow the last `Clear`, and whether the base frequency was set too late for its circuit.
+
+    The base frequency outlives a `Clear`, so it is put first, wherever it was set.
+    """
+    start = 0
+    frequency = None
+    at_birth = None  # the frequency when the circuit was made
     for position, statement in enumerate(statements):
         if statement.command in ("clear", "clearall"):
             start = position + 1
@@ -44,16 +49,22 @@ def _is_new_circuit(statement: Statement) -> bool:
 
 
 class Definition:
+    """Runs a script's statements in the engine, each after screening, and records where each object was defined."""
+
     def __init__(self, copies: Copies, notes: list[str], on_statement: Callable[[str], None]) -> None:
-        self._copies, self._notes, self._on_statement = copies, notes, on_statement
-        self._kind, self._name = "", ""  # of the object that `~` goes on with
+        self._copies = copies
+        self._notes = notes
+        self._on_statement = on_statement
+        # The object that `~` goes on with.
+        self._kind = ""
+        self._name = ""
         self._copy = ""  # the object that has just been made like that one
         self._options: dict[str, str] = {}
         self._is_solve_due = False
         self._is_editing = False  # whether this statement has come as far as that object's properties
         self._meter_fault: InputError | None = None
         self.places: dict[str, str] = {}
-        self.tables: dict[str, dict[str, Table]] = defaultdict(dict)  # by load shape, then by property
+        self.tables: dict[str, dict[str, ShapeFile]] = defaultdict(dict)  # by load shape, then by property
 
     @property
     def has_controls_on(self) -> bool:
@@ -71,6 +82,7 @@ class Definition:
             self._pass_over(error)
 
     def _pass_over(self, error: InputError) -> None:
+        """Make a note of a fault in a meter or the like, and leave the object there but disabled."""
         self._notes.append(f"{str(error).rstrip('.')}. This is passed over, as a {self._kind} changes no voltage.")
         if self._kind in ("energymeter", "sensor"):
             self._meter_fault = self._meter_fault or error
@@ -81,21 +93,25 @@ class Definition:
             api.run(f"disable {quoted(self._id)}")
 
     def _run(self, statement: Statement) -> None:
+        """Run a statement, and put the engine's errors in the user's terms: their line, and their own files' names."""
         self._is_editing = False
         try:
             self._dispatch(statement)
         except api.EngineError as error:
             cause = str(error)
-            if statement.command in allowed.SHAPING and (problems := blame.named_in(cause, self.places)):
+            problems = blame.named_in(cause, self.places) if statement.command in allowed.SHAPING else []
+            if problems:
                 raise InputError(*problems) from None
-            if "file" in cause.lower() and (problem := flaw(list(self.tables[self._id].values()))):
+            problem = flaw(list(self.tables[self._id].values())) if "file" in cause.lower() else None
+            if problem:
                 raise statement.error(problem) from None
             for copy, original in self._copies.originals.items():
                 cause = cause.replace(copy, str(original))
             raise statement.error(cause[:400]) from None
 
     def _dispatch(self, statement: Statement) -> None:
-        command, parameters = statement.command, statement.parameters
+        command = statement.command
+        parameters = statement.parameters
         if command in ("new", "edit", "batchedit", "select"):
             self._define(statement)
         elif command in ("more", "m", "~"):
@@ -113,24 +129,33 @@ class Definition:
         elif command == "frequency":
             self._pass(statement, "set", parameters)
         elif command in allowed.SWITCHING or command in allowed.SHAPING:
-            if any((name and "editstring".startswith(name)) or "=" in value for name, value in parameters):
-                raise statement.error(f"{command} with a command inside it is not supported; use Edit afterwards")
-            self._pass(statement, command, parameters)
-            if command in allowed.SWITCHING and parameters:
-                self._select(statement, parameters[0].value)
-                if self._name != "*":
-                    self._is_defined(statement)
+            self._switch_or_shape(statement)
         elif command in allowed.UNSUPPORTED:
             raise statement.error(f"{command} {allowed.UNSUPPORTED[command]}")
         elif command in allowed.NOTED and not any(allowed.NOTED[command] in note for note in self._notes):
             self._notes.append(f"{statement.place}: {allowed.NOTED[command]}.")
 
+    def _switch_or_shape(self, statement: Statement) -> None:
+        command = statement.command
+        parameters = statement.parameters
+        # A command within a parameter would reach the engine without being screened.
+        if any((name and "editstring".startswith(name)) or "=" in value for name, value in parameters):
+            raise statement.error(f"{command} with a command inside it is not supported; use Edit afterwards")
+        self._pass(statement, command, parameters)
+        if command in allowed.SWITCHING and parameters:
+            self._select(statement, parameters[0].value)
+            if self._name != "*":
+                self._is_defined(statement)  # for its note
+
     def _define(self, statement: Statement) -> None:
-        command, parameters = statement.command, statement.parameters
+        """`New`, `Edit`, `BatchEdit` or `Select`. A new circuit is defined through its source."""
+        command = statement.command
+        parameters = statement.parameters
         if not parameters or not "object".startswith(parameters[0].name):
             raise statement.error(f"{command} must be followed by Class.name")
         if _is_new_circuit(statement):
-            self._kind, self._name = "vsource", "source"
+            self._kind = "vsource"
+            self._name = "source"
             self.places[self._id] = statement.place
             self._edit(statement, parameters[1:], "new", parameters[0].value)
         if parameters[0].value.lower().startswith("circuit."):
@@ -152,9 +177,12 @@ class Definition:
         return f"{self._kind}.{self._name.lower()}"
 
     def _select(self, statement: Statement, target: str) -> None:
+        """Make `Class.name`, or a name in the current class, the object that later lines go on with."""
         kind, dot, name = target.partition(".")
         self._copy = ""
-        self._kind, self._name = (kind.lower(), name) if dot else (self._kind, target)
+        if dot:
+            self._kind = kind.lower()
+        self._name = name if dot else target
         if self._kind not in api.PROPERTIES:
             valid = suggestion(self._kind, api.PROPERTIES, most=6)
             raise statement.error(f"{target[:60]} does not begin with a class of OpenDSS; {valid}")
@@ -169,15 +197,20 @@ class Definition:
         if self._kind == "loadshape":
             self.tables[self._id].update(screening.tables(statement, kept, self._copies))
         self._pass(statement, command, [Parameter("", target or f"{self._kind}.{self._name}"), *kept])
-        if original := next((value for name, value in reversed(kept) if name == "like"), None):
-            self._copy, self._name = self._id, original
+        originals = [value for name, value in kept if name == "like"]
+        if originals and originals[-1]:
+            self._copy = self._id
+            self._name = originals[-1]
 
     def _is_defined(self, statement: Statement) -> bool:
-        if not (exists := api.exists(self._kind, self._name)):
+        """Whether the current object exists. If not, the user gets a note."""
+        exists = api.exists(self._kind, self._name)
+        if not exists:
             self._notes.append(f"{statement.place}: there is no {self._id}, so this changes nothing.")
         return exists
 
     def _set(self, statement: Statement) -> None:
+        """`Set` or `Solve`. Only options that change the circuit reach the engine, and solving waits until needed."""
         if statement.command == "set":
             self._solve_if_due()
         for name, value in statement.parameters:
@@ -185,7 +218,8 @@ class Definition:
             if name in allowed.OPTIONS:
                 self._pass(statement, "set", [Parameter(name, value)])
             elif name in ("class", "type"):
-                self._kind, self._name = value.lower(), ""
+                self._kind = value.lower()
+                self._name = ""
                 self._select(statement, "")
             elif name in ("object", "element"):
                 self._select(statement, value)
@@ -197,6 +231,7 @@ class Definition:
             self._is_solve_due = self.has_controls_on and self._options.get("mode", "s").lower().startswith("s")
 
     def _pass(self, statement: Statement, command: str, parameters: list[Parameter]) -> None:
+        """Hand a command to the engine."""
         self._solve_if_due()
         api.run(f"{command} {screening.written(statement, parameters, self._copies)}")
 

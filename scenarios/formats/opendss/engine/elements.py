@@ -21,9 +21,12 @@ _ACTS_ON = {
 }
 
 
-def element(item: api.Object, places: dict[str, str]) -> circuit.Element:
-    handle, id = item.handle, item.id
-    phases, width = lib.Alt_CE_Get_NumPhases(handle), lib.Alt_CE_Get_NumConductors(handle)
+def element(item: api.Object, places: dict[str, str]) -> circuit.CircuitElement:
+    """What all circuit elements have. One that the script did not define itself is blamed on the circuit's line."""
+    handle = item.handle
+    id = item.id
+    phases = lib.Alt_CE_Get_NumPhases(handle)
+    width = lib.Alt_CE_Get_NumConductors(handle)
     nodes = api.numbers(lib.Alt_CE_Get_NodeOrder, handle, kind="int32_t")
     terminals = [
         circuit.Terminal(
@@ -35,7 +38,8 @@ def element(item: api.Object, places: dict[str, str]) -> circuit.Element:
     ]
     if item.kind == "autotrans":  # its series winding ends on the second bus, though the engine lists it with the first
         series, common = terminals[:2]
-        series["nodes"], common["nodes"] = series["nodes"][:phases], series["nodes"][phases:] + common["nodes"]
+        common["nodes"] = series["nodes"][phases:] + common["nodes"]
+        series["nodes"] = series["nodes"][:phases]
     return {"id": id, "place": places.get(id, places["vsource.source"]), "phases": phases, "terminals": terminals}
 
 
@@ -58,17 +62,19 @@ def passives(places: dict[str, str]) -> Iterator[circuit.Passive]:
     for item in api.enabled(*PASSIVES):
         common = element(item, places)
         windings = sorted(regulated.get(common["id"], ()))
+        kvas = item.numbers("kvas") if is_transformer(common) else []
+        is_closed = all(all(end["closed"]) for end in common["terminals"])
         yield {
             **common,
             "siemens": api.numbers(lib.Alt_CE_Get_YPrim, item.handle),
             "length_km": item.number("length") * _KM[item.integer("units")] if item.kind == "line" else 0.0,
             "rating_a": _rating_a(item, common["phases"]),
-            "has_smaller_winding": is_transformer(common) and min(kvas := item.numbers("kvas")) < kvas[0],
+            "has_smaller_winding": any(kva < kvas[0] for kva in kvas),
             "through_kva": _through_kva(item),
             "taps": item.numbers("taps") if windings else [],
             "tap_ranges": [(k, item.numbers("mintap")[k], item.numbers("maxtap")[k]) for k in windings],
             "steps": item.integers("states") if item.kind == "capacitor" else [],
-            "is_switched": common["id"] in switched or not all(all(end["closed"]) for end in common["terminals"]),
+            "is_switched": common["id"] in switched or not is_closed,
         }
 
 
@@ -97,7 +103,10 @@ def _is_rated(item: api.Object) -> bool:
     if item.linked("geometry") or item.linked("spacing"):
         return True  # a wire has no default
     is_inherited = item.turn("ratings") > 0 and item.turn("normamps") == item.turn("ratings") + 1  # a code sets both
-    return not is_inherited or bool((code := item.linked("linecode")) and code.turn("normamps"))
+    if not is_inherited:
+        return True
+    code = item.linked("linecode")
+    return bool(code and code.turn("normamps"))
 
 
 def sources(places: dict[str, str]) -> Iterator[circuit.Source]:

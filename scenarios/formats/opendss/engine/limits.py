@@ -4,17 +4,23 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-BASE_CPU_S, CPU_S_PER_MB = 10, 30  # for each MB of the files that it reads
-BASE_MEMORY_MB, MEMORY_MB_PER_MB = 800, 200
+BASE_CPU_S = 10
+CPU_S_PER_MB = 30  # for each MB of the files that it reads
+BASE_MEMORY_MB = 800
+MEMORY_MB_PER_MB = 200
 
 
-class Limits:
+class ResourceLimits:
+    """The processor time and memory that the operating system allows this process."""
+
     def __init__(self) -> None:
         self._seen: set[Path] = set()
         self._mb = 0.0
 
     def allow_for(self, path: Path) -> None:
-        if (real := path.resolve()) in self._seen:
+        """Raise the limits by what a file of this size may need, the first time that it is read."""
+        real = path.resolve()
+        if real in self._seen:
             return
         self._seen.add(real)
         with suppress(OSError):
@@ -28,4 +34,5 @@ class Limits:
                 (resource.RLIMIT_AS, (BASE_MEMORY_MB + MEMORY_MB_PER_MB * self._mb) * 2**20),
             ):
                 with suppress(ValueError, OSError):  # the user's own limit is lower, or the system has no such limit
-                    resource.setrlimit(kind, (int(limit), resource.getrlimit(kind)[1]))
+                    _, hard_limit = resource.getrlimit(kind)
+                    resource.setrlimit(kind, (int(limit), hard_limit))

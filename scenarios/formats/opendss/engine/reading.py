@@ -26,6 +26,7 @@ _DEFAULT_HZ = 60
 def read(
     path: Path, opened: Sequence[str], scratch: Path, on_read: Callable[[Path], None], on_place: Callable[[str], None]
 ) -> Circuit:
+    """Define the circuit and solve it. `on_read` is told each file before it is read, and `on_place` each line."""
     api.start(str(scratch))
     script = Script(api.commands(), api.options(), on_read)
     statements, is_late = last_circuit(list(script.statements(path)), script.notes)
@@ -62,20 +63,25 @@ def _require_supported(places: dict[str, str]) -> None:
     for item in api.enabled(*elements.UNSUPPORTED):
         raise InputError(f"{places[item.id]}: {item.id}: a {item.kind} cannot be modelled; disable it")
     for item in api.enabled("vsource"):
-        if not math.isclose(own := item.number("frequency"), hz := lib.Solution_Get_Frequency()):
+        own = item.number("frequency")
+        hz = lib.Solution_Get_Frequency()
+        if not math.isclose(own, hz):
             remedy = f"put Set DefaultBaseFrequency={hz if own == _DEFAULT_HZ else own:g} before New Circuit"
             cause = f"runs at {own:g} Hz, but the circuit at {hz:g} Hz; {remedy}"
             raise InputError(f"{places[item.id]}: {item.id} {cause}")
 
 
 def _caveats() -> Iterator[tuple[int, list[str], list[str]]]:
+    """For each caveat that applies: its position, those of its properties that are set, and the ids concerned."""
     for position, caveat in enumerate(CAVEATS):
         kinds = caveat.kinds.split()
         items = api.objects("loadshape") if kinds == ["loadshape"] else api.enabled(*kinds)
         names = caveat.properties.split()
         changed = {item.id: list(filter(item.changes, names)) for item in items}
-        if ids := [id for id, own in changed.items() if own or not names]:
-            yield position, [name for name in names if any(name in own for own in changed.values())], ids
+        ids = [id for id, own in changed.items() if own or not names]
+        if ids:
+            used = [name for name in names if any(name in own for own in changed.values())]
+            yield position, used, ids
 
 
 def _settle(definition: Definition) -> list[str]:
@@ -86,7 +92,8 @@ def _settle(definition: Definition) -> list[str]:
         if isinstance(error, solving.UnsettledError) or lib.Solution_Get_SystemYChanged():
             raise
         has_spares = remedies.open_spare_phases(definition.places)
-        if not (strays := remedies.disable_strays(definition.places)) and not has_spares:
+        strays = remedies.disable_strays(definition.places)
+        if not strays and not has_spares:
             raise
         lib.YMatrix_Set_SolutionInitialized(False)  # or it would start from the voltages that failed
         solving.settle(definition.has_controls_on)
@@ -95,10 +102,12 @@ def _settle(definition: Definition) -> list[str]:
 
 
 def _solved(definition: Definition, notes: list[str]) -> Circuit:
+    """Solve in three steps: let the controls settle, freeze them, and then hold each load to its declared model."""
     places = definition.places
     busbars = remedies.widen_busbars()
     strays = _settle(definition)
-    sources, passives = list(elements.sources(places)), list(elements.passives(places))
+    sources = list(elements.sources(places))
+    passives = list(elements.passives(places))
     if made_deltas := make_deltas([*sources, *passives], places):
         solving.settle(with_controls=False)
     settled = buses()

@@ -44,7 +44,9 @@ def widen_busbars() -> dict[str, list[float]]:
     for item in api.enabled("line", "reactor"):
         siemens = api.numbers(lib.Alt_CE_Get_YPrim, item.handle)
         phases = lib.Alt_CE_Get_NumPhases(item.handle)
-        diagonal = [complex(*siemens[2 * k * (2 * phases + 1) :][:2]) for k in range(phases)]
+        size = 2 * phases  # of its matrix, whose entries take two numbers each
+        starts = [2 * k * (size + 1) for k in range(phases)]
+        diagonal = [complex(*siemens[start : start + 2]) for start in starts]
         if all(abs(y) * as_declared.LEAST_OHM > 1.01 for y in diagonal):
             is_line = item.kind == "line"
             busbars[item.id] = [nf * item.number("length") for nf in item.numbers("cmatrix")] if is_line else []
@@ -54,7 +56,7 @@ def widen_busbars() -> dict[str, list[float]]:
 
 
 def open_spare_phases(places: dict[str, str]) -> bool:
-    """Those that nothing feeds, of lines whose other phases are fed. Returns whether there were any."""
+    """Open the phases that nothing feeds, of lines whose other phases are fed. Returns whether there were any."""
     passives = list(elements.passives(places))
     intact = intact_nodes(list(elements.sources(places)), passives)
     spares = []
@@ -69,10 +71,11 @@ def open_spare_phases(places: dict[str, str]) -> bool:
 
 
 def disable_strays(places: dict[str, str]) -> list[str]:
-    """Returns their ids: those of the elements that no source reaches, and of their controls."""
+    """Disable what no source reaches, and its controls. Returns their ids."""
     sources = list(elements.sources(places))
     passives = list(elements.passives(places))
-    reached = reached_buses(sources, ([end["bus"] for end in p["terminals"] if not is_open(end)] for p in passives))
+    joined = [[end["bus"] for end in passive["terminals"] if not is_open(end)] for passive in passives]
+    reached = reached_buses(sources, joined)
     strays = [each["id"] for each in passives if reached.isdisjoint(end["bus"] for end in each["terminals"])]
     ends = (end for each in (*sources, *passives) for end in each["terminals"] if end["bus"] in reached)
     wired = {(end["bus"], node) for end in ends for node in end["nodes"] if node}

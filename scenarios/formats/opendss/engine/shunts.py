@@ -11,17 +11,26 @@ from scenarios.formats.opendss import circuit
 from scenarios.formats.opendss.as_declared import DEAD_BELOW_PU
 from scenarios.formats.opendss.engine import api
 from scenarios.formats.opendss.engine.elements import element
-from scenarios.formats.opendss.script.tables import Table
+from scenarios.formats.opendss.script.tables import ShapeFile
 
 INJECTIONS = ("generator", "pvsystem", "storage", "indmach012", "isource")
-IMPEDANCE, _CVR, ZIP = 2, 4, 8  # models of a load
+
+# Models of a load.
+IMPEDANCE = 2
+_CVR = 4
+ZIP = 8
 
 _DEFAULT_KV = 7.2  # of a load's phase, which is not quite its default of 12.47 between phases
 _FOLLOW = 4  # the one mode of dispatch in which a battery's shape is its power
-_VARIABLE, _FIXED = 0, 1  # a load's or a generator's status
+
+# The status of a load or a generator.
+_VARIABLE = 0
+_FIXED = 1
 
 
 class Surroundings(NamedTuple):
+    """What must be known of the solved circuit to describe a shunt in it."""
+
     places: dict[str, str]
     buses: dict[str, circuit.Bus]
     intact: set[tuple[str, int]]  # the nodes that closed conductors lead to from a source
@@ -29,31 +38,49 @@ class Surroundings(NamedTuple):
 
 def _shunt(item: api.Object, around: Surroundings) -> circuit.Shunt:
     common = element(item, around.places)
-    nodes, phases = common["terminals"][0]["nodes"], common["phases"]
+    name = common["terminals"][0]["bus"]
+    bus = around.buses[name]
     is_delta = item.kind != "isource" and item.integer("conn") == 1
+    pairs = _pairs(item, common, is_delta)
+    kv = _kv_of_pair(item, bus, common["phases"], is_delta)
+    dead = []
+    for pair, volts in zip(pairs, _across(pairs, bus), strict=True):
+        phase_nodes = pair if is_delta else pair[:1]
+        is_cut = any(node and (name, node) not in around.intact for node in phase_nodes)
+        dead.append(is_cut and abs(volts) < DEAD_BELOW_PU * 1e3 * kv)
+    return {**common, "pairs": pairs, "is_delta": is_delta, "dead": dead, "kv": kv, "shape": _shape_name(item)}
+
+
+def _pairs(item: api.Object, common: circuit.CircuitElement, is_delta: bool) -> list[tuple[int, int]]:
+    """The two nodes that each of its phases lies between."""
+    nodes = common["terminals"][0]["nodes"]
+    phases = common["phases"]
     if item.kind == "isource":
-        pairs = list(zip(nodes, common["terminals"][1]["nodes"], strict=True))
-    elif is_delta:
-        pairs = [(nodes[k], nodes[(k + 1) % len(nodes)]) for k in range(phases)]
-    else:
-        pairs = [(node, nodes[phases] if len(nodes) > phases else 0) for node in nodes[:phases]]
-    is_fixed = item.kind in ("load", "generator") and item.integer("status") == _FIXED
-    shape = next((own.name for key in ("yearly", "daily", "duty") if (own := item.linked(key))), None)
-    bus = around.buses[name := common["terminals"][0]["bus"]]
-    kv = bus["kv"] if item.kind == "isource" else item.number("kv")
-    kv /= math.sqrt(3) if phases in (2, 3) and not is_delta else 1
+        return list(zip(nodes, common["terminals"][1]["nodes"], strict=True))
+    if is_delta:
+        return [(nodes[k], nodes[(k + 1) % len(nodes)]) for k in range(phases)]
+    star = nodes[phases] if len(nodes) > phases else 0
+    return [(node, star) for node in nodes[:phases]]
+
+
+def _kv_of_pair(item: api.Object, bus: circuit.Bus, phases: int, is_delta: bool) -> float:
+    """The rated voltage across each phase. A wye of two or three phases states its kV between phases."""
     if item.kind == "load" and not any(map(item.turn, ("kv", "phases", "conn"))):
-        kv = _DEFAULT_KV
-    is_cut = [any(node and (name, node) not in around.intact for node in pair[: 1 + is_delta]) for pair in pairs]
-    dead = [cut and abs(u) < DEAD_BELOW_PU * 1e3 * kv for cut, u in zip(is_cut, _across(pairs, bus), strict=True)]
-    return {
-        **common,
-        "pairs": pairs,
-        "is_delta": is_delta,
-        "dead": dead,
-        "kv": kv,
-        "shape": None if is_fixed else shape,
-    }
+        return _DEFAULT_KV
+    kv = bus["kv"] if item.kind == "isource" else item.number("kv")
+    if phases in (2, 3) and not is_delta:
+        return kv / math.sqrt(3)
+    return kv
+
+
+def _shape_name(item: api.Object) -> str | None:
+    """The shape that it follows, the yearly one first. With a fixed status it follows none."""
+    if item.kind in ("load", "generator") and item.integer("status") == _FIXED:
+        return None
+    for key in ("yearly", "daily", "duty"):
+        if shape := item.linked(key):
+            return shape.name
+    return None
 
 
 def _across(pairs: list[tuple[int, int]], bus: circuit.Bus) -> list[complex]:
@@ -66,10 +93,13 @@ def _complex(parts: list[float]) -> Iterator[complex]:
 
 
 def loads(around: Surroundings) -> Iterator[circuit.Load]:
-    multiplier, year = lib.Solution_Get_LoadMult(), lib.Solution_Get_Year()
+    multiplier = lib.Solution_Get_LoadMult()
+    year = lib.Solution_Get_Year()
     for item in api.enabled("load"):
-        shunt, model = _shunt(item, around), item.integer("model")
-        kw, kvar = item.number("kw"), item.number("kvar")
+        shunt = _shunt(item, around)
+        model = item.integer("model")
+        kw = item.number("kw")
+        kvar = item.number("kvar")
         factor = multiplier if item.integer("status") == _VARIABLE else 1.0
         if year and (kw or kvar):  # only its admittance tells how it has grown
             siemens = list(_complex(api.numbers(lib.Alt_CE_Get_YPrim, item.handle)))
@@ -79,7 +109,7 @@ def loads(around: Surroundings) -> Iterator[circuit.Load]:
             **shunt,
             "declared_kw": kw,
             "kw": kw * factor,
-            "kvar": kvar if model in (6, 7) else kvar * factor,
+            "kvar": kvar if model in circuit.FIXED_Q_MODELS else kvar * factor,
             "keeps_pf": item.turn("pf") > item.turn("kvar"),
             "model": model,
             "cvr": [item.number("cvrwatts"), item.number("cvrvars")] if model == _CVR else [],
@@ -91,7 +121,8 @@ def injections(around: Surroundings) -> Iterator[circuit.Injection]:
     for item in api.enabled(*INJECTIONS):
         shunt = _shunt(item, around)
         amperes = list(_complex(api.numbers(lib.Alt_CE_Get_Currents, item.handle)))
-        powers = _drawn(shunt, _across(shunt["pairs"], around.buses[shunt["terminals"][0]["bus"]]), amperes)
+        bus = around.buses[shunt["terminals"][0]["bus"]]
+        powers = _drawn(shunt, _across(shunt["pairs"], bus), amperes)
         is_inverter = item.kind in ("pvsystem", "storage")
         ignores_shape = item.kind == "storage" and item.integer("dispmode") != _FOLLOW
         yield {
@@ -100,7 +131,7 @@ def injections(around: Surroundings) -> Iterator[circuit.Injection]:
             "kva": [part for s in powers for part in (-s.real / 1e3, -s.imag / 1e3)],
             "keeps_pf": not is_inverter or item.turn("pf") >= item.turn("kvar"),
             "kvar_per_kw": _kvar_per_kw(item.number("pf")) if is_inverter else 0.0,
-            "battery": _battery(item) if item.kind == "storage" else None,
+            "storage": _storage(item) if item.kind == "storage" else None,
             "panels": _panels(item) if item.kind == "pvsystem" else None,
         }
 
@@ -120,7 +151,7 @@ def _kvar_per_kw(pf: float) -> float:
     return math.copysign(math.sqrt(1 / pf**2 - 1), pf) if 0 < abs(pf) < 1 else 0.0
 
 
-def _battery(item: api.Object) -> circuit.Battery:
+def _storage(item: api.Object) -> circuit.Storage:
     rated_kw = item.number("kwrated")
     return {
         "rated_kw": rated_kw,
@@ -132,7 +163,8 @@ def _battery(item: api.Object) -> circuit.Battery:
 def _panels(item: api.Object) -> circuit.Panels:
     names = map(str.lower, api.texts(lib.Alt_PCE_Get_VariableNames, item.handle))
     state = dict(zip(names, api.numbers(lib.Alt_PCE_Get_VariableValues, item.handle), strict=True))
-    kva, curve = item.number("kva"), item.linked("effcurve")
+    kva = item.number("kva")
+    curve = item.linked("effcurve")
     return {
         "kw": state["panelkw"],
         "inverter_kva": kva,
@@ -143,13 +175,14 @@ def _panels(item: api.Object) -> circuit.Panels:
     }
 
 
-def shapes(names: Iterable[str | None], tables: dict[str, dict[str, Table]]) -> dict[str, circuit.Shape]:
+def shapes(names: Iterable[str | None], tables: dict[str, dict[str, ShapeFile]]) -> dict[str, circuit.Shape]:
     def packed(item: api.Object, name: str) -> bytes:
         return array("d", item.numbers(name)).tobytes()
 
-    def read_from(item: api.Object) -> list[Table]:
-        """A file of whole rows begins each with its hour, unless there is an interval."""
-        widths = {name: width + (not item.number("sinterval")) for name, width in (("csvfile", 1), ("pqcsvfile", 2))}
+    def read_from(item: api.Object) -> list[ShapeFile]:
+        """Its text files. One of whole rows begins each with its hour, unless the shape has an interval."""
+        hour_columns = 0 if item.number("sinterval") else 1
+        widths = {"csvfile": hour_columns + 1, "pqcsvfile": hour_columns + 2}
         own = tables.get(item.id, {}).items()
         return [(path, widths.get(name, column), has_header) for name, (path, column, has_header) in own]
 

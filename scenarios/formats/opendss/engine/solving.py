@@ -7,7 +7,8 @@ from dss_python_backend import lib
 
 from scenarios.formats.opendss.engine import api
 
-_ITERATIONS, _CONTROL_ITERATIONS = 2000, 200
+_ITERATIONS = 2000
+_CONTROL_ITERATIONS = 200
 _AT_A_TIME = 25  # odd, so that a swing between two states shows
 _ENGINE_TOLERANCE_PU = 1e-4  # its default
 _WORTH_A_NOTE_PU = 1e-5
@@ -24,9 +25,13 @@ def try_to_settle() -> None:
 
 
 def settle(with_controls: bool) -> None:
+    """Solve a snapshot, and let regulators and other controls move until they rest."""
     mode = "static" if with_controls else "off"
     api.run(f"set maxiterations={_ITERATIONS} maxcontroliter={_CONTROL_ITERATIONS} controlmode={mode}")
-    for tolerance in dict.fromkeys((own := lib.Solution_Get_Tolerance(), max(own, _ENGINE_TOLERANCE_PU))):
+    # A script may ask for more accuracy than rounding allows, so the engine's default is tried next.
+    own = lib.Solution_Get_Tolerance()
+    tolerances = [own, _ENGINE_TOLERANCE_PU] if own < _ENGINE_TOLERANCE_PU else [own]
+    for tolerance in tolerances:
         lib.Solution_Set_Tolerance(tolerance)
         try:
             api.run("solve")
@@ -41,7 +46,10 @@ def settle(with_controls: bool) -> None:
 
 
 def solve_frozen(bases_v: list[float]) -> None:
-    """As closely as rounding allows, which beside very short lines and in ungrounded parts is not very close."""
+    """Solve with the controls off, as closely as rounding allows.
+
+    Beside very short lines and in ungrounded parts that is not very close, so it stops once the changes stop shrinking.
+    """
     api.run(f"set controlmode=off tolerance=1e-10 maxiterations={_AT_A_TIME}")
     last = math.inf
     for _ in range(_ITERATIONS // _AT_A_TIME):
@@ -82,6 +90,8 @@ def _is_solved() -> bool:
 
 
 def _largest_change(before: list[float], bases_v: list[float]) -> tuple[float, str]:
+    """The most that a voltage has moved, in per unit, and its node."""
     changes = [abs(old - new) / base for old, new, base in zip(before, _volts(), bases_v, strict=True)]
+    changes = [math.inf if math.isnan(change) else change for change in changes]
     nodes = api.texts(lib.Circuit_Get_AllNodeNames)
-    return max(zip((math.inf if math.isnan(change) else change for change in changes), nodes, strict=True))
+    return max(zip(changes, nodes, strict=True))

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from dss_python_backend import lib
 
 from scenarios.errors import InputError
-from scenarios.formats.opendss.circuit import Element, Linear
+from scenarios.formats.opendss.circuit import CircuitElement, Linear
 from scenarios.formats.opendss.engine import api
 from scenarios.formats.opendss.engine.elements import element
 from scenarios.formats.opendss.engine.shunts import IMPEDANCE
@@ -19,11 +19,11 @@ from scenarios.formats.opendss.topology import is_open, is_transformer
 
 _KINDS = ("load", "generator", "pvsystem", "storage")
 
-Wye = tuple[api.Object, Element]
+Wye = tuple[api.Object, CircuitElement]
 
 
 def make_deltas(linears: list[Linear], places: dict[str, str]) -> list[str]:
-    """Returns the ids of those that it changed."""
+    """Reconnect the wyes whose star points float, and return their ids."""
     wyes = [(item, element(item, places)) for item in api.enabled(*_KINDS) if not item.integer("conn")]
     touching: dict[str, list[Linear]] = defaultdict(list)
     for linear in linears:
@@ -37,11 +37,12 @@ def make_deltas(linears: list[Linear], places: dict[str, str]) -> list[str]:
     return list(floating)
 
 
-def _star(wye: Element) -> tuple[str, int]:
+def _star(wye: CircuitElement) -> tuple[str, int]:
     return wye["terminals"][0]["bus"], wye["terminals"][0]["nodes"][-1]
 
 
-def _on_own_nodes(wyes: list[Wye], touching: dict[str, list[Linear]]) -> Iterator[Element]:
+def _on_own_nodes(wyes: list[Wye], touching: dict[str, list[Linear]]) -> Iterator[CircuitElement]:
+    """The wyes whose star point is a node that nothing else lies on."""
     users = Counter(_star(wye) for _, wye in wyes)
     for item, wye in wyes:
         bus, node = _star(wye)
@@ -55,19 +56,23 @@ def _on_own_nodes(wyes: list[Wye], touching: dict[str, list[Linear]]) -> Iterato
             yield wye
 
 
-def _ungrounded(wyes: list[Wye], touching: dict[str, list[Linear]]) -> Iterator[Element]:
-    """In a zone whose admittance to ground is less than their own."""
+def _ungrounded(wyes: list[Wye], touching: dict[str, list[Linear]]) -> Iterator[CircuitElement]:
+    """The grounded wyes in a zone whose admittance to ground is less than their own, such as one behind a delta."""
     grounded: dict[str, list[Wye]] = defaultdict(list)
     for item, wye in wyes:
-        if not _star(wye)[1]:
-            grounded[_star(wye)[0]].append((item, wye))
+        bus, node = _star(wye)
+        if not node:
+            grounded[bus].append((item, wye))
+    starts = [bus for bus, own in grounded.items() if touching[bus] and any(wye["phases"] == 3 for _, wye in own)]
     seen: set[str] = set()
-    for start in [bus for bus, own in grounded.items() if touching[bus] and any(wye["phases"] == 3 for _, wye in own)]:
+    for start in starts:
         if start in seen:
             continue
-        seen |= (zone := _zone(start, touching))
+        zone = _zone(start, touching)
+        seen |= zone
         linears = {linear["id"]: linear for bus in zone for linear in touching[bus]}
-        ground, loose = sum((_to_ground(linear, zone) for linear in linears.values()), 0j), []
+        ground = sum((_to_ground(linear, zone) for linear in linears.values()), 0j)
+        loose = []
         for item, wye in (each for bus in zone for each in grounded.get(bus, ())):
             if item.kind == "load" and item.integer("model") == IMPEDANCE:
                 ground += _siemens(item)
@@ -80,9 +85,11 @@ def _ungrounded(wyes: list[Wye], touching: dict[str, list[Linear]]) -> Iterator[
 def _zone(start: str, touching: dict[str, list[Linear]]) -> set[str]:
     """The buses that share their voltage to ground with this one."""
     zone = {start}
-    for near in (queue := [start]):
+    queue = [start]
+    for near in queue:
         ends = (end for linear in touching[near] if not is_transformer(linear) for end in linear["terminals"])
-        queue += (new := {end["bus"] for end in ends if not is_open(end)} - zone)
+        new = {end["bus"] for end in ends if not is_open(end)} - zone
+        queue += new
         zone |= new
     return zone
 
@@ -92,7 +99,9 @@ def _to_ground(linear: Linear, zone: set[str]) -> complex:
     rises = [bool(node) and end["bus"] in zone for end in linear["terminals"] for node in end["nodes"]]
     inside = [k for k, rise in enumerate(rises) if rise]
     entries = [2 * (row * len(rises) + column) for row in inside for column in inside]
-    return complex(sum(linear["siemens"][k] for k in entries), sum(linear["siemens"][k + 1] for k in entries))
+    conductance = sum(linear["siemens"][k] for k in entries)
+    susceptance = sum(linear["siemens"][k + 1] for k in entries)
+    return complex(conductance, susceptance)
 
 
 def _siemens(wye: api.Object) -> complex:

@@ -1,4 +1,7 @@
-"""What of a script reaches the engine. Names are whole, and in lower case."""
+"""The lists that decide what of a script reaches the engine, so that a network file runs no code and writes no file.
+
+Names are whole, and in lower case.
+"""
 
 
 def _words(text: str) -> frozenset[str]:

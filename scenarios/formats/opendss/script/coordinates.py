@@ -16,19 +16,29 @@ Coordinates = dict[str, tuple[float, float]]
 
 
 def coordinates(statements: Iterable[Statement], notes: list[str], on_read: Callable[[Path], None]) -> Coordinates:
+    """The x and y of each bus that the script places."""
     found: Coordinates = {}
     for statement in statements:
-        if statement.command in COMMANDS and statement.parameters:
-            try:
-                rows = _rows(statement, on_read)
-            except (InputError, KeyError) as error:
-                notes.append(f"{statement.place}: these coordinates are left out: {error}")
-                continue
-            points = [(row[0].lower(), _point(row[1:3])) for row in rows]
-            step = -1 if statement.command == "latlongcoords" else 1
-            found.update({bus: (point[::step][0], point[::step][1]) for bus, point in points if point})
-            if bad := [bus for bus, point in points if not point]:
-                notes.append(f"{statement.place}: {len(bad)} rows hold no two coordinates, the first for {bad[0][:60]}")
+        if statement.command not in COMMANDS or not statement.parameters:
+            continue
+        try:
+            rows = _rows(statement, on_read)
+        except (InputError, KeyError) as error:
+            notes.append(f"{statement.place}: these coordinates are left out: {error}")
+            continue
+        bad = []
+        for row in rows:
+            bus = row[0].lower()
+            point = _point(row[1:3])
+            if point is None:
+                bad.append(bus)
+            elif statement.command == "latlongcoords":
+                latitude, longitude = point
+                found[bus] = (longitude, latitude)
+            else:
+                found[bus] = point
+        if bad:
+            notes.append(f"{statement.place}: {len(bad)} rows hold no two coordinates, the first for {bad[0][:60]}")
     return found
 
 
@@ -36,11 +46,18 @@ def _rows(statement: Statement, on_read: Callable[[Path], None]) -> list[list[st
     if statement.command == "setbusxy":
         given = dict(Names(("bus", "x", "y")).in_full(statement.parameters))
         return [[given.get(name, "") for name in ("bus", "x", "y")]]
-    if (path := find(statement.folder, name := statement.parameters[0].value)) is None:
+    name = statement.parameters[0].value
+    path = find(statement.folder, name)
+    if path is None:
         raise InputError(f"there is no file {name}")
     on_read(path)
-    lines = (line.translate(_FROM_SEMICOLONS) if line.count(";") > 1 else line for line in read_lines(path))
-    return [[value for _, value in row] for line in lines if (row := split(line)[0])]
+    rows = []
+    for line in read_lines(path):
+        has_semicolons = line.count(";") > 1  # as a spreadsheet saves it where the decimal mark is a comma
+        parameters, _ = split(line.translate(_FROM_SEMICOLONS) if has_semicolons else line)
+        if parameters:
+            rows.append([value for _, value in parameters])
+    return rows
 
 
 def _point(words: list[str]) -> tuple[float, float] | None:

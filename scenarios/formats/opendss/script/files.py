@@ -1,4 +1,4 @@
-"""Finding the files that a script names, as Windows would."""
+"""Finding and reading the files that a script names, as Windows would, where most scripts are written."""
 
 import codecs
 import os
@@ -20,14 +20,16 @@ def find(folder: Path, name: str, exists: Callable[[Path], bool] = os.path.isfil
 
     A full path of another computer is looked for by its longest ending that `folder` holds.
     """
-    if exists(path := folder / name.strip().replace("\\", "/")):
+    path = folder / name.strip().replace("\\", "/")
+    if exists(path):
         return path
     written = PureWindowsPath(name.strip())
-    parts = written.parts[bool(written.anchor) :]
+    parts = written.parts[1:] if written.anchor else written.parts
     places = [(Path("/") if written.root else folder, parts)]
     if written.anchor:
         places += [(folder, parts[k:]) for k in range(len(parts))]
-    return next((path for start, steps in places if exists(path := _in_any_case(start, steps))), None)
+    candidates = (_in_any_case(start, steps) for start, steps in places)
+    return next(filter(exists, candidates), None)
 
 
 def _in_any_case(path: Path, steps: tuple[str, ...]) -> Path:
@@ -36,7 +38,8 @@ def _in_any_case(path: Path, steps: tuple[str, ...]) -> Path:
             names = sorted(entry.name for entry in path.iterdir())
         except OSError:
             names = []
-        path /= step if step in names else next((name for name in names if name.lower() == step.lower()), step)
+        alike = [name for name in names if name.lower() == step.lower()]
+        path /= alike[0] if alike and step not in names else step
     return path
 
 
@@ -90,17 +93,24 @@ class Copies:
     """The engine reads only copies, in its own folder: of binary files as they are, and of text as clean UTF-8."""
 
     def __init__(self, folder: Path, on_read: Callable[[Path], None]) -> None:
-        self._folder, self._on_read = folder, on_read
-        self._names: dict[tuple[Path, bool], str] = {}
+        self._folder = folder
+        self._on_read = on_read
+        self._names: dict[tuple[Path, bool], str] = {}  # by the original, and whether it is read as binary
         self.originals: dict[str, Path] = {}
 
     def name_of(self, path: Path, is_binary: bool) -> str:
+        """The name of a file's copy, which is made when it is first asked for."""
         if (path, is_binary) not in self._names:
             if path.stat().st_size > MAX_FILE_BYTES:
                 raise InputError(f"{path}: the file is larger than the limit of {MAX_FILE_BYTES // 2**20} MB")
             self._on_read(path)
-            name = self._names[path, is_binary] = f"copy{len(self._names)}.data"
+            name = f"copy{len(self._names)}.data"
+            self._names[path, is_binary] = name
             self.originals[name] = path
-            content = path.read_bytes() if is_binary else "\n".join(read_lines(path)).rstrip().encode() + b"\n"
+            if is_binary:
+                content = path.read_bytes()
+            else:
+                text = "\n".join(read_lines(path))
+                content = text.rstrip().encode() + b"\n"
             (self._folder / name).write_bytes(content)
         return self._names[path, is_binary]

@@ -8,7 +8,7 @@ from scenarios.errors import suggestion
 from scenarios.formats.opendss.script import allowed
 from scenarios.formats.opendss.script.files import Copies, find
 from scenarios.formats.opendss.script.statements import Statement
-from scenarios.formats.opendss.script.tables import Table
+from scenarios.formats.opendss.script.tables import ShapeFile
 from scenarios.formats.opendss.script.words import Names, Parameter, quoted, split
 
 _NUMBER = re.compile(r"-?[0-9.]+")  # in quotes it is a formula, which some options of the engine cannot take
@@ -17,6 +17,7 @@ _NUMBER = re.compile(r"-?[0-9.]+")  # in quotes it is a formula, which some opti
 def properties(
     statement: Statement, kind: str, names: Names, given: list[Parameter], copies: Copies
 ) -> list[Parameter]:
+    """The properties that may reach the engine, by their whole names. A file that they name is replaced by its copy."""
     try:
         named = list(names.in_full(given))
     except KeyError as error:
@@ -40,6 +41,7 @@ def properties(
 
 
 def written(statement: Statement, parameters: Iterable[Parameter], copies: Copies) -> str:
+    """The parameters as the text of a command."""
     words = []
     try:
         for name, value in parameters:
@@ -50,18 +52,26 @@ def written(statement: Statement, parameters: Iterable[Parameter], copies: Copie
     return " ".join(words)
 
 
-def tables(statement: Statement, kept: list[Parameter], copies: Copies) -> Iterator[tuple[str, Table]]:
+def tables(statement: Statement, kept: list[Parameter], copies: Copies) -> Iterator[tuple[str, ShapeFile]]:
     """The text files that a shape's screened properties name, each with its property."""
     for name, value in kept:
         if name in allowed.TEXT_FILES:
             yield name, (str(copies.originals[value]), 1, False)
-        elif (source := _file_of(value)) and source.form == "file" and (path := find(statement.folder, source.name)):
-            column = next((text for key, text in source.options if "column".startswith(key) and text.isdecimal()), "1")
+            continue
+        source = _file_of(value)
+        if not source or source.form != "file":
+            continue
+        if path := find(statement.folder, source.name):
+            # Options may be abbreviated, like all names in OpenDSS.
+            columns = [text for key, text in source.options if "column".startswith(key) and text.isdecimal()]
+            column = max(int(columns[0][:9]), 1) if columns else 1
             has_header = any("header".startswith(key) and text[0] in "yYtT" for key, text in source.options)
-            yield name, (str(path), max(int(column[:9]), 1), has_header)
+            yield name, (str(path), column, has_header)
 
 
 class _File(NamedTuple):
+    """A file that stands for the values of an array, as in `mult=(file=day.csv column=2)`."""
+
     form: str
     name: str
     options: list[Parameter]
@@ -70,21 +80,28 @@ class _File(NamedTuple):
 def _file_of(value: str) -> _File | None:
     """An array or a list may be `file=NAME column=2 header=yes`, or in a binary file."""
     parameters = split(value)[0] if "=" in value else []
-    if parameters and (word := parameters[0].name):
-        for form in ("file", *sorted(allowed.BINARY_FILES)):
-            if form.startswith(word) or word.startswith(form):
-                return _File(form, parameters[0].value, [p for p in parameters[1:] if p.name and "".join(p).isalnum()])
+    if not parameters or not parameters[0].name:
+        return None
+    word, name = parameters[0]
+    options = [option for option in parameters[1:] if option.name and (option.name + option.value).isalnum()]
+    for form in ("file", *sorted(allowed.BINARY_FILES)):
+        if form.startswith(word) or word.startswith(form):
+            return _File(form, name, options)
     return None
 
 
 def _from_file(statement: Statement, value: str, copies: Copies) -> str:
-    if (source := _file_of(value)) is None:
+    """The value, with the file that it names, if any, replaced by its copy."""
+    source = _file_of(value)
+    if source is None:
         return value
     copy = _copy(statement, source.name, source.form != "file", copies)
-    return " ".join(map("=".join, [(source.form, copy), *source.options]))
+    parameters = [Parameter(source.form, copy), *source.options]
+    return " ".join(f"{name}={text}" for name, text in parameters)
 
 
 def _copy(statement: Statement, name: str, is_binary: bool, copies: Copies) -> str:
-    if (path := find(statement.folder, name)) is None:
+    path = find(statement.folder, name)
+    if path is None:
         raise statement.error(f"there is no file {name} in {statement.folder}")
     return copies.name_of(path, is_binary)

@@ -11,13 +11,16 @@ from scenarios.errors import InputError, suggestion
 from scenarios.formats.opendss.script.files import encoding_of, find, read_lines
 from scenarios.formats.opendss.script.words import Names, Parameter, split, substituted, uncommented
 
-MOST_NESTED_FILES, MOST_READINGS_OF_A_FILE = 50, 2000
+MOST_NESTED_FILES = 50
+MOST_READINGS_OF_A_FILE = 2000
 ASSIGNMENT = "="  # stands for the command of `Line.a.length=2`
 
 _DECIMAL_COMMA = re.compile(r"(?<!\w)\w++=-?\d++,\d++(?!\S)")
 
 
 class Statement(NamedTuple):
+    """A command of a script with its parameters, and where it was written."""
+
     command: str  # in full and in lower case
     parameters: list[Parameter]  # those of `set` and `solve` have their whole names
     place: str  # file:line
@@ -28,10 +31,12 @@ class Statement(NamedTuple):
 
 
 class Script:
-    """Follows `Redirect`, `Compile`, `CD` and `var`, and leaves out comments."""
+    """Reads a script's files in the engine's order. It follows `Redirect`, `Compile`, `CD` and `var` itself."""
 
     def __init__(self, commands: Names, options: Names, on_read: Callable[[Path], None]) -> None:
-        self._commands, self._options, self._on_read = commands, options, on_read
+        self._commands = commands
+        self._options = options
+        self._on_read = on_read
         self._variables: dict[str, str] = {}
         self._open: list[Path] = []
         self._readings: Counter[Path] = Counter()
@@ -42,11 +47,14 @@ class Script:
     def statements(self, path: Path) -> Iterator[Statement]:
         self._on_read(path)
         self._open.append(path.resolve())
-        self._folder, is_known = path.parent, False
+        self._folder = path.parent
+        knows_encoding = False
         for number, line in _without_block_comments(read_lines(path)):
             if statement := self._statement(line, f"{path}:{number}"):
-                if not is_known and not line.isascii() and not str(statement.parameters).isascii():
-                    is_known, self.encoding = True, encoding_of(path)
+                # Only a name outside ASCII makes the encoding matter. A comment does not.
+                if not knows_encoding and not line.isascii() and not str(statement.parameters).isascii():
+                    knows_encoding = True
+                    self.encoding = encoding_of(path)
                 yield from self._followed(statement)
         self._open.pop()
 
@@ -56,14 +64,17 @@ class Script:
             self.notes.append(f"{place}: OpenDSS stops reading at an empty value, so this is left out: {rest[:60]}")
         if not parameters:
             return None
-        if "," in line and (match := _DECIMAL_COMMA.search(uncommented(line))):
+        match = _DECIMAL_COMMA.search(uncommented(line)) if "," in line else None
+        if match:
             self.notes.append(f"{place}: OpenDSS reads {match[0][:60]} as two values; a decimal mark is a point.")
         if "@" in line:
             parameters = [Parameter(name, substituted(value, self._variables)) for name, value in parameters]
         if parameters[0].name:
             return Statement(ASSIGNMENT, parameters, place, self._folder)
-        word, parameters = parameters[0].value, parameters[1:]
-        if (position := self._commands.position(word)) is None:
+        word = parameters[0].value
+        parameters = parameters[1:]
+        position = self._commands.position(word)
+        if position is None:
             valid = suggestion(word.lower(), self._commands.names, most=6)
             raise InputError(f"{place}: {word[:60]} is not a command of OpenDSS; {valid}")
         command = self._commands.names[position]
@@ -77,6 +88,7 @@ class Script:
         return Statement(command, parameters, place, self._folder)
 
     def _followed(self, statement: Statement) -> Iterator[Statement]:
+        """The statements that this one stands for: itself, those of a file that it includes, or none."""
         match statement.command:
             case "redirect" | "compile":
                 yield from self._included(statement)
@@ -93,10 +105,13 @@ class Script:
                 yield statement
 
     def _included(self, statement: Statement) -> Iterator[Statement]:
+        """The statements of another file. `Compile` then stays in that file's folder, and `Redirect` comes back."""
         if not statement.parameters:
             return
-        name, before = statement.parameters[0].value, self._folder
-        if (path := find(before, name) or find(before, name + ".dss")) is None:
+        name = statement.parameters[0].value
+        before = self._folder
+        path = find(before, name) or find(before, name + ".dss")
+        if path is None:
             raise statement.error(f"there is no file {name} in {before}")
         if path.resolve() in self._open:
             raise statement.error(f"{name} is being read already, so it would include itself without end")
@@ -110,7 +125,8 @@ class Script:
 
     def _move_to(self, statement: Statement, names: list[str]) -> None:
         for name in names:
-            if (folder := find(self._folder, name, os.path.isdir)) is None:
+            folder = find(self._folder, name, os.path.isdir)
+            if folder is None:
                 self.notes.append(
                     f"{statement.place}: there is no folder {name}, so files are read from {self._folder}"
                 )

@@ -6,17 +6,23 @@ from pathlib import Path
 
 from scenarios.formats.opendss.script.files import read_lines
 
-Table = tuple[str, int, bool]  # a path, the last column that is read, counted from 1, and whether a header is skipped
+ShapeFile = tuple[
+    str, int, bool
+]  # a path, the last column that is read, counted from 1, and whether a header is skipped
 
 _SEPARATOR = re.compile(r"[ \t]*,[ \t]*|[ \t]+")
 _DECIMAL_COMMA = re.compile(r"-?0,\d+")
 
 
-def flaw(tables: Sequence[Table], points: int | None = None) -> str | None:
+def flaw(tables: Sequence[ShapeFile], points: int | None = None) -> str | None:
     """The first row, among those of the shape's points, that OpenDSS does not read as a person would."""
     for path, has_header in dict.fromkeys((path, has_header) for path, _, has_header in tables):
         columns = [column for other, column, _ in tables if other == path]
-        rows = "\n".join(read_lines(Path(path))).rstrip().split("\n")[has_header:][:points]
+        text = "\n".join(read_lines(Path(path))).rstrip()
+        rows = text.split("\n")
+        if has_header:
+            rows = rows[1:]
+        rows = rows[:points]
         if columns == [1] and _are_numbers(rows):
             continue
         width = len(_cells(rows[0])) if rows else 0

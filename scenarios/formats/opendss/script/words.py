@@ -16,20 +16,25 @@ _VARIABLE = re.compile(r"(?<![^\s,=|])@[^\s,=|.^]+")
 
 
 class Parameter(NamedTuple):
+    """`name=value`, or a value on its own."""
+
     name: str  # in lower case; empty if it is given by position
     value: str
 
 
 def split(line: str) -> tuple[list[Parameter], str]:
     """The parameters, and what is left of the line but for a comment: the engine stops at the first empty value."""
-    parameters, position = [], 0
+    parameters = []
+    position = 0
     while match := _PARAMETER.match(line, position):
         name, in_quotes, bare, alone = match.groups()
-        if not (value := _unquoted(in_quotes or bare or alone or "")):
+        value = _unquoted(in_quotes or bare or alone or "")
+        if not value:
             break
         parameters.append(Parameter(_unquoted(name).lower() if name else "", value))
         position = match.end()
-    return parameters, uncommented(line[position:]).strip(" \t,") if position < len(line) else ""
+    rest = uncommented(line[position:]).strip(" \t,") if position < len(line) else ""
+    return parameters, rest
 
 
 def uncommented(text: str) -> str:
@@ -49,6 +54,7 @@ def quoted(value: str) -> str:
 
 
 def substituted(value: str, variables: Mapping[str, str]) -> str:
+    """The value with each `@variable` that the script has set put in."""
     return _VARIABLE.sub(lambda match: variables.get(match[0].lower(), match[0]), value)
 
 
@@ -60,7 +66,9 @@ class Names:
         self._positions = {name: position for position, name in enumerate(self.names)}
 
     def position(self, word: str) -> int | None:
-        if (word := word.lower()) not in self._positions:
+        """Where the name that `word` stands for is among all. Abbreviations are remembered, as scripts repeat them."""
+        word = word.lower()
+        if word not in self._positions:
             found = next((k for k, name in enumerate(self.names) if name.startswith(word)), None)
             if found is None:
                 return None

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from scenarios.errors import InputError
-from scenarios.formats.opendss import process
+from scenarios.formats.opendss import reading
 from scenarios.formats.opendss.script import allowed, screening
 from scenarios.formats.opendss.script.files import Copies
 from scenarios.formats.opendss.script.statements import Statement
@@ -156,11 +156,11 @@ def test_a_pipe_is_not_waited_for(tmp_path):
 def test_a_child_that_dies_is_bad_input(tmp_path, monkeypatch, signal, words):
     (stand_in := tmp_path / "engine").write_text(f"#!/bin/sh\nulimit -c 0\nkill -{signal[3:]} $$\n")
     stand_in.chmod(0o700)
-    monkeypatch.setattr(process.sys, "executable", str(stand_in))
+    monkeypatch.setattr(reading.sys, "executable", str(stand_in))
     assert words in refusal(script(tmp_path))
 
 
 def test_a_missing_extra_gives_the_pip_command(tmp_path, monkeypatch):
-    monkeypatch.setattr(process, "find_spec", lambda _: None)
+    monkeypatch.setattr(reading, "find_spec", lambda _: None)
     monkeypatch.setitem(sys.modules, "opendssdirect", None)
     assert "pip install '.[opendss]'" in refusal(script(tmp_path))
