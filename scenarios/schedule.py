@@ -10,6 +10,7 @@ from grid.device import Device, Range, clip
 from grid.network import Bus, Grid
 from scenarios.errors import listing
 from scenarios.schema.devices import DeviceSpec
+from scenarios.schema.moments import ScenarioClock
 from scenarios.schema.network import LoadSpec, NetworkSpec
 from scenarios.schema.scenario import Event, Scenario
 from scenarios.schema.timeline import Timeline
@@ -127,8 +128,9 @@ def at_start(scenario: Scenario) -> Scenario:
     factors = _factors(scenario, [name for _, name in scenario.profile_uses()], start_s)
     loads = tuple(_frozen_load(load, network.load_profile, factors) for load in network.loads)
     price = objective.import_cost * factors[objective.import_cost_profile]
+    moment = ScenarioClock(scenario.profiles.calendar if scenario.profiles else None).shown(start_s)
     changes = {
-        "notes": (*scenario.notes, f"This is the moment {start_s:.15g} s of the timeline; `track` follows all of it."),
+        "notes": (*scenario.notes, f"This is the moment {moment} of the timeline; `track` follows all of it."),
         "network": network.model_copy(update={"loads": loads, "load_profile": None}),
         "devices": tuple(_frozen_device(spec, factors) for spec in scenario.devices),
         "objective": objective.model_copy(update={"import_cost": price, "import_cost_profile": None}),

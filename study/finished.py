@@ -38,7 +38,7 @@ class Run(Record):
     def _repr_html_(self) -> str:
         from study.report.contents import notebook_card
 
-        return notebook_card(self.result)
+        return notebook_card(self)
 
     def __repr__(self) -> str:
         return f"<Run of {self.result.name}: {self.result.status}, {self.result.reason}>"

@@ -20,6 +20,7 @@ from study.report.table_rows import (
     voltage_range,
     worst_unbalance,
 )
+from study.report.units import duration, plain, quantity
 from study.store.result import Record, Result, Row, Tracking
 
 CONVERGENCE_ROWS = 8
@@ -36,7 +37,7 @@ def print_run(run: Record, folder: Path) -> None:
     say(verdict_line(result, str.upper), "bold green" if result.is_sound else "bold red")
     if result.tracking:
         _print_lines(_tracking_summary(result, result.tracking))
-        if breaches := breach_rows(result.tracking):
+        if breaches := breach_rows(run):
             print_table(BREACH_COLUMNS, breaches)
     else:
         _print_lines([*_effort(result), *_point_summary(result)])
@@ -62,7 +63,7 @@ def _print_findings(result: Result) -> None:
 def _print_settings(run: Record) -> None:
     devices = run.result.devices
     if devices:
-        rows = ((name, f"{power.p_mw:.6f}", f"{power.q_mvar:.6f}") for name, power in devices.items())
+        rows = ((name, f"{power.p_mw:z.6f}", f"{power.q_mvar:z.6f}") for name, power in devices.items())
         print_table(("device", "P MW", "Q Mvar"), rows, MOST_ROWS)
     if taps := tap_rows(run):
         print_table(TAP_COLUMNS, taps, MOST_ROWS)
@@ -96,8 +97,8 @@ def _print_convergence(rows: list[Row]) -> None:
 
 def _tracking_summary(result: Result, tracking: Tracking) -> Iterator[str]:
     yield score_text(tracking)
-    yield f"{tracking.losses_mwh:.4g} MWh lost and {tracking.curtailed_mwh:.4g} MWh curtailed"
-    yield f"{tracking.steps:,} steps in {tracking.seconds:,.10g} s, {_messages(result)}"
+    yield f"{quantity(tracking.losses_mwh, 'MWh')} lost and {quantity(tracking.curtailed_mwh, 'MWh')} curtailed"
+    yield f"{tracking.steps:,} steps in {duration(tracking.seconds)}, {_messages(result)}"
 
 
 def _effort(result: Result) -> Iterator[str]:
@@ -118,7 +119,7 @@ def _effort(result: Result) -> Iterator[str]:
 
 def _point_summary(result: Result) -> Iterator[str]:
     if result.buses:
-        totals = f"welfare {result.welfare:.6g}, losses {result.losses_mw:.6g} MW"
+        totals = f"welfare {plain(result.welfare)}, losses {quantity(result.losses_mw, 'MW')}"
         yield f"in the AC power flow: {totals}, voltages {voltage_range(result)}"
     if unbalance := worst_unbalance(result):
         yield f"voltage unbalance {unbalance}"

@@ -130,7 +130,7 @@ TRACKED = SweepKind(
     count_heading="runs",
     count_text=lambda successes, runs: f"{successes:,}",
     columns=(
-        Column("regret", _TRACKING_SCORES["regret"], "{median:.2%}"),
+        Column("regret", _TRACKING_SCORES["regret"], "{median:z.2%}"),
         Column("voltage broken", _TRACKING_SCORES["voltage_broken"], "{median:.2%}"),
         Column("rating broken", _TRACKING_SCORES["rating_broken"], "{median:.2%}"),
         Column("no power flow", _TRACKING_SCORES["no_power_flow"], "{median:.2%}"),

@@ -6,10 +6,10 @@ from grid.network import Grid
 from study.report.entries import Entry, entries_for
 from study.report.feeder.drawing import drawing
 from study.report.figures import ON_THE_PAGE, charts_of
+from study.report.over_time import over_time
 from study.report.page import Section, page, render
-from study.report.summary import comparison, differences, findings, headline_figures, notes, setpoints
+from study.report.summary import comparison, differences, findings, headline_figures, notes, scores, setpoints
 from study.report.table_rows import verdict_line
-from study.report.timeline import scores, timeline
 from study.report.traffic import traffic
 from study.store.result import Record, Result
 
@@ -23,7 +23,7 @@ def report_page(runs: Sequence[Record], names: Sequence[str] = (), grid: Grid | 
     is_sound = all(run.result.is_sound for run in runs)
     if len(runs) == 1:
         result = runs[0].result
-        return page(title, _verdict(result), is_sound, sections, headline_figures(result))
+        return page(title, _verdict(result), is_sound, sections, headline_figures(runs[0]))
     verdict = _count_tracked(entries) if is_tracked else _count_converged(entries)
     return page(title, verdict, is_sound, sections)
 
@@ -53,7 +53,7 @@ def _tracked_sections(entries: Sequence[Entry]) -> list[Section]:
 
 
 def _over_time(entries: Sequence[Entry]) -> list[Section]:
-    return [*scores(entries), *map(Section.of, timeline(entries))]
+    return [*scores(entries), *map(Section.of, over_time(entries))]
 
 
 def _count_converged(entries: Sequence[Entry]) -> str:
@@ -70,9 +70,10 @@ def _count_tracked(entries: Sequence[Entry]) -> str:
     return verdict
 
 
-def notebook_card(result: Result) -> str:
+def notebook_card(run: Record) -> str:
     """The verdict and the headline figures, as Jupyter shows a run."""
-    facts = headline_figures(result)
+    result = run.result
+    facts = headline_figures(run)
     return render("notebook.html", title=result.name, verdict=_verdict(result), is_good=result.is_sound, facts=facts)
 
 

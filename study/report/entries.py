@@ -7,6 +7,7 @@ from typing import Any
 
 from grid.network import Grid
 from scenarios.per_unit import build_grid
+from study.report.clock import Clock
 from study.report.plotting.style import palette
 from study.report.tree import strokes
 from study.store.result import Record, Result
@@ -98,6 +99,8 @@ def _settings(run: Record) -> dict[str, str]:
         settings["solver"] = str(result.solver)
     document = scenario.model_dump(exclude={"name", "notes", "network", "devices", "add_pv", "add_batteries", "policy"})
     document |= {"policy": scenario.policy.options, "network.load_scale": scenario.network.load_scale}
+    if scenario.timeline.start is not None:
+        document["timeline"]["start"] = Clock.of(scenario).text(scenario.timeline.start)
     return settings | dict(_flattened(document))
 
 

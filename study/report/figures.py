@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Sequence
 from study.report.convergence import convergence
 from study.report.entries import Entry, entries_for
 from study.report.feeder.sketch import sketch
+from study.report.over_time import over_time
 from study.report.plotting.chart import Chart, chart_named
 from study.report.profile import profiles
-from study.report.timeline import timeline
 from study.report.traffic import traffic_charts
 from study.store.result import Record
 
@@ -23,5 +23,5 @@ def charts_of(entries: Sequence[Entry], makers: Sequence[Maker]) -> list[Chart]:
 
 def figure_named(name: str, runs: Sequence[Record], names: Sequence[str] = ()) -> Chart:
     entries = entries_for(runs, names)
-    charts = charts_of(entries, [timeline, *ON_THE_PAGE, *ONLY_AS_FILES])
+    charts = charts_of(entries, [over_time, *ON_THE_PAGE, *ONLY_AS_FILES])
     return chart_named(name, charts)

@@ -1,5 +1,6 @@
 """A page: a verdict, then sections of text, figures and tables, in one file that needs no network."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate, pairwise
@@ -11,6 +12,9 @@ from study.report.plotting.chart import Chart
 from study.report.plotting.export import inline_svg
 from study.report.plotting.looks import Key, Look, shared_looks
 from study.report.plotting.style import printable
+
+# A number, perhaps with its unit, or a duration.
+_NUMBER = re.compile(r"[-−+\d.,e% ]+([kMG]?(W|Wh|var|B)|pu|s|(d|h|min)( \d+ (h|min|s))?)?")
 
 
 @dataclass(frozen=True)
@@ -75,7 +79,7 @@ def _numeric_columns(table: Sequence[Sequence[str]]) -> list[int]:
 def _is_numeric(column: Sequence[str]) -> bool:
     """Whether most of a column's cells are numbers."""
     cells = [str(cell) for cell in column if cell]
-    numbers = [cell for cell in cells if not cell.strip("0123456789+-−.,e% ")]
+    numbers = [cell for cell in cells if _NUMBER.fullmatch(cell)]
     return 2 * len(numbers) > len(cells)
 
 

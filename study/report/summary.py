@@ -1,14 +1,17 @@
 """The verdict in figures and tables: what the run cost, and the limits, events and set-points that it ended with."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
+from study.report.clock import Clock
 from study.report.entries import Entry
 from study.report.page import Section
 from study.report.table_rows import (
+    BREACH_COLUMNS,
     LIMIT_COLUMNS,
     RECOVERY_COLUMNS,
     TAP_COLUMNS,
     agreement,
+    breach_rows,
     limit_row,
     number,
     recovery_row,
@@ -18,27 +21,36 @@ from study.report.table_rows import (
     voltage_range,
     worst_unbalance,
 )
-from study.store.result import Record, Result
+from study.report.units import Unit, duration, fitting, plain, quantity
+from study.store.result import Record, Result, Tracking
 
 MOST_ROWS = 200  # of one run, in one table
 
 Rows = Sequence[Sequence[str]]
 
 
-def headline_figures(result: Result) -> list[tuple[str, str]]:
+def headline_figures(run: Record) -> list[tuple[str, str]]:
     """The labels and values that stand under the verdict."""
-    figures = _effort(result)
-    if result.tracking:
-        figures = {"policy": figures["policy"], **score_figures(result.tracking), "messages": figures["messages"]}
-        figures["time"] = f"{result.tracking.seconds:,.10g} s"
+    result = run.result
+    if tracking := result.tracking:
+        figures = _method(result) | _stretch(run, tracking.seconds) | score_figures(tracking)
+        figures["messages"] = f"{result.messages.sent:,}"
     else:
-        figures |= _quality(result)
+        figures = _method(result) | _effort(result) | _quality(result)
     return [(label, value) for label, value in figures.items() if value]
+
+
+def scores(entries: Sequence[Entry]) -> Iterator[Section]:
+    """Of the tracked runs. A single run's score is among its headline figures."""
+    rows = [_score_row(entry, entry.result.tracking) for entry in entries if entry.result.tracking]
+    if rows and len(entries) > 1:
+        yield Section("Scores", table=_as_table(rows))
+    yield from _table(entries, "Violations", BREACH_COLUMNS, breach_rows)
 
 
 def comparison(entries: Sequence[Entry]) -> Iterator[Section]:
     """The table that opens an overlay."""
-    columns = ("run", "verdict", "messages", "time s", "set-point error", "welfare", "losses MW")
+    columns = ("run", "verdict", "messages", "time s", "set-point error", "welfare", "losses")
     rows = [_comparison_row(entry) for entry in entries]
     yield Section("", table=[columns, *rows])
     yield from differences(entries)
@@ -68,7 +80,12 @@ def notes(entries: Sequence[Entry]) -> Iterator[Section]:
 
 
 def setpoints(entry: Entry) -> Iterator[Section]:
-    yield from _table([entry], "Set-points", ("device", "kind", "bus", "P MW", "Q Mvar"), _device_rows)
+    powers = entry.result.devices.values()
+    parts = [part for power in powers for part in (power.p_mw, power.q_mvar)]
+    active = fitting("MW", parts)
+    reactive = fitting("Mvar", parts)
+    columns = ("device", "kind", "bus", f"P {active.name}", f"Q {reactive.name}")
+    yield from _table([entry], "Set-points", columns, lambda run: _device_rows(run, active))
     yield from _table([entry], "Tap changers", TAP_COLUMNS, tap_rows)
 
 
@@ -76,15 +93,24 @@ def named(identifier: str, name: str | None) -> str:
     return f"{identifier} ({name})" if name and name != identifier else identifier
 
 
-def _effort(result: Result) -> dict[str, str]:
-    """Who solved it, and what that took."""
+def _method(result: Result) -> dict[str, str]:
     if result.policy is None:
         return {"solver": f"{result.solver}, {result.iterations} iterations"}
-    return {
-        "policy": f"{result.policy}, seed {result.seed}",
-        "messages": f"{result.messages.sent:,}",
-        "time": f"{result.time_s:,.1f} s",
-    }
+    return {"policy": f"{result.policy}, seed {result.seed}"}
+
+
+def _effort(result: Result) -> dict[str, str]:
+    """What it took the agents to get there."""
+    if result.policy is None:
+        return {}
+    return {"messages": f"{result.messages.sent:,}", "time": duration(result.time_s)}
+
+
+def _stretch(run: Record, seconds: float) -> dict[str, str]:
+    """The part of the timeline that a run covered."""
+    clock = Clock.of(run.scenario)
+    start = clock.text(clock.start_s) if clock.calendar or clock.start_s else ""
+    return {"from": start, "for" if start else "time": duration(seconds)}
 
 
 def _quality(result: Result) -> dict[str, str]:
@@ -94,8 +120,8 @@ def _quality(result: Result) -> dict[str, str]:
         "reference": agreement(result.status, reference) if reference else "",
         "set-point error": _setpoint_error(result),
         "relaxation gap": number(result.relaxation_gap, ".1e"),
-        "welfare": number(result.welfare, ".6g"),
-        "losses": number(result.losses_mw, ".4g", " MW"),
+        "welfare": plain(result.welfare),
+        "losses": quantity(result.losses_mw, "MW"),
         "voltages": voltage_range(result),
         "voltage unbalance": worst_unbalance(result),
     }
@@ -113,9 +139,26 @@ def _comparison_row(entry: Entry) -> Sequence[str]:
         f"{result.messages.sent:,}" if result.policy else "",
         f"{result.time_s:,.1f}" if result.policy else "",
         _setpoint_error(result),
-        number(result.welfare, ".6g"),
-        number(result.losses_mw, ".4g"),
+        plain(result.welfare),
+        quantity(result.losses_mw, "MW"),
     )
+
+
+def _score_row(entry: Entry, tracking: Tracking) -> dict[str, str]:
+    return {
+        "run": entry.key,
+        "policy": str(entry.result.policy),
+        **score_figures(tracking),
+        "messages": f"{entry.result.messages.sent:,}",
+        "tracked for": duration(tracking.seconds),
+    }
+
+
+def _as_table(rows: Sequence[Mapping[str, str]]) -> Rows:
+    """With a column for each heading under which any of the rows has something."""
+    headings = dict.fromkeys(heading for row in rows for heading in row)
+    columns = [heading for heading in headings if any(row.get(heading) for row in rows)]
+    return [columns, *([row.get(column, "") for column in columns] for row in rows)]
 
 
 def _unreachable(result: Result) -> Sequence[str]:
@@ -171,10 +214,10 @@ def _event_rows(run: Record) -> Rows:
     return [(str(k), *recovery_row(recovery)) for k, recovery in enumerate(run.result.recoveries, start=1)]
 
 
-def _device_rows(run: Record) -> Rows:
+def _device_rows(run: Record, unit: Unit) -> Rows:
     rows = []
     for device in run.scenario.devices:
         if power := run.result.devices.get(device.id):
             name = named(device.id, device.name)
-            rows.append((name, device.kind, device.bus, f"{power.p_mw:z.6f}", f"{power.q_mvar:z.6f}"))
+            rows.append((name, device.kind, device.bus, unit.cell(power.p_mw), unit.cell(power.q_mvar)))
     return rows

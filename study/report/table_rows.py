@@ -1,13 +1,17 @@
-"""The rows of text that the terminal shares with the report."""
+"""The words and the rows of text that the terminal shares with the report."""
 
 from collections.abc import Callable
 
+from study.report.clock import Clock
+from study.report.units import decimals_for, duration, plain, quantity
 from study.store.result import Comparison, LimitResult, Record, Recovery, Result, Status, Tracking
 
 LIMIT_COLUMNS = ("limit", "bound", "value", "off by")  # after that of the element
 RECOVERY_COLUMNS = ("event", "at s", "over at s", "messages to recover", "s to recover", "worst violation on the way")
 TAP_COLUMNS = ("tap changer", "ratio")
-BREACH_COLUMNS = ("violation", "seconds", "of the time", "worst", "where", "at s")
+BREACH_COLUMNS = ("violation", "lasted", "of the time", "worst excess", "where", "when")
+
+_BREACH_DEPTHS = {"undervoltage": "{:.4f} pu", "overvoltage": "{:.4f} pu", "overload": "{:.1%}", "supply": "{:.1%}"}
 
 
 def verdict_line(result: Result, emphasise: Callable[[str], str] = str) -> str:
@@ -15,7 +19,8 @@ def verdict_line(result: Result, emphasise: Callable[[str], str] = str) -> str:
     if result.tracking and not result.is_good:
         word, _, rest = result.reason.partition(" ")
         return f"{emphasise(word)} {rest}"
-    return f"{emphasise(result.status.replace('_', ' '))}: {result.reason}"
+    status = result.status.replace("_", " ")
+    return f"{emphasise(status)}: {result.reason}"
 
 
 def agreement(status: Status, reference: Comparison) -> str:
@@ -24,7 +29,8 @@ def agreement(status: Status, reference: Comparison) -> str:
         return f"{reference.solver}: no optimum"
     if not reference.agrees:
         return f"differs from {reference.solver}"
-    return f"{'agrees with' if status == 'converged' else 'close to'} {reference.solver}"
+    relation = "agrees with" if status == "converged" else "close to"
+    return f"{relation} {reference.solver}"
 
 
 def voltage_range(result: Result) -> str:
@@ -34,11 +40,18 @@ def voltage_range(result: Result) -> str:
 
 def worst_unbalance(result: Result) -> str:
     found = [(bus.unbalance_pct, name) for name, bus in result.buses.items() if bus.unbalance_pct is not None]
-    return "up to {:.2f}%, at bus {}".format(*max(found)) if found else ""
+    if not found:
+        return ""
+    percent, bus = max(found)
+    return f"up to {percent:.2f}%, at bus {bus}"
 
 
 def limit_row(limit: LimitResult) -> tuple[str, ...]:
-    return _place(limit), limit.limit, f"{limit.bound:.6g}", f"{limit.value:.6g}", f"{limit.value - limit.bound:+.4g}"
+    # The difference has no more decimals than the value, or it would show only how the solver rounds.
+    decimals = decimals_for(max(abs(limit.bound), abs(limit.value)), 6)
+    off_by = round(limit.value - limit.bound, decimals)
+    sign = "+" if off_by > 0 else ""
+    return _place(limit), limit.limit, plain(limit.bound), plain(limit.value), sign + plain(off_by, 4)
 
 
 def _place(limit: LimitResult) -> str:
@@ -50,16 +63,23 @@ def tap_rows(run: Record) -> list[tuple[str, str]]:
 
 
 def recovery_row(recovery: Recovery) -> tuple[str, ...]:
-    worst = recovery.worst_violation
-    violation = f"{_place(worst)} at {worst.value:.4g}, {worst.limit} {worst.bound:.4g}" if worst else "none"
     return (
         recovery.event,
-        f"{recovery.at_s:g}",
-        number(recovery.over_s, "g") or "never",
+        plain(recovery.at_s),
+        plain(recovery.over_s) or "never",
         number(recovery.messages, ",") or "not recovered",
         number(recovery.time_s, ",.1f"),
-        "no power flow" if recovery.power_flow_failed else violation,
+        _worst_on_the_way(recovery),
     )
+
+
+def _worst_on_the_way(recovery: Recovery) -> str:
+    worst = recovery.worst_violation
+    if recovery.power_flow_failed:
+        return "no power flow"
+    if worst is None:
+        return "none"
+    return f"{_place(worst)} at {plain(worst.value, 4)}, {worst.limit} {plain(worst.bound, 4)}"
 
 
 def score_text(tracking: Tracking) -> str:
@@ -69,12 +89,12 @@ def score_text(tracking: Tracking) -> str:
 
 
 def score_figures(tracking: Tracking) -> dict[str, str]:
-    return {
-        "regret": _regret(tracking),
-        **{f"time with {what}": share for what, share in _spells(tracking).items()},
-        "MWh curtailed": f"{tracking.curtailed_mwh:.4g}",
-        "MWh lost": f"{tracking.losses_mwh:.4g}",
-    }
+    figures = {"regret": _regret(tracking)}
+    for what, share in _spells(tracking).items():
+        figures[f"time with {what}"] = share
+    figures["curtailed"] = quantity(tracking.curtailed_mwh, "MWh")
+    figures["losses"] = quantity(tracking.losses_mwh, "MWh")
+    return figures
 
 
 def _regret(tracking: Tracking) -> str:
@@ -82,27 +102,27 @@ def _regret(tracking: Tracking) -> str:
 
 
 def _spells(tracking: Tracking) -> dict[str, str]:
+    """The share of the time with each kind of trouble. The rarer kinds are named only if they happened."""
     spells = {"a voltage limit broken": tracking.voltage_broken_s, "a rating broken": tracking.overload.seconds}
     rarer = {"a substation's limit broken": tracking.supply.seconds, "no power flow": tracking.no_power_flow_s}
     spells |= {what: seconds for what, seconds in rarer.items() if seconds}
     return {what: share_of_time(seconds, tracking) for what, seconds in spells.items()}
 
 
-def breach_rows(tracking: Tracking) -> list[tuple[str, ...]]:
-    kinds = {"undervoltage": "{:.4f} pu", "overvoltage": "{:.4f} pu", "overload": "{:.1%}", "supply": "{:.1%}"}
-    breaches = ((kind, getattr(tracking, kind), form) for kind, form in kinds.items())
-    return [
-        (
-            kind,
-            f"{b.seconds:,.7g}",
-            share_of_time(b.seconds, tracking),
-            form.format(b.worst),
-            b.element,
-            f"{b.at_s:.15g}",
-        )
-        for kind, b, form in breaches
-        if b.element
-    ]
+def breach_rows(run: Record) -> list[tuple[str, ...]]:
+    """The violations of a tracked run. One that stayed within the score's margin lasted no time, and is left out."""
+    tracking = run.result.tracking
+    if tracking is None:
+        return []
+    clock = Clock.of(run.scenario)
+    rows: list[tuple[str, ...]] = []
+    for kind, form in _BREACH_DEPTHS.items():
+        breach = getattr(tracking, kind)
+        if breach.seconds:
+            lasted = (duration(breach.seconds), share_of_time(breach.seconds, tracking))
+            worst = (form.format(breach.worst), breach.element, clock.text(breach.at_s))
+            rows.append((kind, *lasted, *worst))
+    return rows
 
 
 def share_of_time(seconds: float, tracking: Tracking) -> str:
@@ -110,5 +130,5 @@ def share_of_time(seconds: float, tracking: Tracking) -> str:
     return "under 0.1%" if 0 < share < 0.001 else f"{share:.1%}"
 
 
-def number(value: float | None, form: str, unit: str = "") -> str:
-    return "" if value is None else f"{value:{form}}{unit}"
+def number(value: float | None, form: str) -> str:
+    return "" if value is None else f"{value:{form}}"

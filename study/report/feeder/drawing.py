@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,18 +10,31 @@ from matplotlib.colors import Colormap, LinearSegmentedColormap, to_hex
 
 from grid.network import Grid
 from study.report.entries import Entry
+from study.report.feeder.features import DEVICE_NAMES, device_buses, shaded_range, transformer_lines
 from study.report.feeder.geography import Map, places_of
 from study.report.feeder.layout import RIGHT, WIDTH, Layout, Point, lay_out
-from study.report.feeder.tooltips import is_transformer, limits_by_place, tooltips
+from study.report.feeder.tooltips import limits_by_place, tooltips
 from study.report.page import Section, render
 from study.report.plotting.chart import sentences
 from study.report.plotting.style import SHADES
 
 STEPS = 64  # of colour
-LEAST_VOLTAGE_SPAN = 0.01  # so that noise is not painted as a difference
 LETTER_WIDTH = 7.5
+LINE_HEIGHT = 13
+VOLTAGE_WIDTH = 40  # of a label such as 1.025
 NO_VALUE = "#78838e"
 BY_PHASE = "A bus shows the phase that is furthest from 1 pu, and a line its most loaded conductor."
+OFF_THE_SCALE = "The colours span the feeder's own voltages, so a bus at the source that lies beyond them is grey."
+
+# The corners of each kind of device's symbol, and the places for symbols. Both are in widths of a bus's dot.
+OUTLINES = {
+    "pv": "0,-.5 .5,.4 -.5,.4",
+    "battery": "-.15,-.5 .15,-.5 .15,-.35 .33,-.35 .33,.5 -.33,.5 -.33,-.35 -.15,-.35",
+    "ev": "-.25,-.35 .25,-.35 .5,0 .5,.35 -.5,.35 -.5,0",
+    "generator": "0,-.5 .5,0 0,.5 -.5,0",
+    "flexible_load": "0,.5 .5,-.4 -.5,-.4",
+}
+OFFSETS = ("-.9 -.9", "-.9 .9", "-1.75 .9", "-1.75 -.9", "-2.6 .9")  # to the left, as the labels are to the right
 
 
 @dataclass(frozen=True)
@@ -65,6 +78,16 @@ class Label(NamedTuple):
     voltage: str
 
 
+class Symbol(NamedTuple):
+    """One kind of device, and the buses beside which it is drawn."""
+
+    kind: str
+    name: str
+    outline: str
+    offset: str
+    dots: str
+
+
 class Shapes:
     """Where the buses and lines are drawn, each by the address of its agent."""
 
@@ -90,7 +113,8 @@ def drawing(entry: Entry, heading: str) -> Section:
     layout = Map(places, grid.ends) if places else lay_out(grid)
     shapes = Shapes(grid, layout)
     voltages = {f"bus:{bus}": vm for bus, vm in entry.extreme_voltages.items()}
-    voltage_scale = _voltage_scale(voltages.values())
+    voltage_scale = Scale(SHADES, *shaded_range(entry))
+    on_the_scale = {address: vm for address, vm in voltages.items() if voltage_scale.low <= vm <= voltage_scale.high}
     loadings = _loadings(entry)
     marked: dict[str, Collection[str]] = {"unreachable": entry.result.unreachable, **limits_by_place(entry)}
 
@@ -110,7 +134,8 @@ def drawing(entry: Entry, heading: str) -> Section:
         height=math.ceil(layout.height),
         pitch=layout.pitch,
         lines=LOADING.paint(shapes.routes, loadings),
-        buses=voltage_scale.paint(shapes.dots, voltages),
+        buses=voltage_scale.paint(shapes.dots, on_the_scale),
+        devices=_symbols(entry, shapes),
         slacks="".join(shapes.dots[f"bus:{grid.buses[k].id}"] for k in grid.supplies),
         transformers=_transformers(entry, shapes, layout.is_straight) if has_room else [],
         marks={kind: shapes.among(addresses) for kind, addresses in marked.items() if addresses},
@@ -120,22 +145,24 @@ def drawing(entry: Entry, heading: str) -> Section:
         unrated=NO_VALUE if voltages and len(loadings) < len(shapes.routes) else None,
         targets=targets,
     )
-    return Section(heading, _caption(entry, layout), markup=markup)
+    caption = sentences(_caption(entry), OFF_THE_SCALE if len(on_the_scale) < len(voltages) else "", layout.remark)
+    return Section(heading, caption, markup=markup)
 
 
-def _caption(entry: Entry, layout: Layout | Map) -> str:
+def _caption(entry: Entry) -> str:
     if entry.extreme_voltages:
         shown = "The AC power flow at the final set-points. Point at a bus or a line for its values."
     else:
         shown = "There is no power flow, so the drawing shows only how the buses are connected."
-    return sentences(shown, BY_PHASE if entry.result.nodes else "", layout.remark)
+    return sentences(shown, BY_PHASE if entry.result.nodes else "")
 
 
-def _voltage_scale(voltages: Iterable[float]) -> Scale:
-    values = list(voltages) or [1.0]
-    span = max(values) - min(values)
-    padding = max(0, LEAST_VOLTAGE_SPAN - span) / 2
-    return Scale(SHADES, min(values) - padding, max(values) + padding)
+def _symbols(entry: Entry, shapes: Shapes) -> list[Symbol]:
+    symbols = []
+    for offset, (kind, buses) in zip(OFFSETS, device_buses(entry).items(), strict=False):
+        _, dots = shapes.among([f"bus:{bus}" for bus in buses])
+        symbols.append(Symbol(kind, DEVICE_NAMES[kind], OUTLINES[kind], offset, dots))
+    return symbols
 
 
 def _loadings(entry: Entry) -> dict[str, float]:
@@ -151,8 +178,7 @@ def _loadings(entry: Entry) -> dict[str, float]:
 
 def _transformers(entry: Entry, shapes: Shapes, is_straight: bool) -> list[str]:
     """For each, the SVG transform that puts its two circles on its line."""
-    branches = entry.run.scenario.network.branches
-    homes = {entry.homes[f"line:{branch.id}"] for branch in branches if is_transformer(branch)}
+    homes = transformer_lines(entry)
     transforms = []
     for address, (x, y, end_x, end_y) in shapes.ends.items():
         if address not in homes:
@@ -166,11 +192,13 @@ def _transformers(entry: Entry, shapes: Shapes, is_straight: bool) -> list[str]:
 def _labels(width: float, points: Mapping[str, Point], voltages: Mapping[str, float]) -> list[Label]:
     room = min(width, RIGHT) - 10  # the last label must fit into the margin
     letters = int(room / LETTER_WIDTH)
-    labels = []
+    labels: list[Label] = []
     for address, (x, y) in points.items():
         name = address.removeprefix("bus:")
         if len(name) > letters:
             name = f"…{name[1 - letters :]}"  # ids tend to differ at their ends
         voltage = f"{voltages[address]:.3f}" if address in voltages else ""
+        while any(abs(x - other.x) < VOLTAGE_WIDTH and abs(y - other.y) < LINE_HEIGHT for other in labels):
+            x += VOLTAGE_WIDTH  # on a map, two buses may stand at one place
         labels.append(Label(x, y, name, voltage))
     return labels

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from study.report.entries import Entry
+from study.report.feeder.features import DEVICE_NAMES, device_buses, shaded_range
 from study.report.feeder.geography import places_of
 from study.report.feeder.layout import lay_out
 from study.report.plotting.chart import Chart, Panel, Series, Style
@@ -23,5 +24,10 @@ def sketch(entries: Sequence[Entry]) -> Iterator[Chart]:
         columns["voltage, pu"] = [voltages.get(bus, math.nan) for bus in ids]
     x = [place.real for place in places]
     y = [place.imag for place in places]
-    series = Series("bus", x, y, style, strokes=entry.strokes, columns=columns)
-    yield Chart("feeder", "", [Panel("", "x", "y", [series])])
+    series = [Series("bus", x, y, style, strokes=entry.strokes, columns=columns, shaded_range=shaded_range(entry))]
+    place_of = dict(zip(ids, places, strict=True))
+    for kind, buses in device_buses(entry).items():
+        x = [place_of[bus].real for bus in buses]
+        y = [place_of[bus].imag for bus in buses]
+        series.append(Series(DEVICE_NAMES[kind], x, y, "rings", columns={"bus": buses}))
+    yield Chart("feeder", "", [Panel("", "x", "y", series)])

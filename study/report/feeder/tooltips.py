@@ -3,10 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterator
 
-from scenarios.schema.network import AnyBranch, BusSpec, TransformerSpec
+from scenarios.schema.network import AnyBranch, BusSpec
 from study.report.entries import Entry
+from study.report.feeder.features import is_transformer
 from study.report.plotting.style import printable
 from study.report.summary import named
+from study.report.units import plain, quantity
 from study.store.result import LimitResult, LineResult, Power, Result
 
 MOST_LINES = 16
@@ -49,15 +51,11 @@ def limits_by_place(entry: Entry) -> dict[str, dict[str, list[str]]]:
 def _by_place(entry: Entry, limits: list[LimitResult]) -> dict[str, list[str]]:
     found = defaultdict(list)
     for limit in limits:
-        text = f"{limit.limit} {limit.bound:.5g}"
+        text = f"{limit.limit} {plain(limit.bound, 5)}"
         if limit.node:
             text += f" at {limit.node}"
         found[entry.homes.get(limit.element, limit.element)].append(text)
     return found
-
-
-def is_transformer(branch: AnyBranch) -> bool:
-    return isinstance(branch, TransformerSpec) or getattr(branch, "kind", "") == "transformer"
 
 
 def _bus(entry: Entry, bus: BusSpec) -> Iterator[str]:
@@ -73,7 +71,7 @@ def _bus(entry: Entry, bus: BusSpec) -> Iterator[str]:
     if values.unbalance_pct is not None:
         yield f"unbalance {values.unbalance_pct:.2f}%"
     if values.price_p is not None and values.price_q is not None:
-        yield f"price {values.price_p:z.4g} per MW, {values.price_q:z.4g} per Mvar"
+        yield f"price {plain(values.price_p, 4)} per MW, {plain(values.price_q, 4)} per Mvar"
 
 
 def _line(result: Result, line: AnyBranch) -> Iterator[str]:
@@ -100,11 +98,11 @@ def _parallel(name: str, values: LineResult | None) -> str:
 
 
 def _amperes(current: float) -> str:
-    return f"{current:.4g} A" if current < 1000 else f"{current:,.0f} A"
+    return f"{plain(round(current, 4), 4)} A"
 
 
 def _power(power: Power) -> str:
-    return f"{power.p_mw:z.4g} MW, {power.q_mvar:z.4g} Mvar"
+    return f"{quantity(power.p_mw, 'MW')}, {quantity(power.q_mvar, 'Mvar')}"
 
 
 def _as_text(lines: list[str]) -> str:

@@ -8,6 +8,7 @@ from typing import Annotated, Literal, NamedTuple
 from pydantic import BeforeValidator
 
 from scenarios.errors import InputError, suggestion
+from study.report.clock import Clock
 
 PEN_UP = -1  # in the strokes of a series
 SPREAD = ("least", "lower_quartile", "upper_quartile", "most")
@@ -18,6 +19,7 @@ Style = Literal[
     "line",
     "marked",  # a line with a mark at each point
     "band",  # a line, another from the first of the columns, and a tint between them
+    "edges",  # the same without the tint, for bands that lie over each other
     "dots",
     "bars",
     "spread",  # marks, with bars from the columns of SPREAD
@@ -25,7 +27,11 @@ Style = Literal[
     "limit",  # a bound, in the same look whatever its label
     "map",  # places joined by straight lines, and shaded by the last of the columns
     "tree",  # the same, joined round a corner
+    "rings",  # hollow marks around some places of a map
+    "shades",  # one row of a heat map, named by its label
+    "signed shades",  # the same, with white for zero
 ]
+HEAT_STYLES = ("shades", "signed shades")
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,8 @@ class Series:
     group: str = ""  # whose it is: one of the chart's groups
     strokes: Sequence[int] = ()  # the order in which the points are joined, if not their own
     columns: Mapping[str, Sequence[Value] | Sequence[str]] = field(default_factory=dict)  # more values of each point
+    held_until: float | None = None  # if given, each value holds up to the next x, and the last up to this one
+    shaded_range: tuple[float, float] | None = None  # of a map; a place whose value lies beyond it is grey
 
     def __post_init__(self) -> None:
         if {len(values) for values in (self.y, *self.columns.values())} != {len(self.x)}:
@@ -67,6 +75,7 @@ class Panel:
     events: Sequence[Event] = ()
     y_range: tuple[float | None, float | None] = (None, None)
     width: float = 1.0  # panels of unequal widths stay side by side, even in a journal's column
+    clock: Clock | None = None  # if x is a time in seconds, what tells it
 
 
 @dataclass(frozen=True)
@@ -86,14 +95,18 @@ class Chart:
         drawn = [(panel, series) for panel in self.panels for series in panel.series]
         more = list(dict.fromkeys(name for _, series in drawn for name in series.columns))
         group_heading = ["group"] if self.groups else []
-        yield "panel", "series", "x_name", "x", "y_name", "y", *group_heading, *more
+        clock_heading = ["clock"] if any(panel.clock for panel in self.panels) else []
+        yield "panel", "series", "x_name", "x", "y_name", "y", *group_heading, *more, *clock_heading
         for panel, series in drawn:
+            x_name = f"{panel.x_label}, s" if panel.clock else panel.x_label
             group = [series.group] if self.groups else []
             blanks = [None] * len(series.x)
-            columns = [series.columns.get(name, blanks) for name in more]
+            columns: list[Sequence[object]] = [series.columns.get(name, blanks) for name in more]
+            if clock_heading:
+                columns.append([panel.clock.text(float(x)) for x in series.x] if panel.clock else blanks)
             for x, *values in zip(series.x, series.y, *columns, strict=True):
                 y, *rest = (_blank_if_nan(value) for value in values)
-                yield panel.title, series.label, panel.x_label, x, panel.y_label, y, *group, *rest
+                yield panel.title, series.label, x_name, x, panel.y_label, y, *group, *rest
 
 
 def _blank_if_nan(value: object) -> object:

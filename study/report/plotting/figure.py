@@ -100,9 +100,9 @@ def _empty_figure(chart: Chart, shape: Shape, may_fix_margins: bool) -> tuple[Fi
     """A figure with axes for each panel."""
     rows = math.ceil(len(chart.panels) / shape.columns)
     size = (shape.width_in, shape.row_in * rows)
-    has_names = any(categories_of(panel) for panel in chart.panels)
+    has_words = any(panel.clock or categories_of(panel) for panel in chart.panels)
     margins = None
-    if may_fix_margins and rows == 1 and not has_names:
+    if may_fix_margins and rows == 1 and not has_words:
         # There is room enough, and fixed margins take half the time of a layout engine.
         gap = 0.06 if chart.shares_y else 0.26
         margins = {"left": 0.08, "right": 0.985, "top": 0.9, "bottom": 0.17, "wspace": gap}
@@ -160,4 +160,4 @@ def _legend_options(keys: Sequence[Key], letters: int) -> dict[str, Any]:
 def _handle(key: Key) -> Artist:
     if key.style == "bars":
         return Patch(**bar_options(key.look))
-    return Line2D([], [], **line_options(key.look, is_joined=key.style != "dots"))
+    return Line2D([], [], **line_options(key.look, is_joined=key.style not in ("dots", "rings")))

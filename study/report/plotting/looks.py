@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from study.report.plotting.chart import Chart, Panel, Series, Style
+from study.report.plotting.chart import HEAT_STYLES, Chart, Panel, Series, Style
 from study.report.plotting.style import GREY, INK, palette
 
 DASHES = ((), (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (8, 2), (2.2, 2.2), (5, 1, 1, 1, 1, 1), (1, 2.6))
@@ -30,6 +30,7 @@ class Key(NamedTuple):
 
 
 LIMIT = Look(INK, (3, 2))
+_WITHOUT_LOOKS = ("limit", "map", "tree", *HEAT_STYLES)  # these are drawn alike, whatever their labels
 
 
 class Looks:
@@ -40,14 +41,14 @@ class Looks:
 
     def __init__(self, panels: Sequence[Panel], groups: Sequence[str]) -> None:
         every = [series for panel in panels for series in panel.series]
-        self._series = [series for series in every if series.style != "limit"]
+        self._series = [series for series in every if series.style not in _WITHOUT_LOOKS]
         self._limits = [series.label for series in every if series.style == "limit"]
         self._limits += [panel.level[0] for panel in panels if panel.level]
         self._labels = list(dict.fromkeys(series.label for series in self._series))
         self._groups = list(groups) if len(groups) > 1 else []
 
     def of(self, series: Series) -> Look:
-        if series.style == "limit":
+        if series.style in _WITHOUT_LOOKS:
             return LIMIT
         place = self._labels.index(series.label)
         if not self._groups:
@@ -79,7 +80,8 @@ class Looks:
         return keys
 
     def _label_keys(self) -> list[Key]:
-        if len(self._labels) < 2:  # the axis names it
+        has_rings = any(series.style == "rings" for series in self._series)
+        if len(self._labels) < 2 and not has_rings:  # the axis names it
             return []
         keys = []
         for label in self._labels:
@@ -94,7 +96,7 @@ class Looks:
 
 def shared_looks(chart: Chart) -> Looks | None:
     """The looks of all panels together. None if they show different things, so that each needs its own legend."""
-    labels = [{series.label for series in panel.series if series.style != "limit"} for panel in chart.panels]
+    labels = [{series.label for series in panel.series if series.style not in _WITHOUT_LOOKS} for panel in chart.panels]
     most = max(labels, key=len)
     if all(own <= most for own in labels):
         return Looks(chart.panels, chart.groups)

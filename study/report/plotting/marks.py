@@ -43,6 +43,9 @@ def draw_series(axes: Axes, series: Series, look: Look, categories: Sequence[str
     y = _drawable(series.y, axes.get_yscale())
     if not np.isfinite(y).any():
         return
+    if series.held_until is not None:
+        x = np.append(x, series.held_until)
+        y = np.append(y, y[-1])
     if series.style == "level":
         _draw_level(axes, y[0], look, is_printed)
     elif series.style == "spread":
@@ -51,7 +54,9 @@ def draw_series(axes: Axes, series: Series, look: Look, categories: Sequence[str
         _draw_spread(axes, series, x, y, look, is_joined=not categories)
     elif series.style in ("map", "tree"):
         _draw_map(axes, series, x, y)
-    elif series.style == "band":
+    elif series.style == "rings":
+        _draw_rings(axes, x, y, look)
+    elif series.style in ("band", "edges"):
         _draw_band(axes, series, x, y, look, is_printed)
     else:
         _draw_line(axes, series, _drawable(x, axes.get_xscale()), y, look, is_printed)
@@ -80,7 +85,11 @@ def _draw_level(axes: Axes, level: float, look: Look, is_printed: bool) -> None:
 def _draw_band(axes: Axes, series: Series, x: Reals, y: Reals, look: Look, is_printed: bool) -> None:
     first_column = next(iter(series.columns.values()))
     other = _drawable(np.array(first_column, dtype=float), axes.get_yscale())
-    axes.fill_between(x, other, y, color=look.colour, alpha=0.07, linewidth=0)
+    is_held = series.held_until is not None
+    if is_held:
+        other = np.append(other, other[-1])
+    if series.style == "band":
+        axes.fill_between(x, other, y, step="post" if is_held else None, color=look.colour, alpha=0.12, linewidth=0)
     for edge in (other, y):
         _draw_line(axes, series, x, edge, look, is_printed)
 
@@ -88,6 +97,8 @@ def _draw_band(axes: Axes, series: Series, x: Reals, y: Reals, look: Look, is_pr
 def _draw_line(axes: Axes, series: Series, x: Reals, y: Reals, look: Look, is_printed: bool) -> None:
     options = line_options(look)
     options["rasterized"] = len(x) > MOST_VECTOR_POINTS
+    if series.held_until is not None:
+        options["drawstyle"] = "steps-post"
     most_marked = MOST_MARKED_IN_PRINT if is_printed else MOST_MARKED_POINTS
     marks_all = series.style == "marked" and len(x) <= most_marked
     if series.strokes:
@@ -134,8 +145,11 @@ def _draw_map(axes: Axes, series: Series, x: Reals, y: Reals) -> None:
     if shades:
         title, column = shades[-1]
         values = np.array(column, dtype=float)
-        dots = axes.scatter(x, y, area, values, cmap=SHADES, linewidths=0, clip_on=False)
+        low, high = series.shaded_range or (None, None)
+        colours = SHADES.with_extremes(under=GREY, over=GREY)
+        dots = axes.scatter(x, y, area, values, cmap=colours, vmin=low, vmax=high, linewidths=0, clip_on=False)
         scale = axes.figure.colorbar(dots, label=title, location="bottom", aspect=40, shrink=0.8)
+        scale.ax.locator_params(nbins=4)
         scale.outline.set_visible(False)
         is_shown = np.isfinite(values)
     else:
@@ -143,10 +157,18 @@ def _draw_map(axes: Axes, series: Series, x: Reals, y: Reals) -> None:
         is_shown = np.isfinite(x)
     if len(x) <= MOST_LABELS:
         for k in np.flatnonzero(is_shown).tolist():
-            axes.annotate(str(names[k]), (x[k], y[k]), xytext=(3, 3), textcoords="offset points", fontsize="x-small")
+            axes.annotate(str(names[k]), (x[k], y[k]), xytext=(5, 4), textcoords="offset points", fontsize="x-small")
     if series.style == "map":
         axes.set_aspect("equal", adjustable="datalim")
     axes.set_axis_off()
+
+
+def _draw_rings(axes: Axes, x: Reals, y: Reals, look: Look) -> None:
+    """On the map that the axes hold already, a little wider than its dots. Those of different series nest."""
+    dot = float(np.sqrt(axes.collections[0].get_sizes()[0]))  # type: ignore[attr-defined]
+    options = line_options(look, is_joined=False)
+    options |= {"markerfacecolor": "none", "markersize": dot * (1.3 + look.rank), "markeredgewidth": dot / 7}
+    axes.plot(x, y, clip_on=False, **options)
 
 
 def _places(series: Series, categories: Sequence[str]) -> Reals:

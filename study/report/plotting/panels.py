@@ -7,8 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.ticker import EngFormatter, MaxNLocator
+from matplotlib.ticker import EngFormatter, Formatter, Locator, MaxNLocator
 
+from study.report.clock import Clock
 from study.report.plotting.chart import Event, Panel, Series
 from study.report.plotting.looks import LIMIT, Looks
 from study.report.plotting.marks import draw_bars, draw_series, line_options
@@ -53,6 +54,8 @@ def draw_panel(axes: Axes, panel: Panel, looks: Looks, letters: int, is_printed:
 
     if categories:
         _name_categories(axes, categories, letters)
+    elif panel.clock:
+        _tell_time(axes, panel.clock, letters)
     elif all(series.style == "level" for series in panel.series):
         axes.set_xticks([])
     elif "x" not in panel.log:
@@ -81,6 +84,46 @@ def _number_x(axes: Axes, panel: Panel, letters: int) -> None:
     ticks = int(np.clip(letters // LETTERS_PER_TICK, 2, 8))
     axes.xaxis.set_major_locator(MaxNLocator(ticks, integer=is_count, steps=(1, 2, 5, 10)))
     _shorten_thousands(axes.xaxis)
+
+
+def _tell_time(axes: Axes, clock: Clock, letters: int) -> None:
+    if clock.end_s > clock.start_s:
+        axes.set_xlim(clock.start_s, clock.end_s)
+    intervals = int(np.clip(letters // LETTERS_PER_TICK, 2, 8))
+    if clock.counts_seconds:
+        axes.set_xlabel(f"{axes.get_xlabel()}, s")
+        axes.xaxis.set_major_locator(MaxNLocator(intervals, steps=(1, 2, 3, 5, 6, 10)))
+    else:
+        axes.xaxis.set_major_locator(_RoundReadings(clock, intervals))
+        axes.xaxis.set_major_formatter(_Readings(clock))
+
+
+class _RoundReadings(Locator):
+    """Puts ticks where the clock shows a round time. They follow the axis, should a user zoom in."""
+
+    def __init__(self, clock: Clock, intervals: int) -> None:
+        self._clock = clock
+        self._intervals = intervals
+
+    def __call__(self) -> Sequence[float]:
+        assert self.axis
+        return self.tick_values(*self.axis.get_view_interval())
+
+    def tick_values(self, vmin: float, vmax: float) -> Sequence[float]:
+        return self._clock.ticks(vmin, vmax, self._intervals)
+
+
+class _Readings(Formatter):
+    """Labels ticks with what the clock shows."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return self._clock.text(x)
+
+    def format_ticks(self, values: list[float]) -> list[str]:
+        return self._clock.tick_labels(values)
 
 
 def _shorten_thousands(axis: Axis) -> None:

@@ -4,7 +4,7 @@
   const MOST_ZOOM = 500;
   const TOOLTIP_GAP_PX = 16;
   const root = document.currentScript.parentElement;
-  const svg = root.querySelector("svg");
+  const svg = root.querySelector(":scope > svg");
   const tooltip = root.querySelector(".tooltip");
   const pointed = root.querySelector(".pointed");
   const { buses, lines, straight } = JSON.parse(root.querySelector("script[type]").textContent);

@@ -306,3 +306,15 @@ def test_a_transformer_of_three_buses_and_buses_without_coordinates():
     assert sorted(text.split()[1] for text in page_of(run).tooltips()) == ["a,", "b,", "c,", "t"]
     assert len({row[3:6] for row in figure_named("feeder", [run]).rows()}) == 5  # a heading, and the inside too
     assert export(figure_named("feeder", [run]), "svg")
+
+
+def test_the_feeder_shows_its_devices_and_is_not_shaded_by_its_source(unbalanced):
+    buses, pv = figure_named("feeder", [unbalanced]).panels[0].series
+    with_pv = {device.bus for device in unbalanced.scenario.devices}
+    assert pv.label == "PV" and set(pv.columns["bus"]) == with_pv
+    source = page_of(unbalanced).source
+    (dots,) = re.findall(r'<path d="([^"]*)" style="marker: url\(#symbol-pv\)"', source)
+    assert dots.count("M") == len(with_pv)
+    low, high = buses.shaded_range
+    assert 1.06 < low < high < 1.075  # the regulators lift the feeder from the source's 1 pu
+    assert f"bus voltage: {low:.3f}" in source

@@ -4,9 +4,10 @@ import pytest
 
 import study
 from async_opf.cli import summary
-from study.report import timeline
 from study.report.contents import report_page
 from study.report.figures import figure_named
+from study.report.over_time import course
+from study.report.plotting.figure import draw
 from tests.timelines import far_voltage, two_buses
 
 
@@ -22,7 +23,7 @@ def runs():
 
 
 def test_a_peak_of_one_step_outlasts_the_thinning(runs, monkeypatch):
-    monkeypatch.setattr(timeline, "MOST_POINTS", 4)
+    monkeypatch.setattr(course, "MOST_POINTS", 4)
     voltage, loading, _, regret = figure_named("tracking", runs).panels
     band = voltage.series[0]
     assert band.x == [0, 10, 20, 30, 40] and band.columns["lowest"] == [1] * 5
@@ -61,3 +62,35 @@ def test_a_timeline_from_before_the_means_and_extremes_is_still_drawn(tmp_path):
     voltage, curtailed, regret = figure_named("tracking", [study.open_run(tmp_path)]).panels
     assert voltage.series[0].y == pytest.approx([far_voltage(complex(drawn)) for drawn in (-1, -2, -3)])
     assert [*curtailed.series[0].y, *regret.series[0].y] == pytest.approx([0] * 6, abs=1e-4)
+
+
+def dated(start):
+    calendar = {"origin": "2016-05-26T00:00:00"}
+    keys = {"profiles__calendar": calendar, "timeline__step_s": 3600, "timeline__start": start, "timeline__for_s": "6h"}
+    return study.track(two_buses([0.5] * 13 + [1] + [0.5] * 11, for_s=86400, **keys))
+
+
+def test_pages_figures_and_the_terminal_tell_the_time_by_the_calendar(capsys, tmp_path):
+    run = dated("12:00")
+    summary.print_run(run, tmp_path)
+    assert "2016-05-26 13:00" in capsys.readouterr().out
+    assert ">2016-05-26 13:00</td>" in report_page([run])
+    ticks = [label.get_text() for label in run.figure("tracking").axes[0].get_xticklabels()]
+    assert ticks == ["12:00\n26 May", "14:00", "16:00", "18:00"]
+    heading, first, *_ = figure_named("tracking", [run]).rows()
+    assert (first[heading.index("x")], first[heading.index("clock")]) == (43200, "2016-05-26 12:00")
+
+
+def test_runs_that_start_apart_are_drawn_from_their_starts_and_without_tints():
+    runs = [dated("06:00"), dated("12:00")]
+    chart = figure_named("tracking", runs)
+    morning, afternoon, _ = chart.panels[0].series
+    assert morning.x == afternoon.x == [3600 * hour for hour in range(7)]
+    assert chart.groups[1] == "run 2: timeline.start 2016-05-26 12:00"
+    assert not draw(chart).axes[0].collections and runs[0].figure("tracking").axes[0].collections
+
+
+def test_a_violation_within_the_margin_is_not_listed(runs):
+    run = study.track(two_buses(for_s=2, limits__vm_max_pu=far_voltage(-7 + 0j) - 5e-4))
+    assert run.result.tracking.overvoltage.worst == pytest.approx(5e-4)
+    assert "<h2>Violations" not in report_page([run]) and "<h2>Violations" in report_page(runs[:1])

@@ -1,0 +1,74 @@
+"""How near the grid came to its limits over time, and what keeping them cost."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from study.report.over_time.course import Courses
+from study.report.plotting.chart import Chart, Panel, Series, Style, sentences
+
+NEAR_LIMIT_PU = 0.02  # a limit that is further off would only flatten the bands
+TWO_EDGES = "Each run has two lines of voltage, its lowest and its highest."
+REGRET = "Regret is the optimal welfare less the real one, and is negative only where a limit is broken."
+
+
+def limits(courses: Courses) -> Chart:
+    regret = list(_regret(courses))
+    panels = [_voltages(courses), *_loading(courses), *_curtailment(courses), *regret]
+    stretch = "several steps" if any(course.steps_per_point > 1 for course in courses) else "a step"
+    caption = sentences(
+        "The real grid, over all buses and lines.",
+        f"A point stands for all solves of {stretch}: their extreme voltages and loading, and otherwise their mean.",
+        TWO_EDGES if courses.is_overlay else "",
+        REGRET if regret else "",
+    )
+    return courses.chart("tracking", "Voltages and loading", caption, panels)
+
+
+def _voltages(courses: Courses) -> Panel:
+    style: Style = "edges" if courses.is_overlay else "band"  # tints would mix into one
+    bands = []
+    for course in courses:
+        highest = course.series(course.columns["highest_vm_pu"], style=style)
+        bands.append(replace(highest, columns={"lowest": course.columns["lowest_vm_pu"].tolist()}))
+    across = [courses.clock.start_s, courses.clock.end_s]
+    near = [Series("limit", across, [vm, vm], "limit") for vm in _near_limits(courses)]
+    return courses.panel("Lowest to highest voltage", "pu", [*bands, *near])
+
+
+def _near_limits(courses: Courses) -> Iterator[float]:
+    """The lower and the upper limit that most buses have, if any run comes near them."""
+    grid = courses.runs[0].entry.grid
+    bands = Counter(voltage.band for voltage in grid.watched_voltages if voltage.bus not in grid.supplies)
+    for (low, high), _ in bands.most_common(1):
+        if any((course.columns["lowest_vm_pu"] < low + NEAR_LIMIT_PU).any() for course in courses):
+            yield low
+        if any((course.columns["highest_vm_pu"] > high - NEAR_LIMIT_PU).any() for course in courses):
+            yield high
+
+
+def _loading(courses: Courses) -> Iterator[Panel]:
+    if any((course.columns["highest_loading"] > 0).any() for course in courses):
+        series = [course.series(100 * course.columns["highest_loading"]) for course in courses]
+        yield replace(courses.panel("Highest loading", "% of the rating", series), level=("limit", 100))
+
+
+def _curtailment(courses: Courses) -> Iterator[Panel]:
+    if any(device.is_pv for course in courses for device in course.entry.grid.devices):
+        series = [course.series(course.columns["mean_curtailed_mw"]) for course in courses]
+        yield courses.power_panel("Curtailed PV", series)
+
+
+def _regret(courses: Courses) -> Iterator[Panel]:
+    """At the steps that were compared with the reference."""
+    series = []
+    for course in courses:
+        is_compared = np.isfinite(course.columns["shortfall"])
+        sizes = course.columns["optimum_size"][is_compared]
+        if sizes.any():
+            percent = 100 * course.columns["shortfall"][is_compared] / sizes.mean()
+            series.append(course.series(percent, times_s=course.columns["time_s"][is_compared]))
+    if series:
+        yield courses.panel("Regret", "% of the mean optimum", series)
