@@ -41,6 +41,7 @@ class View:
     held_settings: tuple[complex, ...] | None = field(default=None, kw_only=True)
     is_tracked: bool = field(default=False, kw_only=True)  # whether its settings act on a grid, which it can measure
     periods: Periods | None = field(default=None, kw_only=True)  # those that it is to plan
+    replan_s: float | None = field(default=None, kw_only=True)  # in a tracked run, how often it is to plan them anew
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,7 +49,7 @@ class BusView(View):
     """A bus agent knows its own bus, with its loads and devices."""
 
     bus: Bus
-    bus_by_period: tuple[Bus, ...] = field(default=(), kw_only=True)  # for each of `periods`
+    bus_by_period: Sequence[Bus] = field(default=(), kw_only=True)  # for each of `periods`; if tracked, as forecast
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,6 +70,7 @@ class BusMeasurement(NamedTuple):
     available: Sequence[float]  # for each device, the most P that it could give or take now
     delivered: Sequence[complex]  # and what it makes of its set-point
     period_s: float = 1.0  # until the next reading, if a set-point changes
+    soc: Sequence[float | None] = ()  # for each device, its state of charge; None if it has no store
 
 
 class LineMeasurement(NamedTuple):

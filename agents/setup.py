@@ -2,16 +2,18 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 from agents.policy import BusView, LineView, Options, Policy, View
 from grid.horizon import Horizon
-from grid.network import Grid
+from grid.network import Bus, Grid
 from grid.scale import FeederScale, scales_by_bus
 from messaging.faults import Faults, LinkQuality, Pair, Span
 from messaging.message import Address
+from scenarios.outlook import Outlook
 from scenarios.schema.scenario import Scenario
 
 
@@ -25,6 +27,7 @@ class Setup:
     options: Options
     base_grid: Grid | None = None  # in a tracked run, the grid before any profile
     horizon: Horizon | None = None  # the periods that the agents are to plan, if they are
+    outlook: Outlook | None = None  # in a tracked run, what they plan their stores on, if they do
 
     @property
     def grids(self) -> tuple[Grid, ...]:
@@ -92,8 +95,13 @@ class Setup:
             **self._what_all_know(self._bus_addresses[bus], scale),
             neighbours=tuple(neighbours),
             bus=grid.buses[bus],
-            bus_by_period=tuple(each.buses[bus] for each in self.horizon.grids) if self.horizon else (),
+            bus_by_period=self._bus_by_period(bus),
         )
+
+    def _bus_by_period(self, bus: int) -> Sequence[Bus]:
+        if self.horizon:
+            return tuple(grid.buses[bus] for grid in self.horizon.grids)
+        return self.outlook.of_bus(bus) if self.outlook else ()
 
     def _line_view(self, line: int, scale: FeederScale) -> LineView:
         start, end = self.grid.ends[line]
@@ -107,6 +115,7 @@ class Setup:
     def _what_all_know(self, address: Address, scale: FeederScale) -> dict[str, Any]:
         """The fields that the view of a bus and that of a line have in common, but for the neighbours."""
         start = self.scenario.start
+        planned = self.horizon or self.outlook
         clocks = self.scenario.clocks
         fast_hz, slow_hz = self._own_rates.get(address, (clocks.fast_hz, clocks.slow_hz))
         return {
@@ -118,7 +127,8 @@ class Setup:
             "slow_hz": slow_hz,
             "restarts": 0,
             "is_tracked": self.base_grid is not None,
-            "periods": self.horizon.periods if self.horizon else None,
+            "periods": planned.periods if planned else None,
+            "replan_s": self.outlook.replan_s if self.outlook else None,
         }
 
     @cached_property

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -50,13 +51,16 @@ class Schedule:
         # As of the last call.
         self._buses = grid.buses
         self._causes: tuple[Factors, set[str], float] | None = None
-        self._away: set[str] = set()  # the ids of the stores that are not plugged in
 
-    def buses_at(self, time_s: float, load_factor: float = 1.0) -> tuple[Bus, ...]:
-        """A bus that is as it was at the last call is the same object."""
+    def buses_at(self, time_s: float, load_factor: float = 1.0, stores_s: float | None = None) -> tuple[Bus, ...]:
+        """A bus that is as it was at the last call is the same object.
+
+        Stores come and go between the steps of the profiles too, so `stores_s` may be a later moment for them.
+        """
         factors = _factors(self._scenario, self._names, time_s)
         # At the very moment at which it leaves, a store is gone.
-        away = self._stores_away(time_s, math.nextafter(time_s, math.inf))
+        stores_s = time_s if stores_s is None else stores_s
+        away = _stores_away(self._stores.values(), stores_s, math.nextafter(stores_s, math.inf))
         return self._buses_with(factors, away, load_factor)
 
     def buses_during(self, from_s: float, until_s: float) -> tuple[Bus, ...]:
@@ -64,38 +68,35 @@ class Schedule:
         factors: Factors = {None: 1.0}
         if profiles := self._scenario.profiles:
             factors |= {name: profiles.mean(name, from_s, until_s) for name in self._names}
-        return self._buses_with(factors, self._stores_away(from_s, until_s), 1.0)
+        return self._buses_with(factors, _stores_away(self._stores.values(), from_s, until_s), 1.0)
 
-    def _stores_away(self, from_s: float, until_s: float) -> set[str]:
-        stores = self._stores.items()
-        return {name for name, device in stores if device.store and not device.store.is_present(from_s, until_s)}
+    def bus_during(self, bus: int, from_s: float, until_s: float, factors: Factors) -> Bus:
+        """The bus at that position alone, in a period that has those factors."""
+        rated = self._rated[bus]
+        return self._bus(rated, rated, factors, _stores_away(rated.devices, from_s, until_s), 1.0)
 
     def _buses_with(self, factors: Factors, away: set[str], load_factor: float) -> tuple[Bus, ...]:
         if self._causes != (factors, away, load_factor):
             self._causes = (factors, away, load_factor)
-            self._away = away
             pairs = zip(self._rated, self._buses, strict=True)
-            self._buses = tuple([self._bus(rated, last, factors, load_factor) for rated, last in pairs])
+            self._buses = tuple([self._bus(rated, last, factors, away, load_factor) for rated, last in pairs])
         return self._buses
 
-    def _bus(self, rated: Bus, last: Bus, factors: Factors, scale: float) -> Bus:
+    def _bus(self, rated: Bus, last: Bus, factors: Factors, away: set[str], scale: float) -> Bus:
         powers = []
         for terms, is_scaled in self._loads[rated.id]:
             power = 0j
             for p, q, p_name, q_name in terms:
                 power += complex(p * factors[p_name], q * factors[q_name])
             powers.append(power * scale if is_scaled else power)
-        devices = last.devices and self._devices(last, factors)
+        devices = last.devices and tuple([self._device(device, factors, away) for device in last.devices])
         supply = last.supply and self._supply(rated, factors)
         return last.updated(powers, devices, supply)
 
-    def _devices(self, last: Bus, factors: Factors) -> tuple[Device, ...]:
-        return tuple([self._device(device, factors) for device in last.devices])
-
-    def _device(self, last: Device, factors: Factors) -> Device:
+    def _device(self, last: Device, factors: Factors, away: set[str]) -> Device:
         if last.store:
             rated = self._stores[last.id]
-            return _device_with(rated, (0.0, 0.0), (0.0, 0.0)) if last.id in self._away else rated
+            return _device_with(rated, (0.0, 0.0), (0.0, 0.0)) if last.id in away else rated
         if (spec := self._specs.get(last.id)) is None:
             return last
         if spec.s_max_mva:
@@ -117,6 +118,11 @@ class Schedule:
         return replace(supply, welfare=replace(supply.welfare, linear=linear))
 
 
+def _stores_away(devices: Iterable[Device], from_s: float, until_s: float) -> set[str]:
+    """The ids of those that are not plugged in for all of that time."""
+    return {device.id for device in devices if device.store and not device.store.is_present(from_s, until_s)}
+
+
 def at_start(scenario: Scenario) -> Scenario:
     """The frozen problem at the start of the timeline, written out, with its events counted from there."""
     scenario = _with_stores_at_rest(scenario)
@@ -136,6 +142,7 @@ def at_start(scenario: Scenario) -> Scenario:
         "objective": objective.model_copy(update={"import_cost": price, "import_cost_profile": None}),
         "events": events_from_start(scenario),
         "profiles": None,
+        "forecast": None,
         "timeline": Timeline(),
     }
     return scenario.model_copy(update=changes)

@@ -7,6 +7,7 @@ from agents.registry import checked, find_policy, parse_options
 from agents.setup import Setup
 from reference.solution import BALANCED_ONLY
 from scenarios.errors import InputError
+from scenarios.outlook import Outlook
 from scenarios.per_unit import build_grid
 from scenarios.schedule import Schedule, at_start
 from scenarios.schema.scenario import Scenario
@@ -26,7 +27,9 @@ def tracking_setup(scenario: Scenario, own_policy: OwnPolicy = None) -> Setup:
         raise InputError(f"{scenario.name} has no timeline to track; give it `profiles: FILE.csv`, or timeline.for_s")
     setup = _setup(*_choose_policy(scenario, own_policy))
     opening = Schedule(scenario, setup.grid).buses_at(scenario.span.start)
-    return replace(setup, grid=replace(setup.grid, buses=opening), base_grid=setup.grid)
+    plans_stores = setup.policy.plans and any(device.store for device in setup.grid.devices)
+    outlook = Outlook(scenario, setup.grid) if plans_stores else None
+    return replace(setup, grid=replace(setup.grid, buses=opening), base_grid=setup.grid, outlook=outlook)
 
 
 def require_solver_fits(scenario: Scenario, solver: str) -> None:

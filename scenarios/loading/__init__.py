@@ -51,6 +51,10 @@ def load(source: Any, overrides: Mapping[str, Any] | None = None, check_policy: 
         from scenarios.profiles.inlining import with_profiles_written_out  # which imports pandas
 
         document = with_profiles_written_out(document)
+    if not isinstance(document.get("forecast", {}), dict):
+        from scenarios.profiles.forecast import with_forecast_written_out
+
+        document = with_forecast_written_out(document)
     found = list(cross_problems(document))
     if check_policy and isinstance(document.get("policy"), dict):
         found += check_policy(document["policy"])
@@ -114,12 +118,10 @@ def _normalised(document: Record, folder: Path) -> Record:
             document["policy"]["name"] = name.lower()
     if isinstance(policy := document.get("policy"), dict):
         document["policy"] = _with_durations_in_seconds(policy)
-    if isinstance(table := document.get("profiles"), str | Path) and not names_network_profiles(document):
-        document["profiles"] = _file(folder, str(table))
-    elif isinstance(table, list | tuple):
-        document["profiles"] = [_with_file_found(entry, folder) for entry in table]
-    elif isinstance(table, dict) and "file" in table:
-        document["profiles"] = [_with_file_found(table, folder)]
+    if "profiles" in document and not names_network_profiles(document):
+        document["profiles"] = _with_files_found(document["profiles"], folder)
+    if "forecast" in document:
+        document["forecast"] = _with_files_found(document["forecast"], folder)
     if isinstance(network := document.get("network"), dict):
         network = document["network"] = network.copy()
         for key in [key for key, value in network.items() if value is None and key.isidentifier()]:
@@ -136,6 +138,17 @@ def _with_durations_in_seconds(policy: dict[str, Any]) -> dict[str, Any]:
         with suppress(ValueError):  # the policy's own check refuses it
             policy[key] = as_seconds(policy[key])
     return policy
+
+
+def _with_files_found(table: Any, folder: Path) -> Any:
+    """What `profiles` or `forecast` gives: a file, one entry, a list of them, or the table itself."""
+    if isinstance(table, str | Path):
+        return _file(folder, str(table))
+    if isinstance(table, list | tuple):
+        return [_with_file_found(entry, folder) for entry in table]
+    if isinstance(table, dict) and "file" in table:
+        return [_with_file_found(table, folder)]
+    return table
 
 
 def _with_file_found(entry: Any, folder: Path) -> Any:

@@ -17,6 +17,7 @@ from pydantic import ValidationError
 from scenarios.document import KeyPath, Problem, Record, explain
 from scenarios.errors import InputError, listing
 from scenarios.profiles.entry import Entry
+from scenarios.profiles.file import ProfileFile
 from scenarios.profiles.lining_up import Lineup, open_files
 from scenarios.profiles.profile import Profile
 from scenarios.profiles.table import Floats, Profiles
@@ -32,30 +33,36 @@ _SOURCES = Path | pd.DataFrame | pd.Series
 
 def with_profiles_written_out(document: Record) -> Record:
     """With the table in place of files, a DataFrame or an imported network's profiles, and with the notes on it."""
-    written = document.copy()
     if isinstance(table := document["profiles"], Profiles):
+        written = document.copy()
         factors = {name: _packed(column) for name, column in zip(table.names, table.factors.T, strict=True)}
         written["profiles"] = {"time_s": _packed(table.times_s), "factors": factors, "calendar": table.calendar}
         return written
-    reading = _Reading(document)
-    written["profiles"] = reading.table()
+    return with_table(document, Reading(document))
+
+
+def with_table(document: Record, reading: "Reading") -> Record:
+    written = document.copy()
+    written[reading.key] = reading.table()
     if isinstance(given := document.get("notes") or [], list | tuple):
         written["notes"] = [*given, *dict.fromkeys(reading.notes())]
     return written
 
 
-class _Reading:
+class Reading:
     """The files of a scenario that is not validated yet, since its dates need their calendar."""
+
+    key = "profiles"
 
     def __init__(self, document: Record) -> None:
         self.document = document
         timeline = document.get("timeline")
         self.timeline = timeline if isinstance(timeline, dict) else {}
-        start_walls_s = _readings_of(self.timeline.get("start"))
+        start_walls_s = self._start_walls_s()
         self.files = open_files(self._entries(), {int(wall_s // DAY_S) for wall_s in start_walls_s})
         self.uses = {name: path for path, name in _profile_uses(document)}
         followed = [file for file in self.files if any(name in self.uses for name, _ in file.named_columns())]
-        self.lineup = Lineup(self.files, followed, start_walls_s[0] if len(set(start_walls_s)) == 1 else None)
+        self.lineup = self._line_up(followed, start_walls_s[0] if len(set(start_walls_s)) == 1 else None)
         self.profiles: dict[str, list[Profile]] = {}
         for file in self.files:
             for name, column in file.named_columns():
@@ -63,19 +70,27 @@ class _Reading:
         self.followed = self._followed()
         self.start_s, self.end_s = self._span()
 
+    def _start_walls_s(self) -> list[float]:
+        return _readings_of(self.timeline.get("start"))
+
+    def _line_up(self, followed: list[ProfileFile], start_wall_s: float | None) -> Lineup:
+        return Lineup(self.files, followed, start_wall_s)
+
     def _entries(self) -> list[Entry]:
-        given = self.document["profiles"]
+        given = self.document[self.key]
         if isinstance(given, _SOURCES):
             return [Entry(file=given)]
         if not isinstance(given, list) or not given:
-            cause = "must be a file, a list of files, or `network` for those of SimBench or an OpenDSS script"
-            raise self._refusal(Problem(("profiles",), cause))
+            cause = "must be a file or a list of files"
+            if self.key == "profiles":
+                cause = "must be a file, a list of files, or `network` for those of SimBench or an OpenDSS script"
+            raise self._refusal(Problem((self.key,), cause))
         entries = []
         for position, keys in enumerate(given):
-            with self._validating(Entry, ("profiles", position)):
+            with self._validating(Entry, (self.key, position)):
                 entries.append(Entry.model_validate({"file": keys} if isinstance(keys, _SOURCES) else keys))
             if not isinstance(entries[-1].file, _SOURCES):
-                raise self._refusal(Problem(("profiles", position, "file"), "must be the name of a file"))
+                raise self._refusal(Problem((self.key, position, "file"), "must be the name of a file"))
         return entries
 
     def _followed(self) -> dict[str, Profile]:
@@ -142,6 +157,11 @@ class _Reading:
         return table | {"calendar": self.lineup.calendar}
 
     def notes(self) -> Iterator[str]:
+        yield from self._notes_on_files()
+        if spare := listing(name for name in self.profiles if name not in self.followed):
+            yield spare + NOT_FOLLOWED
+
+    def _notes_on_files(self) -> Iterator[str]:
         for name, profile in self._needed.items():
             file = profile.file
             assumed = self.lineup.note(file, self.start_s, self.end_s)
@@ -149,8 +169,6 @@ class _Reading:
             if profile.filled != slice(0, len(profile.times_s)):
                 extent = _extent_text(profile, ScenarioClock(self.lineup.calendar))
                 yield f"{name} has empty cells at an end, so {extent}"
-        if spare := listing(name for name in self.profiles if name not in self.followed):
-            yield spare + NOT_FOLLOWED
 
     def _refusal(self, *problems: Problem) -> InputError:
         return InputError(*(explain(self.document, problem) for problem in problems))

@@ -38,8 +38,8 @@ class Lineup:
         if not self._calendars:
             return
         dated = [file for file, calendar in self._calendars.items() if calendar.has_dates] or list(self._calendars)
-        self._lead = dated[0]
-        self.calendar = lead = self._calendars[self._lead]
+        self._lead: ProfileFile | None = dated[0]
+        self.calendar = lead = self._calendars[dated[0]]
         if len(files) == 1:
             return
         dated = [file for file in dated if file in followed] or dated
@@ -50,11 +50,21 @@ class Lineup:
         self.offsets_s |= {file: offset_s - zero_s for file, offset_s in offsets_s.items()}
         self.calendar = lead.counted_from(zero_s)
 
+    def move_to(self, calendar: Calendar, start_s: float) -> None:
+        """Put the files on the clock of the scenario's profiles, where the timeline starts at `start_s`."""
+        self.calendar = calendar
+        self._lead = None
+        for file, own in self._calendars.items():
+            wall_s = calendar.wall_s(start_s)
+            if own.has_dates and not calendar.has_dates:  # that time of day, on the file's first day
+                wall_s += own.wall_s(file.timing.times_s[0]) // DAY_S * DAY_S
+            self.offsets_s[file] = _offset_s(own, calendar, wall_s)
+
     def note(self, file: ProfileFile, start_s: float, end_s: float) -> str | None:
         """What was assumed to line this file up over that span."""
         if not self.calendar or file is self._lead:
             return None
-        lead = self._lead.label
+        lead = self._lead.label if self._lead else "the profiles"
         if not (own := self._calendars.get(file)):
             zero = self.calendar.date_at(0)
             return f"it has no dates, so its time 0 is taken to be {zero if self.calendar.has_dates else zero.time()}"

@@ -6,7 +6,7 @@ from scenarios.document import Problem
 from scenarios.errors import listing, suggestion
 from scenarios.schema.moments import ScenarioClock
 from scenarios.schema.scenario import Scenario
-from scenarios.schema.timeline import rows_covering
+from scenarios.schema.timeline import reach_s, rows_covering
 
 MOST_STEPS = 10**9
 BRIGHTEST_SUN = 1.5  # the edge of a cloud can lift the sun above 1, but not this far
@@ -43,8 +43,29 @@ def profile_problems(scenario: Scenario) -> Iterator[Problem]:
     if profiles and (len(profiles.time_s) > 1 or profiles.own_time_s):
         extent = ScenarioClock(profiles.calendar, profiles.start_s, profiles.reach_s)
         yield from span_problems(extent, span.start, span.end_s, 1e-6 * span.step_s)
+    yield from _forecast_problems(scenario)
     if span.steps > MOST_STEPS:
         yield Problem(("timeline", "step_s"), f"gives {span.steps:.3g} steps; the limit is {MOST_STEPS:.0e}")
+
+
+def _forecast_problems(scenario: Scenario) -> Iterator[Problem]:
+    """A plan takes the mean of the rows in each period, so the last row of a forecast lasts as long as the others."""
+    if not (forecast := scenario.forecast):
+        return
+    followed = dict.fromkeys(name for _, name in scenario.profile_uses())
+    if not (names := [name for name in followed if name in forecast.factors]):
+        cause = f"has {listing(forecast.factors)}, but the scenario follows {listing(followed) or 'no profile'}"
+        yield Problem(("forecast",), cause)
+    span = scenario.span
+    shown = ScenarioClock(scenario.profiles.calendar if scenario.profiles else None).shown
+    slack_s = 1e-6 * span.step_s
+    for name in names:
+        times, _ = forecast.rows(name)
+        until_s = reach_s(times, is_held=True)
+        if len(times) > 1 and (times[0] > span.start + slack_s or until_s < span.end_s - slack_s):
+            timeline = f"must cover the timeline, from {shown(span.start)} to {shown(span.end_s)}"
+            yield Problem(("forecast",), f"{timeline}, but its {name} runs from {shown(times[0])} to {shown(until_s)}")
+            return
 
 
 def with_profile_notes(notes: Iterable[str], scenario: Scenario) -> Iterator[str]:

@@ -170,6 +170,7 @@ class Scenario(Spec):
     timeline: Timeline = Timeline.model_construct()
     plant: PlantSpec = PlantSpec.model_construct()
     profiles: ProfilesSpec | None = None  # loading reads the file, or takes the imported network's
+    forecast: ProfilesSpec | None = None  # what the agents expect of the profiles, in their time
 
     @field_validator("format")
     @classmethod
@@ -212,7 +213,8 @@ class Scenario(Spec):
             return self
         span, names = self.span, {name for _, name in self.profile_uses()}
         profiles = self.profiles.cut(names, span.start, span.end_s)
-        return self.model_copy(update={"timeline": Timeline(**vars(span)), "profiles": profiles})
+        forecast = self.forecast.cut(names, span.start, span.end_s) if self.forecast else None
+        return self.model_copy(update={"timeline": Timeline(**vars(span)), "profiles": profiles, "forecast": forecast})
 
     def as_document(self) -> dict[str, Any]:
         """Plain data that loads as this scenario, even if a later version has other defaults for a run."""

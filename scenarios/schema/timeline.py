@@ -166,6 +166,8 @@ class Timeline(Spec):
     reference_step_s: PositiveDuration | None = None
     warm_up_s: Duration = 300.0
     record_s: PositiveDuration | None = None  # between the rows of a tracked run's tables over time
+    plan_step_s: PositiveDuration = 3600.0  # in a tracked run, the periods in which agents plan their stores
+    replan_s: PositiveDuration = 21600.0  # and how often they plan anew
 
     def span(self, profiles: ProfilesSpec | None) -> "Span":
         """With the defaults filled in: all of the profiles, at their own interval."""
@@ -181,6 +183,8 @@ class Timeline(Spec):
             reference_step_s=every,
             warm_up_s=self.warm_up_s,
             record_s=self.record_s,
+            plan_step_s=self.plan_step_s,
+            replan_s=self.replan_s,
         )
 
 

@@ -2,7 +2,7 @@
 
 import math
 from array import array
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -19,7 +19,7 @@ Read = Callable[[OperatingPoint], Reals]  # a row of a table
 class Recorder:
     """Takes one moment after another, and makes the tables over time of them. Their columns are the user's ids."""
 
-    def __init__(self, network: NetworkSpec, grid: Grid, with_soc: bool) -> None:
+    def __init__(self, network: NetworkSpec, grid: Grid) -> None:
         buses = _bus_positions(network)
         self._buses = np.array(list(buses.values()), dtype=np.intp)
         if network.unbalanced:
@@ -29,12 +29,11 @@ class Recorder:
             voltages = buses
             lines, self._read_loadings = _loadings_by_line(network, grid)
         self._voltages = np.array(list(voltages.values()), dtype=np.intp)
-        stores = [device.id for device in grid.devices if device.store and with_soc]
         self._columns = {
             "voltages": list(voltages),
             "loadings": lines,
             "prices": list(buses),
-            "setpoints": [*setpoint_columns(grid.devices), *(f"{name}.soc" for name in stores)],
+            "setpoints": setpoint_columns(grid.devices),
         }
         self._times_s = array("d")
         self._numbers = {name: array("d") for name in NAMES}  # row after row
@@ -74,8 +73,9 @@ class Recorder:
         return tables
 
 
-def setpoint_columns(devices: Iterable[Device]) -> list[str]:
-    return [f"{device.id}.{unit}" for device in devices for unit in ("p_mw", "q_mvar")]
+def setpoint_columns(devices: Sequence[Device]) -> list[str]:
+    powers = [f"{device.id}.{unit}" for device in devices for unit in ("p_mw", "q_mvar")]
+    return powers + [f"{device.id}.soc" for device in devices if device.store]
 
 
 def _bus_positions(network: NetworkSpec) -> dict[str, int]:

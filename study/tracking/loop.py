@@ -16,6 +16,7 @@ from scenarios.schema.scenario import Scenario
 from study.tracking.estimates import Estimates
 from study.tracking.meters import Readings, meters_for
 from study.tracking.plant import Moment, Plant
+from study.tracking.stores import Stores
 
 SAME_TIME = 1e-6  # of the shorter of `step_s` and `solve_s`: sums of such periods differ by rounding
 
@@ -39,7 +40,7 @@ class Loop:
         self._solve_s = scenario.plant.solve_s
         self._near_s = SAME_TIME * min(self._span.step_s, self._solve_s)
         self._schedule = Schedule(scenario, data)
-        self.plant = Plant(scenario, setup.grid)
+        self.plant = Plant(scenario, setup.grid, Stores(scenario, data, setup.policy.plans))
         self._meters = meters_for(setup)
 
         # The agents start from a reading of the grid as it is before any of them has acted.
@@ -71,9 +72,10 @@ class Loop:
         yield Solve(span.end_s, True, last, self.simulation.traffic.sent)
 
     def _solves_until(self, until_s: float) -> Iterator[Solve | None]:
-        """The plant is solved at each step and event, and between them whenever a setting has changed."""
+        """The plant is solved at each step, event and change of a store, and whenever a setting has changed."""
         span = self._span
         simulation = self.simulation
+        stores = self.plant.stores
         steps = self._step_times()
         events = iter([*self._setup.event_times, math.inf])
         now = simulation.now
@@ -94,9 +96,10 @@ class Loop:
             if is_step:
                 profile_s = max(now, span.start)
                 step_s = next(steps)
-            if is_step or is_event:
-                self.plant.buses = self._schedule.buses_at(profile_s, load_factor)
-            if is_step or is_event or self.plant.has_new_orders:
+            has_moved = stores.advance_to(now) or is_step or is_event
+            if has_moved:
+                self.plant.buses = stores.as_offered(self._schedule.buses_at(profile_s, load_factor, stores.time_s))
+            if has_moved or self.plant.has_new_orders:
                 moment = self.plant.solve()
                 solved_s = now
                 if readings := self._meters.read(now, moment):
@@ -104,7 +107,7 @@ class Loop:
                 yield Solve(now, is_step and now >= span.start, moment, simulation.traffic.sent)
             else:
                 yield None
-            now = min(self._next_look(now, solved_s), event_s)
+            now = min(self._next_look(now, solved_s), event_s, stores.next_change_s)
             is_event_first = step_s > event_s >= now
             if now > step_s - self._near_s and not is_event_first:
                 now = step_s

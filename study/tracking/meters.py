@@ -73,10 +73,12 @@ class Meters(ABC):
     def _at_buses(self, time_s: float, moment: Moment, flow: Flow, loads: LoadReadings) -> list[BusMeasurement]:
         available = tuple([device.p_range[1] for device in moment.devices])
         delivered = tuple(moment.delivered)
+        soc = moment.soc
+        period_s = self._period_s
         by_bus = zip(*self._voltages(moment, flow), self._totals(loads), self._devices, strict=True)
         make = tuple.__new__  # at a third of the constructor's cost
         return [
-            make(BusMeasurement, (time_s, vm, across, load, available[own], delivered[own], self._period_s))
+            make(BusMeasurement, (time_s, vm, across, load, available[own], delivered[own], period_s, soc[own]))
             for vm, across, load, own in by_bus
         ]
 

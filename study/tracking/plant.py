@@ -12,6 +12,7 @@ from grid.network import Bus, Grid
 from grid.power_flow import Controls, OperatingPoint, Reals, middle_controls, power_flow
 from scenarios.per_unit import build_grid
 from scenarios.schema.scenario import Scenario
+from study.tracking.stores import Stores
 
 
 class Flow(NamedTuple):
@@ -30,15 +31,17 @@ class Moment(NamedTuple):
     devices: list[Device]
     delivered: list[complex]
     flow: Flow | None  # None where no power flow exists
+    soc: tuple[float | None, ...]  # by device
 
 
 class Plant:
     """The real grid, with the settings that stand in it. The loop sets its `buses` as the timeline moves."""
 
-    def __init__(self, scenario: Scenario, believed: Grid) -> None:
+    def __init__(self, scenario: Scenario, believed: Grid, stores: Stores) -> None:
         grid = _real_grid(scenario, believed)
         self.grid = grid
-        self.buses = grid.buses
+        self.stores = stores
+        self.buses = stores.as_offered(grid.buses)
         self._setpoints = [(0j,) * len(bus.devices) for bus in grid.buses]
         self._slack_vm = {k: sum(grid.buses[k].vm_range) / 2 for k in grid.supplies}
         self._ratios = middle_controls(grid).ratios
@@ -60,9 +63,10 @@ class Plant:
 
     def solve(self) -> Moment:
         """If nothing has changed, the answer is the very object that it was the last time."""
-        if self._last and self._last.buses is self.buses and not self.has_new_orders:
+        soc = self.stores.soc_by_device()
+        if self._last and self._last.buses is self.buses and self._last.soc == soc and not self.has_new_orders:
             return self._last
-        devices = [device for bus in self.buses for device in bus.devices]
+        devices = self.stores.within_charge([device for bus in self.buses for device in bus.devices])
         wishes = [wish for wishes in self._setpoints for wish in wishes]
         delivered = list(map(Device.deliver, devices, wishes))
         controls = Controls(
@@ -74,7 +78,8 @@ class Plant:
         grid = before.grid if before and before.grid.buses is self.buses else self.grid.with_buses(self.buses)
         point = power_flow(grid, controls, start=before.point if before else None)
         flow = Flow(point, point.vm, point.loadings(grid), grid) if point else None
-        self._last = Moment(self.buses, devices, delivered, flow)
+        self._last = Moment(self.buses, devices, delivered, flow, soc)
+        self.stores.deliver(delivered if flow else None)
         self.has_new_orders = False
         return self._last
 

@@ -75,11 +75,12 @@ class _Tracker:
         grid = self._loop.plant.grid
         self._score = Score(grid)
         self._energies = Energies(grid)
-        self._optimum = None if scenario.reference == "none" else Optimum(scenario.reference, grid)
+        has_stores = any(device.store for device in grid.devices)  # with them, no moment has an optimum of its own
+        self._optimum = None if scenario.reference == "none" or has_stores else Optimum(scenario.reference, grid)
         self._compared = _Every(self._span.reference_step_s, self._span)
 
         self._rows = open_timeline(journal.files)
-        self._recorder = Recorder(scenario.network, grid, with_soc=False)
+        self._recorder = Recorder(scenario.network, grid)
         self._recorded = _Every(self._span.record_s or _default_record_s(self._span, self._recorder.width), self._span)
         self._setpoints = journal.files.open("setpoints.csv") if journal.files and journal.trace_file else None
         if self._setpoints:
@@ -88,6 +89,8 @@ class _Tracker:
     def run(self) -> Run:
         journal = self._journal
         journal.note(*notes_before(self._setup.scenario, [self._setup.base_grid or self._setup.grid]))
+        if self._setup.outlook and (foresight := self._setup.outlook.foresight_note()):
+            journal.note(foresight)
         journal.warn(*slow_links(self._setup))
         solves = self._loop.solves()
         last = next(filter(None, solves))
@@ -141,14 +144,16 @@ class _Tracker:
         self._step = None
         self._rows.append(row)
         moment = last.moment
+        socs = self._loop.plant.stores.socs  # at the end of the step, as in a plan
         if self._recorded.is_due(row.time_s):
             point = moment.flow.point if moment.flow else None
             # Agents that send nothing can have no prices, and asking all of them would cost as much as the step.
             prices = self._prices() if self._setup.policy.messages else None
-            self._recorder.add(row.time_s, point, moment.delivered, prices)
+            self._recorder.add(row.time_s, point, moment.delivered, prices, socs)
         if self._setpoints:
             powers = "".join([f",{power.real:.10g},{power.imag:.10g}" for power in moment.delivered])
-            self._setpoints.write(f"{row.time_s:.15g}{powers}\n")
+            charges = "".join([f",{soc:.10g}" for soc in socs])
+            self._setpoints.write(f"{row.time_s:.15g}{powers}{charges}\n")
 
     def _prices(self) -> Phasors:
         states = self._loop.simulation.states(len(self._setup.grid.buses))

@@ -1,0 +1,163 @@
+"""Batteries and cars in the real grid, and what the agents are told of the day ahead."""
+
+from itertools import pairwise
+
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import study
+from agents import BusState, LocalPolicy, Policy
+from scenarios.errors import InputError
+from study.setups import tracking_setup
+from tests.answers import chain
+
+BATTERY = {"id": "b", "bus": "1", "kind": "battery", "s_max_mva": 1, "capacity_mwh": 1}
+CAR = {"id": "car", "bus": "1", "kind": "ev", "s_max_mva": 1, "capacity_mwh": 2, "soc": 0.2, "soc_end": 0.77}
+PV = {"id": "pv", "bus": "1", "kind": "pv", "s_max_mva": 1}
+HOURS = [0, 3600, 7200, 10800, 14400]
+
+
+def day(*devices, **keys):
+    """Four hours in steps of one, with 1 MW of load that follows `homes`."""
+    profiles = {"time_s": HOURS, "factors": {"homes": [1, 2, 3, 4, 5]}}
+    document = chain(2, devices=list(devices), policy="none", reference="none", profiles=profiles)
+    document["network"]["load_profile"] = "homes"
+    return study.load(document, {key.replace("__", "."): value for key, value in keys.items()})
+
+
+def ordering(*by_hour, plans=True, seen=None):
+    """A policy that gives each device that set-point in each hour."""
+
+    class Bus(LocalPolicy):
+        hour = 0
+
+        def on_measurement(self, measurement):
+            self.hour = min(max(int(measurement.time_s // 3600), 0), len(by_hour) - 1)
+            if seen is not None and self.view.bus.devices:
+                seen.append(measurement)
+
+        def state(self):
+            return BusState(vm_pu=1.0, setpoints=[by_hour[self.hour]] * len(self.view.bus.devices), residual=0.0)
+
+    return type("Ordering", (Policy,), {"bus": Bus, "plans": plans})
+
+
+def test_a_battery_stops_when_full_in_the_middle_of_a_step():
+    seen = []
+    run = study.track(day(PV, BATTERY), policy=ordering(-1 + 0j, seen=seen))
+    assert run.result.devices["b"].energy_mwh == pytest.approx(-0.5 / 0.95)
+    assert run.table("setpoints")["b.soc"].tolist() == [1] * 5
+    assert {each.soc for each in seen if each.time_s <= 0} == {(None, 0.5)}  # the warm-up takes no charge
+    stop = next(each for each in seen if each.soc[1] == 1)
+    assert stop.time_s == pytest.approx(3600 * 0.5 / 0.95)
+    assert stop.delivered[1] == 0
+
+
+def test_an_empty_battery_has_nothing_available_and_keeps_its_q():
+    seen = []
+    run = study.track(day(BATTERY | {"soc_min": 0.1}), policy=ordering(0.6 + 0.3j, seen=seen))
+    assert run.result.devices["b"].energy_mwh == pytest.approx(0.4 * 0.95)
+    assert (seen[-1].available, seen[-1].delivered, seen[-1].soc) == ((0,), (0.3j,), (0.1,))
+
+
+def test_the_step_after_the_end_takes_no_charge():
+    run = study.track(day(BATTERY), policy=ordering(-0.1 + 0j))
+    assert run.table("setpoints")["b.soc"].tolist() == pytest.approx([0.595, 0.69, 0.785, 0.88, 0.88])
+
+
+@settings(max_examples=25)
+@given(st.lists(st.floats(-1.5, 1.5), min_size=4, max_size=4), st.floats(0.01, 3))
+def test_the_charge_is_the_integral_of_what_was_delivered(orders, capacity):
+    seen = []
+    battery = BATTERY | {"capacity_mwh": capacity, "soc_min": 0.2, "soc_max": 0.9, "discharge_efficiency": 0.8}
+    study.track(day(battery), policy=ordering(*map(complex, orders), seen=seen))
+    scored = [each for each in seen if 0 <= each.time_s <= HOURS[-1]]
+    soc = 0.5
+    for before, after in pairwise(scored):
+        energy = before.delivered[0].real * (after.time_s - before.time_s) / 3600
+        soc -= (energy / 0.8 if energy > 0 else energy * 0.95) / capacity
+        assert after.soc[0] == pytest.approx(soc, abs=1e-6)
+        assert 0.2 <= after.soc[0] <= 0.9
+
+
+@pytest.mark.parametrize("policy", ["none", "volt-var", "feedback", "primal"])
+def test_without_a_plan_a_battery_rests_and_a_car_charges_at_once(policy, tmp_path):
+    car = CAR | {"capacity_mwh": 0.002, "arrives_s": 2.5}
+    timeline = {"for_s": 10, "step_s": 5, "warm_up_s": 2}
+    scenario = day(BATTERY, car, policy=policy, timeline=timeline, objective={"import_cost": 1, "loss_cost": 1})
+    study.track(scenario, out=tmp_path, trace=True, report=False)
+    rows = pd.read_csv(tmp_path / "setpoints.csv")
+    assert rows["b.soc"].tolist() == [0.5] * 3
+    assert rows["car.soc"].tolist() == pytest.approx([0.2 + 0.95 * 2.5 / 3600 / 0.002, 0.77, 0.77])
+    assert rows["car.p_mw"].tolist() == [-1, 0, 0]
+
+
+def test_the_q_of_a_resting_battery_is_the_policys():
+    run = study.track(day(BATTERY), policy=ordering(0.9 + 0.9j, plans=False))
+    assert (run.result.devices["b"].p_mw, run.result.devices["b"].q_mvar) == (0, 0.9)
+
+
+def test_a_car_charges_only_while_it_is_there():
+    run = study.track(day(CAR | {"arrives_s": 600, "leaves_s": 2400}))
+    assert run.result.devices["car"].energy_mwh == pytest.approx(-0.5)
+
+
+def planned_loads(scenario):
+    return [bus.load.real for bus in tracking_setup(scenario).views[1].bus_by_period]
+
+
+def test_a_policy_that_plans_gets_its_own_bus_in_each_period():
+    scenario = day(CAR | {"arrives_s": 3600}, policy="newton", timeline={"plan_step_s": "90min", "replan_s": "2h"})
+    views = tracking_setup(scenario).views
+    assert {(view.periods.count, view.periods.step_s, view.replan_s) for view in views} == {(3, 5400, 7200)}
+    assert planned_loads(scenario) == [1.5, 3, 4]  # the last period has only its rows within the timeline
+    assert [bus.devices[0].p_range for bus in views[1].bus_by_period[:2]] == [(0, 0), (-1, 0)]
+    assert tracking_setup(day(CAR)).views[1].periods is None
+    assert tracking_setup(day(PV, policy="newton")).views[1].periods is None
+
+
+def test_foresight_is_noted():
+    forecast = {"time_s": [0], "factors": {"homes": [1]}}
+    price = {"objective": {"import_cost_profile": "price"}, "profiles__factors__price": [1] * 5}
+
+    def notes(**keys):
+        return " ".join(study.track(day(BATTERY, **keys), policy=ordering(0j)).result.notes)
+
+    assert "they had foresight" in notes()
+    assert "foresight" not in notes(forecast=forecast)
+    assert "The forecast lacks price" in notes(forecast=forecast, **price)
+
+
+def dated(start, values):
+    return pd.DataFrame({"Homes": values}, index=pd.date_range(start, periods=len(values), freq="h"))
+
+
+def test_a_forecast_lines_up_by_its_dates_and_is_stored_with_the_run(tmp_path):
+    dated("2024-04-30 22:00", range(10, 30)).to_csv(tmp_path / "forecast.csv")
+    keys = {"profiles": dated("2024-05-01 00:00", [1] * 9), "timeline": {"start": "03:00", "for_s": "3h"}}
+    scenario = day(BATTERY, forecast=str(tmp_path / "forecast.csv"), **keys)
+    study.track(scenario, out=tmp_path / "run", report=False)
+    (tmp_path / "forecast.csv").unlink()
+    for source in (scenario, tmp_path / "run" / "scenario.yaml"):
+        assert planned_loads(study.load(source, {"policy": "newton"})) == [15, 16, 17]
+
+
+def test_the_last_row_of_a_forecast_lasts_as_long_as_the_others():
+    forecast = pd.DataFrame({"homes": [5, 6, 7, 8]}, index=HOURS[:4])
+    assert planned_loads(day(BATTERY, forecast=forecast, policy="newton")) == [5, 6, 7, 8]
+
+
+@pytest.mark.parametrize(
+    ("forecast", "cause"),
+    [
+        (dated("2024-04-30", [1] * 5), r"must cover the timeline.*homes runs from .*2024-04-30 00:00"),
+        (dated("2024-05-01", [1] * 5).rename(columns={"Homes": "sun"}), "has sun, but the scenario follows homes"),
+        ({"time_s": [0], "factors": {"sun": [1]}}, "has sun, but the scenario follows homes"),
+        (3, "must be a file or a list of files"),
+    ],
+)
+def test_a_forecast_that_does_not_fit_is_refused(forecast, cause):
+    with pytest.raises(InputError, match=f"forecast.*{cause}"):
+        day(BATTERY, profiles=dated("2024-05-01", [1] * 5), forecast=forecast)
