@@ -15,6 +15,7 @@ from study.report.units import fitting
 from study.store.timeline import Step
 
 MOST_POINTS = 600  # of a line; more steps than that share points
+WATT = 1e-6
 
 # A column over all solves of a step, and that of its last solve, which is all that an older run kept.
 _STAND_INS = {
@@ -68,11 +69,11 @@ class Courses:
         return Panel(title, self.x_label, y_label, series, events=list(self._events()), clock=self.clock)
 
     def power_panel(self, title: str, series: Sequence[Series]) -> Panel:
-        """Of series in MW, which it shows in the unit that fits them. Less than a watt is rounding, and is dropped."""
+        """Of series in MW, which it shows in the unit that fits them."""
         unit = fitting("MW", (value for each in series for value in each.y))
-        scaled = [replace(each, y=(np.round(each.y, 6) / unit.size + 0.0).tolist()) for each in series]
+        scaled = [replace(each, y=[value / unit.size for value in each.y]) for each in series]
         panel = self.panel(title, unit.name, scaled)
-        is_nothing = not any(value for each in scaled for value in each.y)
+        is_nothing = not any(abs(value) > WATT for each in series for value in each.y)  # or a solver's rounding
         return replace(panel, y_range=(-1, 1)) if is_nothing else panel
 
     def _events(self) -> Iterator[Event]:

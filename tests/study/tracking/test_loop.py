@@ -126,7 +126,8 @@ def test_rows_score_and_figure_tell_one_story_at_any_step(tmp_path, step_s):
     assert sum(step.mean_curtailed_mw for step in steps[:-1]) * step_s == pytest.approx(missed_mws)
     assert sum(step.mean_losses_mw for step in steps[:-1]) * step_s == pytest.approx(3600 * score.losses_mwh)
     *_, curtailed, regret = figure_named("tracking", [run]).panels
-    assert sum(curtailed.series[0].y) * step_s == pytest.approx(missed_mws)
+    assert curtailed.y_label == "kW"
+    assert sum(curtailed.series[0].y) * step_s == pytest.approx(1000 * missed_mws)
     assert statistics.mean(regret.series[0].y) == pytest.approx(100 * score.regret, abs=1e-7)
 
 
