@@ -144,7 +144,7 @@ class SequenceBus(Bus):
 
     def with_load_powers(self, powers: Sequence[complex]) -> Self:
         (load,) = powers
-        return self if load == self.load else _with_load(self, load)  # type: ignore[no-any-return]
+        return self if load == self.load else _with_load(self, load)
 
     def updated(self, powers: Sequence[complex], devices: tuple[Device, ...], supply: Device | None) -> Self:
         (load,) = powers
