@@ -13,7 +13,8 @@ class Record(dict[str, Any]):
 
     def __init__(self, values: Mapping[str, Any], origin: str, line: int = 0) -> None:
         super().__init__(values)
-        self.origin, self.line = origin, line
+        self.origin = origin
+        self.line = line
         self.key_lines: dict[str, int | str] = {}  # where a key is, if elsewhere: on another line, or in an option
 
     def copy(self) -> "Record":
@@ -22,18 +23,24 @@ class Record(dict[str, Any]):
         return twin
 
     def place(self, key: str | None = None) -> str:
+        """Where that key, or else the mapping itself, was written."""
         line = self.key_lines.get(key or "", self.line)
-        return line if isinstance(line, str) else f"{self.origin}:{line}" if line else self.origin
+        if isinstance(line, str):  # an option, such as --set
+            return line
+        return f"{self.origin}:{line}" if line else self.origin
 
 
 class Problem(NamedTuple):
+    """What is wrong at one key of a document."""
+
     path: KeyPath
     cause: str
 
 
 def explain(document: Record, problem: Problem) -> str:
     """`file:line: network.lines[a].length_km: cause`, with list items called by their id where they have one."""
-    place, name = document.place(), ""
+    place = document.place()
+    name = ""
     node: Any = document
     for step in problem.path:
         if isinstance(step, int):
@@ -41,7 +48,7 @@ def explain(document: Record, problem: Problem) -> str:
                 continue  # one value stands for a list, as the only slack or both ends of a range do
             node = node[step] if isinstance(node, list) and step < len(node) else None
             label = node.get("id") if isinstance(node, dict) else None
-            name += f"[{label if isinstance(label, str) and label else f'#{step + 1}'}]"
+            name += f"[{label}]" if isinstance(label, str) and label else f"[#{step + 1}]"
         else:
             if isinstance(node, Record):
                 place = node.place(step)

@@ -16,20 +16,25 @@ class InputError(ValueError):
         self.problems = problems
 
     def __str__(self) -> str:
-        hidden = len(self.problems) - MOST_PROBLEMS_SHOWN
-        return "\n".join([*self.problems[:MOST_PROBLEMS_SHOWN], *([f"... and {hidden} more"] if hidden > 0 else [])])
+        lines = list(self.problems[:MOST_PROBLEMS_SHOWN])
+        if hidden := len(self.problems) - len(lines):
+            lines.append(f"... and {hidden} more")
+        return "\n".join(lines)
 
 
 def listing(names: Iterable[str], most: int = 12) -> str:
+    """The first few names, and a count of the rest."""
     names = list(names)
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
 
 
 def suggestion(word: str, valid: Iterable[str], most: int = 20) -> str:
     """What would be valid in place of `word`, as the end of a message."""
     valid = list(valid)
     close = difflib.get_close_matches(word[:100], valid[:2000], n=1)
-    return (f"did you mean {close[0]}? " if close else "") + f"Valid: {listing(valid, most) or 'none'}"
+    guess = f"did you mean {close[0]}? " if close else ""
+    return f"{guess}Valid: {listing(valid, most) or 'none'}"
 
 
 def import_extra(module: str, extra: str) -> ModuleType:

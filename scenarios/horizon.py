@@ -72,12 +72,9 @@ def _default_step_s(for_s: float, interval_s: float) -> float:
 
 def _require_fits_in_memory(scenario: Scenario, grid: Grid, periods: Periods) -> None:
     """Each period has a copy of the grid, and above a store a bid is a dense matrix over all periods."""
-    if scenario.network.unbalanced:
-        conductors = [len(bus.nodes) for bus in grid.buses]  # type: ignore[attr-defined]
-        numbers_per_conductor = 4  # a voltage and a current, both complex
-    else:
-        conductors = [1] * len(grid.buses)
-        numbers_per_conductor = 3
+    conductors = [bus.node_count for bus in grid.buses]
+    # By phases, a boundary has a complex voltage and current. A balanced one needs no angle.
+    numbers_per_conductor = 4 if scenario.network.unbalanced else 3
     most = MOST_CONDUCTOR_PERIODS // sum(conductors)
     cause = f"its buses have {sum(conductors):,} conductors, and periods × conductors may be {MOST_CONDUCTOR_PERIODS:,}"
 

@@ -40,12 +40,10 @@ def _buses(scenario: Scenario) -> tuple[Bus, ...]:
         shunt[capacitor.bus] += complex(capacitor.p_mw, capacitor.q_mvar)
     for device in scenario.devices:
         devices[device.bus].append(_device(device))
-    buses = {
-        bus.id: SequenceBus(
-            bus.id, bus.kv, _band(bus, scenario.limits), load[bus.id], shunt[bus.id], tuple(devices[bus.id])
-        )
-        for bus in network.buses
-    }
+    buses = {}
+    for bus in network.buses:
+        band = _band(bus, scenario.limits)
+        buses[bus.id] = SequenceBus(bus.id, bus.kv, band, load[bus.id], shunt[bus.id], tuple(devices[bus.id]))
     for slack in network.slack:
         supply = _supply(slack, scenario.objective.import_cost)
         angle = math.radians(slack.va_deg)

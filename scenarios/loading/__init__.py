@@ -38,7 +38,7 @@ def load(source: Any, overrides: Mapping[str, Any] | None = None, check_policy: 
     """
     problems: list[str] = []
     document = _document(source, problems)
-    late = {}
+    late = {}  # the overrides of devices that do not exist yet
     for key, value in (overrides or {}).items():
         if must_wait(document, key):
             late[key] = value
@@ -55,6 +55,11 @@ def load(source: Any, overrides: Mapping[str, Any] | None = None, check_policy: 
         from scenarios.profiles.forecast import with_forecast_written_out
 
         document = with_forecast_written_out(document)
+    return with_current_notes(with_devices_added(_validated(document, problems, check_policy)))
+
+
+def _validated(document: Record, problems: list[str], check_policy: PolicyCheck | None) -> Scenario:
+    """All that is wrong is reported at once, after the `problems` that reading the file met."""
     found = list(cross_problems(document))
     if check_policy and isinstance(document.get("policy"), dict):
         found += check_policy(document["policy"])
@@ -63,13 +68,17 @@ def load(source: Any, overrides: Mapping[str, Any] | None = None, check_policy: 
     except ValidationError as error:
         found = schema_problems(error, Scenario) + found
     else:
-        found += [*profile_problems(scenario), *([] if found else phase_problems(scenario))]
+        is_well_formed = not found  # the conductors can be followed only through a radial network of known buses
+        found += profile_problems(scenario)
+        if is_well_formed:
+            found += phase_problems(scenario)
     if problems or found:
         raise InputError(*problems, *dict.fromkeys(explain(document, problem) for problem in found))
-    return with_current_notes(with_devices_added(scenario))
+    return scenario
 
 
 def _document(source: Any, problems: list[str]) -> Record:
+    """What the user named, as a mapping that is not yet validated. A network's file is a scenario of it alone."""
     if isinstance(source, Scenario):
         return Record(source.as_document(), source.name)
     if is_pandapower_net(source):
@@ -91,6 +100,7 @@ def _document(source: Any, problems: list[str]) -> Record:
 
 
 def _find(name: str) -> Path:
+    """A file of that name goes before a shipped scenario, but a folder does not: it may hold that one's results."""
     shipped = {path.stem: path for path in sorted(SHIPPED.glob("*.yaml"))}
     path = Path(name)
     if os.path.exists(path) and not (path.is_dir() and name in shipped):  # noqa: PTH110 (Path.exists can raise)
@@ -109,26 +119,37 @@ def _normalised(document: Record, folder: Path) -> Record:
             del document[key]
     if isinstance(document.get("policy"), str):
         document["policy"] = {"name": document["policy"]}
-    if isinstance(policy := document.get("policy"), dict) and isinstance(name := policy.get("name"), str):
-        file, colon, class_name = name.rpartition(":")
-        document["policy"] = policy.copy()
-        if colon:
-            document["policy"]["name"] = f"{_file(folder, file).absolute()}:{class_name}"
-        elif not name.endswith(".py"):
-            document["policy"]["name"] = name.lower()
     if isinstance(policy := document.get("policy"), dict):
-        document["policy"] = _with_durations_in_seconds(policy)
+        document["policy"] = _with_durations_in_seconds(_with_policy_found(policy, folder))
     if "profiles" in document and not names_network_profiles(document):
         document["profiles"] = _with_files_found(document["profiles"], folder)
     if "forecast" in document:
         document["forecast"] = _with_files_found(document["forecast"], folder)
     if isinstance(network := document.get("network"), dict):
-        network = document["network"] = network.copy()
-        for key in [key for key, value in network.items() if value is None and key.isidentifier()]:
-            del network[key]
-        if isinstance(source := network.get("source"), str | Path) and not package_of(str(source)):
-            network["source"] = str(_file(folder, str(source)))
+        document["network"] = _with_source_found(network, folder)
     return document
+
+
+def _with_policy_found(policy: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """A built-in policy's name in lower case, and a user's `FILE.py:Class` with the whole path of its file."""
+    policy = policy.copy()
+    if isinstance(name := policy.get("name"), str):
+        file, colon, class_name = name.rpartition(":")
+        if colon:
+            policy["name"] = f"{_file(folder, file).absolute()}:{class_name}"
+        elif not name.endswith(".py"):
+            policy["name"] = name.lower()
+    return policy
+
+
+def _with_source_found(network: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """Its empty keys go too, but for digits that a decimal comma has made a key, which the schema explains."""
+    network = network.copy()
+    for key in [key for key, value in network.items() if value is None and key.isidentifier()]:
+        del network[key]
+    if isinstance(source := network.get("source"), str | Path) and not package_of(str(source)):
+        network["source"] = str(_file(folder, str(source)))
+    return network
 
 
 def _with_durations_in_seconds(policy: dict[str, Any]) -> dict[str, Any]:

@@ -13,7 +13,9 @@ def with_current_notes(scenario: Scenario) -> Scenario:
     """A stored scenario has them already, and they may no longer be true of it."""
     notes = [text for text in scenario.notes if not text.endswith((_NOT_HELD, _NEGATIVE))]
     network = scenario.network
-    resistances = {line.id: line.r_ohm_per_km for line in network.lines} | {t.id: t.r_pu for t in network.transformers}
-    note(notes, (name for name, r in resistances.items() if not isinstance(r, tuple) and r < 0), _NEGATIVE)
+    resistances = {line.id: line.r_ohm_per_km for line in network.lines}
+    resistances |= {transformer.id: transformer.r_pu for transformer in network.transformers}
+    negative = [name for name, r in resistances.items() if not isinstance(r, tuple) and r < 0]
+    note(notes, negative, _NEGATIVE)
     note(notes, no_longer_holding(scenario), _NOT_HELD)
     return scenario.model_copy(update={"notes": tuple(with_profile_notes(notes, scenario))})

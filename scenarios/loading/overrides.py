@@ -1,5 +1,6 @@
 """`--set key.path=value`: changes to a document before it is validated."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from scenarios.document import Record
@@ -25,32 +26,38 @@ def parse_assignment(text: str) -> tuple[str, Any]:
 
 def overridden(document: Record, key: str, value: Any) -> Record:
     """A copy with `value` at the dotted `key`. An item of a list is named by its id, or its position from 0."""
-    changed: Record = _with(document, key.split("."), value, f"--{key}" if isinstance(key, Flag) else f"--set {key}")
+    origin = f"--{key}" if isinstance(key, Flag) else f"--set {key}"
+    changed: Record = _with(document, key.split("."), value, origin)
     return changed
 
 
 def _with(node: Any, steps: list[str], value: Any, origin: str) -> Any:
-    # Every container on the way is copied, since an alias may share it with another place.
+    """Every container on the way is copied, since an alias may share it with another place."""
     if not steps:
         return value
     if isinstance(node, list | tuple):
-        ids = [str(item.get("id", k) if isinstance(item, dict) else k) for k, item in enumerate(node)]
-        for length in range(len(steps), 0, -1):  # an id may hold dots
-            if (name := ".".join(steps[:length])) in ids:
-                position, rest = ids.index(name), steps[length:]
-                break
-        else:
-            if steps[0].isdecimal() and int(steps[0]) < len(node):
-                position, rest = int(steps[0]), steps[1:]
-            elif len(node) == 1 and isinstance(node[0], dict) and "id" not in node[0]:  # such as the only slack
-                position, rest = 0, steps
-            else:
-                raise InputError(f"{origin}: the list has no item {steps[0]}; {suggestion(steps[0], ids)}")
-        return [*node[:position], _with(node[position], rest, value, origin), *node[position + 1 :]]
+        position, rest = _item_named(node, steps, origin)
+        items = list(node)
+        items[position] = _with(node[position], rest, value, origin)
+        return items
     if node is not None and not isinstance(node, dict):
         raise InputError(f"{origin}: {node} is a single value and has no key {steps[0]}")
-    record, key = node.copy() if isinstance(node, Record) else Record(node or {}, origin), steps[0].lower()
-    if len(steps) == 1 or record.get(key) is None:
+    record = node.copy() if isinstance(node, Record) else Record(node or {}, origin)
+    key = steps[0].lower()
+    if len(steps) == 1 or record.get(key) is None:  # an error at this key is then the option's, and not the file's
         record.key_lines[key] = origin
     record[key] = _with(record.get(key), steps[1:], value, origin)
     return record
+
+
+def _item_named(items: Sequence[Any], steps: list[str], origin: str) -> tuple[int, list[str]]:
+    """The position of the item that the first steps name, and the steps that are left."""
+    ids = [str(item.get("id", k) if isinstance(item, dict) else k) for k, item in enumerate(items)]
+    for length in range(len(steps), 0, -1):  # an id may hold dots
+        if (name := ".".join(steps[:length])) in ids:
+            return ids.index(name), steps[length:]
+    if steps[0].isdecimal() and int(steps[0]) < len(items):
+        return int(steps[0]), steps[1:]
+    if len(items) == 1 and isinstance(items[0], dict) and "id" not in items[0]:  # such as the only slack
+        return 0, steps
+    raise InputError(f"{origin}: the list has no item {steps[0]}; {suggestion(steps[0], ids)}")

@@ -13,6 +13,8 @@ from scenarios.formats.opendss.script.files import read_lines
 
 
 class Reader(NamedTuple):
+    """What reads one kind of source."""
+
     form: str  # of its sources, as a user is told it
     function: str  # `(source, use_opf_data, opened) -> Imported`; by name, since a reader is slow to import
 
@@ -41,6 +43,7 @@ _UNREAD = {
 
 
 def reader_of(source: Any) -> Reader | None:
+    """None if the source is of no kind that we know."""
     if not isinstance(source, str):
         return _NET_IN_MEMORY if is_pandapower_net(source) else None
     if package := package_of(source):

@@ -20,6 +20,8 @@ def _one_or_many(value: Any) -> Any:
 
 
 class SourceSpec(Spec):
+    """The keys of a `network` that comes from another tool."""
+
     source: Any  # a name, a path, or a pandapower net
     opf_data: Annotated[Literal["use", "ignore"], BeforeValidator(lowered)] = "use"
     pv: Annotated[Literal["fixed", "controlled"], BeforeValidator(lowered)] = "fixed"
@@ -31,28 +33,27 @@ class SourceSpec(Spec):
 
 
 def with_source_written_out(document: Record) -> Record:
-    own = document["network"]
+    """The document with the imported network in place of its `source`, and with what else the import brings."""
     try:
-        spec = SourceSpec.model_validate(own)
+        spec = SourceSpec.model_validate(document["network"])
     except ValidationError as error:
         problems = schema_problems(error, SourceSpec, ("network",))
         raise InputError(*(explain(document, problem) for problem in problems)) from None
     if (reader := reader_of(spec.source)) is None:
         *forms, last = (each.form for each in (*PACKAGES.values(), *SUFFIXES.values()))
         raise InputError(explain(document, Problem(("network", "source"), f"must be {', '.join(forms)} or {last}")))
+
     opened = list(dict.fromkeys(id.lower() for id in spec.open))  # as all imported ids are
     imported = reader.read(spec.source, spec.opf_data == "use", opened)
     note(imported.notes, opened, "taken out by `network.open`")
+
     network = Record(imported.network, spec.source if isinstance(spec.source, str) else "the pandapower net")
     _drop_overridden(network, document)
     joined_to = {other["id"]: bus["id"] for bus in network["buses"] for other in bus.get("joined", ())}
-    own_slacks = _followed(as_list(own.get("slack")), joined_to, "bus")
-    for key in ("load_scale", "load_profile", "slack"):
-        if own.get(key) is not None:
-            network[key] = _slacks(network["slack"], own_slacks) if key == "slack" else own[key]
-            network.key_lines[key] = own.place(key) if isinstance(own, Record) else document.place("network")
+    _lay_own_keys_over(network, document, joined_to)
     require_radial(network, opened, imported.flows)
     network["opened"] = opened
+
     merged = document.copy()
     merged["network"] = network
     if not names_network_profiles(document):
@@ -63,6 +64,7 @@ def with_source_written_out(document: Record) -> Record:
         control_pv(imported)
     if spec.regulators == "free":
         imported.free_regulators()
+
     for key, added in (("devices", imported.devices), ("notes", imported.notes)):
         given = document.get(key) or []
         merged[key] = [*given, *added] if isinstance(given, list | tuple) else given
@@ -74,10 +76,12 @@ def with_source_written_out(document: Record) -> Record:
 
 
 def names_network_profiles(document: Record) -> bool:
+    """Whether it says `profiles: network`, which asks for the source's own."""
     return isinstance(name := document.get("profiles"), str) and lowered(name) == "network"
 
 
 def _drop_overridden(network: Record, document: Record) -> None:
+    """An element's own value would go before the scenario's common one, so an imported one must make way."""
     for section, key, table, imported_key in (
         ("limits", "vm_min_pu", "buses", "vm_min_pu"),
         ("limits", "vm_max_pu", "buses", "vm_max_pu"),
@@ -86,6 +90,16 @@ def _drop_overridden(network: Record, document: Record) -> None:
         if isinstance(document.get(section), dict) and key in document[section]:
             for element in network[table]:
                 element.pop(imported_key, None)
+
+
+def _lay_own_keys_over(network: Record, document: Record, joined_to: dict[str, str]) -> None:
+    """Each keeps its place in the scenario's file, so that an error in it is not blamed on the source."""
+    own = document["network"]
+    own_slacks = _followed(as_list(own.get("slack")), joined_to, "bus")
+    for key in ("load_scale", "load_profile", "slack"):
+        if own.get(key) is not None:
+            network[key] = _slacks(network["slack"], own_slacks) if key == "slack" else own[key]
+            network.key_lines[key] = own.place(key) if isinstance(own, Record) else document.place("network")
 
 
 def _slacks(imported: list[dict[str, Any]], own: Any) -> Any:

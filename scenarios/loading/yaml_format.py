@@ -51,18 +51,22 @@ def _with_plain_spaces(text: str) -> str:
 
 
 class _Builder:
+    """Makes plain values of the parser's events, with a `Record` for each mapping."""
+
     def __init__(self, text: str, origin: str, problems: list[str]) -> None:
         self.next_event: Any = _Parser(text).get_event
-        self.origin, self.problems = origin, problems
-        self.anchors: dict[str, tuple[Any, int]] = {}
-        self.values = self.aliased = 0
+        self.origin = origin
+        self.problems = problems
+        self.anchors: dict[str, tuple[Any, int]] = {}  # each with its value, and how many values that holds
+        self.values = 0  # so far, with those that aliases stand for
+        self.aliased = 0  # those alone
 
     def document(self) -> Any:
-        self.next_event()
+        self.next_event()  # the stream starts
         if isinstance(self.next_event(), yaml.StreamEndEvent):
             return None
         value = self.value(self.next_event(), 0)
-        self.next_event()
+        self.next_event()  # the document ends
         while isinstance(event := self.next_event(), yaml.DocumentStartEvent):
             if self.value(self.next_event(), 0) is not None:
                 raise self.refusal(event, "a second document starts here; a scenario is one document")
@@ -70,7 +74,8 @@ class _Builder:
         return value
 
     def value(self, event: Any, depth: int) -> Any:
-        kind, before = type(event), self.values
+        kind = type(event)
+        before = self.values
         self.values += 1
         value: Any
         if kind is ScalarEvent:
@@ -90,12 +95,14 @@ class _Builder:
         return value
 
     def mapping(self, start: Any, depth: int) -> Record:
-        record, next_event = Record({}, self.origin, start.start_mark.line + 1), self.next_event
+        record = Record({}, self.origin, start.start_mark.line + 1)
+        next_event = self.next_event
         while (kind := type(event := next_event())) is not MappingEndEvent:
             if kind is not ScalarEvent:
                 raise self.refusal(event, "a key must be plain text")
             key = sys.intern(event.value.lower())  # the rows of a large feeder then share their keys
-            line, value = event.start_mark.line + 1, self.value(next_event(), depth)
+            line = event.start_mark.line + 1
+            value = self.value(next_event(), depth)
             if key in record and not key[:1].isdigit():  # the schema explains those: they follow a decimal comma
                 self.problems.append(f"{self.origin}:{line}: the key {key} is repeated; keep one of them")
                 continue
@@ -103,12 +110,16 @@ class _Builder:
             if line != record.line:
                 record.key_lines[key] = line
         if "<<" in record:
-            merged = record.pop("<<")
-            for defaults in merged if isinstance(merged, list) else [merged]:
-                if not isinstance(defaults, dict):
-                    raise self.refusal(start, "<< must be followed by a mapping or its alias")
-                record.update({key: value for key, value in defaults.items() if key not in record})
+            self.merge(record, start)
         return record
+
+    def merge(self, record: Record, start: Any) -> None:
+        """The mappings under YAML's key << give the keys that the record lacks."""
+        merged = record.pop("<<")
+        for defaults in merged if isinstance(merged, list) else [merged]:
+            if not isinstance(defaults, dict):
+                raise self.refusal(start, "<< must be followed by a mapping or its alias")
+            record.update({key: value for key, value in defaults.items() if key not in record})
 
     def alias(self, event: Any) -> Any:
         if event.anchor not in self.anchors:
@@ -158,6 +169,7 @@ def _is_table(value: Any) -> bool:
 
 
 def _flow(value: Any) -> str:
+    """A value on one line."""
     if isinstance(value, float):
         return float.__repr__(value).replace("inf", ".inf")
     if isinstance(value, str):
@@ -171,6 +183,7 @@ def _flow(value: Any) -> str:
 
 @lru_cache(maxsize=256)  # keys recur in every row
 def _text(text: str) -> str:
+    """Bare if it is a plain word, and else quoted."""
     if _WORD.fullmatch(text) and text not in _SPECIAL:
         return text
     return _UNPRINTABLE.sub(lambda match: f"\\u{ord(match[0]):04x}", json.encoder.encode_basestring(text))

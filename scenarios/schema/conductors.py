@@ -21,7 +21,8 @@ Rows = tuple[tuple[float, ...], ...]
 
 def _node_numbers(value: Any) -> Any:
     """A bare number is refused, as in OpenDSS it counts the phases."""
-    if not (isinstance(value, list | tuple) and all(str(node).strip().isdecimal() and int(node) for node in value)):
+    is_list = isinstance(value, list | tuple)
+    if not (is_list and all(str(node).strip().isdecimal() and int(node) for node in value)):
         raise ValueError(f"must be a list of nodes, such as [3] or [1, 2, 3] for a, b and c, not {str(value)[:60]}")
     if not 0 < len(value) <= MOST_CONDUCTORS:
         raise ValueError(f"must name 1 to {MOST_CONDUCTORS} nodes, not {len(value)}")
@@ -60,8 +61,11 @@ def _distinct(nodes: tuple[int, ...]) -> tuple[int, ...]:
 
 
 def _triangle_or_square(rows: Rows) -> Rows:
-    lengths, size = [len(row) for row in rows], len(rows)
-    if not size or lengths not in ([size] * size, list(range(1, size + 1))):
+    size = len(rows)
+    lengths = [len(row) for row in rows]
+    square = [size] * size
+    triangle = list(range(1, size + 1))
+    if not size or lengths not in (square, triangle):
         raise ValueError(f"must be a square matrix or its lower triangle, not rows of {lengths} values")
     return rows
 
@@ -118,7 +122,10 @@ def node_pairs(phases: tuple[int, ...], connection: str | None, neutral: int) ->
     """The two nodes that each of an element's equal parts lies between."""
     if connection != "delta":
         return [(phase, neutral) for phase in phases]
-    return list(zip(phases, (*phases[1:], phases[0]), strict=True))[: 1 if len(phases) == 2 else None]
+    if len(phases) == 2:
+        return [(phases[0], phases[1])]
+    following = (*phases[1:], phases[0])
+    return list(zip(phases, following, strict=True))
 
 
 class Winding(Spec):
@@ -148,6 +155,8 @@ class Winding(Spec):
 
 
 class Terminal(Spec):
+    """Where one side of an `ElementSpec` is connected."""
+
     bus: Id
     nodes: Annotated[tuple[Node, ...], _few]  # of a winding with a tap, the last is the one that it returns through
     max_i_a: Ratings = math.inf
@@ -180,6 +189,7 @@ class ElementSpec(Spec):
 
     @property
     def buses(self) -> tuple[str, ...]:
+        """Each once, without those at which it is only grounded."""
         return tuple(dict.fromkeys(end.bus for end in self.terminals if any(end.nodes)))
 
     @property

@@ -39,10 +39,16 @@ def cross_problems(document: dict[str, Any]) -> Iterator[Problem]:
 
 
 def _nested(items: list[Item], key: str) -> list[Item]:
-    return [((*path, *inner), row) for path, item in items if key in item for inner, row in items_at(item, key)]
+    """The rows of the tables that these items hold under that key."""
+    rows = []
+    for path, item in items:
+        if key in item:
+            rows += [((*path, *inner), row) for inner, row in items_at(item, key)]
+    return rows
 
 
 def _number(value: Any) -> float:
+    """NaN if it is none, so that every comparison with it is false."""
     try:
         return float(value)
     except (TypeError, ValueError):
@@ -61,13 +67,10 @@ def _repeated_ids(items: list[Item]) -> Iterator[Problem]:
 def _unknown_buses(document: dict[str, Any], branches: list[Item], buses: dict[str, Any]) -> Iterator[Problem]:
     attached = [item for table in ("slack", "loads", "capacitors") for item in items_at(document, "network", table)]
     attached += _nested(branches, "windings") + _nested(items_at(document, "network", "elements"), "terminals")
-    unknown = [
-        (path, key, name)
-        for items, keys in ((attached + items_at(document, "devices"), ("bus",)), (branches, ("from", "to")))
-        for path, item in items
-        for key in keys
-        if (name := as_id(item.get(key))) not in buses
-    ]
+    attached += items_at(document, "devices")
+    mentions = [(path, "bus", as_id(item.get("bus"))) for path, item in attached]
+    mentions += [(path, key, as_id(branch.get(key))) for path, branch in branches for key in ("from", "to")]
+    unknown = [(path, key, name) for path, key, name in mentions if name not in buses]
     for count, (path, key, name) in enumerate(unknown):
         if name:
             valid = f"; {suggestion(name, buses)}" if count < MOST_EXPLAINED else ""
@@ -78,7 +81,7 @@ def _voltage_levels(lines: list[Item], buses: dict[str, Any]) -> Iterator[Proble
     kv = {name: _number(bus.get("kv")) for name, bus in buses.items()}
     for path, line in lines:
         ends = ends_of(line)
-        first, second = kv.get(ends[0], math.nan), kv.get(ends[1], math.nan)
+        first, second = (kv.get(end, math.nan) for end in ends)
         if abs(first - second) > 1e-9 * first > 0:
             levels = f"bus {ends[0]} at {first:g} kV and bus {ends[1]} at {second:g} kV"
             yield Problem(path, f"joins {levels}; a line needs one voltage level, so use a transformer")
@@ -123,12 +126,12 @@ def _agents(document: dict[str, Any], buses: dict[str, Any], links: list[Link]) 
     known = dict.fromkeys([*(f"bus:{bus}" for bus in buses), *ends])
     for (path, item), key in mentions:
         given = item.get(key)
-        parts = [as_id(name).partition(":") for name in (given if isinstance(given, list | tuple) else [given])]
+        names = given if isinstance(given, list | tuple) else [given]
+        parts = [as_id(name).partition(":") for name in names]
         agents = sorted(f"{kind.lower()}:{name.strip()}" for kind, _, name in parts if kind.lower() in ("bus", "line"))
         unknown = [agent for agent in agents if agent not in known]
         for agent in unknown:
             yield Problem((*path, key), f"there is no agent {agent}; {suggestion(agent, known)}")
         if len(agents) == 2 and not unknown and agents[0] not in ends.get(agents[1], ()):
-            yield Problem(
-                (*path, key), f"{' and '.join(agents)} have no link; a link joins a line and one of its buses"
-            )
+            bus, line = agents
+            yield Problem((*path, key), f"{bus} and {line} have no link; a link joins a line and one of its buses")

@@ -18,6 +18,8 @@ Efficiency = Annotated[float, Field(allow_inf_nan=False, ge=1e-3, le=1)]
 
 
 class WelfareSpec(Spec):
+    """What a set-point is worth to a device, in MW and Mvar: eq. 12 with further terms. It is concave."""
+
     constant: Number = 0.0
     linear: Number = 0.0
     log_weight: NonNegative = 0.0

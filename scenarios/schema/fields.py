@@ -22,12 +22,15 @@ _AMOUNT = re.compile(r"(\d+\.?\d*|\.\d+)\s*([a-z]+)\s*")
 
 
 class Spec(BaseModel):
+    """A part of a scenario. It is frozen, and refuses keys that it does not know."""
+
     model_config = ConfigDict(
         frozen=True, extra="forbid", coerce_numbers_to_str=True, serialize_by_alias=True, defer_build=True
     )
 
 
 def _as_pair(value: Any) -> Any:
+    """One number stands for the range of it alone."""
     if not isinstance(value, list | tuple):
         return value, value
     if len(value) != 2:
@@ -36,6 +39,7 @@ def _as_pair(value: Any) -> Any:
 
 
 def _ordered(pair: tuple[float, float]) -> tuple[float, float]:
+    """An end beyond `LARGEST` is no limit."""
     if not pair[0] <= pair[1] or pair[0] > LARGEST or pair[1] < -LARGEST:
         raise ValueError(f"must be [low, high] with low <= high and a finite value between, not {list(pair)}")
     return (-math.inf if pair[0] < -LARGEST else pair[0]), (math.inf if pair[1] > LARGEST else pair[1])
@@ -77,6 +81,7 @@ def lowered(value: Any) -> Any:
 
 
 def name_key(name: str) -> str:
+    """What two spellings of one profile's name have in common."""
     return " ".join(name.split()).casefold()
 
 

@@ -49,6 +49,8 @@ _by_conductor = attrgetter(*_BY_CONDUCTOR)
 
 
 class SlackSpec(Spec):
+    """The substation of one feeder. It holds its bus's voltage, and supplies what the rest leaves over."""
+
     bus: Id
     vm_pu: PositiveRange = (1.0, 1.0)
     va_deg: Number = 0.0
@@ -73,7 +75,8 @@ class SlackSpec(Spec):
         """Each phase's share of `vm_pu`, and its angle in degrees."""
         count = len(self.nodes)
         turns = self.phase_deg or [-360 * k / count for k in range(count)]
-        return list(zip(self.phase_shares or [1.0] * count, [self.va_deg + turn for turn in turns], strict=True))
+        shares = self.phase_shares or [1.0] * count
+        return [(share, self.va_deg + turn) for share, turn in zip(shares, turns, strict=True)]
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
@@ -84,6 +87,7 @@ class SlackSpec(Spec):
 
 
 def _require_one_form(spec: Spec, **positive_by_zero: str) -> None:
+    """A zero-sequence value goes with a positive-sequence one, and not with a matrix."""
     for zero, positive in positive_by_zero.items():
         if getattr(spec, zero) is not None and isinstance(getattr(spec, positive), tuple):
             raise ValueError(f"{positive} is a matrix, which leaves no use for {zero}")
@@ -97,6 +101,8 @@ class JoinedBus(Spec):
 
 
 class BusSpec(Spec):
+    """A bus. Its own voltage limits go before the scenario's common ones."""
+
     id: Id
     name: str | None = None
     kv: Positive
@@ -126,10 +132,14 @@ class Part(Spec):
             return None
         start, end = (line_to, line_from) if self.flipped else (line_from, line_to)
         y = list(map(complex, self.g_pu, self.b_pu))
-        return start * (y[0] * start + y[1] * end).conjugate(), end * (y[2] * start + y[3] * end).conjugate()
+        into_start = y[0] * start + y[1] * end
+        into_end = y[2] * start + y[3] * end
+        return start * into_start.conjugate(), end * into_end.conjugate()
 
 
 class BranchSpec(Spec):
+    """What lines and transformers have in common."""
+
     id: Id
     name: str | None = None
     from_bus: Id = Field(alias="from")
@@ -143,6 +153,8 @@ class BranchSpec(Spec):
 
 
 class LineSpec(BranchSpec):
+    """A π model. On an unbalanced feeder its values may be matrices, with a row for each conductor."""
+
     length_km: NonNegative
     r_ohm_per_km: NumberOrMatrix
     x_ohm_per_km: NumberOrMatrix
@@ -170,6 +182,8 @@ class LineSpec(BranchSpec):
 
 
 class TransformerSpec(BranchSpec):
+    """An ideal ratio at its `from` end, then a π model in per unit of `sn_mva`."""
+
     sn_mva: Positive
     r_pu: Number
     x_pu: Number
@@ -200,7 +214,9 @@ class TransformerSpec(BranchSpec):
     def coils(self) -> list[Winding]:
         """Its windings, each with its bus. Without any, it is wye-wye."""
         first, *others = self.windings or (Winding(), Winding())
-        tap = first.tap or (None if self.ratio == (1, 1) else self.ratio)
+        tap = first.tap
+        if not tap and self.ratio != (1, 1):
+            tap = self.ratio
         first = first.model_copy(update={"bus": self.from_bus, "tap": tap})
         return [first, *(winding.model_copy(update={"bus": winding.bus or self.to_bus}) for winding in others)]
 
@@ -213,6 +229,8 @@ AnyBranch = LineSpec | TransformerSpec | ElementSpec
 
 
 class LoadSpec(Connected):
+    """A consumption that nobody decides."""
+
     p_mw: Number
     q_mvar: Number = 0.0
     profile: ProfileName | None = None
@@ -242,6 +260,7 @@ class CapacitorSpec(Connected):
 
 
 def as_list(value: Any) -> Any:
+    """A lone mapping stands for a table of one row."""
     return [value] if isinstance(value, dict) else value
 
 
@@ -260,6 +279,8 @@ def is_unbalanced(network: dict[str, Any]) -> bool:
 
 
 class NetworkSpec(Spec):
+    """All that is there before any device is: one or more radial feeders."""
+
     unbalanced: bool = False  # any key that speaks of phases sets it
     frequency_hz: Positive = 50.0
     slack: Annotated[tuple[SlackSpec, ...], BeforeValidator(as_list)]
@@ -277,7 +298,9 @@ class NetworkSpec(Spec):
     @model_validator(mode="before")
     @classmethod
     def _knows_its_kind(cls, given: Any) -> Any:
-        return given | {"unbalanced": True} if isinstance(given, dict) and is_unbalanced(given) else given
+        if isinstance(given, dict) and is_unbalanced(given):
+            return given | {"unbalanced": True}
+        return given
 
     @property
     def branches(self) -> tuple[AnyBranch, ...]:

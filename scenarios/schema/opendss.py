@@ -8,6 +8,8 @@ from scenarios.schema.fields import Id, Number, Spec
 
 
 class OpenDssSpec(Spec):
+    """How the script's circuit differs from the scenario's, and how its file was written."""
+
     sources: dict[Id, tuple[Id, ...]]  # by the bus of each slack: one, or one for each of its phases
     replaced: tuple[Id, ...] = ()  # elements that the scenario's devices, or parts of a load, stand in for
     # Lines and reactors that were given the least resistance, each with its matrix of capacitances in nF.

@@ -20,16 +20,29 @@ _BY_CURRENT = "an unbalanced feeder is rated by the current in each conductor; g
 def phase_problems(scenario: Scenario) -> Iterator[Problem]:
     network = scenario.network
     if not network.unbalanced:
-        for k, device in enumerate(scenario.devices):
-            if device.phases or device.connection or device.neutral is not None:
-                yield Problem(("devices", k), f"a device on chosen phases {_BALANCED}")
-        for k, limit in enumerate(scenario.limits.lines):
-            if limit.phases:
-                yield Problem(("limits", "lines", k, "phases"), _BALANCED)
+        yield from _phases_on_a_balanced_network(scenario)
         return
     wiring = Wiring(network)
     yield from long_partings(wiring)
     yield from _unfed_branches(network, wiring)
+    yield from _badly_connected(scenario, wiring)
+    yield from _rated_in_volts(network)
+    yield from _useless_groundings(network, wiring)
+    yield from _unfit_ratings(scenario, wiring)
+    yield from _impossible_shifts(network)
+
+
+def _phases_on_a_balanced_network(scenario: Scenario) -> Iterator[Problem]:
+    for k, device in enumerate(scenario.devices):
+        if device.phases or device.connection or device.neutral is not None:
+            yield Problem(("devices", k), f"a device on chosen phases {_BALANCED}")
+    for k, limit in enumerate(scenario.limits.lines):
+        if limit.phases:
+            yield Problem(("limits", "lines", k, "phases"), _BALANCED)
+
+
+def _badly_connected(scenario: Scenario, wiring: Wiring) -> Iterator[Problem]:
+    network = scenario.network
     for path, items in (
         (("network", "loads"), network.loads),
         (("network", "capacitors"), network.capacitors),
@@ -40,7 +53,9 @@ def phase_problems(scenario: Scenario) -> Iterator[Problem]:
             if item.connection != "delta" and wiring.neutral_at(item.bus, item.neutral) in (item.phases or ()):
                 cause = f"node {NEUTRAL} is the neutral, which a wye returns through; name only its phases"
                 yield Problem((*path, k, "phases"), cause)
-    yield from _rated_in_volts(network)
+
+
+def _useless_groundings(network: NetworkSpec, wiring: Wiring) -> Iterator[Problem]:
     behind_delta = _behind_delta_windings(wiring)
     for k, bus in enumerate(network.buses):
         if bus.grounding_ohm and NEUTRAL not in wiring.nodes[bus.id]:
@@ -48,6 +63,10 @@ def phase_problems(scenario: Scenario) -> Iterator[Problem]:
         elif bus.grounding_ohm and bus.id in behind_delta:
             cause = "the bus is fed by a delta winding, so a current in its neutral has no way back; make that a wye"
             yield Problem(("network", "buses", k, "grounding_ohm"), cause)
+
+
+def _unfit_ratings(scenario: Scenario, wiring: Wiring) -> Iterator[Problem]:
+    network = scenario.network
     for k, limit in enumerate(scenario.limits.lines):
         if limit.max_s_mva is not None:
             yield Problem(("limits", "lines", k, "max_s_mva"), _BY_CURRENT)
@@ -58,6 +77,9 @@ def phase_problems(scenario: Scenario) -> Iterator[Problem]:
         for k, branch in enumerate(getattr(network, table)):
             if branch.max_s_mva < math.inf:
                 yield Problem(("network", table, k, "max_s_mva"), _BY_CURRENT)
+
+
+def _impossible_shifts(network: NetworkSpec) -> Iterator[Problem]:
     for k, transformer in enumerate(network.transformers):
         is_mixed = len({winding.connection for winding in transformer.windings[:2]}) > 1
         if transformer.shift_deg not in ((0, 30, -30) if is_mixed else (0,)):
@@ -89,7 +111,8 @@ def _rated_in_volts(network: NetworkSpec) -> Iterator[Problem]:
 
 def _behind_delta_windings(wiring: Wiring) -> set[str]:
     """The buses that such windings feed, and at which no other winding could ground the phases."""
-    in_delta, otherwise = set[str](), set[str]()
+    in_delta: set[str] = set()
+    otherwise: set[str] = set()
     for near, branches in wiring.joints:
         for spec in branches:
             if isinstance(spec, TransformerSpec):
@@ -119,17 +142,7 @@ def _missing_nodes(path: KeyPath, item: Connected, nodes: set[int]) -> Iterator[
 
 def _unfed_branches(network: NetworkSpec, wiring: Wiring) -> Iterator[Problem]:
     """A line or transformer must start from phases that reach its near bus. An imported one may well be dead."""
-    fed: dict[str, set[int]] = defaultdict(set, {slack.bus: set(slack.nodes) for slack in network.slack})
-    for near, branches in wiring.joints:
-        for branch in branches:
-            for bus, nodes in wiring.terminals(branch):
-                if bus != near:
-                    fed[bus].update(nodes)
-    for element in network.elements:
-        if len(element.buses) == 1:
-            fed[element.from_bus].update(node for end in element.terminals for node in end.nodes)
-    for grounded in (bus for bus in network.buses if bus.grounding_ohm):
-        fed[grounded.id].add(NEUTRAL)
+    fed = _fed_nodes(network, wiring)
     near_of = {branch.id: near for near, branches in wiring.joints for branch in branches}
     for table in ("lines", "transformers"):
         for k, spec in enumerate(getattr(network, table)):
@@ -141,3 +154,19 @@ def _unfed_branches(network: NetworkSpec, wiring: Wiring) -> Iterator[Problem]:
                 cause = f"is on phase {phase}, but nothing feeds node {near}.{phase}; {_has(fed[near] - {0})}"
                 hint = f". Ground the neutral with a grounding_ohm at bus {near}" if phase == NEUTRAL else ""
                 yield Problem(("network", table, k), cause + hint)
+
+
+def _fed_nodes(network: NetworkSpec, wiring: Wiring) -> dict[str, set[int]]:
+    """By bus: the nodes that a source, a branch from the slack's side, a shunt or a grounding gives a voltage."""
+    fed: dict[str, set[int]] = defaultdict(set, {slack.bus: set(slack.nodes) for slack in network.slack})
+    for near, branches in wiring.joints:
+        for branch in branches:
+            for bus, nodes in wiring.terminals(branch):
+                if bus != near:
+                    fed[bus].update(nodes)
+    for element in network.elements:
+        if len(element.buses) == 1:
+            fed[element.from_bus].update(node for end in element.terminals for node in end.nodes)
+    for grounded in (bus for bus in network.buses if bus.grounding_ohm):
+        fed[grounded.id].add(NEUTRAL)
+    return fed

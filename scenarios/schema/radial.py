@@ -43,7 +43,10 @@ def links_of(document: dict[str, Any]) -> list[Link]:
     links: dict[frozenset[str], Link] = {}
     for table in ("lines", "transformers", "elements"):
         for path, branch in items_at(document, "network", table):
-            (near, near_phases), *others = _phases_by_bus(table, branch) or [("", [])]
+            ends = _phases_by_bus(table, branch)
+            if not ends:
+                continue
+            (near, near_phases), *others = ends
             for far, far_phases in others:
                 link = links.setdefault(frozenset((near, far)), Link(path, (near, far)))
                 link.ids += _ids(branch)
@@ -63,6 +66,7 @@ def _ids(branch: dict[str, Any]) -> list[str]:
 
 
 def _phases_by_bus(table: str, branch: dict[str, Any]) -> list[tuple[str, list[str]]]:
+    """The buses that a branch joins, each with the phases that it has there."""
     if table == "lines":
         return [(bus, _phases(branch.get("phases"))) for bus in ends_of(branch)]
     found: dict[str, list[str]] = defaultdict(list)
@@ -74,7 +78,8 @@ def _phases_by_bus(table: str, branch: dict[str, Any]) -> list[tuple[str, list[s
         for k, winding in enumerate(windings + [{}] * (2 - len(windings))):
             phases = _phases(winding.get("phases"))
             is_one_coil = len(phases) == 2 and as_id(winding.get("connection")).lower() == "delta"
-            found[as_id(winding.get("bus")) or (end if k else start)] += phases[:1] if is_one_coil else phases
+            bus = as_id(winding.get("bus")) or (end if k else start)
+            found[bus] += phases[:1] if is_one_coil else phases
     for _, terminal in items_at(branch, "terminals"):
         nodes = terminal.get("nodes")
         if not isinstance(nodes, list | tuple):
@@ -87,6 +92,7 @@ def _phases_by_bus(table: str, branch: dict[str, Any]) -> list[tuple[str, list[s
 
 
 def _phases(nodes: Any) -> list[str]:
+    """Without ground and the neutral, on which a way round is no loop."""
     named = map(as_id, nodes if isinstance(nodes, list | tuple) else ALL_PHASES)
     return [node for node in named if node not in ("0", str(NEUTRAL))]
 
@@ -98,13 +104,15 @@ class Topology:
         self._paths = {as_id(bus.get("id")): path for path, bus in items_at(document, "network", "buses")}
         self._slacks = [(path, as_id(slack.get("bus"))) for path, slack in items_at(document, "network", "slack")]
         links = [link for link in links if all(bus in self._paths for bus in link.buses)]
-        self._steps = _walk([*(bus for _, bus in self._slacks if bus in self._paths), *self._paths], links)
+        sources = [bus for _, bus in self._slacks if bus in self._paths]
+        self._steps = _walk([*sources, *self._paths], links)  # what no source reaches is an island
         walked = {step[0] for step in self._steps.values() if step}
 
         def worth_keeping(link: Link) -> tuple[bool, int, float, bool]:
             """To open a link of more phases than the rest of its loop, or of three buses, would cut something off."""
             phases = len({start for start, _ in link.wires})
-            return link.has_third_bus, phases, sum(flows.get(id, 0.0) for id in link.ids), link in walked
+            flow = sum(flows.get(id, 0.0) for id in link.ids)
+            return link.has_third_bus, phases, flow, link in walked
 
         is_forest = len(walked) == len(links)
         self._links = links if is_forest and not flows else sorted(links, key=worth_keeping, reverse=True)
@@ -119,7 +127,8 @@ class Topology:
             loop = ""
             if count < MOST_EXPLAINED:
                 start, end = link.buses
-                loop = " of the lines " + _names([link, *_way_back(end, _walk([start], kept))[0]])
+                way, _ = _way_back(end, _walk([start], kept))
+                loop = " of the lines " + _names([link, *way])
             yield Problem(link.path, f"closes a loop{loop}; the network must be radial, not meshed, so open one")
 
     def to_open(self) -> list[str]:
@@ -130,7 +139,7 @@ class Topology:
             for node in (node for wire in link.wires for node in wire):
                 bus, phase = node if isinstance(node, tuple) else (node, None)
                 if bus in sources:
-                    joined.join(node, (None, phase))
+                    joined.join(node, (None, phase))  # all sources are one, so a way between two is a loop
         return list(dict.fromkeys(id for link in _closers(self._links, joined) for id in link.ids))
 
     def _second_sources(self) -> Iterator[Problem]:
@@ -182,7 +191,8 @@ def _walk(starts: Iterable[str], links: list[Link]) -> Steps:
         if start in steps:
             continue
         steps[start] = None
-        for bus in (reached := [start]):
+        reached = [start]
+        for bus in reached:  # which grows
             for link, other in touching[bus]:
                 if other not in steps:
                     steps[other] = link, bus

@@ -31,6 +31,8 @@ FORMAT = 1
 
 
 class LineLimit(Spec):
+    """A rating for the branch between two buses, in place of its own."""
+
     from_bus: Id = Field(alias="from")
     to_bus: Id = Field(alias="to")
     max_i_a: Rating | None = None
@@ -45,6 +47,8 @@ class LineLimit(Spec):
 
 
 class Limits(Spec):
+    """The voltage band of each bus that has none of its own, and further ratings."""
+
     vm_min_pu: NonNegative = 0.9
     vm_max_pu: Positive = 1.1
     lines: tuple[LineLimit, ...] = ()
@@ -57,6 +61,8 @@ class Limits(Spec):
 
 
 class Objective(Spec):
+    """The feeder's own costs, which are taken from the devices' welfare."""
+
     loss_cost: Number = 0.0
     import_cost: Number = 0.0
     import_cost_profile: ProfileName | None = None
@@ -64,7 +70,9 @@ class Objective(Spec):
     @model_validator(mode="before")
     @classmethod
     def _a_profile_alone_is_the_price(cls, given: Any) -> Any:
-        return {"import_cost": 1.0} | given if isinstance(given, dict) and given.get("import_cost_profile") else given
+        if isinstance(given, dict) and given.get("import_cost_profile"):
+            return {"import_cost": 1.0} | given
+        return given
 
 
 class PolicySpec(Spec):
@@ -86,18 +94,24 @@ class Start(Spec):
 
 
 class AgentClocks(Spec):
+    """The rates of one agent's clocks, where they differ from the common ones."""
+
     agent: AgentAddress
     fast_hz: Positive | None = None
     slow_hz: Positive | None = None
 
 
 class Clocks(Spec):
+    """The mean rates at which each agent's two clocks tick."""
+
     fast_hz: Positive = 10.0
     slow_hz: Positive = 1.0
     overrides: tuple[AgentClocks, ...] = ()
 
 
 class SingleLink(Spec):
+    """How one link differs from the common ones."""
+
     between: tuple[AgentAddress, AgentAddress]
     latency_s: Duration | None = None
     jitter_s: Duration | None = None
@@ -107,6 +121,8 @@ class SingleLink(Spec):
 
 
 class Links(Spec):
+    """What happens to a message on its way between two neighbours."""
+
     latency_s: Duration = 0.001
     jitter_s: Duration = 0.0
     loss: Fraction = 0.0
@@ -116,6 +132,8 @@ class Links(Spec):
 
 
 class Event(Spec):
+    """An agent that crashes, a link that is cut, or a change of all loads. Without `for_s` it lasts for ever."""
+
     at_s: NonNegativeMoment
     crash: AgentAddress | None = None
     cut: tuple[AgentAddress, AgentAddress] | None = None
@@ -142,6 +160,8 @@ def _whole_number(value: Any) -> Any:
 
 
 class Stop(Spec):
+    """When a run ends: once it has settled to `tolerance`, or at one of these limits."""
+
     max_messages: Annotated[int, BeforeValidator(_whole_number), Field(gt=0)] | None = None
     max_time_s: PositiveDuration | None = None
     tolerance: Annotated[float, Field(gt=0, le=1e-3)] = 1e-3
@@ -181,9 +201,8 @@ class Scenario(Spec):
 
     def load_factor(self, time_s: float) -> float:
         """What the events up to and at `time_s` have multiplied the loads by."""
-        active = (
-            event for event in self.events if event.at_s <= time_s and not (event.for_s and time_s >= event.end_s)
-        )
+        begun = (event for event in self.events if event.at_s <= time_s)
+        active = (event for event in begun if event.for_s is None or time_s < event.end_s)  # time_s may be infinite
         return math.prod(event.scale_loads for event in active if event.scale_loads is not None)
 
     @property
@@ -211,7 +230,8 @@ class Scenario(Spec):
         """The same run, with only the part of the profiles that it uses."""
         if not self.profiles:
             return self
-        span, names = self.span, {name for _, name in self.profile_uses()}
+        span = self.span
+        names = {name for _, name in self.profile_uses()}
         profiles = self.profiles.cut(names, span.start, span.end_s)
         forecast = self.forecast.cut(names, span.start, span.end_s) if self.forecast else None
         return self.model_copy(update={"timeline": Timeline(**vars(span)), "profiles": profiles, "forecast": forecast})

@@ -39,22 +39,28 @@ def split_stamp(cell: str) -> tuple[str, str]:
     if compact := _COMPACT.fullmatch(cell):
         day, hour, minute, second, zone = compact.groups("")
         return f"{day[:4]}-{day[4:6]}-{day[6:]}", hour and f"{hour}:{minute or '00'}:{second or '00'}{zone}"
-    start = clock.start() if (clock := _CLOCK_START.search(cell)) else len(cell)
+    clock = _CLOCK_START.search(cell)
+    start = clock.start() if clock else len(cell)
     return cell[:start].rstrip("Tt,_- \xa0"), cell[start:]
 
 
 def is_stamp(cell: str) -> bool:
+    """Whether it is a date, a time of day, or both."""
     day, clock = split_stamp(cell[:100])
     has_day = any(parse_day(day, order) is not None for order in ORDERS)
     return parse_clock(clock) is not None and (has_day or (not day and bool(clock)))
 
 
 def parse_clock(text: str) -> Clock | None:
+    """None if it is no time of day. No text is midnight."""
     match = _CLOCK.fullmatch(text or "0")
     if not match or (match["half"] and int(match["hour"]) > 12):
         return None
-    hour = int(match["hour"]) % 12 + 12 * (match["half"] in "pP") if match["half"] else int(match["hour"])
-    seconds = 3600 * hour + 60 * int(match["minute"] or 0) + float((match["second"] or "0").replace(",", "."))
+    hour = int(match["hour"])
+    if match["half"]:
+        hour = hour % 12 + (12 if match["half"] in "pP" else 0)
+    second = float((match["second"] or "0").replace(",", "."))
+    seconds = 3600 * hour + 60 * int(match["minute"] or 0) + second
     if not match["sign"]:
         return Clock(seconds, 0 if match["utc"] else None)
     offset_s = 3600 * int(match["hours"]) + 60 * int(match["minutes"] or 0)
@@ -72,7 +78,8 @@ def parse_day(text: str, order: Order) -> int | None:
             return _day(third, int(second), first)
         return _day(third, int(first), second)
     plain = unicodedata.normalize("NFKD", text.lower()).encode("ascii", "ignore").decode()
-    words, numbers = re.findall("[a-z]+", plain), re.findall(r"\d+", plain)
+    words = re.findall("[a-z]+", plain)
+    numbers = re.findall(r"\d+", plain)
     months = [month for word in words for month, name in enumerate(_MONTHS, 1) if re.match(name, word)]
     if not months or len(numbers) != 2 or len(words) > 4:
         return None
@@ -83,7 +90,9 @@ def parse_day(text: str, order: Order) -> int | None:
 def _day(year: str, month: int, day: str) -> int | None:
     if len(year) not in (2, 4) or len(day) > 2:
         return None
-    century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
+    century = 0
+    if len(year) == 2:
+        century = 2000 if int(year) < 69 else 1900  # as POSIX reads two digits
     try:
         return (date(century + int(year), month, int(day)) - EPOCH).days
     except ValueError:

@@ -33,7 +33,7 @@ def _as_column(value: Any) -> "array[float]":
         column = value if isinstance(value, array) and value.typecode == "d" else array("d", numbers)
     except (TypeError, ValueError, OverflowError):
         raise ValueError("must be a list of numbers, or numbers between spaces") from None
-    if not column or not sum(map(abs, column)) <= LARGEST * len(column):
+    if not column or not sum(map(abs, column)) <= LARGEST * len(column):  # NaN fails this too
         raise ValueError("must hold at least one number, and only finite ones")
     return column
 
@@ -52,7 +52,9 @@ Times = Annotated[Column, AfterValidator(_rising)]
 
 def rows_covering(times_s: Sequence[float], start_s: float, end_s: float) -> slice:
     """From the last row at or before `start_s` to the first at or after `end_s`, as far as there are rows."""
-    return slice(max(bisect_right(times_s, start_s) - 1, 0), bisect_left(times_s, end_s) + 1)
+    first = max(bisect_right(times_s, start_s) - 1, 0)
+    last = bisect_left(times_s, end_s)
+    return slice(first, last + 1)
 
 
 def reach_s(times_s: Sequence[float], is_held: bool) -> float:
@@ -63,9 +65,11 @@ def reach_s(times_s: Sequence[float], is_held: bool) -> float:
 
 
 def _interval_s(times_s: Sequence[float]) -> float:
+    """The median step, which a logger's jitter does not move, or the shortest if that is far shorter."""
     steps = sorted(after - before for before, after in pairwise(times_s))
     usual = steps[len(steps) // 2]
-    return float(f"{usual if steps[0] > usual / 2 else steps[0]:.7g}")
+    interval_s = usual if steps[0] > usual / 2 else steps[0]
+    return float(f"{interval_s:.7g}")
 
 
 class ProfilesSpec(Spec):
@@ -171,7 +175,8 @@ class Timeline(Spec):
 
     def span(self, profiles: ProfilesSpec | None) -> "Span":
         """With the defaults filled in: all of the profiles, at their own interval."""
-        first_s, last_s = (profiles.start_s, profiles.end_s) if profiles else (0.0, 0.0)
+        first_s = profiles.start_s if profiles else 0.0
+        last_s = profiles.end_s if profiles else 0.0
         start = first_s if self.start is None else self.start
         for_s = max(last_s - start, 0.0) if self.for_s is None else self.for_s
         step_s = self.step_s or (profiles.interval_s if profiles else 1.0)

@@ -17,13 +17,15 @@ def value_at(node: Any, *path: str) -> Any:
 
 
 def items_at(document: dict[str, Any], *path: str) -> list[Item]:
+    """The rows of the table at that path."""
     rows = as_list(value_at(document, *path))
     rows = rows if isinstance(rows, list | tuple) else ()
     return [((*path, k), row) for k, row in enumerate(rows) if isinstance(row, dict)]
 
 
 def as_id(value: Any) -> str:
-    return value.strip() if isinstance(value, str) else str(value) if isinstance(value, int | float) else ""
+    """What the schema will make of it; empty if it can be no id."""
+    return str(value).strip() if isinstance(value, str | int | float) else ""
 
 
 def ends_of(branch: dict[str, Any]) -> tuple[str, str]:

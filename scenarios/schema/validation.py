@@ -17,13 +17,16 @@ _EXPECTED = {"model_type": "a mapping of keys to values", "tuple_type": "a list"
 
 def schema_problems(error: ValidationError, model: type[BaseModel], under: KeyPath = ()) -> list[Problem]:
     """The problems of input that `model` refused, which stands at the path `under`."""
-    details = error.errors(include_url=False)
-    problems = {(under + tuple(k for k in d["loc"] if k not in FORMS), _cause(d, model)): None for d in details}
-    return [Problem(*problem) for problem in problems]
+    problems = []
+    for detail in error.errors(include_url=False):
+        path = tuple(step for step in detail["loc"] if step not in FORMS)
+        problems.append(Problem(under + path, _cause(detail, model)))
+    return list(dict.fromkeys(problems))
 
 
 def _cause(detail: ErrorDetails, model: type[BaseModel]) -> str:
-    kind, given = detail["type"], detail["input"]
+    kind = detail["type"]
+    given = detail["input"]
     if kind == "extra_forbidden":
         key = str(detail["loc"][-1])
         if key[:1].isdigit():
@@ -52,6 +55,7 @@ def _shown(value: Any) -> str:
 
 
 def _keys_at(model: type[BaseModel], path: KeyPath) -> list[str]:
+    """Those that are valid in the part of the model at that path."""
     for step in path:
         if isinstance(step, str) and step in model.model_fields:
             model = _model_in(model.model_fields[step].annotation) or model
@@ -59,6 +63,7 @@ def _keys_at(model: type[BaseModel], path: KeyPath) -> list[str]:
 
 
 def _model_in(annotation: Any) -> type[BaseModel] | None:
+    """The model that a field holds, be it optional or in a list."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return annotation
     return next(filter(None, map(_model_in, get_args(annotation))), None)

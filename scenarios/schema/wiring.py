@@ -45,40 +45,50 @@ class Joint(NamedTuple):
 
 
 class Wiring:
+    """The conductors of a network, apart from their electrical values."""
+
     def __init__(self, network: NetworkSpec) -> None:
         self._network = network
         self._with_neutral = {bus for line in network.lines if NEUTRAL in line.nodes for bus in line.buses}
 
     def neutral_at(self, bus: str, given: int | None = None) -> int:
         """The node that a wye returns through: unless it says, the neutral if a line brings one, and else ground."""
-        return given if given is not None else NEUTRAL if bus in self._with_neutral else 0
+        if given is not None:
+            return given
+        return NEUTRAL if bus in self._with_neutral else 0
 
     def terminals(self, branch: AnyBranch) -> list[tuple[str, tuple[int, ...]]]:
+        """Each of a branch's ends or windings, as its bus and its nodes there."""
         if isinstance(branch, ElementSpec):
             return [(end.bus, end.nodes) for end in branch.terminals]
         if isinstance(branch, LineSpec):
             return [(bus, branch.nodes) for bus in branch.buses]
-        ends = [(winding.bus or "", winding) for winding in branch.coils]
-        return [
-            (bus, winding.phases + (self.neutral_at(bus, winding.neutral),) * (winding.connection == "wye"))
-            for bus, winding in ends
-        ]
+        terminals = []
+        for winding in branch.coils:
+            bus = winding.bus or ""
+            star_point = (self.neutral_at(bus, winding.neutral),) if winding.connection == "wye" else ()
+            terminals.append((bus, winding.phases + star_point))
+        return terminals
 
     @cached_property
     def nodes(self) -> dict[str, set[int]]:
-        network, nodes = self._network, defaultdict[str, set[int]](set)
+        """By bus: all that a source, a branch or a capacitor's star point brings there, without ground."""
+        network = self._network
+        brought = [(slack.bus, slack.nodes) for slack in network.slack]
+        brought += [(capacitor.bus, (capacitor.neutral or 0,)) for capacitor in network.capacitors]
         branches: list[AnyBranch] = [*network.lines, *network.transformers, *network.elements]
-        for bus, own in (
-            *((slack.bus, slack.nodes) for slack in network.slack),
-            *((capacitor.bus, (capacitor.neutral or 0,)) for capacitor in network.capacitors),
-            *(end for branch in branches for end in self.terminals(branch)),
-        ):
+        for branch in branches:
+            brought += self.terminals(branch)
+        nodes: dict[str, set[int]] = defaultdict(set)
+        for bus, own in brought:
             nodes[bus].update(filter(None, own))
         return nodes
 
     def nodes_towards(self, bus: str, other: str) -> set[int]:
+        """Those of a bus that branches to the other are connected to."""
         between = (branch for branch in self._network.branches if {bus, other} <= set(branch.buses))
-        return {node for branch in between for at, nodes in self.terminals(branch) if at == bus for node in nodes} - {0}
+        terminals = (terminal for branch in between for terminal in self.terminals(branch))
+        return {node for at, nodes in terminals if at == bus for node in nodes} - {0}
 
     @cached_property
     def joints(self) -> list[Joint]:
@@ -106,7 +116,8 @@ class _Tree:
         self.parents: dict[str, str] = {}
         self._depths = dict.fromkeys(slacks, 0)
         met: dict[str, AnyBranch] = {}
-        for near in (reached := list(slacks)):
+        reached = list(slacks)
+        for near in reached:  # which grows
             for branch in touching[near]:
                 met.setdefault(branch.id, branch)
                 for bus in branch.buses:
