@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 import study
 
 if TYPE_CHECKING:
-    from study import InputError, Result, Run, Scenario, load, open_run, run, solve, track
+    from study import InputError, Result, Run, Scenario, load, open_run, plan, run, solve, track
 
 __version__ = "0.2.0"
-__all__ = ["InputError", "Result", "Run", "Scenario", "load", "open_run", "run", "solve", "track"]
+__all__ = ["InputError", "Result", "Run", "Scenario", "load", "open_run", "plan", "run", "solve", "track"]
 
 
 def __getattr__(name: str) -> Any:

@@ -12,10 +12,10 @@ if TYPE_CHECKING:
     from scenarios.schema.scenario import Scenario
     from study.finished import Run, open_run
     from study.inputs import load
-    from study.running import run, solve, track
+    from study.running import plan, run, solve, track
     from study.store.result import Result
 
-__all__ = ["InputError", "Result", "Run", "Scenario", "load", "open_run", "run", "solve", "track"]
+__all__ = ["InputError", "Result", "Run", "Scenario", "load", "open_run", "plan", "run", "solve", "track"]
 
 _HOMES = {
     "InputError": "scenarios.errors",
@@ -24,6 +24,7 @@ _HOMES = {
     "Scenario": "scenarios.schema.scenario",
     "load": "study.inputs",
     "open_run": "study.finished",
+    "plan": "study.running",
     "run": "study.running",
     "solve": "study.running",
     "track": "study.running",

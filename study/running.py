@@ -15,15 +15,26 @@ from agents.setup import Setup
 from grid.network import Grid
 from reference.solution import SOLVERS
 from scenarios.errors import InputError, suggestion
+from scenarios.horizon import build_horizon
 from scenarios.per_unit import build_grid
 from scenarios.schedule import at_start
 from scenarios.schema.scenario import Scenario
 from study.finished import Run
 from study.gc_settings import fewer_collections
+from study.judge.plan_problem import PlanProblem
 from study.judge.problem import OpfProblem, SnapshotProblem
 from study.observe.simulated import simulate
 from study.optimising import run_agents, solve_centrally
-from study.setups import OwnPolicy, make_setup, require_solver_fits, tracking_setup
+from study.setups import (
+    PLANNING_SOLVER,
+    OwnPolicy,
+    make_setup,
+    planning_setup,
+    require_reference_plans,
+    require_solver_fits,
+    tracking_setup,
+    with_periods_stated,
+)
 from study.store.files import Files
 from study.store.folder import left_over, require_no_own_scenario, write_record
 from study.store.journal import NOTE, Journal, Progress, open_journal
@@ -95,6 +106,7 @@ def _simulate_agents(setup: Setup, journal: Journal) -> Run:
 
 
 SNAPSHOT = RunKind("run", make_setup, _simulate_agents, "converged")
+PLANNED = RunKind("plan", planning_setup, _simulate_agents, "converged")
 TRACKED = RunKind("track", tracking_setup, track_agents, "tracked")
 
 
@@ -112,6 +124,34 @@ def run(
     `policy` is a class to use in place of the one that the scenario names. `progress` is called with a line of text.
     """
     return SNAPSHOT.perform(scenario, policy, Output(out, trace, report, progress))
+
+
+def plan(
+    scenario: Scenario,
+    *,
+    policy: OwnPolicy = None,
+    solver: str | None = None,
+    out: Folder = None,
+    trace: bool = False,
+    report: bool = True,
+    progress: Progress | None = None,
+) -> Run:
+    """Find the best set-points for all periods of the timeline at once, and validate them.
+
+    The agents plan, unless a central `solver` is named. The other arguments are `run`'s.
+    """
+    output = Output(out, trace, report, progress)
+    if solver is None:
+        return PLANNED.perform(scenario, policy, output)
+    if solver != PLANNING_SOLVER:
+        raise InputError(f"there is no solver {solver} that can plan; use {PLANNING_SOLVER}")
+    if policy or trace:
+        raise InputError(f"{solver} plans without agents, so it takes no policy and has no messages to trace")
+    require_reference_plans(scenario)
+    with fewer_collections():
+        scenario = with_periods_stated(scenario)
+        horizon = build_horizon(scenario)
+    return _solve_problem(PlanProblem(scenario, horizon.grids, horizon.periods), solver, output)
 
 
 def track(

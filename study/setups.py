@@ -5,12 +5,16 @@ from dataclasses import replace
 from agents.policy import Policy
 from agents.registry import checked, find_policy, parse_options
 from agents.setup import Setup
+from grid.network import Grid
 from reference.solution import BALANCED_ONLY
 from scenarios.errors import InputError
+from scenarios.horizon import build_horizon, periods_of
 from scenarios.outlook import Outlook
 from scenarios.per_unit import build_grid
 from scenarios.schedule import Schedule, at_start
 from scenarios.schema.scenario import Scenario
+
+PLANNING_SOLVER = "ipopt"
 
 OwnPolicy = type[Policy] | None  # a class to use in place of the one that the scenario names
 
@@ -20,6 +24,27 @@ def make_setup(scenario: Scenario, own_policy: OwnPolicy = None) -> Setup:
     scenario, policy = _choose_policy(at_start(scenario), own_policy)
     _require_no_meters(scenario, policy)
     return _setup(scenario, policy)
+
+
+def planning_setup(scenario: Scenario, own_policy: OwnPolicy = None) -> Setup:
+    scenario, policy = _choose_policy(with_periods_stated(scenario), own_policy)
+    if not policy.plans:
+        raise InputError(f"the policy {scenario.policy.name} cannot plan; use --policy newton, or --solver ipopt")
+    _require_no_meters(scenario, policy)
+    require_reference_plans(scenario)
+    horizon = build_horizon(scenario)
+    return replace(_setup(scenario, policy, horizon.grids[0]), horizon=horizon)
+
+
+def with_periods_stated(scenario: Scenario) -> Scenario:
+    """With the length of a plan's periods written out. A stored scenario would else get the default of `track`."""
+    timeline = scenario.timeline.model_copy(update={"step_s": periods_of(scenario).step_s})
+    return scenario.model_copy(update={"timeline": timeline})
+
+
+def require_reference_plans(scenario: Scenario) -> None:
+    if scenario.reference not in (PLANNING_SOLVER, "none"):
+        raise InputError(f"the reference {scenario.reference} cannot plan; use {PLANNING_SOLVER}, or none")
 
 
 def tracking_setup(scenario: Scenario, own_policy: OwnPolicy = None) -> Setup:
@@ -51,8 +76,8 @@ def _require_no_meters(scenario: Scenario, policy: type[Policy]) -> None:
         raise InputError(f"the policy {scenario.policy.name} acts on measurements of a real grid, so it is for `track`")
 
 
-def _setup(scenario: Scenario, policy: type[Policy]) -> Setup:
+def _setup(scenario: Scenario, policy: type[Policy], grid: Grid | None = None) -> Setup:
     if scenario.network.unbalanced and not policy.unbalanced:
         raise InputError(f"the policy {scenario.policy.name} is only for balanced feeders; use --policy newton")
     require_solver_fits(scenario, scenario.reference)
-    return Setup(scenario, build_grid(scenario), policy, parse_options(policy, scenario.policy.options))
+    return Setup(scenario, grid or build_grid(scenario), policy, parse_options(policy, scenario.policy.options))

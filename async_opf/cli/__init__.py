@@ -12,10 +12,11 @@ from typing import Annotated, NoReturn
 import typer
 
 from async_opf import __version__
-from async_opf.cli import check, live, paper, report, run, solve, sweep, track, worker
+from async_opf.cli import check, live, paper, plan, report, run, solve, sweep, track, worker
 
 COMMANDS: list[Callable[..., None]] = [
     run.run,
+    plan.plan,
     track.track,
     solve.solve,
     check.check,

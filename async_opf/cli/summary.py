@@ -1,9 +1,14 @@
 """What the terminal says of a finished run."""
 
+import math
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from rich.filesize import decimal
+
 from async_opf.terminal import print_table, say
+from study.judge.plan_problem import clock_time
 from study.report.table_rows import (
     BREACH_COLUMNS,
     LIMIT_COLUMNS,
@@ -21,10 +26,13 @@ from study.report.table_rows import (
     worst_unbalance,
 )
 from study.report.units import duration, plain, quantity
-from study.store.result import Record, Result, Row, Tracking
+from study.store.result import Plan, Record, Result, Row, Tracking
+from study.store.timeline import Step
 
 CONVERGENCE_ROWS = 8
 MOST_ROWS = 15
+MOST_PERIODS = 24
+PERIOD_COLUMNS = ("from", "price", "load MW", "PV MW", "stores MW", "import MW", "voltages pu", "loading")
 
 
 def print_run(run: Record, folder: Path) -> None:
@@ -39,6 +47,10 @@ def print_run(run: Record, folder: Path) -> None:
         _print_lines(_tracking_summary(result, result.tracking))
         if breaches := breach_rows(run):
             print_table(BREACH_COLUMNS, breaches)
+    elif result.plan:
+        steps = list(run.timeline)
+        _print_lines([*_effort(result), *_plan_summary(run, result.plan, steps)])
+        _print_plan(run, steps)
     else:
         _print_lines([*_effort(result), *_point_summary(result)])
         _print_findings(result)
@@ -67,6 +79,43 @@ def _print_settings(run: Record) -> None:
         print_table(("device", "P MW", "Q Mvar"), rows, MOST_ROWS)
     if taps := tap_rows(run):
         print_table(TAP_COLUMNS, taps, MOST_ROWS)
+
+
+def _print_plan(run: Record, steps: list[Step]) -> None:
+    result = run.result
+    if result.violations:
+        rows = ((*limit_row(limit), clock_time(run.scenario, limit.at_s or 0.0)) for limit in result.violations)
+        print_table(("violated limit", *LIMIT_COLUMNS, "at"), rows, MOST_ROWS)
+    if result.binding:
+        print_table(("binding limit", "limit", "bound", "periods", "first", "last"), _binding_rows(run), MOST_ROWS)
+    if result.recoveries:
+        print_table(RECOVERY_COLUMNS, map(recovery_row, result.recoveries), MOST_ROWS)
+    if result.buses:
+        stride = math.ceil(len(steps) / MOST_PERIODS)
+        if stride > 1:
+            say(f"One period in {stride}; timeline.csv has them all.")
+        print_table(PERIOD_COLUMNS, (_period_row(run, step) for step in steps[::stride]))
+
+
+def _binding_rows(run: Record) -> Iterator[tuple[str, ...]]:
+    """One for each limit, however often it binds. Those that bind most often come first."""
+    times_s: dict[tuple[str, ...], list[float]] = defaultdict(list)
+    for limit in run.result.binding:
+        timeless = limit.model_copy(update={"period": None, "at_s": None})
+        times_s[limit_row(timeless)[:3]].append(limit.at_s or 0.0)
+    for cells, own in sorted(times_s.items(), key=lambda item: -len(item[1])):
+        yield *cells, str(len(own)), clock_time(run.scenario, min(own)), clock_time(run.scenario, max(own))
+
+
+def _period_row(run: Record, step: Step) -> tuple[str, ...]:
+    powers = (step.load_mw, step.pv_mw, step.storage_mw, step.import_mw)
+    return (
+        clock_time(run.scenario, step.time_s),
+        number(step.import_price, ".4g"),
+        *(number(power, "z.4f") for power in powers),
+        f"{step.vm_min_pu:.3f}-{step.vm_max_pu:.3f}",
+        number(step.max_loading, ".0%"),
+    )
 
 
 def _print_notes(result: Result, folder: Path) -> None:
@@ -125,8 +174,28 @@ def _point_summary(result: Result) -> Iterator[str]:
         yield f"voltage unbalance {unbalance}"
 
 
+def _plan_summary(run: Record, plan: Plan, steps: list[Step]) -> Iterator[str]:
+    yield f"{plan.periods:,} periods of {plan.step_s:,.10g} s, from {clock_time(run.scenario, plan.start_s)}"
+    if plan.cost is None:
+        return
+    lowest = min(step.vm_min_pu or 0.0 for step in steps)
+    highest = max(step.vm_max_pu or 0.0 for step in steps)
+    totals = f"welfare {-plan.cost:.6g}, losses {plan.losses_mwh:.4g} MWh"
+    yield f"in the AC power flows: {totals}, voltages {lowest:.4f} to {highest:.4f} pu"
+    energies = f"{plan.import_mwh:.4g} MWh in and {plan.export_mwh:.4g} MWh out"
+    yield f"it costs {plan.cost:.6g} in all, and {plan.import_cost:.6g} at the substation for {energies}"
+    if any(spec.is_store for spec in run.scenario.devices):
+        yield f"the stores take {plan.charged_mwh:.4g} MWh and give {plan.discharged_mwh:.4g} MWh"
+    if plan.saved is not None:
+        yield f"the batteries save {plan.saved:.6g}, against the best plan in which they rest"
+    if plan.bound is not None and run.result.is_good:
+        gap = max(plan.bound + plan.cost, 0.0)
+        yield f"the welfare is {gap:.2g} below its bound, which lets stores charge and discharge at once"
+
+
 def _messages(result: Result) -> str:
-    return f"{result.messages.sent:,} messages ({result.messages.lost:,} lost)"
+    messages = result.messages
+    return f"{messages.sent:,} messages ({messages.lost:,} lost, {decimal(messages.bytes or 0)})"
 
 
 def _small(value: float | None) -> str:

@@ -14,6 +14,7 @@ def sweep(
     ] = None,
     seeds: Annotated[int, typer.Option(min=1, help="Runs for each combination, from the scenario's seed up.")] = 1,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler of your own.")] = None,
+    plan: Annotated[bool, typer.Option("--plan", help="Plan each timeline, and do not track it.")] = False,
     policy: PolicyName = None,
     seed: Seed = None,
     sets: Sets = None,
@@ -24,4 +25,6 @@ def sweep(
     from async_opf.sweep import run_sweep
 
     overrides = as_overrides(sets, policy, seed)
-    raise typer.Exit(not run_sweep(scenario, overrides, vary or [], seeds, scheduler, out, report=not no_report))
+    asked_for = "plan" if plan else None
+    all_succeeded = run_sweep(scenario, overrides, vary or [], seeds, scheduler, out, not no_report, asked_for)
+    raise typer.Exit(not all_succeeded)

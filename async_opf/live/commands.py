@@ -45,7 +45,7 @@ def run_live(
     report: bool = True,
     progress: Progress | None = None,
 ) -> Run:
-    """As `study.run`, with `processes` local workers. The `remote` agents are left to workers started by hand."""
+    """As `study.run` or `study.plan`, with `processes` local workers. `remote` agents are left to other workers."""
     with _blaming_the_server():
         setup = kind.set_up(scenario, None)
         _check(run, wait_s)

@@ -163,7 +163,7 @@ class Coordinator:
                 self._supervise()
             reports = roster.reports(number)
             if reports:
-                return Snapshot(time_s, reports, roster.states(), roster.counts)
+                return Snapshot(time_s, reports, roster.states(), roster.counts, roster.plans())
             if len(roster.former) > departures:  # the successor has not heard this poll
                 break
             if self._journal.is_interrupted and not was_interrupted:  # the polls that follow Ctrl-C get their time

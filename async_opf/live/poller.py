@@ -5,15 +5,16 @@ they have been at rest counts from zero again.
 """
 
 from bisect import bisect_right
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from agents.policy import State
+from agents.policy import BusPlan, LinePlan, State
 from async_opf.live.protocol import Counts, Report
 from study.observe.observer import Ending, Observer, Stage
 from study.store.journal import Journal
 
 LEAST_PAUSE_S = 0.1  # between polls
-PAUSE_S_PER_AGENT = 1e-4  # so that reporting takes a small share of the workers' time
+PAUSE_S_PER_AGENT = 1e-4  # and period, so that reporting takes a small share of the workers' time
 QUIET_S = 2.0  # after which a message that has not arrived is taken to be lost
 
 # A gap between two polls is a disturbance if it is longer than all of these.
@@ -30,6 +31,7 @@ class Snapshot:
     reports: list[Report]  # one from each worker, to the same poll
     states: list[State]
     counts: list[Counts]  # of former workers too
+    plans: Sequence[BusPlan | LinePlan] = ()
 
     @property
     def sent(self) -> int:
@@ -62,7 +64,7 @@ class Poller:
         self._last = first
         views = observer.setup.views
         self._period_s = 1 / min(min(view.slow_hz, view.fast_hz) for view in views)
-        self._pause_s = max(LEAST_PAUSE_S, PAUSE_S_PER_AGENT * len(views))
+        self._pause_s = max(LEAST_PAUSE_S, PAUSE_S_PER_AGENT * len(views) * len(observer.setup.grids))
         self._calm = observer.stages[-1]  # the part of the present stage since the last disturbance
         self._most_missing = 0
         self._quiet_since_s = 0.0
@@ -133,7 +135,12 @@ class Poller:
         whole = stages[-1]
         stages[-1] = self._calm
         ending = self._observer.look(
-            snapshot.time_s, snapshot.sent, snapshot.states, is_idle, sent_bytes=snapshot.sent_bytes
+            snapshot.time_s,
+            snapshot.sent,
+            snapshot.states,
+            is_idle,
+            plans=snapshot.plans,
+            sent_bytes=snapshot.sent_bytes,
         )
         stages[-1] = whole
         whole.settled = whole.settled or self._calm.settled

@@ -16,7 +16,7 @@ from agents.live import Moment
 from agents.policy import BusState, LineState, View
 from agents.registry import BUILT_IN
 from agents.setup import Setup
-from async_opf.live.views import SentView
+from async_opf.live.views import SentPlan, SentView
 from messaging.faults import Faults, LinkQuality, Pair, Span
 from messaging.message import Address
 from scenarios.text import read_text
@@ -108,6 +108,7 @@ class Report(Control):
     poll: int
     time_s: float
     states: list[BusState | LineState]
+    plans: list[SentPlan] = []  # likewise, if the run is to plan
     is_idle: bool
     counts: Counts
     first_row: int  # the number, in the worker's whole trace, of the first of `rows`

@@ -6,9 +6,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from fnmatch import fnmatchcase
 
-from agents.policy import BusState, BusView, LineState, State, View
+from agents.policy import BusPlan, BusState, BusView, LinePlan, LineState, State, View
 from agents.setup import Setup
 from async_opf.live.protocol import Counts, Join, Report
+from async_opf.live.views import unpacked_plan
 from scenarios.errors import InputError, listing, suggestion
 from study.store.result import Messages
 
@@ -24,6 +25,7 @@ class Member:
     pid: int
     heard_at: float = field(default_factory=time.monotonic)
     report: Report | None = None
+    plans: list[BusPlan | LinePlan] = field(default_factory=list)  # those of that report
     answer_s: float = 0.0  # how long that report took
     late_since: float | None = None  # from when each of its reports has come after the next poll
     traced: int = 0  # the rows of its trace that have arrived
@@ -99,6 +101,8 @@ class Roster:
         views = [self._setup.views[position] for position in member.lives]
         if len(report.states) != len(views) or not all(map(_fits, views, report.states)):
             raise ValueError("these are not the states of this worker's agents")
+        if self._setup.horizon:
+            member.plans = [unpacked_plan(view, sent) for view, sent in zip(views, report.plans, strict=True)]
         member.report = report
         member.heard_at = time.monotonic()
         if not is_late:
@@ -123,6 +127,13 @@ class Roster:
         for member in self.members.values():
             assert member.report
             found.update(zip(member.lives, member.report.states, strict=True))
+        return [found[position] for position in range(len(found))]
+
+    def plans(self) -> list[BusPlan | LinePlan]:
+        """Likewise. There are none unless the run is to plan."""
+        found: dict[int, BusPlan | LinePlan] = {}
+        for member in self.members.values():
+            found.update(zip(member.lives, member.plans, strict=False))
         return [found[position] for position in range(len(found))]
 
     def missing(self, for_s: float) -> list[int]:

@@ -1,14 +1,17 @@
-"""An agent's view as JSON. It may hold either kind of bus or line, and those of an unbalanced feeder hold matrices."""
+"""An agent's view and its plan as JSON. A view may hold either kind of bus or line, and these may hold matrices."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import numpy as np
 from pydantic import BeforeValidator, ConfigDict, PlainSerializer, TypeAdapter
 from pydantic_core import to_jsonable_python
 
-from agents.policy import BusView, LineView
+from agents.plans import checked_plan
+from agents.policy import BusPlan, BusView, LinePlan, LineView, View
 from grid.network import Bus, Line, SequenceBus, SequenceLine
 from grid.phases.network import PhaseBus, PhaseLine
+
+SentPlan = dict[str, Any]  # the arrays of its fields, by their names
 
 _BUS_OR_LINE: TypeAdapter[Bus | Line] = TypeAdapter(
     PhaseBus | PhaseLine | SequenceBus | SequenceLine, config=ConfigDict(arbitrary_types_allowed=True, extra="forbid")
@@ -33,7 +36,24 @@ def _unpacked(view: Any) -> Any:
     unpacked = dict(view)
     for key in view.keys() & {"bus", "line"}:
         unpacked[key] = _BUS_OR_LINE.validate_python(_with_arrays(view[key]))
+    if "bus_by_period" in view:
+        unpacked["bus_by_period"] = tuple(map(_BUS_OR_LINE.validate_python, _with_arrays(view["bus_by_period"])))
     return unpacked
+
+
+def packed_plan(plan: BusPlan | LinePlan) -> SentPlan:
+    """Of a plan that has been checked, and so holds arrays."""
+    arrays = {name: _packed_array(array) for name, array in plan._asdict().items() if array is not None}
+    return cast(SentPlan, to_jsonable_python(arrays))
+
+
+def unpacked_plan(view: View, sent: SentPlan) -> BusPlan | LinePlan:
+    """Raises ValueError unless it is a plan of that view's agent."""
+    kind = BusPlan if isinstance(view, BusView) else LinePlan
+    try:
+        return checked_plan(view, kind(**_with_arrays(sent)))
+    except TypeError as error:
+        raise ValueError(f"not a plan of {view.address}: {error}") from None
 
 
 def _with_arrays(value: Any) -> Any:

@@ -29,6 +29,7 @@ from async_opf.live.protocol import (
     TraceRow,
     fingerprint,
 )
+from async_opf.live.views import packed_plan
 from messaging.mailbox import Traffic
 from messaging.message import Address, Envelope, Message
 from messaging.nats_access import Access, ServerError
@@ -195,6 +196,7 @@ class Worker:
             poll=poll.number,
             time_s=time_s,
             states=list(map(_plain, self._assignment.views, states)),
+            plans=[packed_plan(agent.planned(time_s)) for agent in host.agents if agent.view.periods],
             is_idle=host.is_idle,
             counts=counts,
             first_row=self._first_row,

@@ -2,7 +2,7 @@
 
 `axes` reads the values, and `design` makes a trial of each combination and seed. `dispatch` hands the trials to a
 `cluster`, whose workers each do a `task`. The `ledger` stores the `results`, and `summary` and `report` tell them.
-What differs between steady and tracked runs is in `kinds`.
+What differs between snapshots, plans and tracked runs is in `kinds`.
 """
 
 from collections.abc import Mapping, Sequence
@@ -34,12 +34,13 @@ def run_sweep(
     scheduler: str | None,
     out: Path | None,
     report: bool,
+    asked_for: str | None = None,
 ) -> bool:
     """Make the runs that the folder lacks, and write its files. True if every run succeeded."""
     import_extra("distributed", "sweep")
     import_extra("portalocker", "sweep")
     with progress_line() as show:
-        design = make_design(source, overrides, parse_axes(vary), seeds, show)
+        design = make_design(source, overrides, parse_axes(vary), seeds, show, asked_for)
     folder = out or new_folder(design.name)
     resuming = f"The finished runs are kept. To resume, repeat the command with --out {folder}"
     with open_ledger(design, folder) as ledger:

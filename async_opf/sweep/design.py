@@ -70,9 +70,14 @@ def describe_values(labels: Mapping[str, object]) -> str:
 
 
 def make_design(
-    source: str, overrides: Mapping[str, Any], axes: Sequence[Axis], seeds: int, show: Callable[[str], None]
+    source: str,
+    overrides: Mapping[str, Any],
+    axes: Sequence[Axis],
+    seeds: int,
+    show: Callable[[str], None],
+    asked_for: str | None = None,
 ) -> Design:
-    """Each combination gets `seeds` runs, from its scenario's own seed up."""
+    """Each combination gets `seeds` runs, from its scenario's own seed up. `asked_for` names a kind of run."""
     combinations = math.prod(len(axis.values) for axis in axes)
     if combinations * seeds > MOST_RUNS:
         raise InputError(f"this sweep has {combinations * seeds:,} runs, and the limit is {MOST_RUNS:,}; split it")
@@ -80,7 +85,7 @@ def make_design(
         if axis.key.lower() in map(str.lower, overrides):
             raise InputError(f"--vary {axis.key}: this key is also given a single value; keep one of the two")
     keys = tuple(axis.key for axis in axes if axis.key.lower() != "seed")
-    loader = _Loader(source, overrides, axes)
+    loader = _Loader(source, overrides, axes, asked_for)
     names = set()
     kinds = set()
     trials: dict[tuple[Labels, int], Trial] = {}
@@ -89,9 +94,9 @@ def make_design(
         chosen = {axis.key: label for axis, label in zip(axes, combination, strict=True)}
         scenario = loader.scenario(chosen)
         labels = tuple(chosen[key] for key in keys)
-        parcel = pack(scenario)
+        parcel = pack(scenario, asked_for)
         names.add(scenario.name)
-        kinds.add(kind_of(scenario))
+        kinds.add(kind_of(scenario, asked_for))
         if len(kinds) > 1:
             raise InputError("some of these scenarios have a timeline to track and some have none; make two sweeps")
         for seed in range(scenario.seed, scenario.seed + seeds):
@@ -103,8 +108,9 @@ def make_design(
 class _Loader:
     """Gives the scenario of each combination, and reads each distinct network only once."""
 
-    def __init__(self, source: str, overrides: Mapping[str, Any], axes: Sequence[Axis]) -> None:
+    def __init__(self, source: str, overrides: Mapping[str, Any], axes: Sequence[Axis], asked_for: str | None) -> None:
         self._source = source
+        self._asked_for = asked_for
         # A key is applied before those within it: --vary policy=… must not wipe out --set policy.step=….
         self._axes = sorted(axes, key=lambda axis: axis.key.count("."))
         varied = [axis.key for axis in axes]
@@ -116,7 +122,7 @@ class _Loader:
         """`chosen` holds a label for each varied key."""
         try:
             scenario = self._load(chosen)
-            kind_of(scenario).runs.set_up(scenario, None)
+            kind_of(scenario, self._asked_for).runs.set_up(scenario, None)
         except InputError as error:
             raise InputError(*(self._blame(problem, chosen) for problem in error.problems)) from None
         return scenario
@@ -125,7 +131,8 @@ class _Loader:
         changes = self._changes(chosen)
         network = tuple(label for key, label in chosen.items() if not _is_within(key, _LAID_OVER))
         if network not in self._resolved:
-            self._resolved[network] = load(self._source, self._before | changes)
+            scenario = load(self._source, self._before | changes)
+            self._resolved[network] = kind_of(scenario, self._asked_for).resolve(scenario)
             return self._resolved[network]
         laid_over = {key: value for key, value in changes.items() if _is_within(key, _LAID_OVER)}
         return load(as_document(self._resolved[network].with_profiles_cut()), laid_over)

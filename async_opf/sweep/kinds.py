@@ -5,13 +5,14 @@ The rest of the sweep is handed a `SweepKind`, and never asks which it is. A new
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import attrgetter
 from typing import Any, NamedTuple
 
 from async_opf.sweep.results import Measure, RunSummary, share_text, spread
 from scenarios.schema.scenario import Scenario
 from study import running
+from study.setups import with_periods_stated
 from study.store.result import Tracking
 
 RELEASE_0_2 = "5d48ced526e2"  # its `code_version`
@@ -46,6 +47,7 @@ class SweepKind:
     """All that differs between sweeps of one kind of run and of another."""
 
     runs: running.RunKind
+    resolve: Callable[[Scenario], Scenario]  # writes out the defaults that are this kind's own
     comparable_releases: tuple[str, ...]  # the code of earlier releases whose stored rows mean what ours do
 
     # Which columns
@@ -71,11 +73,12 @@ class SweepKind:
 
     def csv_row(self, summary: RunSummary) -> dict[str, Any]:
         scores = {name: measure(summary) for name, measure in self.scores.items()}
-        return summary.model_dump(exclude={"tracking"}) | scores
+        return summary.model_dump(exclude={"tracking", "plan", "bytes"}) | scores
 
 
 STEADY = SweepKind(
     runs=running.SNAPSHOT,
+    resolve=lambda scenario: scenario,
     comparable_releases=(RELEASE_0_2,),
     scores={},
     count_heading="converged",
@@ -96,6 +99,30 @@ STEADY = SweepKind(
     fewest_messages="fewest messages to converge",
     troubled_title="Runs that did not converge",
     caveats={},
+)
+
+
+def _of_the_plan(name: str) -> Measure:
+    return lambda summary: getattr(summary.plan, name) if summary.plan else None
+
+
+_PLAN_SCORES = ("cost", "import_cost", "saved", "bound", "losses_mwh", "curtailed_mwh", "charged_mwh", "discharged_mwh")
+
+PLANNED = replace(
+    STEADY,
+    runs=running.PLANNED,
+    resolve=with_periods_stated,
+    comparable_releases=(),
+    scores={"bytes": attrgetter("bytes")} | {name: _of_the_plan(name) for name in _PLAN_SCORES},
+    columns=(
+        Column("cost", _of_the_plan("cost"), "{median:,.6g}"),
+        Column("saved", _of_the_plan("saved"), "{median:,.6g}"),
+        Column("messages", MESSAGES, "{median:,.0f}"),
+        Column("bytes", attrgetter("bytes"), "{median:,.0f}"),
+        Column("time s", SIMULATED_TIME, "{median:,.1f}"),
+    ),
+    plots=(Plot("cost", _of_the_plan("cost"), title_if_empty="no run converged"), *STEADY.plots),
+    method="The figures are medians over the runs that converged.",
 )
 
 
@@ -125,6 +152,7 @@ _TRACKING_SCORES = {
 
 TRACKED = SweepKind(
     runs=running.TRACKED,
+    resolve=lambda scenario: scenario,
     comparable_releases=(),  # the regret of release 0.2 depended on timeline.step_s
     scores=_TRACKING_SCORES,
     count_heading="runs",
@@ -153,5 +181,11 @@ TRACKED = SweepKind(
 )
 
 
-def kind_of(scenario: Scenario) -> SweepKind:
+# A scenario does not tell whether it is meant to be planned, so the user asks for that by name.
+_ASKED_FOR = {PLANNED.runs.name: PLANNED}
+
+
+def kind_of(scenario: Scenario, asked_for: str | None) -> SweepKind:
+    if asked_for:
+        return _ASKED_FOR[asked_for]
     return TRACKED if scenario.has_timeline else STEADY

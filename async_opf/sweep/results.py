@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from study.store.result import Result, Status, Table, Tracking
+from study.store.result import Plan, Result, Status, Table, Tracking
 
 
 class RunSummary(Table):
@@ -20,7 +20,9 @@ class RunSummary(Table):
     welfare: float | None = None
     losses_mw: float | None = None
     reason: str
+    bytes: int | None = None
     tracking: Tracking | None = None
+    plan: Plan | None = None
 
     @property
     def has_collapsed(self) -> bool:
@@ -39,7 +41,9 @@ class RunSummary(Table):
             welfare=result.welfare,
             losses_mw=result.losses_mw,
             reason=result.reason,
+            bytes=result.messages.bytes,
             tracking=result.tracking,
+            plan=result.plan,
         )
 
 

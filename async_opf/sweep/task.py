@@ -47,21 +47,22 @@ def as_document(scenario: Scenario) -> dict[str, Any]:
     return scenario.as_document() | {"policy": scenario.policy.model_dump()}  # an option that is null stays so
 
 
-def pack(scenario: Scenario) -> Parcel:
+def pack(scenario: Scenario, asked_for: str | None = None) -> Parcel:
+    """`asked_for` names the kind of run, unless that follows from the scenario."""
     document = as_document(scenario.with_profiles_cut())
     del document["seed"]
     file, colon, class_name = scenario.policy.name.rpartition(":")
     sources = gather(Path(file)) if colon else {}
     document["policy"]["name"] = class_name  # so a sweep still resumes after its folder has moved
-    decisive = json.dumps([document, sources], sort_keys=True)
+    decisive = json.dumps([document, sources, asked_for] if asked_for else [document, sources], sort_keys=True)
     fingerprint = hashlib.sha256(decisive.encode()).hexdigest()[:32]
-    content = json.dumps([document, str(Path(file).parent), sources])
+    content = json.dumps([document, str(Path(file).parent), sources, asked_for])
     return Parcel(zlib.compress(content.encode()), fingerprint)
 
 
 def perform(content: bytes, seed: int) -> str:
     """Run a parcel's content. The answer is a `RunSummary` as JSON."""
-    document, home, sources = json.loads(zlib.decompress(content))
+    document, home, sources, asked_for = json.loads(zlib.decompress(content))
     with _ONE_AT_A_TIME, ExitStack() as stack:
         folder = home
         if sources:
@@ -70,7 +71,7 @@ def perform(content: bytes, seed: int) -> str:
             document["policy"]["name"] = f"{policy_file}:{document['policy']['name']}"
         try:
             scenario = Scenario.model_validate(document | {"seed": seed})
-            finished = kind_of(scenario).runs.perform(scenario, None, Output())
+            finished = kind_of(scenario, asked_for).runs.perform(scenario, None, Output())
             summary = RunSummary.of(finished.result)
         except BaseException as error:  # a policy's sys.exit() would take the worker with it
             reason = str(error) if isinstance(error, InputError) else describe(error)

@@ -13,6 +13,7 @@ from study.store.result import Status, Tracking
 VERY_MANY_MESSAGES = 5_000_000  # well beyond the default limit on a small feeder
 POWER_FLOW = "There is nothing to decide, so this is a power flow. Add devices, or add_pv, to make it an OPF."
 NO_REFERENCE = "No reference was solved. The power flow confirms the limits; optimality rests on the agents' word."
+NEEDS_BATTERIES = "With the batteries at rest, no plan within the limits was found. So what they save has no figure."
 
 
 def notes_before(scenario: Scenario, grids: Iterable[Grid]) -> Iterator[str]:
@@ -65,6 +66,11 @@ def notes_after(setup: Setup, ending: Ending, status: Status) -> Iterator[str]:
     had_choices = any(grid.has_choices for grid in setup.grids)
     if status == "converged" and setup.scenario.reference == "none" and had_choices:
         yield NO_REFERENCE
+
+
+def notes_of_planning(grid: Grid) -> Iterator[str]:
+    if any(line.has_tap_changer for line in grid.lines):
+        yield "Taps are planned as continuous: each takes any ratio in its range, and may move freely in every period."
 
 
 def short_warm_up(warm_up_s: float) -> str:

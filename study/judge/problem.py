@@ -47,6 +47,7 @@ class NearestMiss:
 
     points: Trajectory | None  # None if no set-points were found at which a power flow exists
     loadability: float | None = None  # in that case, the share of the fixed loads that the grid could carry
+    when: str = ""  # and in a plan, the time at which it collapses
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +72,8 @@ class OpfProblem(ABC):
         """`directions` are those that the agents gave their stores, if they gave any."""
 
     @abstractmethod
-    def nearest_miss(self) -> NearestMiss: ...
+    def nearest_miss(self) -> NearestMiss | None:
+        """None if the search itself fails, which says nothing about the problem."""
 
     def best_near(self, points: Trajectory) -> CentralAnswer | None:
         """The optimum within a small neighbourhood, or None if this kind of problem has no such search."""

@@ -45,8 +45,7 @@ def _of_the_points(problem: OpfProblem, verdict: Verdict, prices: Phasors, of_de
             "devices": {},
             "slacks": {},
         }
-    has_prices = verdict.status != "infeasible"  # they belong to the optimum, and not to the least violation
-    first_prices = [price if has_prices and not cmath.isnan(price) else None for price in prices[0].tolist()]
+    first_prices = [price if verdict.has_prices and not cmath.isnan(price) else None for price in prices[0].tolist()]
     tables = element_tables(problem.scenario, problem.grid, points[0], first_prices)
     for device, fields in of_devices.items():
         tables["devices"][device].update(fields)

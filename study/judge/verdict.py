@@ -33,6 +33,11 @@ class Verdict:
     comparison: Comparison | None = None
     optimum: Trajectory | None = None  # the power flows at the reference's set-points
 
+    @property
+    def has_prices(self) -> bool:
+        """Where there is no feasible point, the multipliers only run away."""
+        return self.status != "infeasible"
+
 
 def judge(
     problem: OpfProblem, claimed: Trajectory, ending: Ending, solver: str, reference: CentralAnswer | None
@@ -40,8 +45,7 @@ def judge(
     """`claimed` is what the agents or a solver held at the end, and `solver` is the name of the reference."""
     verdict = _on_its_own(problem, claimed, ending)
     if _may_be_infeasible(verdict, ending, reference):
-        is_feasible = replace(verdict, reason=f"{verdict.reason}; a feasible point does exist")
-        verdict = _infeasibility(problem) or is_feasible
+        verdict = _diagnosed(problem, verdict)
     if reference:
         verdict = _against_reference(problem, verdict, solver, reference)
     return _with_advice(verdict, ending) if verdict.status == "not_converged" else verdict
@@ -74,11 +78,15 @@ def _may_be_infeasible(verdict: Verdict, ending: Ending, reference: CentralAnswe
     return not reference.solved if reference else ending.kind in ("gave up", "settled")
 
 
-def _infeasibility(problem: OpfProblem) -> Verdict | None:
-    """None if the search for the least violation finds a feasible point."""
+def _diagnosed(problem: OpfProblem, verdict: Verdict) -> Verdict:
+    """The verdict becomes `infeasible`, unless the search for the least violation finds a feasible point."""
     miss = problem.nearest_miss()
+    if miss is None:
+        return replace(verdict, reason=f"{verdict.reason}; whether a feasible point exists could not be found out")
     if miss.points is None:
         reason = "no feasible point found: no power flow exists, as the grid is loaded beyond voltage collapse"
+        if miss.when:
+            reason += f" at {miss.when}"
         if miss.loadability is not None and miss.loadability < 1:
             reason += f"; whatever its limits, it carries at most {miss.loadability:.1%} of its fixed loads"
         return Verdict("infeasible", reason, None, [])
@@ -89,7 +97,7 @@ def _infeasibility(problem: OpfProblem) -> Verdict | None:
         broken = [limit for limit in problem.reached_limits(miss.points) if limit.excess > BARELY_VIOLATED]
         values += ", which misses by less than the tolerance, so slightly wider limits would do"
     if not broken:
-        return None
+        return replace(verdict, reason=f"{verdict.reason}; a feasible point does exist")
     obstacle = problem.obstacle(miss.points, broken)
     finding = f"no feasible point found: {obstacle}" if obstacle else "no feasible point found"
     return Verdict("infeasible", f"{finding}; {values}", miss.points, broken)

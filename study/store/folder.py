@@ -41,7 +41,14 @@ def write_record(run: Record, files: Files) -> None:
         files.write("setpoints.dss", run.setpoints_dss)
     if run.over_time:
         files.write(over_time.FILE, over_time.pack(run.over_time))
+    if run.result.plan:  # a tracked run writes its own, as it goes on
+        files.write("setpoints.csv", _as_csv_over_time(run.over_time["setpoints"]))
     files.write("result.json", run.result.model_dump_json(indent=1, exclude_unset=True) + "\n")
+
+
+def _as_csv_over_time(table: over_time.TableOverTime) -> str:
+    rows = zip(table.times_s.tolist(), table.values.tolist(), strict=True)
+    return as_csv([("time_s", *table.columns), *((f"{time_s:.15g}", *values) for time_s, values in rows)])
 
 
 def left_over(files: Files) -> list[Path]:

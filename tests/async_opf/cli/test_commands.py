@@ -171,8 +171,8 @@ def test_check_says_what_it_understood_and_writes_it_out(tmp_path, command):
     [
         (["--help"], []),
         (["check", "ieee13"], []),
-        (["ieee13", "--policy=newton", "--set=reference=none", "--no-report"], ["numpy", "scipy"]),
-        (["ieee13-unbalanced", "--set=reference=none", "--no-report"], ["numpy", "scipy"]),
+        (["ieee13", "--policy=newton", "--set=reference=none", "--no-report"], ["numpy", "scipy", "casadi"]),
+        (["ieee13-unbalanced", "--set=reference=none", "--no-report"], ["numpy", "scipy", "casadi"]),
     ],
 )
 def test_a_command_imports_only_the_heavy_packages_that_it_uses(tmp_path, arguments, expected):
