@@ -230,6 +230,9 @@ class Policy:
     max_delay_periods: ClassVar[float] = math.inf  # the user is warned of a mean delay of more fast periods than this
     unbalanced: ClassVar[bool] = False  # whether it can also run on buses and lines of several conductors
     plans: ClassVar[bool] = False  # whether it can plan many periods at once, with stores
+    # Whether it can set taps and capacitors that move in steps. It does so through the ratios and set-points of its
+    # states, which must end on whole positions.
+    steps: ClassVar[bool] = False
     needs_meters: ClassVar[bool] = False  # if so, it is for `track` alone, as is any with no `line`
     advice: ClassVar[str] = ""  # for the user, when a run reaches its limit of messages or time
 

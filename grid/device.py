@@ -59,6 +59,9 @@ class Device:
 
     An inverter's ranges include 0, and lie within ±`s_max`. A battery or a car injects its set-point, so it charges at
     a negative P. Its ranges are those of one moment, in which they are 0 if it is away; its `store` ties the moments.
+
+    A switched capacitor is a device too. It injects its set-point times |U|², with U the voltage across it, and its
+    `steps` divide its range of Q evenly. A switched reactor is the same, but consumes it.
     """
 
     id: str
@@ -71,6 +74,8 @@ class Device:
     q_per_p: float = math.inf
     is_pv: bool = False
     store: Store | None = None
+    steps: int = 0  # 0 if its Q is continuous
+    exponent: float = 0.0  # its power is its set-point times |U|^`exponent`
 
     @property
     def is_fixed(self) -> bool:

@@ -112,6 +112,7 @@ class Line(ABC):
     shift: float = 0.0  # radians by which the `to` side lags; on a tree it changes nothing but angles
     max_current: float = math.inf  # both limits hold at both ends
     max_power: float = math.inf
+    steps: int = field(default=0, kw_only=True)  # that divide `ratio_range` evenly; 0 if the ratio is continuous
 
     @property
     @abstractmethod
@@ -120,7 +121,20 @@ class Line(ABC):
 
     @property
     @abstractmethod
-    def has_tap_changer(self) -> bool: ...
+    def ratio_steps(self) -> list[tuple[str, int]]:
+        """The id and the number of steps of each of those ratios."""
+
+    @abstractmethod
+    def with_ratio_range(self, id: str, ratio_range: Range) -> Self:
+        """With the ratio of that id continuous over another range."""
+
+    @property
+    def has_tap_changer(self) -> bool:
+        return any(low < high for low, high in self.ratio_ranges)
+
+    @property
+    def has_steps(self) -> bool:
+        return any(steps for _, steps in self.ratio_steps)
 
     @abstractmethod
     def linearised(self) -> LinearLine: ...
@@ -170,8 +184,11 @@ class SequenceLine(Line):
         return [self.ratio_range]
 
     @property
-    def has_tap_changer(self) -> bool:
-        return self.ratio_range[0] < self.ratio_range[1]
+    def ratio_steps(self) -> list[tuple[str, int]]:
+        return [(self.id, self.steps)]
+
+    def with_ratio_range(self, id: str, ratio_range: Range) -> Self:
+        return replace(self, ratio_range=ratio_range, steps=0)
 
     def linearised(self) -> LinearLine:
         """Its shunts and its ratio are left out, so that either end may be the near one."""
@@ -257,6 +274,11 @@ class Grid:
             is_held = bus.supply and bus.vm_range[0] == bus.vm_range[1]
             watched.append(WatchedVoltage(k, None, UNLIMITED if is_held else bus.vm_range))
         return watched
+
+    @cached_property
+    def has_steps(self) -> bool:
+        """Whether a tap or a capacitor moves in steps."""
+        return any(device.steps for device in self.devices) or any(line.has_steps for line in self.lines)
 
     @property
     def has_choices(self) -> bool:

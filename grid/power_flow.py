@@ -160,6 +160,8 @@ class PowerFlow:
         self.ends = np.array(grid.ends, dtype=np.intp).reshape(-1, 2)
         self._signs = np.array([device.sign for device in grid.devices])
         self._device_buses = np.array(grid.device_buses, dtype=np.intp)
+        self._device_exponents = np.array([device.exponent for device in grid.devices])
+        self._varying = np.flatnonzero(self._device_exponents)  # the devices whose power follows their voltage
         self.slacks = np.array(list(grid.supplies), dtype=np.intp)
         ratings = np.array([(line.max_current, line.max_power) for line in grid.lines]).reshape(-1, 2)
         self.max_currents = ratings[:, :1]
@@ -197,7 +199,10 @@ class PowerFlow:
 
     def drawn(self, grid: Grid, point: OperatingPoint) -> Phasors:
         """The power that the loads, devices and shunts of each bus draw."""
-        return self._demand(grid, point.controls.setpoints) + np.conj(self._bus_shunts) * point.vm**2
+        setpoints = point.controls.setpoints
+        if len(self._varying):
+            setpoints = setpoints * point.vm[self._device_buses] ** self._device_exponents
+        return self._demand(grid, setpoints) + np.conj(self._bus_shunts) * point.vm**2
 
     def _held_controls(self, buses: Sequence[HeldAtBus], ratios: Sequence[float]) -> Controls:
         """A ratio or a slack's voltage cannot be set outside its range, whatever an agent holds."""
@@ -230,10 +235,21 @@ class PowerFlow:
         return total
 
     def _powers(self, grid: Grid, setpoints: Phasors) -> Phasors:
-        """The loads of the equations. A slack's row holds its voltage, so it has none."""
-        powers = self._demand(grid, setpoints)
-        powers[self.slacks] = 0
-        return powers
+        """The loads of the equations: the constant power of each bus, and then each device that follows its voltage."""
+        if not len(self._varying):
+            return self._demand(grid, setpoints) * self._is_off_slack
+        constant = self._demand(grid, setpoints * (self._device_exponents == 0))
+        varying = (setpoints * self._signs)[self._varying]
+        return np.concatenate([constant, varying]) * self._is_off_slack
+
+    @cached_property
+    def _load_buses(self) -> NDArray[np.intp]:
+        return np.concatenate([np.arange(len(self._grid.buses)), self._device_buses[self._varying]])
+
+    @cached_property
+    def _is_off_slack(self) -> NDArray[np.bool_]:
+        """For each load. A slack's row holds its voltage, so a load there takes no part."""
+        return np.isin(self._load_buses, self.slacks, invert=True)
 
     def _source(self, slack_vm: Reals) -> Phasors:
         grid = self._grid
@@ -272,8 +288,9 @@ class PowerFlow:
 
         size = len(buses) + len(lines)
         linear = sparse.csc_array((values, (rows, columns)), (size, size), dtype=complex)
-        across = sparse.eye_array(len(buses), size, format="csr")
-        return Equations(linear, across, exponents=np.zeros(len(buses)))
+        across = sparse.eye_array(len(buses), size, format="csr")[self._load_buses]
+        exponents = np.r_[np.zeros(len(buses)), self._device_exponents[self._varying]]
+        return Equations(linear, across, exponents)
 
     def _point(self, controls: Controls, unknowns: Phasors) -> OperatingPoint:
         """The voltages and flows of a solution."""

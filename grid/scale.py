@@ -32,6 +32,7 @@ class FeederScale:
     path_impedance: float  # from the slack to the farthest bus
     least_impedance: float  # of any one line
     has_free_taps: bool
+    has_steps: bool = False  # whether a tap or a capacitor moves in steps
 
     @property
     def mva_per_volt(self) -> float:
@@ -69,6 +70,7 @@ def _feeder_scale(grids: Sequence[Grid], slack: int, hops: list[Hop]) -> FeederS
     prices = [*(price for _, price in choices), supply_price, abs(grid.loss_cost)]
     top_price = max(prices) or 1.0
     low_price = min(filter(None, prices), default=top_price)
+    has_stepped_taps = any(grid.lines[hop.line].has_steps for hop in hops)
     return FeederScale(
         buses=len(buses),
         depth=_depth(slack, hops),
@@ -84,6 +86,7 @@ def _feeder_scale(grids: Sequence[Grid], slack: int, hops: list[Hop]) -> FeederS
         path_impedance=path_impedance(grid, slack),
         least_impedance=min((abs(grid.lines[hop.line].z) for hop in hops), default=0.0),
         has_free_taps=any(grid.lines[hop.line].has_tap_changer for hop in hops),
+        has_steps=has_stepped_taps or any(device.steps for bus in buses for device in bus.devices),
     )
 
 

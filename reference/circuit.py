@@ -94,7 +94,8 @@ class Circuit:
 
         impedances = Phasor.of([line.z for line in grid.lines])
         program.require_zero(near.scaled(1 / self.ratios) - far - impedances * series)  # Ohm's law
-        mismatch = self.lines.drawn() + dispatch.drawn + fixed_demand(grid, self.voltages.squared(), loads)
+        vm_squared = self.voltages.squared()
+        mismatch = self.lines.drawn() + dispatch.drawn(vm_squared) + fixed_demand(grid, vm_squared, loads)
         self._balance = program.require_zero(mismatch.scaled(column(1 / self._bus_units)))
 
     def voltage_bands(self) -> tuple[Expression, Reals, Reals]:

@@ -44,14 +44,20 @@ class Dispatch:
         self._all = Phasor(active, reactive)
         self.setpoints = self._all.pick(np.flatnonzero(~is_supply))
         self.supplied = self._all.pick(np.flatnonzero(is_supply))
-        signed = self._all.scaled(column([device.sign for device in self._devices]))
-        self.drawn = signed.total_at([*grid.device_buses, *grid.supplies], len(grid.buses))  # from each bus
+        self._buses = np.array([*grid.device_buses, *grid.supplies])
 
         scales = scales_by_bus(grid)
         self.price_level = max(scales[slack].top_price for slack in grid.supplies)
         self.welfare_unit = min(scales[slack].fine_price * scales[slack].mean_size for slack in grid.supplies)
         self._require_apparent_powers()
         self._require_power_factors()
+
+    def drawn(self, vm_squared: Expression) -> Phasor:
+        """The power that they take from each bus of a balanced feeder."""
+        factors = column([device.sign for device in self._devices])
+        if any(exponents := [device.exponent for device in self._devices]):
+            factors = factors * pick(vm_squared, self._buses) ** (column(exponents) / 2)
+        return self._all.scaled(factors).total_at(self._buses, vm_squared.shape[0])
 
     def follow(self, grid: Grid, directions: ArrayLike = 0) -> None:
         """Take the ranges that the same devices have at another moment.

@@ -110,7 +110,7 @@ class _Decomposed:
         drops = np.array([scale.mean_size * scale.path_impedance for scale in scales])
         voltage_units = column(np.maximum(drops, LEAST_VOLTAGE_UNIT)[starts])
         self.price_units = welfare_unit / power_units
-        balance = self._lines.drawn() + self._dispatch.drawn + fixed_demand(grid, self._vm**2)
+        balance = self._lines.drawn() + self._dispatch.drawn(self._vm**2) + fixed_demand(grid, self._vm**2)
         g = [
             balance.re / column(power_units),  # eq. 7
             balance.im / column(power_units),

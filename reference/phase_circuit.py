@@ -152,11 +152,12 @@ class PhaseCircuit:
         return Draw(across.T.tocsr(), (powers.conjugate() * voltages).scaled(by_voltage))
 
     def _into_devices(self) -> Draw:
-        """I = conj(S / V), for each phase's share of a set-point."""
+        """The same for each phase's share of a set-point."""
         across, shares = self._layout.device_parts()
         powers = self._dispatch.setpoints.through(shares)
         voltages = self._voltages.through(across)
-        return Draw(across.T.tocsr(), (powers.conjugate() * voltages).scaled(1 / voltages.squared()))
+        by_voltage = voltages.squared() ** column(self._layout.device_exponents() / 2 - 1)
+        return Draw(across.T.tocsr(), (powers.conjugate() * voltages).scaled(by_voltage))
 
     def _into_sources(self, start: Controls, supplied: Phasors | None, reach: float) -> Draw:
         """Each source is an EMF behind an impedance, and what it delivers is its substation's dispatch."""

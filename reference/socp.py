@@ -69,7 +69,7 @@ class _BranchFlow:
         into_to = shunt.conjugate().scaled(v_to) - received
         self._ends = into_from, into_to
         self.losses = ca.sum1(into_from.re + into_to.re)
-        drawn = into_from.total_at(start, buses) + into_to.total_at(end, buses) + dispatch.drawn
+        drawn = into_from.total_at(start, buses) + into_to.total_at(end, buses) + dispatch.drawn(self._v)
         mismatch = drawn + fixed_demand(grid, self._v)
         self._balance = program.require_zero(mismatch.scaled(column(1 / self._bus_units)))  # eq. 12
 

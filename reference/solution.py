@@ -8,6 +8,7 @@ from grid.power_flow import OperatingPoint, Phasors
 
 SOLVERS = ("ipopt", "multipliers", "socp")
 BALANCED_ONLY = ("multipliers", "socp")
+CONTINUOUS_ONLY = ("multipliers", "socp")  # they know no steps, and no switched capacitor
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from grid.horizon import Horizon, Periods
 from grid.network import Grid
+from grid.steps import without_steps
 from scenarios.errors import InputError
 from scenarios.per_unit import build_grid
 from scenarios.schedule import Schedule
@@ -27,7 +28,7 @@ def build_horizon(scenario: Scenario, step_s: float | None = None, profiles: Pro
     Events are left out: they happen to the agents while they plan, and not within the plan.
     """
     periods = periods_of(scenario, step_s)
-    grid = build_grid(scenario)
+    grid = without_steps(build_grid(scenario))
     _require_fits_in_memory(scenario, grid, periods)
     if problems := list(_store_problems(scenario, grid, periods)):
         raise InputError(*problems)

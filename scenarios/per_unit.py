@@ -9,6 +9,7 @@ from grid.device import UNLIMITED, Device, Range, Welfare, clip
 from grid.network import Bus, Grid, Line, SequenceBus, SequenceLine, amperes_per_unit
 from grid.scale import path_impedance
 from grid.storage import Store
+from scenarios.banks import bank_device
 from scenarios.schema.devices import DeviceSpec, WelfareSpec
 from scenarios.schema.network import BusSpec, LineSpec, SlackSpec, TransformerSpec
 from scenarios.schema.scenario import Limits, Scenario
@@ -36,10 +37,13 @@ def _buses(scenario: Scenario) -> tuple[Bus, ...]:
     devices: dict[str, list[Device]] = defaultdict(list)
     for item in network.loads:
         load[item.bus] += complex(item.p_mw, item.q_mvar) * network.load_scale
-    for capacitor in network.capacitors:
-        shunt[capacitor.bus] += complex(capacitor.p_mw, capacitor.q_mvar)
     for device in scenario.devices:
         devices[device.bus].append(_device(device))
+    for capacitor in network.capacitors:
+        if capacitor.steps:
+            devices[capacitor.bus].append(bank_device(capacitor))
+        else:
+            shunt[capacitor.bus] += complex(capacitor.p_mw, capacitor.q_mvar)
     buses = {}
     for bus in network.buses:
         band = _band(bus, scenario.limits)
@@ -170,6 +174,7 @@ def _transformer(spec: TransformerSpec) -> Line:
         z=complex(spec.r_pu, spec.x_pu) / spec.sn_mva,
         shunt=complex(spec.g_pu, spec.b_pu) * spec.sn_mva / 2,
         ratio_range=spec.ratio,
+        steps=spec.steps or 0,
         shift=math.radians(spec.shift_deg),
         max_current=spec.max_loading * spec.sn_mva,
         max_power=spec.max_s_mva,

@@ -6,8 +6,8 @@ from agents.policy import Policy
 from agents.registry import checked, find_policy, parse_options
 from agents.setup import Setup
 from grid.network import Grid
-from reference.solution import BALANCED_ONLY
-from scenarios.errors import InputError
+from reference.solution import BALANCED_ONLY, CONTINUOUS_ONLY
+from scenarios.errors import InputError, listing
 from scenarios.horizon import build_horizon, periods_of
 from scenarios.outlook import Outlook
 from scenarios.per_unit import build_grid
@@ -60,6 +60,8 @@ def tracking_setup(scenario: Scenario, own_policy: OwnPolicy = None) -> Setup:
 def require_solver_fits(scenario: Scenario, solver: str) -> None:
     if scenario.network.unbalanced and solver in BALANCED_ONLY:
         raise InputError(f"the solver {solver} is only for balanced feeders; use ipopt")
+    if solver in CONTINUOUS_ONLY and (stepped := scenario.network.stepped):
+        raise InputError(f"the solver {solver} cannot set what moves in steps ({listing(stepped, most=3)}); use ipopt")
 
 
 def _choose_policy(scenario: Scenario, own_policy: OwnPolicy) -> tuple[Scenario, type[Policy]]:
@@ -79,5 +81,9 @@ def _require_no_meters(scenario: Scenario, policy: type[Policy]) -> None:
 def _setup(scenario: Scenario, policy: type[Policy], grid: Grid | None = None) -> Setup:
     if scenario.network.unbalanced and not policy.unbalanced:
         raise InputError(f"the policy {scenario.policy.name} is only for balanced feeders; use --policy newton")
+    grid = grid or build_grid(scenario)
+    if grid.has_steps and not policy.steps:
+        cause = f"cannot set what moves in steps ({listing(scenario.network.stepped, most=3)})"
+        raise InputError(f"the policy {scenario.policy.name} {cause}; use --policy newton")
     require_solver_fits(scenario, scenario.reference)
-    return Setup(scenario, grid or build_grid(scenario), policy, parse_options(policy, scenario.policy.options))
+    return Setup(scenario, grid, policy, parse_options(policy, scenario.policy.options))

@@ -92,6 +92,11 @@ class Layout:
         part_devices = np.repeat(np.arange(len(counts)), counts)
         return across, picker(part_devices, len(counts)) @ shares
 
+    def device_exponents(self) -> NDArray[np.float64]:
+        """For each of those parts, the power of the voltage that it follows."""
+        counts = [len(pairs) for bus in self._grid.buses for pairs in bus.connections]
+        return np.repeat([device.exponent for device in self._grid.devices], places(counts))
+
     def spreads(self) -> tuple[sparse.csr_array, Places]:
         """The sum of all taps' spreads, over the terminals; and for each terminal the tap that moves it, or -1."""
         size = len(self.terminal_nodes)

@@ -144,6 +144,7 @@ class Tap:
     ratio_range: Range
     is_far: bool
     spread: NDArray[np.float64]
+    steps: int = 0  # that divide its range evenly; 0 if it is continuous
 
 
 class Conductor(NamedTuple):
@@ -182,8 +183,12 @@ class PhaseLine(Line):
         return [tap.ratio_range for tap in self.taps]
 
     @property
-    def has_tap_changer(self) -> bool:
-        return bool(self.taps)
+    def ratio_steps(self) -> list[tuple[str, int]]:
+        return [(tap.id, tap.steps) for tap in self.taps]
+
+    def with_ratio_range(self, id: str, ratio_range: Range) -> Self:
+        taps = (replace(tap, ratio_range=ratio_range, steps=0) if tap.id == id else tap for tap in self.taps)
+        return replace(self, taps=tuple(taps))
 
     def linearised(self) -> LinearLine:
         """With its free taps at 1."""

@@ -88,7 +88,7 @@ class PhaseFlow(PowerFlow):
         loads = layout.across([[load.across for load in bus.loads] for bus in grid.buses])
         self._across = sparse.vstack([loads, devices], format="csr")
         exponents = [load.exponent for bus in grid.buses for load in bus.loads]
-        self._exponents = np.r_[exponents, [0] * devices.shape[0]]  # a device has a constant power
+        self._exponents = np.r_[exponents, layout.device_exponents()]
         self._limited = layout.limited()
 
         self.conductors = [wire for line in lines for wire in line.conductors]

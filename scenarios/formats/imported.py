@@ -7,6 +7,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from scenarios.profiles.table import Profiles
 
+_NOTHING_TO_MOVE = {
+    ("regulators", "free"): "no RegControl of OpenDSS moves a tap here",
+    ("regulators", "stepped"): "no tap here has a RegControl of OpenDSS, or pandapower's tap_min and tap_max",
+    ("capacitors", "switched"): "there is no Capacitor of OpenDSS, or shunt of pandapower, that can be switched",
+}
+
 
 @dataclass
 class Imported:
@@ -22,13 +28,27 @@ class Imported:
     profiles: Callable[[], "Profiles"] | None = None
     # For `pv: controlled`: the keys of a `pv` device for each generator that is a PV plant, by its id.
     inverters: dict[str, dict[str, Any]] = field(default_factory=dict)
-    # For `regulators: free`: the terminal of each regulated winding, and the range of its tap.
-    regulators: list[tuple[dict[str, Any], tuple[float, float]]] = field(default_factory=list)
+    # For `regulators` and `capacitors`, unless they are `fixed`: each takes that word, and changes `network` to suit.
+    move_regulators: Callable[[str], None] | None = None
+    switch_capacitors: Callable[[str], None] | None = None
     # For the refusal of a loop: the apparent power through each branch by its id, if the source can tell.
     flows: Callable[[], dict[str, float]] = dict
 
-    def free_regulators(self) -> None:
-        for terminal, tap_range in self.regulators:
-            terminal["tap_range"] = tap_range
-        if not self.regulators:
-            self.notes.append("`regulators: free` changes nothing, as no RegControl of OpenDSS moves a tap here")
+    def release_controls(self, regulators: str, capacitors: str) -> None:
+        """Follow the words of `network.regulators` and `network.capacitors`. One that moves nothing gets a note."""
+        for key, mode, release in (
+            ("regulators", regulators, self.move_regulators),
+            ("capacitors", capacitors, self.switch_capacitors),
+        ):
+            if mode == "fixed":
+                continue
+            before = self._movable_count()
+            if release:
+                release(mode)
+            if self._movable_count() == before:
+                self.notes.append(f"`{key}: {mode}` changes nothing, as {_NOTHING_TO_MOVE[key, mode]}")
+
+    def _movable_count(self) -> int:
+        items = [*self.network.get("transformers", ()), *self.network.get("capacitors", ())]
+        items += [end for element in self.network.get("elements", ()) for end in element["terminals"]]
+        return sum("steps" in item or "tap_range" in item for item in items)

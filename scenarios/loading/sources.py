@@ -25,7 +25,8 @@ class SourceSpec(Spec):
     source: Any  # a name, a path, or a pandapower net
     opf_data: Annotated[Literal["use", "ignore"], BeforeValidator(lowered)] = "use"
     pv: Annotated[Literal["fixed", "controlled"], BeforeValidator(lowered)] = "fixed"
-    regulators: Annotated[Literal["fixed", "free"], BeforeValidator(lowered)] = "fixed"
+    regulators: Annotated[Literal["fixed", "free", "stepped"], BeforeValidator(lowered)] = "fixed"
+    capacitors: Annotated[Literal["fixed", "switched"], BeforeValidator(lowered)] = "fixed"
     open: Annotated[tuple[Id, ...], BeforeValidator(_one_or_many)] = ()
     load_scale: Any = None  # these are validated with the network
     load_profile: Any = None
@@ -46,6 +47,7 @@ def with_source_written_out(document: Record) -> Record:
     opened = list(dict.fromkeys(id.lower() for id in spec.open))  # as all imported ids are
     imported = reader.read(spec.source, spec.opf_data == "use", opened)
     note(imported.notes, opened, "taken out by `network.open`")
+    imported.release_controls(spec.regulators, spec.capacitors)
 
     network = Record(imported.network, spec.source if isinstance(spec.source, str) else "the pandapower net")
     _drop_overridden(network, document)
@@ -62,8 +64,6 @@ def with_source_written_out(document: Record) -> Record:
         merged["profiles"] = imported.profiles()
     if spec.pv == "controlled":
         control_pv(imported)
-    if spec.regulators == "free":
-        imported.free_regulators()
 
     for key, added in (("devices", imported.devices), ("notes", imported.notes)):
         given = document.get(key) or []

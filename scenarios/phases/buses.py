@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from grid.device import Device
 from grid.phases.network import GROUND, Matrix, Pair, PhaseLoad
+from scenarios.banks import bank_device
 from scenarios.errors import InputError
 from scenarios.phases.elements import Element
 from scenarios.phases.transformers import incidence, rated_voltage
@@ -35,15 +37,24 @@ class Site:
         self.admittance += to_leads.T @ element.admittance @ to_leads
 
     def add_capacitor(self, spec: CapacitorSpec, neutral: int) -> None:
-        phases = spec.phases or tuple(node for node in self.nodes if node in ALL_PHASES)
-        pairs = node_pairs(phases, spec.connection, neutral)
-        if spec.kv:
-            rated_squared = rated_voltage(spec.kv, self.kv, len(pairs), spec.connection) ** 2
-        else:
-            rated_squared = 3.0 if spec.connection == "delta" else 1.0
+        pairs, rated_squared = self._capacitor_parts(spec, neutral)
         of_each_part = complex(spec.p_mw, spec.q_mvar) / len(pairs) / rated_squared
         across = incidence(self.nodes, pairs).T
         self.admittance += of_each_part * across.T @ across
+
+    def bank(self, spec: CapacitorSpec, neutral: int) -> tuple[Device, tuple[Pair, ...]]:
+        """A switched capacitor as a device, and the pairs that it lies across."""
+        pairs, squared = self._capacitor_parts(spec, neutral)
+        places = {0: GROUND} | {node: k for k, node in enumerate(self.nodes)}
+        return bank_device(spec, squared), tuple((places[first], places[second]) for first, second in pairs)
+
+    def _capacitor_parts(self, spec: CapacitorSpec, neutral: int) -> tuple[list[tuple[int, int]], float]:
+        """The nodes that its equal parts lie between, and the square of the voltage at which they are rated."""
+        phases = spec.phases or tuple(node for node in self.nodes if node in ALL_PHASES)
+        pairs = node_pairs(phases, spec.connection, neutral)
+        if spec.kv:
+            return pairs, rated_voltage(spec.kv, self.kv, len(pairs), spec.connection) ** 2
+        return pairs, 3.0 if spec.connection == "delta" else 1.0
 
     def energise(self, no_load: Matrix, unfed: list[int]) -> None:
         """Nodes that its line does not feed may be fed from its other nodes, as through a switch."""

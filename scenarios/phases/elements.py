@@ -30,6 +30,7 @@ class WindingTap(NamedTuple):
     terminal: int
     ratio_range: Range
     pairs: list[tuple[int, int]]  # the nodes whose differences it scales
+    steps: int
 
 
 @dataclass(frozen=True)
@@ -109,7 +110,7 @@ def given_element(spec: ElementSpec, kv: Mapping[str, float], impedance_scale: f
         lead_kv += [kv[end.bus] * included / wanted] * len(own_leads)
         if end.tap or end.tap_range:
             pairs = [(node, end.nodes[-1]) for node in end.nodes[:-1]]
-            taps.append(WindingTap(number, (low, high), pairs))
+            taps.append(WindingTap(number, (low, high), pairs, end.steps or 0))
     admittance = (full(spec.g_s) + 1j * full(spec.b_s)) * (np.outer(lead_kv, lead_kv) / 3)
 
     half = len(leads) // 2

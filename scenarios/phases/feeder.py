@@ -67,13 +67,20 @@ class _Feeder:
         for origin, load in enumerate(self._network.loads):
             loads[load.bus] += self._sites[load.bus].loads(load, origin, self._network.load_scale)
         connections = {spec.id: self._sites[spec.bus].pairs(spec, "device") for spec in self._scenario.devices}
-        inherited = [field.name for field in fields(Bus) if field.name not in ("load", "shunt")]
+        banks = {}  # each is rated anew, by the voltage across its own parts
+        for spec in self._network.capacitors:
+            if spec.steps:
+                bank, pairs = self._sites[spec.bus].bank(spec, self._wiring.neutral_at(spec.bus, spec.neutral))
+                banks[bank.id] = bank
+                connections[bank.id] = pairs
+        inherited = [field.name for field in fields(Bus) if field.name not in ("load", "shunt", "devices")]
         for bus, band in zip(balanced, bands, strict=True):
             site = self._sites[bus.id]
             yield PhaseBus(
                 **{name: getattr(bus, name) for name in inherited},
                 load=sum((load.rated_power for load in loads[bus.id] if load.is_scaled), 0j),
                 shunt=complex(np.vdot(site.no_load, site.admittance @ site.no_load)),
+                devices=tuple(banks.get(device.id, device) for device in bus.devices),
                 nodes=site.nodes,
                 band=band,
                 limited=site.zone.limited(site.phases, site.neutral),
@@ -111,7 +118,8 @@ class _Feeder:
             if len(element.buses) == 1:
                 sites[element.from_bus].add_shunt(given_element(element, self._kv))
         for capacitor in network.capacitors:
-            sites[capacitor.bus].add_capacitor(capacitor, self._wiring.neutral_at(capacitor.bus, capacitor.neutral))
+            if not capacitor.steps:
+                sites[capacitor.bus].add_capacitor(capacitor, self._wiring.neutral_at(capacitor.bus, capacitor.neutral))
         return sites
 
     def _source(self, slack: SlackSpec) -> Source:

@@ -11,6 +11,7 @@ from grid.phases.network import Conductor, Matrix, PhaseLine, Tap, amperes_per_c
 from scenarios.errors import InputError
 from scenarios.phases.elements import Element, Node, WindingTap
 from scenarios.phases.two_port import TwoPort
+from scenarios.schema.network import tap_id
 from scenarios.schema.scenario import LineLimit
 
 
@@ -32,7 +33,7 @@ def phase_line(
     for element in elements:
         passed = {}  # by terminal: the position of the free tap that its currents pass
         for tap in element.taps:
-            name = element.id if len(element.taps) == 1 else f"{element.id}.{tap.terminal + 1}"
+            name = tap_id(element.id, tap.terminal, len(element.taps))
             if tap.ratio_range[0] == tap.ratio_range[1]:
                 fixed_taps.append((name, tap.ratio_range[0]))
             else:
@@ -109,7 +110,7 @@ def _free_tap(name: str, tap: WindingTap, element: Element, elements: list[Eleme
         moved = nodes.index((bus, alone[0]))
         for node in filter(None, pair):
             spread[moved, nodes.index((bus, node))] = 1 if node == alone[0] else -1
-    return Tap(name, tap.ratio_range, is_far, spread)
+    return Tap(name, tap.ratio_range, is_far, spread, tap.steps)
 
 
 def _impose(limit: LineLimit, conductors: list[Conductor], currents: Matrix, kv: Mapping[str, float]) -> Matrix:

@@ -56,7 +56,7 @@ def transformer_element(spec: TransformerSpec, kv: Mapping[str, float], wiring: 
         leaks += (coils_at_lead * LEAK * core_mva / volts**2 / 2).tolist()
         if winding.tap:
             scaled = [(node, 0) for node in ungrounded] if is_closed_delta else pairs
-            taps.append(WindingTap(number, winding.tap, scaled))
+            taps.append(WindingTap(number, winding.tap, scaled, winding.steps or 0))
 
     coils = _one_after_another(blocks)
     magnetised = coils[:, : 2 * cores]  # half of the shunt is on each of the first two windings

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from scenarios.schema.fields import Id, NonNegative, Number, Positive, PositiveRange, Rating, Spec, lowered
+from scenarios.schema.steps import Stepped
 
 ALL_PHASES = (1, 2, 3)
 NEUTRAL = 4  # of a line that is written by hand
@@ -128,7 +129,7 @@ def node_pairs(phases: tuple[int, ...], connection: str | None, neutral: int) ->
     return list(zip(phases, following, strict=True))
 
 
-class Winding(Spec):
+class Winding(Stepped):
     """The first is at a transformer's `from` bus, and the others are at its `to` bus unless they name another."""
 
     bus: Id | None = None
@@ -145,6 +146,7 @@ class Winding(Spec):
     @model_validator(mode="after")
     def _can_be_wired(self) -> Self:
         _require_wiring(self.phases, self.connection, self.neutral)
+        self.require_range("tap", self.tap)
         if self.tap and not TAP_SPAN[0] <= self.tap[0] <= self.tap[1] <= TAP_SPAN[1]:
             raise ValueError(f"its tap is a ratio from {TAP_SPAN[0]} to {TAP_SPAN[1]}, such as 1.0625, and not a step")
         return self
@@ -154,7 +156,7 @@ class Winding(Spec):
         return len(node_pairs(self.phases, self.connection, 0))
 
 
-class Terminal(Spec):
+class Terminal(Stepped):
     """Where one side of an `ElementSpec` is connected."""
 
     bus: Id
@@ -166,6 +168,7 @@ class Terminal(Spec):
     @model_validator(mode="after")
     def _fits_its_nodes(self) -> Self:
         require_sizes(self, len(self.nodes), "max_i_a")
+        self.require_range("tap_range", self.tap_range)
         if self.tap_range and len(self.nodes) < 2:
             raise ValueError("with a tap_range, its nodes must end with the one that the winding returns through")
         return self

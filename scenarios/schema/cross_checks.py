@@ -25,7 +25,10 @@ def cross_problems(document: dict[str, Any]) -> Iterator[Problem]:
     branches = lines + items_at(document, "network", "transformers")
     elements = items_at(document, "network", "elements")
     by_id = {as_id(bus.get("id")): bus for _, bus in buses}
-    for group in (buses + _nested(buses, "joined"), branches + elements, items_at(document, "devices")):
+    # A switched capacitor is a device of its bus, and is reported beside the taps.
+    banks = [(path, bank) for path, bank in items_at(document, "network", "capacitors") if bank.get("steps")]
+    devices = items_at(document, "devices")
+    for group in (buses + _nested(buses, "joined"), branches + elements + banks, devices + banks):
         yield from _repeated_ids(group)
     yield from _unknown_buses(document, branches, by_id)
     yield from _voltage_levels(lines, by_id)

@@ -33,6 +33,7 @@ from scenarios.schema.fields import (
     Spec,
 )
 from scenarios.schema.opendss import OpenDssSpec
+from scenarios.schema.steps import Stepped
 
 _CONNECTED = {"phases", "connection", "neutral", "kv"}
 _PHASE_KEYS = {
@@ -181,7 +182,7 @@ class LineSpec(BranchSpec):
         return self.phases or tuple(range(1, size + 1))
 
 
-class TransformerSpec(BranchSpec):
+class TransformerSpec(Stepped, BranchSpec):
     """An ideal ratio at its `from` end, then a π model in per unit of `sn_mva`."""
 
     sn_mva: Positive
@@ -196,6 +197,7 @@ class TransformerSpec(BranchSpec):
 
     @model_validator(mode="after")
     def _windings_fit(self) -> Self:
+        self.require_range("ratio", self.ratio)
         if not self.windings:
             return self
         if len(self.windings) < 2 or len({winding.coils for winding in self.windings}) > 1:
@@ -214,10 +216,10 @@ class TransformerSpec(BranchSpec):
     def coils(self) -> list[Winding]:
         """Its windings, each with its bus. Without any, it is wye-wye."""
         first, *others = self.windings or (Winding(), Winding())
-        tap = first.tap
-        if not tap and self.ratio != (1, 1):
-            tap = self.ratio
-        first = first.model_copy(update={"bus": self.from_bus, "tap": tap})
+        keys: dict[str, Any] = {"bus": self.from_bus}
+        if self.ratio != (1, 1):
+            keys |= {"tap": self.ratio} | {key: getattr(self, key) for key in Stepped.model_fields}
+        first = first.model_copy(update=keys)
         return [first, *(winding.model_copy(update={"bus": winding.bus or self.to_bus}) for winding in others)]
 
     @property
@@ -251,12 +253,20 @@ class LoadSpec(Connected):
         return self
 
 
-class CapacitorSpec(Connected):
+class CapacitorSpec(Stepped, Connected):
     """At 1 pu it injects `q_mvar` and consumes `p_mw`."""
 
     q_mvar: Number
     p_mw: Number = 0.0
     kv: Positive | None = None  # what 1 pu is, if not the bus's
+
+    @model_validator(mode="after")
+    def _can_be_switched(self) -> Self:
+        if self.steps and not self.id:
+            raise ValueError("with `steps` it needs an id, under which its position is reported")
+        if self.steps and (self.p_mw or not self.q_mvar):
+            raise ValueError("with `steps` it needs a q_mvar other than 0, and can have no p_mw")
+        return self
 
 
 def as_list(value: Any) -> Any:
@@ -306,3 +316,24 @@ class NetworkSpec(Spec):
     def branches(self) -> tuple[AnyBranch, ...]:
         """All that joins buses. Only on an unbalanced feeder are there elements, or branches of three `buses`."""
         return *self.lines, *self.transformers, *(element for element in self.elements if len(element.buses) > 1)
+
+    @property
+    def stepped(self) -> dict[str, Stepped]:
+        """The taps and capacitors that move in steps, by the ids of their controls."""
+        controls: dict[str, Stepped] = {}
+        for transformer in self.transformers:
+            controls |= _by_tap_id(transformer.id, [coil if coil.tap else None for coil in transformer.coils])
+        for element in self.elements:
+            controls |= _by_tap_id(element.id, [end if end.tap or end.tap_range else None for end in element.terminals])
+        controls |= {bank.id: bank for bank in self.capacitors if bank.id and bank.steps}
+        return controls
+
+
+def tap_id(branch: str, winding: int, tapped_windings: int) -> str:
+    """A branch's only tap has its id. Several are told apart by their windings, which the id counts from 1."""
+    return branch if tapped_windings == 1 else f"{branch}.{winding + 1}"
+
+
+def _by_tap_id(branch: str, taps: list[Stepped | None]) -> dict[str, Stepped]:
+    count = len(taps) - taps.count(None)
+    return {tap_id(branch, winding, count): tap for winding, tap in enumerate(taps) if tap and tap.steps}

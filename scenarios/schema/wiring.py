@@ -72,10 +72,10 @@ class Wiring:
 
     @cached_property
     def nodes(self) -> dict[str, set[int]]:
-        """By bus: all that a source, a branch or a capacitor's star point brings there, without ground."""
+        """By bus: all that a source, a branch or a fixed capacitor's star point brings there, without ground."""
         network = self._network
         brought = [(slack.bus, slack.nodes) for slack in network.slack]
-        brought += [(capacitor.bus, (capacitor.neutral or 0,)) for capacitor in network.capacitors]
+        brought += [(bank.bus, (bank.neutral or 0,)) for bank in network.capacitors if not bank.steps]
         branches: list[AnyBranch] = [*network.lines, *network.transformers, *network.elements]
         for branch in branches:
             brought += self.terminals(branch)

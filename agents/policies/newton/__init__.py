@@ -27,3 +27,4 @@ class Newton(Policy):
     stops_itself = True
     unbalanced = True
     plans = True
+    steps = True

@@ -47,6 +47,14 @@ class Linear(CircuitElement):
     siemens: list[float]  # the primitive admittance matrix, column by column
 
 
+class Regulated(TypedDict):
+    """A winding whose tap a RegControl moves."""
+
+    winding: int  # counted from 0
+    tap_range: tuple[float, float]
+    steps: int
+
+
 class Passive(Linear):
     """A line, transformer, capacitor, reactor or fault."""
 
@@ -55,8 +63,9 @@ class Passive(Linear):
     has_smaller_winding: bool  # than the first
     through_kva: float  # in the solution
     taps: list[float]
-    tap_ranges: list[tuple[int, float, float]]  # each regulated winding, counted from 0, and its range
+    regulated: list[Regulated]
     steps: list[int]  # of a capacitor: which are on
+    siemens_all_on: list[float]  # of a capacitor whose steps are equal
     is_switched: bool  # by a control; or it is open somewhere
 
 

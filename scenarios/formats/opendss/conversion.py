@@ -1,7 +1,6 @@
 """From the circuit that the engine has solved to the keys of an unbalanced scenario."""
 
 from collections import defaultdict
-from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
@@ -9,7 +8,7 @@ from scenarios.document import Record
 from scenarios.errors import InputError
 from scenarios.formats.imported import Imported
 from scenarios.formats.notes import note
-from scenarios.formats.opendss import passives, shapes, shunts
+from scenarios.formats.opendss import passives, shapes, shunts, steps
 from scenarios.formats.opendss.as_declared import LEAST_OHM
 from scenarios.formats.opendss.circuit import Bus, Circuit, Load, Panels, Shunt, Source
 from scenarios.formats.opendss.topology import Connections, is_open
@@ -46,7 +45,8 @@ def converted(circuit: Circuit, use_opf_data: bool) -> Imported:
     }
     devices: list[dict[str, Any]] = [part for _, parts in injections for part in parts]
     imported = Imported(network, devices, list(circuit["notes"]))
-    imported.regulators = list(_regulators(circuit, elements))
+    imported.move_regulators = partial(steps.move_regulators, imported, circuit)
+    imported.switch_capacitors = lambda mode: steps.switch_capacitors(imported, circuit)
     for injection, parts in injections:
         panels = injection["panels"]
         if panels and panels["inverter_kva"] > 0:
@@ -64,17 +64,6 @@ def converted(circuit: Circuit, use_opf_data: bool) -> Imported:
 def _is_whole(load: Load, parts: list[Record]) -> bool:
     """Whether it became one load of its own name, which setpoints.dss can edit."""
     return [part["id"] for part in parts] == [load["id"].removeprefix("load.")]
-
-
-def _regulators(circuit: Circuit, elements: list[Record]) -> Iterator[tuple[dict[str, Any], tuple[float, float]]]:
-    """The terminal of each winding that a RegControl moves, and the range of its tap."""
-    by_id = {element["id"]: element for element in elements}
-    for passive in circuit["passives"]:
-        id = passive["id"]
-        is_closed = not any(map(is_open, passive["terminals"]))
-        if id in by_id and id.startswith("transformer.") and is_closed:
-            for winding, low, high in passive["tap_ranges"]:
-                yield by_id[id]["terminals"][winding], (low, high)
 
 
 def _inverter(panels: Panels, parts: int) -> dict[str, Any]:
@@ -136,8 +125,8 @@ def _note_changes(notes: list[str], circuit: Circuit, connections: Connections, 
     note(notes, dead, "has lost its supply on a phase, and is an impedance there, as in OpenDSS")
     deltas = (id for id in circuit["made_deltas"] if id not in unfed)
     note(notes, deltas, "a wye whose star point has no ground, so it is connected as a delta")
-    autos = (each["id"] for each in circuit["passives"] if each["tap_ranges"] and each["id"].startswith("autotrans."))
-    note(notes, autos, "keeps the tap at which its control settles, even with `regulators: free`")
+    autos = (each["id"] for each in circuit["passives"] if each["regulated"] and each["id"].startswith("autotrans."))
+    note(notes, autos, "keeps the tap at which its control settles, whatever `regulators` says")
     note(notes, circuit["busbars"], f"has so little impedance that OpenDSS loses it in rounding; given {LEAST_OHM} ohm")
 
 

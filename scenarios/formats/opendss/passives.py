@@ -81,7 +81,7 @@ def element(passive: Passive, connections: Connections, is_rated: bool) -> Recor
         rated = terminals[:1] if is_transformer(passive) else terminals
         for terminal in rated:
             terminal["max_i_a"] = passive["rating_a"]
-    for winding, _, _ in passive["tap_ranges"]:
+    for winding in (regulated["winding"] for regulated in passive["regulated"]):
         terminals[winding]["tap"] = passive["taps"][winding]
     siemens = _siemens(passive)
     kept = [bool(node) and is_live for end, is_live in zip(ends, live, strict=True) for node in end["nodes"]]

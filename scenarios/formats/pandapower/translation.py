@@ -17,6 +17,7 @@ from scenarios.formats.pandapower.injections import add_devices, add_loads
 from scenarios.formats.pandapower.opening import meshed_flows, rows_as_checked, take_out
 from scenarios.formats.pandapower.profiles import add_profiles
 from scenarios.formats.pandapower.reading import Reading, choose_reading, model_options
+from scenarios.formats.pandapower.steps import step_taps, switch_shunts
 from scenarios.formats.pandapower.tables import Row, checked_copy, number, rows
 
 
@@ -41,6 +42,8 @@ def translate(original: Any, use_opf_data: bool, opened: Sequence[str] = ()) -> 
     costs.add_notes(imported.notes)
     if reading.is_opf:
         note_freed_setpoints(imported)
+    imported.move_regulators = lambda mode: step_taps(imported, circuit) if mode == "stepped" else None
+    imported.switch_capacitors = lambda mode: switch_shunts(imported, circuit) if mode == "switched" else None
     add_profiles(imported, net, original.get("profiles"))
     return imported
 

@@ -7,6 +7,7 @@ from dss_python_backend import lib
 
 from scenarios.formats.opendss import circuit
 from scenarios.formats.opendss.engine import api
+from scenarios.formats.opendss.script.words import quoted
 from scenarios.formats.opendss.topology import is_transformer
 
 PASSIVES = ("line", "transformer", "autotrans", "capacitor", "reactor", "fault")
@@ -14,6 +15,7 @@ UNSUPPORTED = ("vccs", "upfc", "vsconverter", "gicline", "gicsource", "gictransf
 
 _KM = (0.0, 1.609344, 0.3048, 1.0, 1e-3, 0.3048e-3, 0.0254e-3, 1e-5, 1e-6)  # in each of the engine's units of length
 _DEFAULT_AMPS = 400
+_WHOLE_MATRIX = 2  # and not only that of the series elements
 _ACTS_ON = {
     "regcontrol": "transformer",
     "capcontrol": "capacitor",
@@ -72,10 +74,37 @@ def passives(places: dict[str, str]) -> Iterator[circuit.Passive]:
             "has_smaller_winding": any(kva < kvas[0] for kva in kvas),
             "through_kva": _through_kva(item),
             "taps": item.numbers("taps") if windings else [],
-            "tap_ranges": [(k, item.numbers("mintap")[k], item.numbers("maxtap")[k]) for k in windings],
+            "regulated": [_regulated(item, winding) for winding in windings],
+            "siemens_all_on": [],
             "steps": item.integers("states") if item.kind == "capacitor" else [],
             "is_switched": common["id"] in switched or not is_closed,
         }
+
+
+def _regulated(item: api.Object, winding: int) -> circuit.Regulated:
+    tap_range = item.numbers("mintap")[winding], item.numbers("maxtap")[winding]
+    return {"winding": winding, "tap_range": tap_range, "steps": item.integers("numtaps")[winding]}
+
+
+def read_whole_banks(passives: list[circuit.Passive]) -> None:
+    """Fill in `siemens_all_on`. This switches every capacitor on, so nothing may be read after it."""
+    banks = [item for item in api.enabled("capacitor") if _has_equal_steps(item)]
+    if not banks:
+        return
+    for item in banks:
+        api.run(f"close {quoted(item.id)} 1")
+        api.run(f"edit {quoted(item.id)} states=[{'1 ' * item.integer('numsteps')}]")
+    lib.Solution_BuildYMatrix(_WHOLE_MATRIX, False)
+    by_id = {passive["id"]: passive for passive in passives}
+    for item in banks:
+        by_id[item.id]["siemens_all_on"] = api.numbers(lib.Alt_CE_Get_YPrim, item.handle)
+
+
+def _has_equal_steps(capacitor: api.Object) -> bool:
+    """In a delta, the engine adds each step's matrix to those before it, so that three steps give 1, 3 and 6 parts."""
+    if capacitor.integer("conn") == 1 and capacitor.integer("numsteps") > 1:
+        return False
+    return all(len(set(capacitor.numbers(name))) <= 1 for name in ("cuf", "r", "xl"))
 
 
 def _through_kva(item: api.Object) -> float:

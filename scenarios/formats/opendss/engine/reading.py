@@ -126,6 +126,7 @@ def _solved(definition: Definition, notes: list[str]) -> Circuit:
     notes += solving.solve_as_declared(bases_v, commands)
     update_volts(settled)
     injections = list(shunts.injections(around))
+    elements.read_whole_banks(passives)
     return {
         "place": places["vsource.source"],
         "frequency_hz": lib.Solution_Get_Frequency(),

@@ -1,0 +1,45 @@
+"""The keys of a tap changer or a capacitor that moves in steps. docs/steps.md describes them."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from scenarios.schema.fields import Spec
+
+MOST_STEPS = 1000
+
+
+class Stepped(Spec):
+    """With `steps`, it has the positions 0 to `steps`. Without, a tap is continuous and a capacitor is always on."""
+
+    steps: Annotated[int, Field(ge=1, le=MOST_STEPS)] | None = None
+    position: Annotated[int, Field(ge=0)] | None = None  # where it stands before anything has moved it
+    numbered: tuple[int, int] | None = None  # what the file that it came from calls its first and its last position
+
+    @model_validator(mode="after")
+    def _has_those_positions(self) -> Self:
+        if self.steps is None:
+            for key in Stepped.model_fields:
+                if getattr(self, key) is not None:
+                    raise ValueError(f"{key} is for what moves in steps, so it needs `steps`")
+        elif self.position is not None and self.position > self.steps:
+            raise ValueError(f"its positions are 0 to {self.steps}, so it cannot be at {self.position}")
+        elif self.numbered and abs(self.numbered[1] - self.numbered[0]) != self.steps:
+            raise ValueError(f"the two ends of `numbered` must be {self.steps} apart, as it has that many steps")
+        return self
+
+    @property
+    def start(self) -> int:
+        """Its `position`, or else the middle one."""
+        return (self.steps or 0) // 2 if self.position is None else self.position
+
+    def number_of(self, position: int) -> int | None:
+        """What the file that it came from calls that position."""
+        if not self.numbered:
+            return None
+        first, last = self.numbered
+        return first + position if first < last else first - position
+
+    def require_range(self, key: str, ratios: tuple[float, float] | None) -> None:
+        if self.steps and not (ratios and ratios[0] < ratios[1]):
+            raise ValueError(f"`steps` divides a range, so it needs `{key}: [low, high]`, as in [0.9, 1.1]")
