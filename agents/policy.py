@@ -71,6 +71,7 @@ class BusMeasurement(NamedTuple):
     delivered: Sequence[complex]  # and what it makes of its set-point
     period_s: float = 1.0  # until the next reading, if a set-point changes
     soc: Sequence[float | None] = ()  # for each device, its state of charge; None if it has no store
+    positions: Sequence[int | None] = ()  # for each device, where a capacitor that moves in steps stands; else None
 
 
 class LineMeasurement(NamedTuple):
@@ -81,6 +82,7 @@ class LineMeasurement(NamedTuple):
     power_to: Sequence[complex]
     loading: float  # the largest share of a rating that it uses
     period_s: float = 1.0
+    positions: Sequence[int | None] = ()  # for each of its ratios, where a tap that moves in steps stands; else None
 
 
 @dataclass(slots=True, kw_only=True)

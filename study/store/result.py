@@ -78,6 +78,14 @@ class Supply(Power):
     vm_pu: float | None = None  # behind the source's impedance, if it has one
 
 
+class ControlResult(Table):
+    """Where a tap changer or a capacitor that moves in steps stands."""
+
+    position: int  # counted from the low end of its range
+    steps: int
+    number: int | None = None  # what the file that it came from calls that position
+
+
 class LimitResult(Table):
     """A limit that binds or is violated, and the value that it bounds."""
 
@@ -150,6 +158,7 @@ class Tracking(Table):
     compared_steps: int
     steps_without_optimum: int
     warm_up_too_short: bool = False  # for the agents' first answer; older runs do not say
+    moves: dict[str, int] = {}  # the steps that each tap changer and capacitor took, by its id
 
     def has_collapsed(self, last_welfare: float | None) -> bool:
         """Whether the grid ever had no power flow. The end lasts no time, so only the run's welfare tells of it."""
@@ -198,6 +207,7 @@ class Result(Table):
     notes: list[str]
     nodes: dict[str, NodeResult] = {}  # these two are of an unbalanced feeder
     taps: dict[str, float] = {}
+    controls: dict[str, ControlResult] = {}
     rounds: int | None = None
     recoveries: list[Recovery] = []
     unreachable: list[str] = []
