@@ -78,14 +78,14 @@ class Meters(ABC):
         by_bus = zip(*self._voltages(moment, flow), self._totals(loads), self._devices, strict=True)
         make = tuple.__new__  # at a third of the constructor's cost
         return [
-            make(BusMeasurement, (time_s, vm, across, load, available[own], delivered[own], period_s, soc[own]))
+            make(BusMeasurement, (time_s, vm, across, load, available[own], delivered[own], period_s, soc[own], ()))
             for vm, across, load, own in by_bus
         ]
 
     def _at_lines(self, time_s: float, flow: Flow) -> list[LineMeasurement]:
         make = tuple.__new__
         return [
-            make(LineMeasurement, (time_s, start, end, loading, self._period_s))
+            make(LineMeasurement, (time_s, start, end, loading, self._period_s, ()))
             for start, end, loading in zip(*self._end_powers(flow), flow.loadings.tolist(), strict=True)
         ]
 

@@ -6,7 +6,9 @@ docs/newton.md derives it. Each of these folders knows only those before it:
 - `equations/` states the physics: one function for each kind of block.
 - `elements/` makes an agent's bus or line of such blocks.
 - `protocol/` carries quotes and bids over links that fail.
+- `stepping/` adds the search for whole positions of taps and capacitors.
 - `tracking/` adds what is needed to run a real grid.
+- `storage/` adds plans for its batteries and cars to that.
 
 `tuning.py` has every constant.
 """
@@ -14,6 +16,8 @@ docs/newton.md derives it. Each of these folders knows only those before it:
 from agents import Policy
 from agents.policies.newton.agents import NewtonBus, NewtonLine, NewtonOptions
 from agents.policies.newton.protocol.messages import Ack, Bid, Hello, Quote, StepLength, Wake
+from agents.policies.newton.stepping.messages import SteppingBid, SteppingQuote
+from agents.policies.newton.storage.messages import Planning
 from agents.policies.newton.tracking.messages import Resume, TrackingBid
 
 
@@ -23,7 +27,7 @@ class Newton(Policy):
     bus = NewtonBus
     line = NewtonLine
     options = NewtonOptions
-    messages = (Quote, Bid, StepLength, Ack, Hello, Wake, TrackingBid, Resume)
+    messages = (Quote, Bid, StepLength, Ack, Hello, Wake, SteppingQuote, SteppingBid, TrackingBid, Resume, Planning)
     stops_itself = True
     unbalanced = True
     plans = True

@@ -1,6 +1,6 @@
 """The bus and line agents: a protocol, around the element that their view calls for."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from pydantic import Field
@@ -19,14 +19,23 @@ from agents import (
     Options,
     Send,
 )
+from agents.policies.newton import tuning
 from agents.policies.newton.elements.balanced import BalancedBus, BalancedLine
+from agents.policies.newton.elements.bus import BusElement
+from agents.policies.newton.elements.element import Element
+from agents.policies.newton.elements.line import LineElement
 from agents.policies.newton.elements.unbalanced import UnbalancedBus, UnbalancedLine
 from agents.policies.newton.protocol.leader import EXPLANATIONS, Leader
 from agents.policies.newton.protocol.waves import Waves
-from agents.policies.newton.tracking.estimator import BusEstimator, LineEstimator
+from agents.policies.newton.stepping.leader import SteppingLeader
+from agents.policies.newton.stepping.waves import SteppingWaves
+from agents.policies.newton.storage.planning import PlanningLeader, PlanningWaves, view_of_a_moment
+from agents.policies.newton.storage.waves import StorageWaves
+from agents.policies.newton.tracking.dispatch import Dispatcher
+from agents.policies.newton.tracking.estimator import BusEstimator, Estimator, LineEstimator
 from agents.policies.newton.tracking.leader import TrackingLeader
 from agents.policies.newton.tracking.waves import TrackingWaves
-from agents.policy import AgentPolicy, BusMeasurement, LineMeasurement
+from agents.policy import AgentPolicy, BusMeasurement, LineMeasurement, View
 from grid.phases.network import PhaseBus, PhaseLine
 
 
@@ -35,6 +44,8 @@ class NewtonOptions(Options):
 
     # Under `track`, a PV plans for the peak of its sun over about this time. With 0 it plans for the sun of the moment.
     sun_memory_s: float = Field(1800.0, ge=0)
+    # Under `track`, a tap or a capacitor takes a step only if that earns this much welfare within an hour.
+    switching_cost: float | None = Field(None, ge=0)
 
 
 class WaveAgent(AgentPolicy):
@@ -92,13 +103,18 @@ class NewtonBus(WaveAgent, BusPolicy):
 
     def __init__(self, view: BusView, options: NewtonOptions) -> None:
         super().__init__(view, options)
-        self._element = UnbalancedBus(view) if isinstance(view.bus, PhaseBus) else BalancedBus(view)
-        self._estimator = BusEstimator(self._element, options.sun_memory_s) if view.is_tracked else None
-        if self._estimator:
-            leader = TrackingLeader(view) if view.bus.supply else None
-            self.join(TrackingWaves(view, self._element, leader, self._estimator))
-        else:
-            self.join(Waves(view, self._element, Leader(view) if view.bus.supply else None))
+        self._estimator: BusEstimator | None = None
+        is_slack = view.bus.supply is not None
+        if not view.is_tracked:
+            self._element = _bus_element(view)
+            self.join(_solving_waves(view, self._element, is_slack))
+            return
+        self._element = _bus_element(view_of_a_moment(view))
+        self._estimator = BusEstimator(self._element, options.sun_memory_s)
+        stores = {position: device.store for position, device in enumerate(view.bus.devices) if device.store}
+        dispatchers = {position: Dispatcher(store, view.scale.top_price) for position, store in stores.items()}
+        self._estimator.dispatchers = dispatchers
+        self.join(_tracking_waves(view, options, self._element, self._estimator, is_slack, _bus_element, dispatchers))
 
     def on_load_change(self) -> None:
         if self._estimator:
@@ -128,14 +144,50 @@ class NewtonLine(WaveAgent, LinePolicy):
 
     def __init__(self, view: LineView, options: NewtonOptions) -> None:
         super().__init__(view, options)
-        element = UnbalancedLine(view) if isinstance(view.line, PhaseLine) else BalancedLine(view)
         if view.is_tracked:
-            self.join(TrackingWaves(view, element, None, LineEstimator(element)))
+            element = _line_element(view_of_a_moment(view))
+            self.join(_tracking_waves(view, options, element, LineEstimator(element), False, _line_element, {}))
         else:
-            self.join(Waves(view, element, None))
+            self.join(_solving_waves(view, _line_element(view), is_slack=False))
 
     def state(self) -> LineState:
         if self._state is None:
             self._state = LineState(**self.state_fields())
         state: LineState = self._state
         return state
+
+
+def _bus_element(view: BusView) -> BusElement:
+    return UnbalancedBus(view) if isinstance(view.bus, PhaseBus) else BalancedBus(view)
+
+
+def _line_element(view: LineView) -> LineElement:
+    return UnbalancedLine(view) if isinstance(view.line, PhaseLine) else BalancedLine(view)
+
+
+def _solving_waves(view: View, element: Element, is_slack: bool) -> Waves:
+    """For `run` and `plan`. A plan takes taps and capacitors as continuous."""
+    if view.scale.has_steps and not view.periods:
+        return SteppingWaves(view, element, SteppingLeader(view) if is_slack else None)
+    return Waves(view, element, Leader(view) if is_slack else None)
+
+
+def _tracking_waves(
+    view: View,
+    options: NewtonOptions,
+    element: Element,
+    estimator: Estimator,
+    is_slack: bool,
+    element_for: Callable[[Any], Element],
+    dispatchers: Mapping[int, Dispatcher],
+) -> Waves:
+    """For `track`. A view has periods only if the feeder has stores to plan for."""
+    scale = view.scale
+    switching_cost = options.switching_cost
+    if switching_cost is None:
+        switching_cost = tuning.SWITCHING_COST * scale.top_price * max(scale.total_load, scale.total_size)
+    leader = TrackingLeader(element.view) if is_slack else None
+    if not view.periods:
+        return TrackingWaves(view, element, leader, estimator, switching_cost)
+    planning = PlanningWaves(view, element_for, PlanningLeader(view) if is_slack else None, dispatchers)
+    return StorageWaves(view, element, leader, estimator, switching_cost, planning)

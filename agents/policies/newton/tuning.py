@@ -47,6 +47,7 @@ class Attempt(NamedTuple):
     first_barrier: float = 0.1
     is_slow: bool = False  # it keeps close to the central path
     is_damped: bool = False  # all take the same share of each step, at the cost of one more wave up and down
+    is_warm: bool = False  # it goes on from a point that an earlier epoch has saved
     most_rounds: int = 120
     most_move: float = 1e6  # a longer one shows that there is no way back
 
@@ -56,6 +57,13 @@ ATTEMPTS = (
     Attempt(is_damped=True, most_rounds=60),
     Attempt(first_barrier=10.0, is_slow=True, is_damped=True),
 )
+
+# The search for whole positions
+
+ROUGH_BARRIER = 1e-6  # a solve ends here unless it is the last, as its welfare is needed only to a ten-thousandth
+ROUGH_MOVE = 1e-3  # and at a move as small as this
+# With one more control fixed, the optimum is mostly near the last one. If it is not found soon, a cold start follows.
+WARM_ATTEMPT = Attempt(most_rounds=20, most_move=100.0, is_warm=True)
 
 # Resending. An acknowledgement takes two fast ticks on average: the neighbour's next, and then one's own.
 
@@ -77,9 +85,8 @@ RESTING_DRIFT = 2e-4
 WAKING_DRIFT = 2e-3  # of an average bus's share of the feeder
 NEAR_LIMIT = 0.05  # of a device's size. The change of a limit that is farther from its set-point is no drift.
 PROBE_TICKS = 10  # slow ticks, after which a child that has acknowledged its quote is asked whether it still lives
-SOFTNESS = (
-    1e-3  # a limit gives way by this share when its dual is the whole feeder's worth, so a solution always exists
-)
+# A limit gives way by this share when its dual is the whole feeder's worth, so a solution always exists.
+SOFTNESS = 1e-3
 SUPPLY_SOFTNESS = 0.01  # of that, for the substation: it has no meter, so no margin makes up for what it gives
 
 # Tracking: the forecast of the sun, in shares of a PV's size
@@ -105,3 +112,14 @@ DELIVERED = 5e-3  # a device does as planned if it is within this share of its s
 
 DEADBAND_PU = 5e-4  # so that it leaves alone a voltage that the rounds hold at its limit
 LEAST_CUT = 1e-5  # a smaller change, as a share of a device's size, would only keep the grid from resting
+
+# Tracking: taps and capacitors in steps
+
+SWITCHING_COST = 1e-3  # by default, of the worth of the feeder's power for an hour
+
+# Tracking: stores
+
+LOOK_AHEAD_S = 86400.0  # a plan reaches so far beyond the next one's start, as loads and prices repeat by the day
+PLAN_STIFFNESS = 5.0  # a change of the price by the feeder's top price moves a store a tenth of its size off its plan
+SOC_RESERVE = 0.005  # a store plans to end with so much more than it needs, as tracking follows a plan only roughly
+HASTE = 0.9  # a car charges at full power once it needs this share of the time that it has left

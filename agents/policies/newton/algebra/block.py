@@ -61,7 +61,7 @@ class Block:
     `form` holds the arguments that the equations take after their model, and `data` the values of their parameters.
     """
 
-    __slots__ = ("_before", "_kernel", "_state", "_tie")
+    __slots__ = ("_before", "_kernel", "_saved", "_state", "_tie")
 
     def __init__(
         self, equations: Equations, form: tuple[Hashable, ...], boundary: Boundary, /, **data: ArrayLike
@@ -164,6 +164,20 @@ class Block:
         before = self._before[:, : system.point_size]
         point = self._state[:, : system.point_size]
         point[:] = before + shares * (point - before)
+
+    def save(self) -> None:
+        """Keep this point, for a later epoch to go on from."""
+        self._saved = self._state.copy()
+
+    def restore(self, boundary: Boundary) -> Boundary:
+        """Go back to the saved point. Returns the boundary below."""
+        self._state[:] = self._saved
+        self.boundary[:] = boundary  # a subtree that was at rest may not have heard the last one
+        return boundary if self._kernel.system.passes_boundary_on else self.boundary_below
+
+    def forget_limits(self) -> None:
+        """Let the next bid put its slacks and duals on the central path, as at the start."""
+        self.set(slacks=0.0, duals=0.0)
 
     def _step_length(self, name: str) -> float:
         place = self._kernel.system.places[name]

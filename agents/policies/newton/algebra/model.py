@@ -84,6 +84,20 @@ class Model:
         self.limit((chosen - high) / unit, when=is_free)
         return chosen
 
+    def control(self, name: str, variable: Symbol, unit: Symbol, per: Symbol = 1) -> None:
+        """Keep `variable` / `per` within the range that is given under this name.
+
+        Where that range is one point, an equation takes the place of the limits. Its multiplier says what a higher
+        value would cost, and the block's agent can read both under the same name.
+        """
+        low, high = ca.vertsplit(self.parameter(name, 2))
+        is_free = low < high
+        multiplier = self.own(f"{name}_multiplier", 0)
+        self.minimise(ca.if_else(is_free, multiplier**2, multiplier * (low * per - variable)))
+        self.limit((low * per - variable) / unit, when=is_free)
+        self.limit((variable - high * per) / unit, when=is_free)
+        self.reading(name, variable / per, multiplier * per)
+
     def minimise(self, term: Symbol) -> None:
         """Add a term to the Lagrangian."""
         self.lagrangian += term

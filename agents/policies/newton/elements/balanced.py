@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 from agents import Address, BusPlan, LinePlan, LineView
 from agents.policies.newton.algebra.block import Block
 from agents.policies.newton.algebra.curve import Boundary, Curve
-from agents.policies.newton.elements.bus import BALANCED_TERMINALS, BusElement
+from agents.policies.newton.elements.bus import BusElement
+from agents.policies.newton.elements.control import Control
 from agents.policies.newton.elements.element import Settings
 from agents.policies.newton.elements.line import LineElement, squared_margin
 from agents.policies.newton.equations import balanced
@@ -76,7 +77,7 @@ class BalancedBus(BusElement):
         return {"p": [bus.load.real for bus in self.periods], "q": [bus.load.imag for bus in self.periods]}
 
     def _terminals(self, position: int) -> Terminals:
-        return BALANCED_TERMINALS
+        return balanced.prices, (self.bus.devices[position].exponent,)
 
 
 class BalancedLine(LineElement):
@@ -108,6 +109,8 @@ class BalancedLine(LineElement):
             pi_model = self._pi_model(boundary, ratings, UNRATED)
             self._tap = self._tap_changer(pi_model.boundary_below, UNRATED, ratings)
             self.blocks = [pi_model, self._tap]
+        if self._tap and line.steps:
+            self.controls = (Control(line.id, line.steps, line.ratio_range, 0, self._tap, "gain", self._gain_exponent),)
         return self.blocks[-1].boundary_below
 
     def settings(self) -> Settings:
@@ -166,15 +169,13 @@ class BalancedLine(LineElement):
 
     def _tap_changer(self, boundary: Boundary, near: Ratings, far: Ratings) -> Block:
         line = self.view.line
-        least_gain, most_gain = sorted(ratio**self._gain_exponent for ratio in line.ratio_range)
         return Block(
             balanced.tap_changer,
             (near, far),
             boundary,
             weight=self.weight,
             first_gain=line.middle_ratio**self._gain_exponent,
-            least_gain=least_gain,
-            most_gain=most_gain,
+            gain=sorted(ratio**self._gain_exponent for ratio in line.ratio_range),
             max_current=line.max_current,
             max_power=line.max_power,
         )

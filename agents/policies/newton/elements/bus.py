@@ -12,7 +12,7 @@ from agents import Address, BusPlan, BusView
 from agents.policies.newton import tuning
 from agents.policies.newton.algebra.block import Block
 from agents.policies.newton.algebra.curve import Boundary
-from agents.policies.newton.elements.devices import DeviceBlock, form_of
+from agents.policies.newton.elements.devices import BankBlock, DeviceBlock, form_of
 from agents.policies.newton.elements.element import Element, Settings
 from agents.policies.newton.elements.store import StoreBlocks
 from agents.policies.newton.equations import balanced
@@ -21,7 +21,9 @@ from grid.device import Device, Range
 from grid.network import Bus
 from messaging.arrays import Array
 
-BALANCED_TERMINALS: Terminals = (balanced.prices, ())
+AnyDevice = DeviceBlock | BankBlock | StoreBlocks
+
+BALANCED_TERMINALS: Terminals = (balanced.prices, (0.0,))
 
 
 class BusElement(Element):
@@ -32,7 +34,7 @@ class BusElement(Element):
     def __init__(self, view: BusView) -> None:
         super().__init__(view)
         self.periods: Sequence[Any] = view.bus_by_period or (view.bus,)
-        self._devices: list[DeviceBlock | StoreBlocks] = []
+        self._devices: list[AnyDevice] = []
         self._directions: dict[int, Array] = {}  # that each store has committed to, by its position among the devices
         self._supply: DeviceBlock | None = None
 
@@ -81,6 +83,7 @@ class BusElement(Element):
             self._new_device(position, periods, boundary) for position, periods in enumerate(self._devices_by_period())
         ]
         self.blocks += self._devices
+        self.controls = tuple(block.control(k) for k, block in enumerate(self._devices) if isinstance(block, BankBlock))
         return boundary
 
     def plan_for(self, periods: Sequence[Bus]) -> None:
@@ -91,8 +94,8 @@ class BusElement(Element):
         self._own.set(**self._loads())
         for position, device in enumerate(self._devices_by_period()):
             block = self._devices[position]
-            assert isinstance(block, DeviceBlock)
-            self._devices[position] = self._changed(block, device, self._terminals(position))
+            if isinstance(block, DeviceBlock):
+                self._devices[position] = self._changed(block, device, self._terminals(position))
         if self._supply:
             self._supply = self._changed(self._supply, self._supply_by_period(), BALANCED_TERMINALS)
 
@@ -121,6 +124,12 @@ class BusElement(Element):
             return plan._replace(vm_pu=np.sqrt(self._root.boundary_below[:, balanced.VOLTAGE]))
         return plan
 
+    def welfare(self) -> float:
+        blocks = [*self._devices, self._supply] if self._supply else self._devices
+        devices = [*self.bus.devices, self.bus.supply]
+        terms = (device.welfare.terms(block.setpoints()[0]) for block, device in zip(blocks, devices, strict=False))
+        return float(sum(map(sum, terms)))
+
     def is_relaxed(self, barrier: float) -> bool:
         return any(isinstance(block, StoreBlocks) and block.burns_energy(barrier).any() for block in self._devices)
 
@@ -132,7 +141,7 @@ class BusElement(Element):
     def tighten(self, lower: Sequence[float], upper: Sequence[float], softness: float) -> None:
         if self.limited_voltages:
             low, high = self.band
-            self._own.set(vm_min=np.add(low, lower), vm_max=np.subtract(high, upper), softness=softness)
+            self._own.set(vm_min=np.add(low, lower or 0), vm_max=np.subtract(high, upper or 0), softness=softness)
         if self._supply:
             self._supply.set(softness=tuning.SUPPLY_SOFTNESS * softness)
 
@@ -154,9 +163,11 @@ class BusElement(Element):
         self.blocks += self._root, self._supply
         return self._root.boundary_below
 
-    def _new_device(self, position: int, periods: Sequence[Device], boundary: Boundary) -> DeviceBlock | StoreBlocks:
+    def _new_device(self, position: int, periods: Sequence[Device], boundary: Boundary) -> AnyDevice:
         terminals = self._terminals(position)
         price_level = self.view.scale.top_price
+        if periods[0].steps:
+            return BankBlock(periods, terminals, boundary, price_level)
         has_choice = any(device.p_range[0] < device.p_range[1] for device in periods)
         if not (self.view.periods and periods[0].store and has_choice):
             return DeviceBlock(periods, terminals, boundary, price_level)

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from agents.policies.newton.algebra.block import Block
 from agents.policies.newton.algebra.curve import Boundary
+from agents.policies.newton.elements.control import Control
 from agents.policies.newton.equations import devices
 from agents.policies.newton.equations.devices import DeviceForm, Terminals
 from grid.device import Device, Range
@@ -32,6 +33,25 @@ class DeviceBlock(Block):
     def setpoints(self) -> list[complex]:
         """For each period. They are within the device's limits, which an iterate need not be."""
         return list(map(Device.project, self.periods, map(complex, self["p"].tolist(), self["q"].tolist())))
+
+
+class BankBlock(Block):
+    """A capacitor bank that is switched in steps."""
+
+    __slots__ = ("periods",)
+
+    def __init__(self, periods: Sequence[Device], terminals: Terminals, boundary: Boundary, price_level: float) -> None:
+        self.periods = periods
+        bank = periods[0]
+        data: dict[str, ArrayLike] = {"weight": price_level * bank.size, "sign": bank.sign, "size": bank.size}
+        super().__init__(devices.capacitor_bank, (terminals,), boundary, rated_q=bank.q_range, **data)
+
+    def control(self, slot: int) -> Control:
+        bank = self.periods[0]
+        return Control(bank.id, bank.steps, bank.q_range, slot, self, "rated_q")
+
+    def setpoints(self) -> list[complex]:
+        return [self.periods[0].project(1j * q) for q in self["q"].tolist()]
 
 
 def trading_data(periods: Sequence[Device], price_level: float) -> dict[str, ArrayLike]:

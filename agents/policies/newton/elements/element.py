@@ -11,6 +11,7 @@ from agents import Address, BusPlan, LinePlan
 from agents.policies.newton import tuning
 from agents.policies.newton.algebra.block import BROKEN, Bidder, Progress, Terms
 from agents.policies.newton.algebra.curve import Boundary, Curve
+from agents.policies.newton.elements.control import Control
 from agents.policy import View
 
 Settings = tuple[complex, ...]  # what an agent sets in the grid: set-points, then a slack's voltage; or ratios
@@ -19,11 +20,12 @@ Settings = tuple[complex, ...]  # what an agent sets in the grid: set-points, th
 class Element(ABC):
     """A bus or a line. Its blocks are in a chain from the top down, and there are none until an epoch begins."""
 
-    __slots__ = ("blocks", "view")
+    __slots__ = ("blocks", "controls", "view")
 
     def __init__(self, view: View) -> None:
         self.view: Any = view
         self.blocks: list[Bidder] = []
+        self.controls: Sequence[Control] = ()  # of its blocks: those that move in steps
 
     @property
     def period_count(self) -> int:
@@ -99,9 +101,13 @@ class Element(ABC):
         """The same for all periods."""
 
     @abstractmethod
+    def welfare(self) -> float:
+        """Its share of the feeder's, in the first period."""
+
+    @abstractmethod
     def expected_readings(self) -> Sequence[float]:
         """What the blocks expect of the values that are limited: a bus's voltages, or a line's loading."""
 
     @abstractmethod
     def tighten(self, lower: Sequence[float], upper: Sequence[float], softness: float) -> None:
-        """Keep these margins from the limits on those values, and let the network's limits give way."""
+        """Keep these margins, if any, from the limits on those values, and let the network's limits give way."""

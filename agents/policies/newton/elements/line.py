@@ -18,6 +18,10 @@ class LineElement(Element):
     @abstractmethod
     def is_rated(self) -> bool: ...
 
+    def welfare(self) -> float:
+        flows = self.estimates(self.settings())
+        return -float(self.view.loss_cost * (flows["power_from"] + flows["power_to"]).real)
+
     @abstractmethod
     def as_fixed_load(self, boundary: Boundary, powers: Sequence[complex]) -> Curve:
         """The curve of a far bus that goes on drawing these powers, one for each of its nodes."""

@@ -12,6 +12,7 @@ from agents.policies.newton import tuning
 from agents.policies.newton.algebra.block import Block, Progress, Terms
 from agents.policies.newton.algebra.curve import Boundary, Curve, slope_places
 from agents.policies.newton.elements.bus import BusElement
+from agents.policies.newton.elements.control import Control
 from agents.policies.newton.elements.element import Settings
 from agents.policies.newton.elements.line import LineElement, squared_margin
 from agents.policies.newton.equations import balanced, unbalanced
@@ -103,19 +104,24 @@ class UnbalancedBus(BusElement):
         return {"powers": np.array([list(_merged_loads(bus).values()) for bus in self.periods], complex).view(float)}
 
     def _terminals(self, position: int) -> Terminals:
-        return unbalanced.prices, (len(self.bus.nodes), self.bus.connections[position])
+        bus = self.bus
+        return unbalanced.prices, (len(bus.nodes), bus.connections[position], bus.devices[position].exponent)
 
 
 class TapsBlock(Block):
     """The free ratios of a line. The block below it has the line itself, and is told the ratios."""
 
-    __slots__ = ("_count",)
+    __slots__ = ("_count", "controls")
 
     def __init__(self, taps: Sequence[Tap], boundary: Boundary, weight: float) -> None:
         self._count = len(taps)
-        lowest, highest = zip(*(tap.ratio_range for tap in taps), strict=True)
         form = boundary.shape[1] // NUMBERS_PER_NODE, len(taps)
-        super().__init__(unbalanced.taps, form, boundary, weight=weight, lowest=lowest, highest=highest)
+        ranges = {f"ratio{k}": tap.ratio_range for k, tap in enumerate(taps)}
+        middles = [sum(tap.ratio_range) / 2 for tap in taps]
+        super().__init__(unbalanced.taps, form, boundary, weight=weight, first_ratios=middles, **ranges)
+        self.controls = tuple(
+            Control(tap.id, tap.steps, tap.ratio_range, k, self, f"ratio{k}") for k, tap in enumerate(taps) if tap.steps
+        )
 
     def bid(self, below: Curve | None, terms: Terms, progress: Progress) -> Curve:
         assert below
@@ -134,7 +140,10 @@ class TapsBlock(Block):
         slacks = self["slacks"]
         stiffness = np.divide(self["duals"], slacks, out=np.zeros_like(slacks), where=slacks > 0)
         of_limits = (stiffness[:, ::2] + stiffness[:, 1::2]) / TAP_UNIT**2
-        values, vectors = np.linalg.eigh(curvature + of_limits[:, None] * np.eye(self._count))
+        is_free = np.array([np.less(*self[f"ratio{k}"][0]) for k in range(self._count)])
+        values, vectors = np.linalg.eigh(
+            curvature * np.outer(is_free, is_free) + of_limits[:, None] * np.eye(self._count)
+        )
         worth = np.abs(below.gradient[:, : -self._count] * self.boundary).sum(axis=1, keepdims=True)
         added = np.minimum(np.abs(values) - values, tuning.MOST_TAP_CURVATURE * worth)
         return np.asarray((vectors * added[:, None]) @ vectors.transpose(0, 2, 1))
@@ -153,8 +162,10 @@ class UnbalancedLine(LineElement):
         line: PhaseLine = self.view.line
         self.blocks = []
         if line.taps:
-            self.blocks.append(TapsBlock(line.taps, boundary, self.weight))
-            boundary = self.blocks[0].boundary_below
+            taps = TapsBlock(line.taps, boundary, self.weight)
+            self.blocks.append(taps)
+            self.controls = taps.controls
+            boundary = taps.boundary_below
         near_nodes = len(line.near_current)
         modes = _modes(line.far_current[:, near_nodes:])
         form = LineForm(

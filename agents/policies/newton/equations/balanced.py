@@ -23,10 +23,10 @@ def told_boundary(model: Model) -> list[Symbol]:
     return list(ca.vertsplit(model.told(BOUNDARY_SIZE)))
 
 
-def prices(model: Model) -> tuple[Symbol, Symbol]:
-    """What a device at a balanced bus pays for P and for Q."""
-    _, a, b = told_boundary(model)
-    return a, b
+def prices(model: Model, exponent: float = 0) -> tuple[Symbol, Symbol]:
+    """What a device at a balanced bus pays for its set-points P and Q, if it draws them times |V|^exponent."""
+    u, a, b = told_boundary(model)
+    return a * u ** (exponent / 2), b * u ** (exponent / 2)
 
 
 def root(model: Model, holds_voltage: bool) -> None:
@@ -94,16 +94,14 @@ def tap_changer(model: Model, near_ratings: Ratings, far_ratings: Ratings) -> No
     That range is linear in u and w, so the ratio itself is never a variable.
     """
     u, a, b = told_boundary(model)
-    first_gain, least_gain, most_gain = model.data("first_gain", "least_gain", "most_gain")
-    w = model.own("w", u * first_gain, stays_positive=True)
+    w = model.own("w", u * model.parameter("first_gain"), stays_positive=True)
     c = model.own("c", a)
     d = model.own("d", b)
     p = model.own("p", 0)
     q = model.own("q", 0)
 
     model.minimise((a - c) * p + (b - d) * q)
-    model.limit((least_gain * u - w) / VOLTAGE_BAND_PU)
-    model.limit((w - most_gain * u) / VOLTAGE_BAND_PU)
+    model.control("gain", w, VOLTAGE_BAND_PU, per=u)
     model.tell_below(w, c, d)
     model.reading("powers", p, q, -p, -q)
     _ratings(model, (near_ratings, p**2 + q**2, u), (far_ratings, p**2 + q**2, w))

@@ -29,6 +29,17 @@ def device(model: Model, terminals: Terminals, form: DeviceForm) -> None:
     _trade(model, terminals, form, p, frees_p, size, softness)
 
 
+def capacitor_bank(model: Model, terminals: Terminals) -> None:
+    """It injects q at 1 pu, or as a reactor consumes it. Its `terminals` know that its power grows with |V|²."""
+    prices, connection = terminals
+    _, b = prices(model, *connection)
+    sign, size = model.data("sign", "size")
+    q = model.own("q", size / 2)
+    model.minimise(sign * b * q)
+    model.control("rated_q", q, size)
+    model.measure_move(q, unit=size)
+
+
 def store(model: Model, terminals: Terminals, form: DeviceForm) -> None:
     """A battery or a car in one period. After its boundary it is told λ, the worth of the energy that it holds.
 

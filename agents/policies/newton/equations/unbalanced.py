@@ -35,12 +35,16 @@ def told_boundary(model: Model, nodes: int) -> tuple[Complex, Complex]:
     return Complex.unpacked(voltages), Complex.unpacked(current_prices)
 
 
-def prices(model: Model, nodes: int, pairs: tuple[Pair, ...]) -> tuple[Symbol, Symbol]:
-    """What a device pays for P and for Q, which it shares equally among these pairs: a − jb is the mean of π / U."""
+def prices(model: Model, nodes: int, pairs: tuple[Pair, ...], exponent: float) -> tuple[Symbol, Symbol]:
+    """What a device pays for its set-points P and Q, if it shares them equally among these pairs of nodes.
+
+    a − jb is the mean of π / U, or of π |U|^exponent / U if its power depends on the voltage so.
+    """
     v, pi = told_boundary(model, nodes)
     total = zeros(1)
     for pair in pairs:
-        total += pi.across(pair) / v.across(pair)
+        across = v.across(pair)
+        total += (pi.across(pair) / across).scaled(across.squared_size ** (exponent / 2))
     return total.re / len(pairs), -total.im / len(pairs)
 
 
@@ -103,10 +107,9 @@ def line(model: Model, form: LineForm) -> None:
 def taps(model: Model, nodes: int, count: int) -> None:
     """The ratios t of a line's free taps. It hands them to the line's block, after the boundary."""
     boundary = model.told(NUMBERS_PER_NODE * nodes)
-    lowest = model.parameter("lowest", count)
-    highest = model.parameter("highest", count)
-    free = model.own("ratios", (lowest + highest) / 2)
-    ratios = ca.vertcat(*(model.within(free[k], lowest[k], highest[k], TAP_UNIT) for k in range(count)))
+    ratios = model.own("ratios", model.parameter("first_ratios", count))
+    for k in range(count):
+        model.control(f"ratio{k}", ratios[k], TAP_UNIT)
     model.tell_below(boundary, ratios)
     model.reading("ratios", ratios)
 

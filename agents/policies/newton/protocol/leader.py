@@ -1,6 +1,7 @@
 """The slack's part: it starts each epoch, turns answers into directives, shrinks the barrier, and calls the end."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from agents.policies.newton import tuning
@@ -14,6 +15,7 @@ EPOCHS_PER_LIFE = 2**20  # so that the epochs of a restarted slack are later tha
 EXPLANATIONS: dict[Conclusion, str] = {
     "broken": "the duals grew without bound, or the Newton system broke down",
     "endless": f"there was no end in {tuning.ATTEMPTS[-1].most_rounds} rounds",
+    "between steps": "the limits could be kept only with a tap or a capacitor between two of its positions",
 }
 
 
@@ -33,14 +35,23 @@ class Leader:
         self.last_barrier = tuning.LAST_BARRIER * view.scale.fine_price / view.scale.top_price
         if view.periods:
             self.last_barrier = tuning.LAST_PLAN_BARRIER
+        self.attempts: Sequence[tuning.Attempt] = tuning.ATTEMPTS
         self.steps = 0  # in this attempt
         self._round = Round(view.restarts * EPOCHS_PER_LIFE - 1, 0, Directive(terms=Terms(0.0), step="none"))
         self._ticks = 0  # slow ones, in this round
         self._longest_round = 0
 
     @property
+    def epoch(self) -> int:
+        return self._round.epoch
+
+    @property
     def last_step(self) -> Step:
         return self._round.directive.step
+
+    def start(self) -> Round:
+        """At first, and whenever a restart or a change of data has made all that was found so far useless."""
+        return self.new_epoch()
 
     def new_epoch(self, attempt: int = 0, **more: Any) -> Round:
         """Start from the middle of every range."""
@@ -48,7 +59,7 @@ class Leader:
         self._round = self._round._replace(epoch=self._round.epoch + 1, number=-1)
         self.steps = 0
         self.steps_at_last = 0  # at the last barrier
-        self.barrier = tuning.ATTEMPTS[attempt].first_barrier
+        self.barrier = self.attempts[attempt].first_barrier
         self.is_trusted = False
         self._step_length = 1.0
         self._last_move = math.inf
@@ -72,16 +83,25 @@ class Leader:
         if answer.is_relaxed and answer.move < tuning.CALM:
             return self.new_epoch(self._attempt, commits=True)
         if self.is_optimal(answer):
-            self.steps += 1
-            self.is_trusted = True
-            return self.announce("full", conclusion="optimal")
-        if self.steps >= tuning.ATTEMPTS[self._attempt].most_rounds:
+            return self.finish(answer)
+        if self.steps >= self.attempts[self._attempt].most_rounds:
             return self._fail("endless")
         return self.go_on(answer)
 
     def is_optimal(self, bid: Bid) -> bool:
         """A bid's `move` and `is_clean` are of the step before it, which must have been at the last barrier too."""
         return bid.is_clean and bid.move < tuning.AT_REST and self.steps_at_last > 1
+
+    def finish(self, bid: Bid) -> Round:
+        """The epoch has found its optimum."""
+        self.steps += 1
+        self.is_trusted = True
+        return self.announce("full", conclusion="optimal")
+
+    def give_up(self, conclusion: Conclusion) -> Round:
+        """The last attempt has failed."""
+        self.is_trusted = False
+        return self.announce("none", conclusion=conclusion)
 
     def go_on(self, bid: Bid) -> Round:
         if self.barrier <= tuning.GOOD_BARRIER and bid.is_clean and bid.move < tuning.CALM:
@@ -92,7 +112,7 @@ class Leader:
         self._adapt_reflection(bid)
         self.barrier = max(self._shrink(bid) * self.barrier, self._barrier_floor(bid), self.last_barrier)
         self.steps += 1
-        return self.announce("trial" if tuning.ATTEMPTS[self._attempt].is_damped else "full")
+        return self.announce("trial" if self.attempts[self._attempt].is_damped else "full")
 
     def announce(self, step: Step, **more: Any) -> Round:
         """Start the next round."""
@@ -106,10 +126,9 @@ class Leader:
         return Directive(**fields)
 
     def _fail(self, conclusion: Conclusion) -> Round:
-        if self._attempt + 1 < len(tuning.ATTEMPTS):
+        if self._attempt + 1 < len(self.attempts):
             return self.new_epoch(self._attempt + 1)
-        self.is_trusted = False
-        return self.announce("none", conclusion=conclusion)
+        return self.give_up(conclusion)
 
     def _adapt_reflection(self, bid: Bid) -> None:
         """Regularised steps close in on a minimum only linearly. So while they creep, the regularisation is let go."""
@@ -122,14 +141,14 @@ class Leader:
 
     def _most_move(self) -> float:
         """A longer one shows that this attempt is running away."""
-        most_move = tuning.ATTEMPTS[self._attempt].most_move
+        most_move = self.attempts[self._attempt].most_move
         if self._scale.has_free_taps and self.barrier < tuning.LATE_BARRIER and not self._attempt:
             return tuning.MOST_LATE_MOVE
         return most_move
 
     def _shrink(self, bid: Bid) -> float:
         """The factor on the barrier."""
-        attempt = tuning.ATTEMPTS[self._attempt]
+        attempt = self.attempts[self._attempt]
         if attempt.is_slow:
             return tuning.SLOW_SHRINK if bid.is_clean or bid.move < tuning.KEEP else 1.0
         if attempt.is_damped and self.steps:

@@ -16,7 +16,7 @@ from agents.policies.newton.algebra.curve import Boundary, Curve
 # `StepLength`; or take the trial step back to a share of it.
 Step = Literal["none", "full", "trial", "shortened"]
 
-Conclusion = Literal["", "optimal", "broken", "endless"]  # empty while the rounds go on
+Conclusion = Literal["", "optimal", "broken", "endless", "between steps"]  # empty while the rounds go on
 
 # How a message is sent: with its answer as the only acknowledgement; to be acknowledged; or likewise, and with word
 # that a message was lost somewhere in the feeder.

@@ -10,7 +10,7 @@ The rules that it keeps:
 - Settings that were once trusted stay in the grid until later ones are.
 """
 
-from typing import Any
+from typing import Any, ClassVar
 
 from agents import Address, Send
 from agents.policies.newton import tuning
@@ -65,6 +65,8 @@ class Waves:
         "view",
     )
 
+    quote_type: ClassVar[type[Quote]] = Quote
+
     def __init__(self, view: View, element: Element, leader: Leader | None) -> None:
         self.view = view
         self.element = element
@@ -113,7 +115,7 @@ class Waves:
 
     def hear(self, sender: Address, message: Any) -> None:
         kind = type(message)
-        if kind is Quote:
+        if kind is self.quote_type:
             is_news = self._hear_quote(sender, message)
         elif kind is Ack:
             self.courier.acknowledged(sender, message)
@@ -197,7 +199,7 @@ class Waves:
 
     def _ask_for_new_epoch(self) -> None:
         if self.leader:
-            self._lead(self.leader.new_epoch())
+            self._lead(self.leader.start())
         elif self._must_wake and self.parent:
             self._must_wake = False
             self.courier.send(self.parent, Wake(epoch=self.epoch, round=0, delivery=self.courier.firm))
@@ -208,7 +210,7 @@ class Waves:
         """The slack quotes itself, and passes that on like any other agent."""
         epoch, number, directive = decided
         nothing = self.element.empty_boundary()
-        self._follow(Quote(epoch=epoch, round=number, delivery="none", boundary=nothing, directive=directive))
+        self._follow(self.quote_type(epoch=epoch, round=number, delivery="none", boundary=nothing, directive=directive))
 
     def _follow(self, quote: Quote) -> None:
         """Act on a quote, and pass it on to each subtree that needs it."""
@@ -243,7 +245,7 @@ class Waves:
             "boundary": self.boundary_below,
             "directive": self.directive,
         }
-        return unchecked(Quote, fields)
+        return unchecked(self.quote_type, fields)
 
     def _may_rest(self, directive: Directive) -> bool:
         """Whether, at an unchanged barrier, subtrees that are at rest may sit this round out."""
@@ -272,6 +274,9 @@ class Waves:
         self._must_wake = False
         self.progress = Progress(move=1.0)
         self.children = {other: Subtree() for other in self.view.neighbours if other != self.parent}
+        return self._open_element(boundary)
+
+    def _open_element(self, boundary: Boundary) -> Boundary:
         if self.directive.commits:
             self.element.commit()
         return self.element.begin(boundary, self.parent)

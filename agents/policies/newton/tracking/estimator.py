@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from math import isfinite
-from typing import Any
+from typing import Any, cast
 
 from agents import Address, BusMeasurement, LineMeasurement
 from agents.policies.newton import tuning
@@ -12,11 +12,18 @@ from agents.policies.newton.algebra.curve import Boundary, Curve
 from agents.policies.newton.elements.bus import BusElement
 from agents.policies.newton.elements.element import Element, Settings
 from agents.policies.newton.elements.line import LineElement
+from agents.policies.newton.tracking.dispatch import Dispatcher
 from agents.policies.newton.tracking.forecast import SunForecast
 from agents.policies.newton.tracking.guard import Guard
 from agents.policies.newton.tracking.margins import Margin
 from grid.device import Device
 from grid.network import Bus
+from grid.scale import FeederScale
+
+
+def softness_of(scale: FeederScale) -> float:
+    """By how much a limit of the network gives way for each unit of its dual."""
+    return tuning.SOFTNESS / (scale.top_price * scale.total_size)
 
 
 class Estimator(ABC):
@@ -29,8 +36,10 @@ class Estimator(ABC):
         self._upper = upper
         self._margins = [*lower, *upper]
         self._feeder_size: float = scale.total_size + scale.total_load
-        self._softness = tuning.SOFTNESS / (scale.top_price * scale.total_size)
-        self._now_s = 0.0
+        self._softness = softness_of(scale)
+        self.has_measured = False
+        self.now_s = 0.0  # of the last measurement
+        self.positions: Sequence[int | None] = ()  # of its controls, as measured, by their place among its settings
         self._opened_s = 0.0  # when this window began
         self._told: tuple[Bidder, list[float]] | None = None  # which margins, and to which epoch's blocks
         self._was_delivered = True  # in the last window
@@ -66,7 +75,7 @@ class Estimator(ABC):
 
     def open_window(self) -> bool:
         """The readings from now on are compared with the element's new point. Returns whether that overshoots."""
-        self._opened_s = self._now_s
+        self._opened_s = self.now_s
         self._was_delivered = self._is_delivered
         self._is_delivered = True
         expected = self._element.expected_readings() if self._margins else ()
@@ -94,7 +103,7 @@ class Estimator(ABC):
 
     @property
     def _window_s(self) -> float:
-        return self._now_s - self._opened_s
+        return self.now_s - self._opened_s
 
 
 class BusEstimator(Estimator):
@@ -110,16 +119,21 @@ class BusEstimator(Estimator):
         super().__init__(element, lower, upper)
         self.bus: Bus = element.bus  # as its meters have it now
         self._forecast = SunForecast(self.bus, sun_memory_s)
+        self.dispatchers: dict[int, Dispatcher] = {}  # of its stores, by their position among the devices
         self._guard = Guard(element.band, element.view.scale)
         self._guards = bool(voltages) and any(not device.is_fixed for device in self.bus.devices)
 
     def see(self, measurement: BusMeasurement, settings: Settings) -> bool:
-        self._now_s = measurement.time_s
+        self.has_measured = True
+        self.now_s = measurement.time_s
+        self.positions = measurement.positions
         for lower, upper, voltage in zip(self._lower, self._upper, measurement.voltages, strict=False):
             lower.see(voltage)
             upper.see(voltage)
         if not measurement.delivered:
             return False
+        for position, dispatcher in self.dispatchers.items():
+            dispatcher.soc = cast(float, measurement.soc[position])
         self._forecast.see(measurement.time_s, measurement.available)
         if self._is_delivered:
             for device, told, delivered in zip(self.bus.devices, settings, measurement.delivered, strict=False):
@@ -128,10 +142,10 @@ class BusEstimator(Estimator):
         return self._guards and (self._guard.see(measurement.voltages) or bool(self._guard.cut))
 
     def drift(self) -> float:
-        return self._drift_to(self._forecast.expected(self.bus))
+        return self._drift_to(self._expected())
 
     def update(self) -> float:
-        expected = self._forecast.expected(self.bus)
+        expected = self._expected()
         self._forecast.note_bid()
         if expected is self._element.bus:
             return 0.0
@@ -152,6 +166,16 @@ class BusEstimator(Estimator):
 
     def release_guard(self) -> None:
         self._guard.cut = 0.0
+
+    def _expected(self) -> Bus:
+        """The bus to bid for: with the forecast sun, and each store drawn to its plan."""
+        bus = self._forecast.expected(self.bus)
+        if not self.dispatchers:
+            return bus
+        devices = list(bus.devices)
+        for position, dispatcher in self.dispatchers.items():
+            devices[position] = dispatcher.as_device(devices[position], self.now_s)
+        return bus.with_devices(tuple(devices), bus.supply)
 
     def _drift_to(self, new: Bus) -> float:
         element = self._element
@@ -176,7 +200,9 @@ class LineEstimator(Estimator):
         self._planned: Sequence[complex] = ()  # what the silent bus drew at the last bid
 
     def see(self, measurement: LineMeasurement, settings: Settings) -> bool:
-        self._now_s = measurement.time_s
+        self.has_measured = True
+        self.now_s = measurement.time_s
+        self.positions = measurement.positions
         self._last = measurement
         for margin in self._upper:
             margin.see(measurement.loading)

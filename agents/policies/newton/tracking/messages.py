@@ -1,6 +1,23 @@
 """What the messages of `newton` carry in addition when it runs a real grid."""
 
+from typing import Literal, NamedTuple
+
 from agents.policies.newton.protocol.messages import Bid, Directive, Numbered
+
+
+class Offer(NamedTuple):
+    """A step that a tap or a capacitor bank would like to take."""
+
+    gain: float  # that it expects, after the cost of switching
+    control: str
+    direction: int
+
+
+class Turn(NamedTuple):
+    """The slack's word to the control whose offer was best: try that step in the model, or decide on it now."""
+
+    offer: Offer
+    action: Literal["try", "decide"]
 
 
 class TrackingDirective(Directive):
@@ -8,6 +25,7 @@ class TrackingDirective(Directive):
 
     is_calm: bool  # the last steps were small and were set in the grid, so the meters can be compared with them
     is_delivered: bool  # all devices do as planned, so what the meters differ by is the model's error
+    turn: Turn | None
 
 
 class TrackingBid(Bid):
@@ -15,6 +33,8 @@ class TrackingBid(Bid):
 
     drift: float  # how much its loads and sun have changed, as a share of the feeder's
     is_delivered: bool  # all its devices have done as planned
+    offer: Offer | None  # the best in the subtree
+    is_switching: bool  # a control has yet to reach the position that it was told
 
 
 class Resume(Numbered):

@@ -17,7 +17,8 @@ from agents.policies.newton.protocol.messages import Bid, Directive, Numbered, Q
 from agents.policies.newton.protocol.waves import Waves
 from agents.policies.newton.tracking.estimator import Estimator
 from agents.policies.newton.tracking.leader import TrackingLeader
-from agents.policies.newton.tracking.messages import Resume, TrackingBid, TrackingDirective
+from agents.policies.newton.tracking.messages import Offer, Resume, TrackingBid, TrackingDirective, Turn
+from agents.policies.newton.tracking.switching import Switch
 from agents.policy import View
 from messaging.message import unchecked
 
@@ -25,16 +26,20 @@ from messaging.message import unchecked
 class TrackingWaves(Waves):
     """One agent's part in rounds that follow a real grid."""
 
-    __slots__ = ("_absent", "_has_resumed", "_must_resume", "_waited", "estimator")
+    __slots__ = ("_absent", "_has_resumed", "_must_resume", "_switches", "_switching_cost", "_waited", "estimator")
     leader: TrackingLeader | None
     directive: TrackingDirective
     held: Settings
 
-    def __init__(self, view: View, element: Element, leader: TrackingLeader | None, estimator: Estimator) -> None:
+    def __init__(
+        self, view: View, element: Element, leader: TrackingLeader | None, estimator: Estimator, switching_cost: float
+    ) -> None:
         super().__init__(view, element, leader)
         self.estimator = estimator
         self.held = view.held_settings or element.settings()
         self._absent: dict[Address, Curve | None] = {}  # each with its last bid
+        self._switching_cost = switching_cost
+        self._switches: dict[str, Switch] = {}  # by the id of each control
         self._must_resume = False
         self._has_resumed = False  # since the feeder last came to rest
         self._waited = 0  # slow ticks in this round
@@ -126,9 +131,18 @@ class TrackingWaves(Waves):
         boundary = self._move(quote.boundary)
         if directive.step != "none" and self.progress.condition != BROKEN:
             self._apply_if_safe()
+        if directive.turn and directive.turn.offer.control in self._switches and directive.step != "trial":
+            self._take_turn(directive.turn)
         if directive.step != "trial":
             self._was_trusted = directive.is_trusted
         return boundary
+
+    def _take_turn(self, turn: Turn) -> None:
+        control = next(control for control in self.element.controls if control.id == turn.offer.control)
+        if turn.action == "try":
+            self._switches[control.id].try_step(control, turn.offer.direction)
+        else:
+            self._switches[control.id].decide(control, self.estimator.now_s)
 
     def _apply_if_safe(self) -> None:
         if self.estimator.open_window() and self.directive.is_trusted:
@@ -144,6 +158,11 @@ class TrackingWaves(Waves):
         boundary = super()._begin(boundary)
         for address in self._absent:
             self.children.pop(address, None)
+        for control in self.element.controls:
+            if control.id not in self._switches:
+                position = round(control.position_of(abs(self.held[control.slot])))
+                self._switches[control.id] = Switch(position, self._switching_cost)
+            self._switches[control.id].hold(control)
         return boundary
 
     def _make_bid(self) -> Bid:
@@ -152,10 +171,20 @@ class TrackingWaves(Waves):
         is_delivered = estimator.is_delivered
         if estimator.apply_margins():
             self.progress.note(STRAINED)
+        offer = None
+        is_switching = False
+        for control in self.element.controls:
+            switch = self._switches[control.id]
+            offer = _better(offer, switch.offer(control, estimator.now_s))
+            if estimator.positions and estimator.positions[control.slot] != switch.position:
+                is_switching = True
         for child in self.children.values():
-            if isinstance(child.bid, TrackingBid):
-                drift += child.bid.drift
-                is_delivered = is_delivered and child.bid.is_delivered
+            bid = child.bid
+            if isinstance(bid, TrackingBid):
+                drift += bid.drift
+                is_delivered = is_delivered and bid.is_delivered
+                is_switching = is_switching or bid.is_switching
+                offer = _better(offer, bid.offer) if bid.offer else offer
         below: Curve | None = None
         for last_curve in self._absent.values():
             stand_in = estimator.stand_in(self.boundary_below, last_curve)
@@ -163,4 +192,10 @@ class TrackingWaves(Waves):
         fields = self._bid_fields(below)
         fields["drift"] = drift
         fields["is_delivered"] = is_delivered
+        fields["offer"] = offer
+        fields["is_switching"] = is_switching
         return unchecked(TrackingBid, fields)
+
+
+def _better(first: Offer | None, second: Offer | None) -> Offer | None:
+    return max(first, second) if first and second else first or second

@@ -1,0 +1,27 @@
+"""What the messages of `newton` carry in addition during a search for whole positions."""
+
+from typing import Literal
+
+from agents.policies.newton.protocol.messages import Bid, Directive, Quote
+
+Checkpoint = Literal["", "save", "restore"]  # save the point before this step; or start the epoch from that point
+
+
+class SteppingDirective(Directive):
+    """It also says which problem an epoch solves, and where it starts."""
+
+    fixed: dict[str, int]  # in round 0: the controls to hold, with their positions
+    checkpoint: Checkpoint
+
+
+class SteppingQuote(Quote):
+    """A quote with such a directive."""
+
+    directive: SteppingDirective
+
+
+class SteppingBid(Bid):
+    """Near the end of an epoch it also says what the subtree is worth, and where its controls stand."""
+
+    welfare: float
+    positions: dict[str, float]  # from the top of the subtree outwards
