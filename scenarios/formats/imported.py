@@ -12,13 +12,14 @@ _NOTHING_TO_MOVE = {
     ("regulators", "stepped"): "no tap here has a RegControl of OpenDSS, or pandapower's tap_min and tap_max",
     ("capacitors", "switched"): "there is no Capacitor of OpenDSS, or shunt of pandapower, that can be switched",
 }
+Replacements = dict[str, list[dict[str, Any]]]  # by the id of an imported device, the devices that take its place
 
 
 @dataclass
 class Imported:
     """Parts of a scenario document, with the scenario's own keys and units.
 
-    An element that is a `Record` is blamed on its own file and line if it turns out to be invalid.
+    An item that is a `Record` is blamed on its own file and line if it turns out to be invalid.
     """
 
     network: dict[str, Any]  # its `slack` is a list
@@ -31,6 +32,8 @@ class Imported:
     # For `regulators` and `capacitors`, unless they are `fixed`: each takes that word, and changes `network` to suit.
     move_regulators: Callable[[str], None] | None = None
     switch_capacitors: Callable[[str], None] | None = None
+    # For `storage: controlled`. It is called only then, since it checks and notes data that matter only then.
+    batteries: Callable[[], Replacements] = dict
     # For the refusal of a loop: the apparent power through each branch by its id, if the source can tell.
     flows: Callable[[], dict[str, float]] = dict
 

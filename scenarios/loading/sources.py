@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, ValidationError
 
 from scenarios.document import Problem, Record, explain
 from scenarios.errors import InputError
-from scenarios.formats.in_time import control_pv, drop_profiles
+from scenarios.formats.devices import control_pv, control_storage, drop_profiles
 from scenarios.formats.loops import require_radial
 from scenarios.formats.notes import note
 from scenarios.loading.readers import PACKAGES, SUFFIXES, reader_of
@@ -25,6 +25,7 @@ class SourceSpec(Spec):
     source: Any  # a name, a path, or a pandapower net
     opf_data: Annotated[Literal["use", "ignore"], BeforeValidator(lowered)] = "use"
     pv: Annotated[Literal["fixed", "controlled"], BeforeValidator(lowered)] = "fixed"
+    storage: Annotated[Literal["fixed", "controlled"], BeforeValidator(lowered)] = "fixed"
     regulators: Annotated[Literal["fixed", "free", "stepped"], BeforeValidator(lowered)] = "fixed"
     capacitors: Annotated[Literal["fixed", "switched"], BeforeValidator(lowered)] = "fixed"
     open: Annotated[tuple[Id, ...], BeforeValidator(_one_or_many)] = ()
@@ -64,6 +65,8 @@ def with_source_written_out(document: Record) -> Record:
         merged["profiles"] = imported.profiles()
     if spec.pv == "controlled":
         control_pv(imported)
+    if spec.storage == "controlled":
+        control_storage(imported)
 
     for key, added in (("devices", imported.devices), ("notes", imported.notes)):
         given = document.get(key) or []

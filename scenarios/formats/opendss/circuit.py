@@ -112,11 +112,19 @@ class Panels(TypedDict):
 
 
 class Storage(TypedDict):
-    """The ratings of a Storage element."""
+    """The ratings and the charge of a Storage element. Its powers are those at the grid's side."""
 
     rated_kw: float
     most_kw: float
     idle_kw: float  # what it draws at rest
+    inverter_kva: float
+    kvar_range: tuple[float, float]
+    rated_kwh: float
+    stored_kwh: float
+    reserve: float  # this and the efficiencies are shares of 1
+    charge_efficiency: float
+    discharge_efficiency: float
+    unfollowed: list[str]  # the properties that the script sets, and that a battery has no key for
 
 
 class Injection(Shunt):

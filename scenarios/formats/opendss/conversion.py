@@ -8,7 +8,7 @@ from scenarios.document import Record
 from scenarios.errors import InputError
 from scenarios.formats.imported import Imported
 from scenarios.formats.notes import note
-from scenarios.formats.opendss import passives, shapes, shunts, steps
+from scenarios.formats.opendss import passives, shapes, shunts, steps, storage
 from scenarios.formats.opendss.as_declared import LEAST_OHM
 from scenarios.formats.opendss.circuit import Bus, Circuit, Load, Panels, Shunt, Source
 from scenarios.formats.opendss.topology import Connections, is_open
@@ -51,6 +51,7 @@ def converted(circuit: Circuit, use_opf_data: bool) -> Imported:
         panels = injection["panels"]
         if panels and panels["inverter_kva"] > 0:
             imported.inverters |= {part["id"]: _inverter(panels, len(parts)) for part in parts}
+    imported.batteries = partial(storage.batteries, injections, nodes, imported.notes)
     if circuit["shapes"]:
         imported.profiles = partial(shapes.profiles, circuit["shapes"], loads, injections, imported.inverters)
     imported.flows = lambda: {passive["id"]: passive["through_kva"] for passive in circuit["passives"]}

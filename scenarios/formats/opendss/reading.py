@@ -16,8 +16,8 @@ from pathlib import Path
 
 from scenarios.document import Record
 from scenarios.errors import InputError, import_extra
+from scenarios.formats.devices import control_pv
 from scenarios.formats.imported import Imported
-from scenarios.formats.in_time import control_pv
 from scenarios.formats.opendss.circuit import ANSWER, OPENED, PLACE, Circuit
 from scenarios.formats.opendss.engine.limits import BASE_CPU_S, BASE_MEMORY_MB, CPU_S_PER_MB, MEMORY_MB_PER_MB
 

@@ -18,9 +18,9 @@ def loads(load: Load, nodes: set[int]) -> Iterator[Record]:
     """One, unless its phases cannot be named together. `nodes` are those that its bus has."""
     given = {"model": load["model"], "cvr": load["cvr"], "zip": load["zip"]}
     model = {key: value for key, value in given.items() if value}
-    live = [k for k in _connected(load, nodes) if not load["dead"][k]]
+    parts = list(live_parts(load, nodes, is_even=True))
     _require_wired(load, nodes)
-    for suffix, positions, place in _parts(load, live, is_even=True):
+    for suffix, positions, place in parts:
         share = len(positions) / load["phases"] / 1e3  # also from kW to MW
         is_starred = len(positions) > 1 and "neutral" in place
         keys = {
@@ -68,8 +68,7 @@ def devices(injection: Injection, nodes: set[int]) -> Iterator[Record]:
     """Generators that are held where the engine's solution has them."""
     powers = [complex(p, q) / 1e3 for p, q in zip(injection["kva"][::2], injection["kva"][1::2], strict=True)]
     is_even = all(abs(power - powers[0]) <= _EVEN_SHARE * abs(powers[0]) for power in powers)
-    live = [k for k in _connected(injection, nodes) if not injection["dead"][k]]
-    for suffix, positions, place in _parts(injection, live, is_even):
+    for suffix, positions, place in live_parts(injection, nodes, is_even):
         power = sum(powers[k] for k in positions)
         held = {"p_mw": round(power.real, 13) + 0.0, "q_mvar": round(power.imag, 13) + 0.0}
         yield record(injection, {"id": injection["id"] + suffix, "kind": "generator", **place, **held})
@@ -83,13 +82,14 @@ def _connected(shunt: Shunt, nodes: set[int]) -> list[int]:
     return [k for k, (a, b) in enumerate(shunt["pairs"]) if a != b and {a, b} - {0} <= nodes and terminal["closed"][k]]
 
 
-def _parts(shunt: Shunt, live: list[int], is_even: bool) -> Iterator[tuple[str, Sequence[int], dict[str, Any]]]:
+def live_parts(shunt: Shunt, nodes: set[int], is_even: bool) -> Iterator[tuple[str, Sequence[int], dict[str, Any]]]:
     """The records that a shunt becomes: one if it is a whole, even wye or delta, and else one for each live pair.
 
     For each, this gives the end of its id, the positions of its pairs, and the keys that place it.
     """
     terminal = shunt["terminals"][0]
     pairs = shunt["pairs"]
+    live = [k for k in _connected(shunt, nodes) if not shunt["dead"][k]]
     firsts = [first for first, _ in pairs]
     is_plain = all(firsts) and len(set(firsts)) == len(firsts) <= 3
     if is_even and len(live) == len(pairs) > 1 and is_plain:

@@ -18,6 +18,7 @@ class Caveat(NamedTuple):
 _FROZEN = "frozen in the state that it has under the script's own loads, in `track` too"
 _HELD = "held at the power that it has in OpenDSS's solution, whatever its voltage"
 _RATED = "line transformer autotrans capacitor reactor"
+HELD_STORAGE = f"{_HELD}, unless it follows a shape; it is not dispatched, and its charge is not modelled"
 
 CAVEATS = (
     Caveat("regcontrol", "", f"{_FROZEN}; `regulators: free` makes its tap a continuous decision instead"),
@@ -26,7 +27,7 @@ CAVEATS = (
     Caveat("invcontrol expcontrol", "", f"{_FROZEN}; a PV system that is dispatched does not follow its curves"),
     Caveat("generator", "", f"{_HELD}; it is not dispatched, and its kVA, kvar limits, dispatch and fuel are not used"),
     Caveat("generator", "model", "its model holds in that solution only, so with model=3 it keeps its Q, not its vpu"),
-    Caveat("storage", "", f"{_HELD}, unless it follows a shape; it is not dispatched, and its charge is not modelled"),
+    Caveat("storage", "", HELD_STORAGE),
     Caveat("indmach012 isource", "", _HELD),
     Caveat("fault", "", "this fault is part of the circuit, and what it takes counts among the losses"),
     Caveat("pvsystem", "pf kvar", "holds only while it is not dispatched; then Q is free to a power factor of 0.9"),

@@ -13,15 +13,25 @@ from scenarios.formats.opening import require_branches
 from scenarios.formats.pandapower.tables import blaming_the_net
 
 _BRANCHES = ("line", "trafo", "trafo3w", "impedance", "switch")
+_SIDES = ("hv", "mv", "lv")  # of a three-winding transformer
 
 
 def take_out(net: Any, opened: Sequence[str], ids: dict[str, tuple[str, int]]) -> None:
-    """Open the switches among `opened`, and take its other branches out of service."""
-    require_branches(opened, ids)
+    """Take the branches in `opened` out of service. A switch is opened, and so is one at a winding of a trafo3w."""
+    windings = {
+        f"{id}-{side}": (index, side) for id, (table, index) in ids.items() if table == "trafo3w" for side in _SIDES
+    }
+    require_branches(opened, ids | windings)
     for id in opened:
-        table, index = ids[id]
-        column = "closed" if table == "switch" else "in_service"
-        net[table].at[index, column] = False
+        if id in windings:
+            index, side = windings[id]
+            bus = net.trafo3w.at[index, f"{side}_bus"]
+            with blaming_the_net():
+                pandapower.create_switch(net, bus, index, "t3", closed=False, name=id)
+        else:
+            table, index = ids[id]
+            column = "closed" if table == "switch" else "in_service"
+            net[table].at[index, column] = False
 
 
 def rows_as_saved(net: Any) -> dict[str, tuple[str, int]]:
@@ -42,8 +52,8 @@ def meshed_flows(checked: Any) -> dict[str, float]:
             pandapower.runpp(net, numba=False)
     except InputError:
         return {}
-    # One winding of three cannot be taken out.
-    flows = {f"{id}-{side}": math.inf for id in net.trafo3w.id for side in ("hv", "mv", "lv")}
+    # A winding is offered last, since opening it adds a switch that the net may not have.
+    flows = {f"{id}-{side}": math.inf for id in net.trafo3w.id for side in _SIDES}
     for table, end in (("line", "from"), ("trafo", "hv"), ("impedance", "from"), ("switch", "from")):
         columns = [f"p_{end}_mw", f"q_{end}_mvar"]
         powers = net[f"res_{table}"].reindex(net[table].index, columns=columns).fillna(0.0)

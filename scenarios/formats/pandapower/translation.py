@@ -18,6 +18,7 @@ from scenarios.formats.pandapower.opening import meshed_flows, rows_as_checked, 
 from scenarios.formats.pandapower.profiles import add_profiles
 from scenarios.formats.pandapower.reading import Reading, choose_reading, model_options
 from scenarios.formats.pandapower.steps import step_taps, switch_shunts
+from scenarios.formats.pandapower.storage import batteries
 from scenarios.formats.pandapower.tables import Row, checked_copy, number, rows
 
 
@@ -44,6 +45,7 @@ def translate(original: Any, use_opf_data: bool, opened: Sequence[str] = ()) -> 
         note_freed_setpoints(imported)
     imported.move_regulators = lambda mode: step_taps(imported, circuit) if mode == "stepped" else None
     imported.switch_capacitors = lambda mode: switch_shunts(imported, circuit) if mode == "switched" else None
+    imported.batteries = partial(batteries, imported, circuit, has_costs=bool(cost_rows))
     add_profiles(imported, net, original.get("profiles"))
     return imported
 

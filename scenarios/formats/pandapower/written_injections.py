@@ -11,8 +11,13 @@ from scenarios.formats.imported import Imported
 from scenarios.formats.pandapower.state import State
 from scenarios.schema.network import NetworkSpec
 
-_TABLES_OF_KIND = {"generator": ("sgen", "gen", "asymmetric_sgen"), "flexible_load": ("load", "storage")}
-_TABLES_OF_KIND["pv"] = _TABLES_OF_KIND["generator"]
+_GENERATORS = ("sgen", "gen", "asymmetric_sgen")
+_TABLES_OF_KIND = {
+    "generator": _GENERATORS,
+    "pv": _GENERATORS,
+    "flexible_load": ("load", "storage"),
+    "battery": ("storage",),
+}
 
 
 def write_loads(net: Any, saved: Imported, state: State) -> None:
@@ -43,6 +48,8 @@ def write_devices(net: Any, state: State) -> None:
         is_same = is_saved and net[table].in_service[index] and node.get(str(net[table].bus[index])) == device.bus
         if not is_same:
             _create(net, "load" if device.kind == "flexible_load" else "sgen", device.bus, device.id, power)
+        elif device.kind == "battery":  # it injects what a storage consumes
+            _write_power(net, table, index, -power)
         elif table == "gen":  # it has no Q to set, but the voltage that our Q gives
             _write(net, table, index, p_mw=power.real, scaling=1.0, vm_pu=state.vm_pu[device.bus])
         else:

@@ -104,3 +104,19 @@ def test_what_stays_closed_is_the_spanning_forest_of_the_greatest_flows(pairs):
     graph = coo_array(([-flow for flow in flows.values()], tuple(zip(*pairs, strict=True))), shape=(8, 8)).toarray()
     assert len(pairs) - len(opened) == 8 - connected_components(graph)[0]
     assert sum(flow for id, flow in flows.items() if id not in opened) == -minimum_spanning_tree(graph).sum()
+
+
+def test_a_winding_that_is_offered_can_be_opened_and_goes_back():
+    net = pp.create_empty_network()
+    high, middle, low = (pp.create_bus(net, kv) for kv in (110, 20, 10))
+    pp.create_ext_grid(net, high)
+    pp.create_load(net, middle, 5)
+    pp.create_load(net, low, 3)
+    for _ in range(2):
+        pp.create_transformer3w(net, high, middle, low, "63/25/38 MVA 110/20/10 kV")
+    opened = offered(net)
+    assert len(opened) == 2
+    assert all(id.startswith("trafo3w") for id in opened)
+    after = async_opf.run(load(net, {"network.open": opened})).apply_to(net)  # which compares with runpp
+    assert list(after.switch.name[~after.switch.closed]) == opened
+    assert net.switch.empty

@@ -20,6 +20,7 @@ IMPEDANCE = 2
 _CVR = 4
 ZIP = 8
 
+_BEYOND_A_BATTERY = ("effcurve", "%cutin", "%cutout", "%pminnovars", "%pminkvarmax", "varfollowinverter")
 _DEFAULT_KV = 7.2  # of a load's phase, which is not quite its default of 12.47 between phases
 _FOLLOW = 4  # the one mode of dispatch in which a battery's shape is its power
 
@@ -157,7 +158,20 @@ def _storage(item: api.Object) -> circuit.Storage:
         "rated_kw": rated_kw,
         "most_kw": min(item.number("kva"), rated_kw * item.number("%kwrated") / 100),
         "idle_kw": rated_kw * item.number("%idlingkw") / 100,
+        "inverter_kva": item.number("kva"),
+        "kvar_range": _kvar_range(item),
+        "rated_kwh": item.number("kwhrated"),
+        "stored_kwh": item.number("kwhstored"),
+        "reserve": item.number("%reserve") / 100,
+        "charge_efficiency": item.number("%effcharge") / 100,
+        "discharge_efficiency": item.number("%effdischarge") / 100,
+        "unfollowed": [name for name in _BEYOND_A_BATTERY if item.turn(name)],
     }
+
+
+def _kvar_range(inverter: api.Object) -> tuple[float, float]:
+    """From the most that it absorbs to the most that it gives."""
+    return -abs(inverter.number("kvarmaxabs")), abs(inverter.number("kvarmax"))
 
 
 def _panels(item: api.Object) -> circuit.Panels:
@@ -171,7 +185,7 @@ def _panels(item: api.Object) -> circuit.Panels:
         "least_kw": kva * item.number("%cutout") / 100,
         "most_kw": min(kva, item.number("pmpp") * item.number("%pmpp") / 100),
         "efficiency": (curve.numbers("xarray"), curve.numbers("yarray")) if curve else ([1.0], [1.0]),
-        "kvar_range": (-abs(item.number("kvarmaxabs")), abs(item.number("kvarmax"))),
+        "kvar_range": _kvar_range(item),
     }
 
 
