@@ -11,9 +11,8 @@ from scenarios.per_unit import build_grid
 from scenarios.schedule import Schedule
 from scenarios.schema.moments import ScenarioClock
 from scenarios.schema.scenario import Scenario
-from scenarios.schema.timeline import ProfilesSpec
+from scenarios.schema.timeline import ProfilesSpec, default_period_s
 
-MOST_PERIODS_BY_DEFAULT = 96
 MOST_CONDUCTOR_PERIODS = 2_000_000
 MOST_BID_BYTES = 8e9
 
@@ -50,7 +49,7 @@ def periods_of(scenario: Scenario, step_s: float | None = None) -> Periods:
     if not span.for_s:
         remedy = "add `profiles: FILE.csv`, or `timeline: {for_s: 24h, step_s: 1h}`"
         raise InputError(f"{scenario.name}: a plan needs a timeline that lasts; {remedy}")
-    step_s = step_s or scenario.timeline.step_s or _default_step_s(span.for_s, span.step_s)
+    step_s = step_s or scenario.timeline.step_s or default_period_s(span.for_s, span.step_s)
     count = round(span.for_s / step_s)
     # The tolerance lets pass an interval that a file gives to seven digits, as a third of a second.
     if not math.isclose(count * step_s, span.for_s, rel_tol=1e-6):
@@ -59,16 +58,6 @@ def periods_of(scenario: Scenario, step_s: float | None = None) -> Periods:
             "change timeline.for_s or timeline.step_s"
         )
     return Periods(span.start, step_s, count)
-
-
-def _default_step_s(for_s: float, interval_s: float) -> float:
-    """The profiles' interval, unless that gives too many periods."""
-    rows = round(for_s / interval_s)
-    if rows <= MOST_PERIODS_BY_DEFAULT:
-        return interval_s
-    # Periods are best if each has the same number of rows, but that is not worth more than half of them.
-    counts = range(MOST_PERIODS_BY_DEFAULT, MOST_PERIODS_BY_DEFAULT // 2, -1)
-    return for_s / next((count for count in counts if rows % count == 0), MOST_PERIODS_BY_DEFAULT)
 
 
 def _require_fits_in_memory(scenario: Scenario, grid: Grid, periods: Periods) -> None:

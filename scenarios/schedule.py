@@ -61,21 +61,20 @@ class Schedule:
         # At the very moment at which it leaves, a store is gone.
         stores_s = time_s if stores_s is None else stores_s
         away = _stores_away(self._stores.values(), stores_s, math.nextafter(stores_s, math.inf))
-        return self._buses_with(factors, away, load_factor)
+        return self.buses_with(factors, away, load_factor)
 
     def buses_during(self, from_s: float, until_s: float) -> tuple[Bus, ...]:
         """In a period of a plan: with the mean of each profile, and the stores that are there for all of it."""
-        factors: Factors = {None: 1.0}
-        if profiles := self._scenario.profiles:
-            factors |= {name: profiles.mean(name, from_s, until_s) for name in self._names}
-        return self._buses_with(factors, _stores_away(self._stores.values(), from_s, until_s), 1.0)
+        factors = _mean_factors(self._scenario, self._names, from_s, until_s)
+        return self.buses_with(factors, _stores_away(self._stores.values(), from_s, until_s), 1.0)
 
     def bus_during(self, bus: int, from_s: float, until_s: float, factors: Factors) -> Bus:
         """The bus at that position alone, in a period that has those factors."""
         rated = self._rated[bus]
         return self._bus(rated, rated, factors, _stores_away(rated.devices, from_s, until_s), 1.0)
 
-    def _buses_with(self, factors: Factors, away: set[str], load_factor: float) -> tuple[Bus, ...]:
+    def buses_with(self, factors: Factors, away: set[str], load_factor: float) -> tuple[Bus, ...]:
+        """Under these factors, and without the stores whose ids are in `away`."""
         if self._causes != (factors, away, load_factor):
             self._causes = (factors, away, load_factor)
             pairs = zip(self._rated, self._buses, strict=True)
@@ -126,18 +125,16 @@ def _stores_away(devices: Iterable[Device], from_s: float, until_s: float) -> se
 def at_start(scenario: Scenario) -> Scenario:
     """The frozen problem at the start of the timeline, written out, with its events counted from there."""
     scenario = _with_stores_at_rest(scenario)
-    network = scenario.network
     objective = scenario.objective
     start_s = scenario.span.start
     if not scenario.profiles and not start_s:
         return scenario
     factors = _factors(scenario, [name for _, name in scenario.profile_uses()], start_s)
-    loads = tuple(_frozen_load(load, network.load_profile, factors) for load in network.loads)
     price = objective.import_cost * factors[objective.import_cost_profile]
     moment = ScenarioClock(scenario.profiles.calendar if scenario.profiles else None).shown(start_s)
     changes = {
         "notes": (*scenario.notes, f"This is the moment {moment} of the timeline; `track` follows all of it."),
-        "network": network.model_copy(update={"loads": loads, "load_profile": None}),
+        "network": with_loads_during(scenario, start_s, start_s).network,
         "devices": tuple(_frozen_device(spec, factors) for spec in scenario.devices),
         "objective": objective.model_copy(update={"import_cost": price, "import_cost_profile": None}),
         "events": events_from_start(scenario),
@@ -146,6 +143,14 @@ def at_start(scenario: Scenario) -> Scenario:
         "timeline": Timeline(),
     }
     return scenario.model_copy(update=changes)
+
+
+def with_loads_during(scenario: Scenario, from_s: float, until_s: float) -> Scenario:
+    """With the loads written out as they are in that period. If it lasts no time, they are those of its moment."""
+    network = scenario.network
+    factors = _mean_factors(scenario, list({name for _, name in scenario.profile_uses()}), from_s, until_s)
+    loads = tuple(_frozen_load(load, network.load_profile, factors) for load in network.loads)
+    return scenario.model_copy(update={"network": network.model_copy(update={"loads": loads, "load_profile": None})})
 
 
 def events_from_start(scenario: Scenario) -> tuple[Event, ...]:
@@ -179,6 +184,13 @@ def _factors(scenario: Scenario, names: list[str], time_s: float) -> Factors:
     factors: Factors = {None: 1.0}
     if profiles := scenario.profiles:
         factors |= {name: profiles.factor(name, time_s) for name in names}
+    return factors
+
+
+def _mean_factors(scenario: Scenario, names: list[str], from_s: float, until_s: float) -> Factors:
+    factors: Factors = {None: 1.0}
+    if profiles := scenario.profiles:
+        factors |= {name: profiles.mean(name, from_s, until_s) for name in names}
     return factors
 
 

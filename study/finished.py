@@ -1,6 +1,5 @@
 """A finished run, as users get it. Its methods import pandas and matplotlib when they are called."""
 
-import math
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from scenarios.errors import InputError
 from scenarios.formats.pandapower import apply_state
-from scenarios.formats.pandapower.state import State
 from scenarios.loading.readers import is_pandapower_net
+from study.moments import state_at
 from study.store.folder import read_record
 from study.store.result import Record
 
@@ -43,25 +42,14 @@ class Run(Record):
     def __repr__(self) -> str:
         return f"<Run of {self.result.name}: {self.result.status}, {self.result.reason}>"
 
-    def apply_to(self, net: Any) -> Any:
-        """A copy of the run's pandapower net with its set-points in it, on which `runpp` has its voltages."""
-        result = self.result
+    def apply_to(self, net: Any, at: Any = None) -> Any:
+        """A copy of the run's pandapower net with its set-points in it, on which `runpp` has its voltages.
+
+        A plan or a tracked run needs the moment `at`: seconds, a date or a time of day.
+        """
         if not is_pandapower_net(net):
             raise InputError(f"apply_to needs a pandapower net, not a {type(net).__name__}")
-        if result.has_timeline:
-            kind = "a plan" if result.plan else "a tracked run"
-            raise InputError(f"{kind} has set-points for each moment, and so none to apply")
-        if not result.buses:
-            raise InputError(f"this run has no set-points to apply: {result.reason}")
-        end_s = math.inf if result.policy is None else result.time_s  # `solve` takes the loads after the last event
-        state = State(
-            self.scenario,
-            self.scenario.load_factor(end_s),
-            {name: complex(power.p_mw, power.q_mvar) for name, power in result.devices.items()},
-            {name: line.ratio for name, line in result.lines.items()},
-            {name: bus.vm_pu for name, bus in result.buses.items()},
-        )
-        return apply_state(net, state)
+        return apply_state(net, state_at(self, at))
 
 
 def open_run(folder: str | os.PathLike[str]) -> Run:

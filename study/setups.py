@@ -52,8 +52,7 @@ def tracking_setup(scenario: Scenario, own_policy: OwnPolicy = None) -> Setup:
         raise InputError(f"{scenario.name} has no timeline to track; give it `profiles: FILE.csv`, or timeline.for_s")
     setup = _setup(*_choose_policy(scenario, own_policy))
     opening = Schedule(scenario, setup.grid).buses_at(scenario.span.start)
-    plans_stores = setup.policy.plans and any(device.store for device in setup.grid.devices)
-    outlook = Outlook(scenario, setup.grid) if plans_stores else None
+    outlook = Outlook(scenario, setup.grid) if setup.policy.plans and scenario.has_stores else None
     return replace(setup, grid=replace(setup.grid, buses=opening), base_grid=setup.grid, outlook=outlook)
 
 

@@ -27,6 +27,7 @@ class Column(NamedTuple):
     heading: str
     measure: Measure
     template: str  # for `str.format`, with the fields of a `Spread`
+    is_optional: bool = False  # if so, it is left out where no run has it
 
     def cell(self, runs: Iterable[RunSummary]) -> str:
         found = spread(runs, self.measure)
@@ -148,6 +149,7 @@ _TRACKING_SCORES = {
     "worst_overload": _score(lambda tracking: tracking.overload.worst),
     "losses_mwh": _score(lambda tracking: tracking.losses_mwh),
     "curtailed_mwh": _score(lambda tracking: tracking.curtailed_mwh),
+    "shortfall_mwh": _score(lambda tracking: tracking.shortfall_mwh),
 }
 
 TRACKED = SweepKind(
@@ -159,6 +161,7 @@ TRACKED = SweepKind(
     count_text=lambda successes, runs: f"{successes:,}",
     columns=(
         Column("regret", _TRACKING_SCORES["regret"], "{median:z.2%}"),
+        Column("stores lack MWh", _TRACKING_SCORES["shortfall_mwh"], "{median:.3g}", is_optional=True),
         Column("voltage broken", _TRACKING_SCORES["voltage_broken"], "{median:.2%}"),
         Column("rating broken", _TRACKING_SCORES["rating_broken"], "{median:.2%}"),
         Column("no power flow", _TRACKING_SCORES["no_power_flow"], "{median:.2%}"),

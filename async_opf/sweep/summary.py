@@ -46,11 +46,13 @@ def combinations_table(design: Design, rows: Rows) -> list[Sequence[str]]:
     by_combination: dict[Labels, list[RunSummary]] = defaultdict(list)
     for trial, summary in rows:
         by_combination[trial.labels].append(summary)
-    headings = [column.heading for column in kind.columns]
+    summaries = [summary for _, summary in rows]
+    columns = [column for column in kind.columns if not column.is_optional or column.cell(summaries)]
+    headings = [column.heading for column in columns]
     table: list[Sequence[str]] = [(*design.keys, kind.count_heading, *headings)]
     for labels, runs in by_combination.items():
         good = kind.successes(runs)
-        cells = [column.cell(good) for column in kind.columns]
+        cells = [column.cell(good) for column in columns]
         table.append((*labels, kind.count_text(len(good), len(runs)), *cells))
     return table
 

@@ -210,8 +210,12 @@ class Scenario(Spec):
         return self.profiles is not None or self.timeline.for_s is not None
 
     @property
+    def has_stores(self) -> bool:
+        return any(device.is_store for device in self.devices)
+
+    @property
     def span(self) -> Span:
-        return self.timeline.span(self.profiles)
+        return self.timeline.span(self.profiles, self.has_stores)
 
     def profile_uses(self) -> Iterator[tuple[KeyPath, str]]:
         """Each key that names a profile, and that name."""

@@ -24,6 +24,7 @@ from scenarios.schema.fields import (
 from scenarios.schema.moments import Calendar, Moment, ScenarioClock
 
 REFERENCE_SOLVES = 100
+MOST_PERIODS_BY_DEFAULT = 96
 _ROUNDING_S = 1e-6  # a sum of steps may fall this far short of the row that it means
 
 
@@ -161,6 +162,16 @@ class ProfilesSpec(Spec):
         return self.model_copy(update=changes)
 
 
+def default_period_s(for_s: float, interval_s: float) -> float:
+    """The length of a plan's periods: the profiles' interval, unless that gives too many periods."""
+    rows = round(for_s / interval_s)
+    if rows <= MOST_PERIODS_BY_DEFAULT:
+        return interval_s
+    # Periods are best if each has the same number of rows, but that is not worth more than half of them.
+    counts = range(MOST_PERIODS_BY_DEFAULT, MOST_PERIODS_BY_DEFAULT // 2, -1)
+    return for_s / next((count for count in counts if rows % count == 0), MOST_PERIODS_BY_DEFAULT)
+
+
 class Timeline(Spec):
     """The stretch of time that is simulated, and its steps."""
 
@@ -173,19 +184,22 @@ class Timeline(Spec):
     plan_step_s: PositiveDuration = 3600.0  # in a tracked run, the periods in which agents plan their stores
     replan_s: PositiveDuration = 21600.0  # and how often they plan anew
 
-    def span(self, profiles: ProfilesSpec | None) -> "Span":
+    def span(self, profiles: ProfilesSpec | None, has_stores: bool = False) -> "Span":
         """With the defaults filled in: all of the profiles, at their own interval."""
         first_s = profiles.start_s if profiles else 0.0
         last_s = profiles.end_s if profiles else 0.0
         start = first_s if self.start is None else self.start
         for_s = max(last_s - start, 0.0) if self.for_s is None else self.for_s
         step_s = self.step_s or (profiles.interval_s if profiles else 1.0)
-        every = self.reference_step_s or step_s * max(round(for_s / step_s / REFERENCE_SOLVES), 1)
+        if has_stores:  # the reference is then one plan, which must be no coarser than the agents' own
+            every = max(min(default_period_s(for_s, step_s), self.plan_step_s), step_s)
+        else:
+            every = step_s * max(round(for_s / step_s / REFERENCE_SOLVES), 1)
         return Span(
             start=start,
             for_s=for_s,
             step_s=step_s,
-            reference_step_s=every,
+            reference_step_s=self.reference_step_s or every,
             warm_up_s=self.warm_up_s,
             record_s=self.record_s,
             plan_step_s=self.plan_step_s,

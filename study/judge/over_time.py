@@ -8,6 +8,7 @@ import numpy as np
 
 from grid.device import Device
 from grid.network import Grid
+from grid.phases.feeder import PhaseGrid
 from grid.phases.power_flow import PhasePoint, phase_flow_of
 from grid.power_flow import OperatingPoint, Phasors, Reals
 from scenarios.schema.network import NetworkSpec
@@ -29,11 +30,14 @@ class Recorder:
             voltages = buses
             lines, self._read_loadings = _loadings_by_line(network, grid)
         self._voltages = np.array(list(voltages.values()), dtype=np.intp)
+        ratios = _tap_positions(grid)
+        self._ratios = np.array(list(ratios.values()), dtype=np.intp)
         self._columns = {
             "voltages": list(voltages),
             "loadings": lines,
             "prices": list(buses),
             "setpoints": setpoint_columns(grid.devices),
+            "ratios": list(ratios),
         }
         self._times_s = array("d")
         self._numbers = {name: array("d") for name in NAMES}  # row after row
@@ -57,6 +61,7 @@ class Recorder:
         if point:
             row["voltages"] = point.vm[self._voltages]
             row["loadings"] = self._read_loadings(point)
+            row["ratios"] = point.controls.ratios[self._ratios]
         if prices is not None:
             row["prices"] = prices.real[self._buses]
         self._times_s.append(time_s)
@@ -91,6 +96,13 @@ def _node_positions(network: NetworkSpec, grid: Grid) -> dict[str, int]:
     """Of the voltages that limits hold for. The grid's buses beyond the user's are inside of elements."""
     watched = enumerate(grid.watched_voltages)
     return {str(voltage.node): position for position, voltage in watched if voltage.bus < len(network.buses)}
+
+
+def _tap_positions(grid: Grid) -> dict[str, int]:
+    """Of the ratios that can change, among those of the controls."""
+    if isinstance(grid, PhaseGrid):
+        return {tap.id: position for position, tap in enumerate(tap for line in grid.lines for tap in line.taps)}
+    return {line.id: position for position, line in enumerate(grid.lines) if line.has_tap_changer}
 
 
 def _loadings_by_line(network: NetworkSpec, grid: Grid) -> tuple[list[str], Read]:

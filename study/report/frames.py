@@ -26,7 +26,7 @@ _OF_SOME_RUNS: dict[type[Table], set[str]] = {
     LimitResult: {"node", "period", "at_s"},
     BusResult: {"unbalance_pct"},
     Supply: {"vm_pu"},
-    DeviceResult: {"energy_mwh", "curtailed_mwh"},
+    DeviceResult: {"energy_mwh", "curtailed_mwh", "shortfall_mwh"},
 }
 _ROWS = {"convergence": Row._fields, "iterations": ITERATION_COLUMNS, "timeline": Step._fields}
 

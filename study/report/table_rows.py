@@ -85,11 +85,14 @@ def _worst_on_the_way(recovery: Recovery) -> str:
 def score_text(tracking: Tracking) -> str:
     """A regret never stands without the violations that may have bought it."""
     shares = (f"{what} {share}" for what, share in _spells(tracking).items())
-    return f"regret {_regret(tracking)}; time with {', '.join(shares)}"
+    lacking = "" if tracking.shortfall_mwh is None else f"; the stores lack {quantity(tracking.shortfall_mwh, 'MWh')}"
+    return f"regret {_regret(tracking)}{lacking}; time with {', '.join(shares)}"
 
 
 def score_figures(tracking: Tracking) -> dict[str, str]:
     figures = {"regret": _regret(tracking)}
+    if tracking.shortfall_mwh is not None:
+        figures["the stores lack"] = quantity(tracking.shortfall_mwh, "MWh")
     for what, share in _spells(tracking).items():
         figures[f"time with {what}"] = share
     figures["curtailed"] = quantity(tracking.curtailed_mwh, "MWh")

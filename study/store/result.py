@@ -70,6 +70,7 @@ class DeviceResult(Power):
 
     energy_mwh: float | None = None  # the sum of its P over time
     curtailed_mwh: float | None = None  # what a PV could have given beside that
+    shortfall_mwh: float | None = None  # in a tracked run, what a store lacked of its `soc_end`
 
 
 class Supply(Power):
@@ -159,6 +160,7 @@ class Tracking(Table):
     steps_without_optimum: int
     warm_up_too_short: bool = False  # for the agents' first answer; older runs do not say
     moves: dict[str, int] = {}  # the steps that each tap changer and capacitor took, by its id
+    shortfall_mwh: float | None = None  # with stores: what they lacked of their `soc_end`, at the end or on leaving
 
     def has_collapsed(self, last_welfare: float | None) -> bool:
         """Whether the grid ever had no power flow. The end lasts no time, so only the run's welfare tells of it."""

@@ -26,6 +26,7 @@ from study.store.files import as_csv
 from study.store.journal import Journal
 from study.store.result import Tracking
 from study.store.timeline import open_timeline
+from study.tracking.foresight import Foresight, NoForesightError
 from study.tracking.loop import Loop, Solve
 from study.tracking.optimum import Optimum
 from study.tracking.score import Score
@@ -75,8 +76,11 @@ class _Tracker:
         grid = self._loop.plant.grid
         self._score = Score(grid)
         self._energies = Energies(grid)
-        has_stores = any(device.store for device in grid.devices)  # with them, no moment has an optimum of its own
-        self._optimum = None if scenario.reference == "none" or has_stores else Optimum(scenario.reference, grid)
+        # With stores no moment has an optimum of its own, so the whole run is compared with one plan.
+        is_by_moment = scenario.reference != "none" and not scenario.has_stores
+        self._optimum = Optimum(scenario.reference, grid) if is_by_moment else None
+        self._foresight: Foresight | None = None
+        self._planned_welfare: float | None = None  # of that plan, in the step that is under way
         self._compared = _Every(self._span.reference_step_s, self._span)
 
         self._rows = open_timeline(journal.files)
@@ -92,6 +96,7 @@ class _Tracker:
         if self._setup.outlook and (foresight := self._setup.outlook.foresight_note()):
             journal.note(foresight)
         journal.warn(*slow_links(self._setup))
+        self._foresight = self._plan_with_foresight()
         solves = self._loop.solves()
         last = next(filter(None, solves))
         shown_s = 0.0
@@ -112,6 +117,20 @@ class _Tracker:
         self._close_step(last)
         return self._finished(last, is_whole)
 
+    def _plan_with_foresight(self) -> Foresight | None:
+        scenario = self._setup.scenario
+        if scenario.reference == "none" or not scenario.has_stores:
+            return None
+        if scenario.reference != "ipopt":
+            self._journal.note(f"The reference is ipopt, since {scenario.reference} cannot plan stores.")
+        self._journal.show("solving the reference: a plan with foresight")
+        rated = self._setup.base_grid or self._setup.grid
+        try:
+            return Foresight(scenario, self._loop.plant.grid.with_buses(rated.buses))
+        except NoForesightError as error:
+            self._journal.warn(str(error))
+            return None
+
     def _take(self, solve: Solve, before: Solve) -> None:
         if self._step:
             self._hold(self._step, before, solve.time_s - before.time_s)
@@ -121,12 +140,24 @@ class _Tracker:
                 self._journal.warn(short_warm_up(self._span.warm_up_s))
         if solve.is_step:
             self._close_step(before)
-            is_compared = self._optimum is not None and self._compared.is_due(solve.time_s)
-            self._step = OpenStep(solve.time_s, is_compared)
+            self._step = self._open_step(solve.time_s)
         if self._step:
             figures = self._score.add(solve.time_s, solve.moment)
-            optimal = self._optimum.welfare(solve.moment.buses) if self._optimum and self._step.is_compared else None
+            optimal = self._planned_welfare
+            if self._optimum and self._step.is_compared:
+                optimal = self._optimum.welfare(solve.moment.buses)
             self._step.add(solve.messages, figures, optimal)
+
+    def _open_step(self, time_s: float) -> OpenStep:
+        if not self._foresight:
+            return OpenStep(time_s, is_compared=self._optimum is not None and self._compared.is_due(time_s))
+        seconds = self._length_s(time_s)
+        self._planned_welfare = self._foresight.mean_welfare(time_s, time_s + seconds) if seconds else None
+        return OpenStep(time_s, is_compared=seconds > 0)
+
+    def _length_s(self, step_s: float) -> float:
+        """Of the step that begins then."""
+        return min(self._span.step_s, self._span.end_s - step_s)
 
     def _hold(self, step: OpenStep, solve: Solve, seconds: float) -> None:
         """That solve has held for so long."""
@@ -140,7 +171,8 @@ class _Tracker:
         if not self._step:
             return
         row = self._step.row()
-        self._score.count(row, self._step.is_compared)
+        # The moments that have an optimum are samples of equal weight, while a plan is compared by its energy.
+        self._score.count(row, self._step.is_compared, self._length_s(row.time_s) if self._foresight else 1.0)
         self._step = None
         self._rows.append(row)
         moment = last.moment
@@ -171,6 +203,13 @@ class _Tracker:
         """The tables of the result are those of the last solve."""
         scenario = self._setup.scenario
         tracking = self._score.result(self._warm_up.is_too_short)
+        by_device = self._energies.by_device()
+        if scenario.has_stores and not is_whole:  # what they hold might yet have paid
+            tracking = tracking.model_copy(update={"regret": None})
+        elif shortfalls := self._loop.plant.stores.shortfalls():
+            tracking = tracking.model_copy(update={"shortfall_mwh": sum(shortfalls.values())})
+            for name, mwh in shortfalls.items():
+                by_device[name]["shortfall_mwh"] = mwh
         self._journal.note(*notes_of_tracking(tracking))
 
         problem = SnapshotProblem(scenario, (self._loop.plant.grid.with_buses(last.moment.buses),))
@@ -184,7 +223,7 @@ class _Tracker:
             problem,
             verdict,
             self._prices()[np.newaxis],
-            self._energies.by_device(),
+            by_device,
             policy=scenario.policy.name,
             time_s=last.time_s,
             messages=messages_of(self._loop.simulation),

@@ -78,7 +78,7 @@ class Score:
         self._steps = 0
         self._compared = 0
         self._unsolved = 0
-        self._shortfall = 0.0
+        self._forgone = 0.0
         self._optimal = 0.0
         self._is_comparable = True
 
@@ -103,7 +103,7 @@ class Score:
         self._lost_mws += seconds * self._figures.losses_mw
         self._curtailed_mws += seconds * self._figures.curtailed_mw
 
-    def count(self, step: Step, is_compared: bool) -> None:
+    def count(self, step: Step, is_compared: bool, weight: float) -> None:
         """Take a finished step. The regret comes from its row, so it can be worked out again from the file."""
         self._steps += 1
         if not is_compared:
@@ -115,12 +115,12 @@ class Score:
         if step.mean_welfare is None:
             self._is_comparable = False  # leaving a collapse out would flatter the policy
         else:
-            self._shortfall += step.mean_optimal_welfare - step.mean_welfare
-            self._optimal += abs(step.mean_optimal_welfare)
+            self._forgone += weight * (step.mean_optimal_welfare - step.mean_welfare)
+            self._optimal += weight * abs(step.mean_optimal_welfare)
 
     def result(self, warm_up_too_short: bool) -> Tracking:
         return Tracking(
-            regret=self._shortfall / self._optimal if self._optimal and self._is_comparable else None,
+            regret=self._forgone / self._optimal if self._optimal and self._is_comparable else None,
             seconds=self._seconds,
             voltage_broken_s=self._voltage_broken_s,
             undervoltage=self._undervoltage.breach(),

@@ -16,6 +16,7 @@ _SOC_ROUNDING = 1e-12  # a store that is this near to a limit has reached it
 class _Charge:
     """One store of the real grid."""
 
+    id: str
     store: Store
     bus: int
     position: int  # among all the devices
@@ -65,11 +66,11 @@ class Stores:
         self._device_count = len(grid.devices)
         cars = {spec.id for spec in scenario.devices if spec.kind == "ev"}
         self._charges = [
-            _Charge(device.store, bus, position, device.id in cars, are_planned, device.store.soc)
+            _Charge(device.id, device.store, bus, position, device.id in cars, are_planned, device.store.soc)
             for position, (bus, device) in enumerate(zip(grid.device_buses, grid.devices, strict=True))
             if device.store
         ]
-        self._unplanned = {grid.devices[each.position].id: each for each in self._charges if not each.is_planned}
+        self._unplanned = {each.id: each for each in self._charges if not each.is_planned}
         moments = {time_s for each in self._charges for time_s in (each.store.arrives_s, each.store.leaves_s)}
         self._visits_s = sorted((time_s for time_s in moments if time_s > span.start), reverse=True)  # the next is last
         self.next_change_s = math.inf  # when a store will next stop, arrive or leave
@@ -78,6 +79,16 @@ class Stores:
     def socs(self) -> list[float]:
         """Of each store, in the order of the devices."""
         return [charge.soc for charge in self._charges]
+
+    def shortfalls(self) -> dict[str, float]:
+        """By id, the MWh that each lacks of its `soc_end`. One that was never there lacks nothing."""
+        shortfalls = {}
+        for charge in self._charges:
+            store = charge.store
+            was_there = store.arrives_s < self.time_s and store.leaves_s > self._start_s
+            lacking = store.soc_end - charge.soc
+            shortfalls[charge.id] = lacking * store.capacity if was_there and lacking > _SOC_ROUNDING else 0.0
+        return shortfalls
 
     def soc_by_device(self) -> tuple[float | None, ...]:
         """None for a device that has no store."""

@@ -13,3 +13,4 @@ class State(NamedTuple):
     setpoints: dict[str, complex]  # in MW and Mvar, by device
     ratios: dict[str, float]  # by branch
     vm_pu: dict[str, float]  # by bus
+    impedance_scale: float = 1.0  # of the lines of a tracked run's real grid

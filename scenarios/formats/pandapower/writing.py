@@ -44,6 +44,7 @@ def _written(original: Any, state: State, options: dict[str, Any]) -> Any:
     write_slacks(net, state)
     _write_capacitors(net, saved, network)
     _write_ratios(net, saved, state)
+    net.line[["r_ohm_per_km", "x_ohm_per_km"]] *= state.impedance_scale
     _require_same_voltages(net, state)
     return net
 

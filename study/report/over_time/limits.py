@@ -11,7 +11,10 @@ from study.report.plotting.chart import Chart, Panel, Series, Style, sentences
 
 NEAR_LIMIT_PU = 0.02  # a limit that is further off would only flatten the bands
 TWO_EDGES = "Each run has two lines of voltage, its lowest and its highest."
-REGRET = "Regret is the optimal welfare less the real one, and is negative only where a limit is broken."
+REGRET = (
+    "Regret is the optimal welfare less the real one. It is negative only where a limit is broken, or where stores "
+    "spend their energy at another time than the best plan would."
+)
 
 
 def limits(courses: Courses) -> Chart:

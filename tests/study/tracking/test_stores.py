@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import study
 from agents import BusState, LocalPolicy, Policy
+from async_opf.cli.summary import print_run
 from scenarios.errors import InputError
 from study.setups import tracking_setup
 from tests.answers import chain
@@ -102,6 +103,68 @@ def test_the_q_of_a_resting_battery_is_the_policys():
 def test_a_car_charges_only_while_it_is_there():
     run = study.track(day(CAR | {"arrives_s": 600, "leaves_s": 2400}))
     assert run.result.devices["car"].energy_mwh == pytest.approx(-0.5)
+
+
+def trading(*devices, **keys):
+    """Energy costs 10 for two hours and then 30, and the line has next to no losses."""
+    prices = {"time_s": HOURS, "factors": {"homes": [1] * 5, "price": [10, 10, 30, 30, 30]}}
+    line = {"network__lines__l1__r_ohm_per_km": 1e-6, "network__lines__l1__x_ohm_per_km": 1e-6}
+    return day(*devices, profiles=prices, objective={"import_cost_profile": "price"}, reference="ipopt", **line, **keys)
+
+
+LOSSLESS = {"charge_efficiency": 1, "discharge_efficiency": 1}
+
+
+@pytest.mark.parametrize("timeline", [{}, {"step_s": "20min"}, {"reference_step_s": "2h"}, {"reference_step_s": 1800}])
+def test_the_regret_is_what_a_plan_with_foresight_would_have_earned_more(timeline):
+    """The load costs 80, and foresight moves 0.5 MWh from a price of 30 to one of 10, with a wear of 4."""
+    scenario = trading(BATTERY | LOSSLESS | {"wear_cost": 4}, profiles__hold=["price"], timeline=timeline)
+    assert study.track(scenario).result.tracking.regret == pytest.approx(8 / 72, abs=1e-5)
+    if not timeline:
+        ideal = study.track(scenario, policy=ordering(-0.25 + 0j, -0.25 + 0j, 0.25 + 0j, 0.25 + 0j))
+        assert ideal.result.tracking.regret == pytest.approx(0, abs=1e-4)
+
+
+def test_the_plan_with_foresight_has_the_real_grids_events_and_visits():
+    """The car can take 0.5 MWh at a price of 10 and needs 0.64 more, which is just what it does unplanned."""
+    car = CAR | LOSSLESS | {"arrives_s": 5400}
+    events = [{"at_s": 1000, "scale_loads": 2, "for_s": 9000}]
+    assert study.track(trading(car, events=events)).result.tracking.regret == pytest.approx(0, abs=1e-5)
+
+
+def test_what_the_stores_lack_stands_beside_the_regret(tmp_path, capsys):
+    hasty = CAR | LOSSLESS | {"leaves_s": 1800}
+    absent = CAR | {"id": "absent", "arrives_s": 20_000}
+    run = study.track(trading(BATTERY, hasty, absent), policy=ordering(-1 + 0j, 1 + 0j), out=tmp_path, report=False)
+    for result in (run.result, study.open_run(tmp_path).result):
+        lacking = {name: device.shortfall_mwh for name, device in result.devices.items()}
+        assert lacking == pytest.approx({"b": 0.5, "car": 0.64, "absent": 0})
+        assert result.tracking.shortfall_mwh == pytest.approx(1.14)
+        assert result.tracking.regret is not None
+    print_run(run, tmp_path)
+    assert "the stores lack 1.14 MWh" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"timeline": {"reference_step_s": 0.5}}, "28,800 periods × 2 conductors"),
+        ({"network__lines__l1__max_i_a": 10}, "no plan that keeps the limits"),
+    ],
+)
+def test_without_a_plan_to_compare_with_there_is_no_regret(keys, cause):
+    result = study.track(trading(BATTERY, **keys)).result
+    assert (result.status, result.tracking.regret) == ("tracked", None)
+    assert cause in " ".join(result.notes)
+
+
+def test_the_reference_of_a_long_timeline_is_no_coarser_than_the_agents_plans():
+    assert (
+        day(
+            BATTERY, profiles={"time_s": [0], "factors": {"homes": [1]}}, timeline={"for_s": "30d", "step_s": 900}
+        ).span.reference_step_s
+        == 3600
+    )
 
 
 def planned_loads(scenario):

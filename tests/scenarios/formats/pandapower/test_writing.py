@@ -3,6 +3,7 @@
 import copy
 
 import pandapower as pp
+import pandas as pd
 import pytest
 from pandapower.toolbox import nets_equal
 
@@ -97,3 +98,44 @@ def test_there_must_be_a_net_and_a_power_flow():
         solved(feeder()).apply_to("net.json")
     with pytest.raises(async_opf.InputError, match="no set-points"):
         solved(feeder(), {"network.load_scale": 1000}).apply_to(feeder())
+
+
+def over_three_hours(overrides=None):
+    """With a battery, a tap changer that is free, and loads that rise from 10:00."""
+    times = pd.date_range("2024-05-01 10:00", periods=4, freq="h")
+    keys = {
+        "profiles": pd.DataFrame({"homes": [0.4, 0.6, 0.8, 1.0]}, index=times),
+        "network.load_profile": "homes",
+        "devices": [{"id": "car", "bus": "3", "kind": "ev", "s_max_mva": 1, "capacity_mwh": 4, "soc_end": 0.9}],
+        "reference": "none",
+    }
+    document = async_opf.load(feeder(), keys | STUDY).as_document()
+    document["network"]["transformers"][0]["ratio"] = [0.9, 1.0]
+    return async_opf.load(document, overrides)
+
+
+def test_a_tracked_run_at_a_moment(tmp_path):
+    events = [{"at_s": "11:30", "scale_loads": 0.5}]
+    scenario = over_three_hours({"policy": "none", "events": events, "plant.impedance_scale": 1.3})
+    async_opf.track(scenario, out=tmp_path, report=False)
+    run = async_opf.open_run(tmp_path)
+    voltages = run.table("voltages")
+    for at, row, load in ((0, 0, 0.4), ("11:10", 1, 0.3), (voltages.index[2], 2, 0.4), ("2024-05-01 13:00", 3, 0.5)):
+        net = run.apply_to(feeder(), at)
+        pp.runpp(net, numba=False)
+        assert net.res_bus.vm_pu.tolist() == pytest.approx(voltages.iloc[row].tolist(), abs=1e-7)
+        assert net.load.p_mw[0] == pytest.approx(2 * load)
+
+
+def test_a_moment_that_the_run_does_not_have():
+    run = async_opf.track(over_three_hours({"policy": "none", "timeline.record_s": "2h"}))
+    causes = {
+        None: "name one",
+        "11:00": "did not record",
+        -1: "outside the timeline",
+        "soon": "cannot read",
+        (): "not a tuple",
+    }
+    for at, cause in causes.items():
+        with pytest.raises(async_opf.InputError, match=cause):
+            run.apply_to(feeder(), at)
