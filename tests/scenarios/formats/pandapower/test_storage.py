@@ -73,7 +73,7 @@ def test_a_cost_is_the_same_for_the_same_flow_of_power(is_piecewise):
     for p, q in ((0.15, 0.05), (-0.25, 0.3)):
         worth = sum(consumer.welfare.terms(complex(p, q)))
         assert sum(battery.welfare.terms(-complex(p, q))) == pytest.approx(worth)
-        assert consumer.welfare.value(p, q) != 0
+        assert worth != 0
 
 
 def test_a_net_without_costs_does_not_pay_a_battery_to_charge():
