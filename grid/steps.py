@@ -39,6 +39,13 @@ class SteppedControl:
         setting = controls.ratios[self.index] if self.is_tap else controls.setpoints[self.index].imag
         return self.position_at(float(setting))
 
+    def offset_in(self, controls: Controls) -> float:
+        """How many steps it is from the nearest position. It may be beyond its range, and a capacitor may claim a P."""
+        low, high = self.settings
+        held = controls.ratios[self.index] if self.is_tap else controls.setpoints[self.index] / 1j
+        nearest = self.setting_at(round(self.position_in(controls)))
+        return float(abs(held - nearest)) * self.steps / (high - low)
+
 
 def stepped_controls(grid: Grid) -> list[SteppedControl]:
     """From each substation outwards."""

@@ -1,15 +1,17 @@
 """When no optimum is found: the point that violates the network's limits least. It is a local result."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import casadi as ca
 import numpy as np
 
-from grid.evaluation import RATING_TOLERANCE, VOLTAGE_TOLERANCE_PU, supply_tolerance
+from grid.evaluation import RATING_TOLERANCE, VOLTAGE_TOLERANCE_PU, reached_limits, supply_tolerance
 from grid.horizon import Horizon
 from grid.network import Grid
 from grid.power_flow import Controls, OperatingPoint, middle_controls, power_flow
+from grid.search import Search, Solved
+from grid.steps import positions_in, without_steps
 from reference.circuit import Circuit
 from reference.dispatch import Dispatch
 from reference.formulation import circuit_of, load_powers
@@ -29,6 +31,7 @@ class Diagnosis:
 
     point: OperatingPoint | None  # None if no set-points were found at which a power flow exists
     loadability: float | None = None  # in that case, the share of the fixed loads that the grid could carry
+    between_steps: OperatingPoint | None = None  # the nearest that it comes if what moves in steps is continuous
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,31 @@ class PlanDiagnosis:
 
 def diagnose(grid: Grid) -> Diagnosis:
     """The point of least violation, or failing that, how much of its load the grid could carry."""
+    continuous = _diagnose_continuous(without_steps(grid))
+    if not (grid.has_steps and continuous.point):
+        return continuous
+    return replace(_diagnose_in_steps(grid, continuous.point), between_steps=continuous.point)
+
+
+def _diagnose_in_steps(grid: Grid, continuous: OperatingPoint) -> Diagnosis:
+    """The search for whole positions, with the least violation in the place of the best welfare."""
+
+    def solved_at(point: OperatingPoint) -> Solved:
+        violation = sum(max(limit.excess, 0) for limit in reached_limits(grid, point))
+        return Solved(-round(violation, 2), positions_in(grid, point.controls))  # the rest is the solver's noise
+
+    search = Search()
+    search.report(solved_at(continuous))
+    best = None
+    while (fixed := search.fixed) is not None:
+        point = _diagnose_continuous(without_steps(grid, fixed)).point
+        search.report(solved_at(point) if point else None)
+        if search.best and search.best.positions == fixed:
+            best = point
+    return Diagnosis(best)
+
+
+def _diagnose_continuous(grid: Grid) -> Diagnosis:
     if points := _least_violation([grid], [middle_controls(grid)]):
         return Diagnosis(points[0])
     share, controls = _loadability(grid)

@@ -30,15 +30,16 @@ class Dispatch:
         room[~is_supply] = reach * sizes[~is_supply]
 
         def within_reach(ranges: Reals, values: Reals) -> Reals:
-            return np.clip([values - room, values + room], *ranges)
+            return np.asarray(np.clip([values - room, values + room], *ranges))
 
         p_ranges, q_ranges = self._ranges(self._devices)
         self._stores = np.flatnonzero([device.store is not None for device in self._devices])
-        outward, inward = self._split(within_reach(p_ranges, start.real))
+        (least_outward, most_outward), (most_inward, least_inward) = self._split(within_reach(p_ranges, start.real))
+        least_q, most_q = within_reach(q_ranges, start.imag)
         first_outward, first_inward = self._split(start.real)
-        self._outward = program.variable(first_outward, *outward, unit=sizes)
-        reactive = program.variable(start.imag, *within_reach(q_ranges, start.imag), unit=sizes)
-        self.charging = program.variable(first_inward, *inward[::-1], unit=sizes[self._stores])
+        self._outward = program.variable(first_outward, least_outward, most_outward, unit=sizes)
+        reactive = program.variable(start.imag, least_q, most_q, unit=sizes)
+        self.charging = program.variable(first_inward, least_inward, most_inward, unit=sizes[self._stores])
         self.discharging = pick(self._outward, self._stores)
         active = self._outward - spread(self.charging, self._stores, len(sizes))
         self._all = Phasor(active, reactive)

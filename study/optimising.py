@@ -52,8 +52,9 @@ def run_agents(setup: Setup, runtime: Runtime, journal: Journal) -> Run:
     problem = problem_at(last.load_factor)
     try:
         references = {} if ending == INTERRUPTED else _solve_references(observer, problem_at, journal)
+        searched = _search_centrally(problem, journal) if references else None
         journal.show("checking the set-points in a power flow")
-        verdict = judge(problem, last.points, ending, scenario.reference, references.get(last.load_factor))
+        verdict = judge(problem, last.points, ending, scenario.reference, references.get(last.load_factor), searched)
     except KeyboardInterrupt:
         ending = INTERRUPTED
         references = {}
@@ -74,7 +75,7 @@ def solve_centrally(problem: OpfProblem, solver: str, load_factor: float, journa
     journal.show(f"solving with {solver}")
     answer = problem.solve(solver)
     ending = Ending("settled" if answer.solved else "gave up", answer.reason)
-    verdict = judge(problem, answer.points, ending, solver, None)
+    verdict = judge(problem, answer.points, ending, solver, None, answer if answer.search else None)
     fields = {
         "policy": None,
         "time_s": 0.0,
@@ -94,13 +95,24 @@ def _problem_of(setup: Setup) -> OpfProblem:
 
 
 def _solve_references(observer: Observer, problem_at: ProblemAt, journal: Journal) -> dict[float, CentralAnswer]:
-    """One for each factor that events put on the loads during the run."""
+    """One for each factor that events put on the loads during the run, at the agents' last positions under it."""
     solver = observer.setup.scenario.reference
     if solver == "none":
         return {}
     journal.show(f"solving the reference with {solver}")
-    factors = {sample.load_factor for sample in observer.samples}
-    return {factor: problem_at(factor).solve(solver, observer.beliefs.directions) for factor in factors}
+    last_points = {sample.load_factor: sample.points for sample in observer.samples}
+    directions = observer.beliefs.directions
+    return {
+        factor: problem_at(factor).held_at(points).solve(solver, directions) for factor, points in last_points.items()
+    }
+
+
+def _search_centrally(problem: OpfProblem, journal: Journal) -> CentralAnswer | None:
+    """The reference's own choice of positions, if anything moves in steps."""
+    if not problem.grid.has_steps:
+        return None
+    journal.show(f"searching for whole positions with {problem.scenario.reference}")
+    return problem.solve(problem.scenario.reference)
 
 
 def _of_the_agents(observer: Observer, problem_at: ProblemAt) -> dict[str, Any]:
@@ -128,7 +140,7 @@ def _finish(judged: _Judged, journal: Journal) -> Run:
 
 def _finish_plan(problem: PlanProblem, judged: _Judged, journal: Journal) -> Run:
     verdict = judged.verdict
-    journal.note(*notes_of_planning(problem.grid))
+    journal.note(*notes_of_planning(problem.scenario, problem.grid))
     rows = list(plan_record.period_rows(problem, verdict, judged.fields["messages"].sent))
     timeline = open_timeline(journal.files)
     for row in rows:

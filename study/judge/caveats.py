@@ -68,9 +68,11 @@ def notes_after(setup: Setup, ending: Ending, status: Status) -> Iterator[str]:
         yield NO_REFERENCE
 
 
-def notes_of_planning(grid: Grid) -> Iterator[str]:
+def notes_of_planning(scenario: Scenario, grid: Grid) -> Iterator[str]:
     if any(line.has_tap_changer for line in grid.lines):
         yield "Taps are planned as continuous: each takes any ratio in its range, and may move freely in every period."
+    if any(capacitor.steps for capacitor in scenario.network.capacitors):
+        yield "Switched capacitors are planned as continuous: any share of each may be on, and change in every period."
 
 
 def short_warm_up(warm_up_s: float) -> str:

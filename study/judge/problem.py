@@ -9,6 +9,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -16,7 +17,10 @@ import numpy as np
 from grid.evaluation import Limit, reached_limits, welfare
 from grid.network import Grid
 from grid.power_flow import Controls, OperatingPoint, Phasors, power_flow
+from grid.search import Search
+from grid.steps import moved_to, nearest_positions, without_steps
 from grid.trajectory import Trajectory
+from reference.positions import solve_in_steps
 from reference.solution import Solution, solve_with
 from scenarios.schema.scenario import Scenario
 
@@ -35,6 +39,7 @@ class CentralAnswer:
     residuals: list[float] = field(default_factory=list)  # for each iterate, if the solver has them
     relaxation_gap: float | None = None
     bound: float | None = None  # of a plan: the welfare if stores could charge and discharge at once
+    search: Search | None = None  # for whole positions, if the grid has steps
 
     @property
     def points(self) -> Trajectory:
@@ -48,6 +53,7 @@ class NearestMiss:
     points: Trajectory | None  # None if no set-points were found at which a power flow exists
     loadability: float | None = None  # in that case, the share of the fixed loads that the grid could carry
     when: str = ""  # and in a plan, the time at which it collapses
+    between_steps: Trajectory | None = None  # the points that violate least if what moves in steps is continuous
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,15 +97,23 @@ class OpfProblem(ABC):
     def with_loads_scaled(self, factor: float) -> Self:
         return replace(self, grids=tuple(grid.with_loads_scaled(factor) for grid in self.grids))
 
+    def held_at(self, points: Trajectory) -> Self:
+        """With all that moves in steps fixed at the positions that are nearest in these points."""
+        grids = (without_steps(grid, nearest_positions(grid, point.controls)) for grid, point in self.by_period(points))
+        return replace(self, grids=tuple(grids))
+
     def by_period(self, points: Trajectory) -> Iterator[tuple[Grid, OperatingPoint]]:
         return zip(self.grids, points, strict=True)
 
     def power_flows(self, controls: Controls) -> Trajectory | None:
-        """At controls that have a row for each period. None if any period has no power flow."""
+        """At controls that have a row for each period. None if any period has no power flow.
+
+        What moves in steps is put on its nearest position, as the real device could stand nowhere else.
+        """
         points = []
         own_controls = map(Controls, controls.setpoints, controls.ratios, controls.slack_vm)
         for grid, own in zip(self.grids, own_controls, strict=True):
-            point = power_flow(grid, own)
+            point = power_flow(grid, moved_to(grid, own, nearest_positions(grid, own)))
             if point is None:
                 return None
             points.append(point)
@@ -125,14 +139,19 @@ class SnapshotProblem(OpfProblem):
     def solve(self, solver: str, directions: Any = None) -> CentralAnswer:
         start = self.scenario.start
         start_voltage = cmath.rect(start.vm_pu, math.radians(start.va_deg)) if start else None
-        return _of_one_period(solve_with(solver, self.grid, start_voltage))
+        solve = partial(solve_with, solver, start_voltage=start_voltage)
+        if not self.grid.has_steps:
+            return _of_one_period(solve(self.grid))
+        solution, search = solve_in_steps(self.grid, solve)
+        return replace(_of_one_period(solution), search=search)
 
     def nearest_miss(self) -> NearestMiss:
         from reference.diagnosis import diagnose  # casadi is loaded only when it is needed
 
         diagnosis = diagnose(self.grid)
         points = Trajectory([diagnosis.point]) if diagnosis.point else None
-        return NearestMiss(points, diagnosis.loadability)
+        between_steps = Trajectory([diagnosis.between_steps]) if diagnosis.between_steps else None
+        return NearestMiss(points, diagnosis.loadability, between_steps=between_steps)
 
     def best_near(self, points: Trajectory) -> CentralAnswer:
         from reference.ipopt import solve_from

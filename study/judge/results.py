@@ -7,6 +7,7 @@ from typing import Any
 
 from grid.evaluation import Limit
 from grid.power_flow import Phasors
+from study.judge.positions import control_results
 from study.judge.problem import OpfProblem
 from study.judge.tables import element_tables
 from study.judge.verdict import Verdict
@@ -19,6 +20,8 @@ def make_result(
     problem: OpfProblem, verdict: Verdict, prices: Phasors, of_devices: ByDevice, **of_the_run: Any
 ) -> Result:
     """`prices` are by period and bus. `of_devices` and `of_the_run` are further fields, which not all runs have."""
+    if verdict.search:
+        of_the_run["search"] = verdict.search
     return Result(
         format=FORMAT,
         name=problem.scenario.name,
@@ -47,8 +50,10 @@ def _of_the_points(problem: OpfProblem, verdict: Verdict, prices: Phasors, of_de
         }
     first_prices = [price if verdict.has_prices and not cmath.isnan(price) else None for price in prices[0].tolist()]
     tables = element_tables(problem.scenario, problem.grid, points[0], first_prices)
-    for device, fields in of_devices.items():
-        tables["devices"][device].update(fields)
+    for device, fields in tables["devices"].items():
+        fields.update(of_devices.get(device, {}))
+    if problem.grid.has_steps:
+        tables["controls"] = control_results(problem.scenario.network, problem.grid, points[0].controls)
     violated = set(verdict.violations)
     return {
         "welfare": problem.welfare(points),

@@ -1,7 +1,8 @@
 """The verdict: did the agents, or a solver, end at the optimum?
 
 Nothing is taken on trust. The set-points of each period go through an AC power flow, and it is those flows that are
-checked against the limits, against the voltages that were claimed, and against the reference.
+checked against the limits, against the voltages that were claimed, and against the reference. What moves in steps
+stands on whole positions in those flows, and in the reference's problem it is held there.
 """
 
 from dataclasses import astuple, dataclass, replace
@@ -12,10 +13,12 @@ from grid.distance import SETPOINT_TOLERANCE, VOLTAGE_TOLERANCE, ErrorMeasure
 from grid.evaluation import Limit, welfare_terms
 from grid.power_flow import Controls, Phasors
 from grid.scale import PRICE_SPAN, scales_by_bus
+from grid.search import Search
 from grid.trajectory import Trajectory
-from study.judge.problem import CentralAnswer, OpfProblem
+from study.judge.positions import gaps_in_words, off_their_positions, search_result
+from study.judge.problem import CentralAnswer, NearestMiss, OpfProblem
 from study.observe.observer import Ending
-from study.store.result import Comparison, Status
+from study.store.result import Comparison, SearchResult, Status
 
 BARELY_VIOLATED = 0.01  # of a tolerance: anything less is the solver's own noise
 LEAST_TERMS = 0.01  # of the feeder's price level times its devices' sizes
@@ -32,6 +35,7 @@ class Verdict:
     violations: list[Limit]
     comparison: Comparison | None = None
     optimum: Trajectory | None = None  # the power flows at the reference's set-points
+    search: SearchResult | None = None
 
     @property
     def has_prices(self) -> bool:
@@ -40,14 +44,24 @@ class Verdict:
 
 
 def judge(
-    problem: OpfProblem, claimed: Trajectory, ending: Ending, solver: str, reference: CentralAnswer | None
+    problem: OpfProblem,
+    claimed: Trajectory,
+    ending: Ending,
+    solver: str,
+    reference: CentralAnswer | None,
+    searched: CentralAnswer | None = None,
 ) -> Verdict:
-    """`claimed` is what the agents or a solver held at the end, and `solver` is the name of the reference."""
+    """`claimed` is what the agents or a solver held at the end, and `solver` is the name of the reference.
+
+    On a grid with steps, `reference` is the optimum at the claimed positions, and `searched` that of a central search.
+    """
     verdict = _on_its_own(problem, claimed, ending)
-    if _may_be_infeasible(verdict, ending, reference):
+    if _may_be_infeasible(verdict, ending, reference, searched):
         verdict = _diagnosed(problem, verdict)
     if reference:
-        verdict = _against_reference(problem, verdict, solver, reference)
+        verdict = _against_reference(problem.held_at(claimed), verdict, solver, reference)
+    if searched and searched.search:
+        verdict = _against_search(problem, verdict, searched.search, searched.prices)
     return _with_advice(verdict, ending) if verdict.status == "not_converged" else verdict
 
 
@@ -59,6 +73,9 @@ def _on_its_own(problem: OpfProblem, claimed: Trajectory, ending: Ending) -> Ver
     broken = problem.violations(points)
     if ending.kind != "settled":
         return Verdict("not_converged", ending.reason, points, broken)
+    if loose := off_their_positions(problem.grid, claimed[0].controls):
+        reason = f"{ending.reason}, but not on whole positions ({loose}); the values are those at the nearest ones"
+        return Verdict("not_converged", reason, points, broken)
     _, voltage_gap = ErrorMeasure(problem.grid).errors(claimed, points)
     if broken:
         reason = f"{ending.reason}, but the power flow breaks limits"
@@ -71,11 +88,12 @@ def _on_its_own(problem: OpfProblem, claimed: Trajectory, ending: Ending) -> Ver
     return Verdict("converged", ending.reason, points, [])
 
 
-def _may_be_infeasible(verdict: Verdict, ending: Ending, reference: CentralAnswer | None) -> bool:
+def _may_be_infeasible(verdict: Verdict, ending: Ending, *answers: CentralAnswer | None) -> bool:
     """A run that was only cut short is no evidence of it."""
     if verdict.status == "converged":
         return False
-    return not reference.solved if reference else ending.kind in ("gave up", "settled")
+    solved = [answer.solved for answer in answers if answer]
+    return not any(solved) if solved else ending.kind in ("gave up", "settled")
 
 
 def _diagnosed(problem: OpfProblem, verdict: Verdict) -> Verdict:
@@ -83,6 +101,8 @@ def _diagnosed(problem: OpfProblem, verdict: Verdict) -> Verdict:
     miss = problem.nearest_miss()
     if miss is None:
         return replace(verdict, reason=f"{verdict.reason}; whether a feasible point exists could not be found out")
+    if miss.points is None and miss.between_steps:
+        return Verdict("infeasible", f"{_finding(problem, miss)}; those that were tried have no power flow", None, [])
     if miss.points is None:
         reason = "no feasible point found: no power flow exists, as the grid is loaded beyond voltage collapse"
         if miss.when:
@@ -94,13 +114,35 @@ def _diagnosed(problem: OpfProblem, verdict: Verdict) -> Verdict:
     values = "the values are those of the least-violating point"
     broken = problem.violations(miss.points)
     if not broken:
-        broken = [limit for limit in problem.reached_limits(miss.points) if limit.excess > BARELY_VIOLATED]
+        broken = _missed_limits(problem, miss.points)
         values += ", which misses by less than the tolerance, so slightly wider limits would do"
     if not broken:
         return replace(verdict, reason=f"{verdict.reason}; a feasible point does exist")
     obstacle = problem.obstacle(miss.points, broken)
-    finding = f"no feasible point found: {obstacle}" if obstacle else "no feasible point found"
+    finding = f"{_finding(problem, miss)}: {obstacle}" if obstacle else _finding(problem, miss)
     return Verdict("infeasible", f"{finding}; {values}", miss.points, broken)
+
+
+def _missed_limits(problem: OpfProblem, points: Trajectory) -> list[Limit]:
+    return [limit for limit in problem.reached_limits(points) if limit.excess > BARELY_VIOLATED]
+
+
+def _finding(problem: OpfProblem, miss: NearestMiss) -> str:
+    if miss.between_steps is None or _missed_limits(problem, miss.between_steps):
+        return "no feasible point found"
+    return (
+        "no feasible point found: positions between the steps would keep the limits, "
+        "but the search, which does not try all whole positions, found none that do"
+    )
+
+
+def _against_search(problem: OpfProblem, verdict: Verdict, search: Search, prices: Phasors) -> Verdict:
+    """Better positions do not change the status: no search promises the best ones."""
+    if verdict.status != "converged" or verdict.points is None:
+        return replace(verdict, search=search_result(search, None))
+    found = search_result(search, problem.welfare(verdict.points))
+    noise = problem.equal_welfare * _size_of_terms(problem, verdict.points, prices)
+    return replace(verdict, reason="; ".join([verdict.reason, *gaps_in_words(found, noise)]), search=found)
 
 
 def _against_reference(problem: OpfProblem, verdict: Verdict, solver: str, reference: CentralAnswer) -> Verdict:

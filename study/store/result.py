@@ -87,6 +87,17 @@ class ControlResult(Table):
     number: int | None = None  # what the file that it came from calls that position
 
 
+class SearchResult(Table):
+    """The central search for whole positions: the solver's under `solve`, and else the reference's."""
+
+    solves: int
+    positions: dict[str, int] | None  # the best that it found, if any keep the limits
+    welfare: float | None  # at those
+    better_by: float | None  # that, less the run's welfare; None unless the run converged
+    continuous_welfare: float | None  # of the optimum if all could stand between their steps
+    continuous_gap: float | None  # that, less the run's welfare; None unless the run converged
+
+
 class LimitResult(Table):
     """A limit that binds or is violated, and the value that it bounds."""
 
@@ -210,6 +221,7 @@ class Result(Table):
     nodes: dict[str, NodeResult] = {}  # these two are of an unbalanced feeder
     taps: dict[str, float] = {}
     controls: dict[str, ControlResult] = {}
+    search: SearchResult | None = None
     rounds: int | None = None
     recoveries: list[Recovery] = []
     unreachable: list[str] = []
