@@ -3,12 +3,16 @@
 from collections.abc import Sequence
 
 from grid.network import Grid
+from study.report.clock import Clock
+from study.report.convergence import errors_by_bytes, errors_by_messages, values_on_the_way
 from study.report.entries import Entry, entries_for
 from study.report.feeder.drawing import drawing
-from study.report.figures import ON_THE_PAGE, charts_of
+from study.report.figures import Maker, charts_of
+from study.report.headlines import comparison, costs, headline_figures, scores
 from study.report.over_time import over_time
 from study.report.page import Section, page, render
-from study.report.summary import comparison, differences, findings, headline_figures, notes, scores, setpoints
+from study.report.profile import profiles
+from study.report.summary import breaches, differences, energies, findings, notes, setpoints
 from study.report.table_rows import verdict_line
 from study.report.traffic import traffic
 from study.store.result import Record, Result
@@ -19,7 +23,12 @@ def report_page(runs: Sequence[Record], names: Sequence[str] = (), grid: Grid | 
     entries = entries_for(runs, names, grid)
     title = ", ".join(dict.fromkeys(run.result.name for run in runs))
     is_tracked = all(run.result.tracking for run in runs)
-    sections = _tracked_sections(entries) if is_tracked else _settled_sections(entries)
+    if is_tracked:
+        sections = _tracked_sections(entries)
+    elif all(run.result.has_timeline for run in runs):
+        sections = _plan_sections(entries)
+    else:
+        sections = _snapshot_sections(entries)
     is_sound = all(run.result.is_sound for run in runs)
     if len(runs) == 1:
         result = runs[0].result
@@ -28,37 +37,65 @@ def report_page(runs: Sequence[Record], names: Sequence[str] = (), grid: Grid | 
     return page(title, verdict, is_sound, sections)
 
 
-def _settled_sections(entries: Sequence[Entry]) -> list[Section]:
-    """Of runs that seek one optimum: where they ended, and how they got there."""
+def _snapshot_sections(entries: Sequence[Entry]) -> list[Section]:
+    """Where the runs ended, and how they got there."""
     first = entries[0]
-    is_overlay = len(entries) > 1
-    sections = [
-        *_over_time(entries),  # of any tracked runs among them
+    if len(entries) == 1:
+        return [
+            *findings(entries),
+            drawing(first, "The feeder"),
+            *_figures(entries, profiles, errors_by_messages, values_on_the_way),
+            *traffic(entries),
+            *setpoints(first),
+        ]
+    return [
+        comparison(entries),
+        *differences(entries),
+        *_over_time(entries),  # of any plans or tracked runs among them
         *findings(entries),
-        drawing(first, f"The feeder in {first.key}" if is_overlay else "The feeder"),
-        *map(Section.of, charts_of(entries, ON_THE_PAGE)),
+        drawing(first, f"The feeder in {first.key}"),
+        *_figures(entries, profiles, errors_by_messages, errors_by_bytes, values_on_the_way),
         *traffic(entries),
     ]
-    if is_overlay:
-        return [*comparison(entries), *sections]
-    return [*sections, *setpoints(first)]
+
+
+def _plan_sections(entries: Sequence[Entry]) -> list[Section]:
+    """The day first, and then how the agents found it. A plan may lie over a tracked run of the same day."""
+    first = entries[0]
+    day = [*_over_time(entries), *findings(entries)]
+    if not all(entry.result.is_good for entry in entries):  # what went wrong matters more
+        day = [*findings(entries), *_over_time(entries)]
+    way = [*_figures(entries, errors_by_messages, errors_by_bytes), *traffic(entries)]
+    if len(entries) > 1:
+        plans = [entry for entry in entries if entry.result.plan]
+        return [comparison(plans), *differences(entries), *day, *way]
+    clock = Clock.of(first.run.scenario)
+    feeder = drawing(first, f"The feeder at {clock.text(clock.start_s)}")
+    return [*costs(first.run), *day, feeder, *energies(first), *way]
 
 
 def _tracked_sections(entries: Sequence[Entry]) -> list[Section]:
     """Nothing converges here, and the last moment is only one of many."""
     sections = [*_over_time(entries), *differences(entries), *notes(entries)]
     if len(entries) == 1:
-        sections.append(drawing(entries[0], "The feeder at the end"))
+        sections += [drawing(entries[0], "The feeder at the end"), *energies(entries[0])]
     return [*sections, *traffic(entries)]
 
 
 def _over_time(entries: Sequence[Entry]) -> list[Section]:
-    return [*scores(entries), *map(Section.of, over_time(entries))]
+    return [*scores(entries), *breaches(entries), *_figures(entries, over_time)]
+
+
+def _figures(entries: Sequence[Entry], *makers: Maker) -> list[Section]:
+    return [Section.of(chart) for chart in charts_of(entries, makers)]
 
 
 def _count_converged(entries: Sequence[Entry]) -> str:
-    converged = sum(entry.result.is_sound for entry in entries)
-    return f"{converged} of {len(entries)} runs converged"
+    """Tracked runs among them have nothing to converge to, and are counted apart."""
+    tracked = [entry for entry in entries if entry.result.tracking]
+    converged = sum(entry.result.is_sound for entry in entries if not entry.result.tracking)
+    verdict = f"{converged} of {len(entries) - len(tracked)} runs converged"
+    return f"{verdict}; {_count_tracked(tracked)}" if tracked else verdict
 
 
 def _count_tracked(entries: Sequence[Entry]) -> str:

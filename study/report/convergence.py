@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ OWN_VIEW = "The agents' values are their own estimates, not a power flow."
 REAL_GRID = "The real grid's values are from a power flow at the agents' set-points of that moment."
 
 Labels = Mapping[str, str]  # by the field of a row
+Effort = Literal["messages", "bytes"]  # the field that goes on the x axis
 
 _ERRORS = {"setpoint_error": "set-point error", "voltage_error": "voltage error, pu", "residual": "residual"}
 _VOLTAGES = {
@@ -28,13 +30,34 @@ _CURRENTS = {"i_max_a": "highest", "i_mean_a": "mean", "i_min_a": "lowest"}
 _POWERS = {"p_mw": "active power", "q_mvar": "reactive power"}
 
 
-def convergence(entries: Sequence[Entry]) -> Iterator[Chart]:
+class Measures(NamedTuple):
+    """The errors that some runs have, and the words for them."""
+
+    caption: str
+    y_label: str
+    labels: Labels
+
+
+def errors_by_messages(entries: Sequence[Entry]) -> Iterator[Chart]:
+    if measures := _error_measures(entries):
+        yield _chart(entries, "Convergence", *measures, is_log=True)
+
+
+def errors_by_bytes(entries: Sequence[Entry]) -> Iterator[Chart]:
+    """Messages differ in size, between policies and with the periods of a plan. Older runs did not count bytes."""
+    counted = [entry for entry in entries if any(row.bytes for row in entry.run.convergence)]
+    if measures := _error_measures(counted):
+        panels = list(_agents_panel(counted, measures.y_label, measures.labels, is_log=True, along="bytes"))
+        caption = "The same, against the size of the messages sent."
+        yield Chart("convergence-bytes", caption, panels, title="Convergence in bytes", groups=groups_of(entries))
+
+
+def values_on_the_way(entries: Sequence[Entry]) -> Iterator[Chart]:
     if not any(_path(entry.run) for entry in entries):
         return
     scenarios = [entry.run.scenario for entry in entries]
     rows = [row for entry in entries for row in entry.run.convergence]
     own_view = OWN_VIEW if rows else ""
-    yield from _errors(entries)
 
     real_grid = REAL_GRID if any(row.true_vm_max_pu for row in rows) else ""
     caption = sentences("Over all buses, as in Fig. 13 of the paper's Part II.", own_view, real_grid)
@@ -67,11 +90,11 @@ def _path(run: Record) -> list[Row]:
     return run.iterations if len(run.iterations) > 1 else []
 
 
-def _errors(entries: Sequence[Entry]) -> Iterator[Chart]:
+def _error_measures(entries: Sequence[Entry]) -> Measures | None:
     runs_with = {field: sum(_has_error(entry.run, field) for entry in entries) for field in _ERRORS}
     fields = [field for field in _ERRORS if runs_with[field]]
     if not fields:
-        return
+        return None
     is_overlay = len(entries) > 1
     if is_overlay:  # one line for each run, of a measure that as many as possible have
         fields = [max(fields, key=runs_with.__getitem__)]
@@ -85,7 +108,7 @@ def _errors(entries: Sequence[Entry]) -> Iterator[Chart]:
         parts.append(f"Vertical lines mark the events{shading}.")
     labels = {field: _ERRORS[field] for field in fields}
     y_label = labels[fields[0]] if len(fields) == 1 else "error"
-    yield _chart(entries, "Convergence", sentences(*parts), y_label, labels, is_log=True)
+    return Measures(sentences(*parts), y_label, labels)
 
 
 def _has_error(run: Record, field: str) -> bool:
@@ -101,18 +124,20 @@ def _chart(
     return Chart(title.lower(), caption, panels, shares_y=True, title=title, groups=groups_of(entries))
 
 
-def _agents_panel(entries: Sequence[Entry], y_label: str, labels: Labels, is_log: bool) -> Iterator[Panel]:
+def _agents_panel(
+    entries: Sequence[Entry], y_label: str, labels: Labels, is_log: bool, along: Effort = "messages"
+) -> Iterator[Panel]:
     with_agents = [entry for entry in entries if entry.run.convergence]
     if not with_agents:
         return
     series: list[Series] = []
     events: list[Event] = []
     for entry in with_agents:
-        series += _series(entry, entry.run.convergence, labels, "line")
-        events += _events(entry, is_alone=len(entries) == 1)
-    totals = [max(entry.run.convergence[-1].messages, 1) for entry in with_agents]
+        series += _series(entry, entry.run.convergence, labels, "line", along)
+        events += _events(entry, along, is_alone=len(entries) == 1)
+    totals = [max(getattr(entry.run.convergence[-1], along), 1) for entry in with_agents]
     is_wide = max(totals) > WIDE_RATIO * min(totals)
-    yield Panel("", "messages", y_label, series, log_axes(is_wide, is_log), events=events, width=2)
+    yield Panel("", along, y_label, series, log_axes(is_wide, is_log), events=events, width=2)
 
 
 def _solvers_panel(entries: Sequence[Entry], y_label: str, labels: Labels, is_log: bool) -> Iterator[Panel]:
@@ -139,22 +164,24 @@ def _style_of_iterations(count: int) -> Style:
     return "marked" if count <= MOST_MARKED_ITERATIONS else "line"
 
 
-def _series(entry: Entry, rows: Sequence[Row], labels: Labels, style: Style) -> Iterator[Series]:
+def _series(
+    entry: Entry, rows: Sequence[Row], labels: Labels, style: Style, along: Effort = "messages"
+) -> Iterator[Series]:
     for field, label in labels.items():
         filled = [row for row in rows if getattr(row, field) is not None]
         if filled:
-            x = [row.messages for row in filled]
+            x = [getattr(row, along) for row in filled]
             y = [getattr(row, field) for row in filled]
             yield Series(label, x, y, style, entry.label)
 
 
-def _events(entry: Entry, is_alone: bool) -> Iterator[Event]:
-    """At the count of messages when they happened. A single run's are numbered as in its table."""
+def _events(entry: Entry, along: Effort, is_alone: bool) -> Iterator[Event]:
+    """At what had been sent when they happened. A single run's are numbered as in its table."""
     times = [row.time_s for row in entry.run.convergence]
-    messages = [row.messages for row in entry.run.convergence]
+    sent = [getattr(row, along) for row in entry.run.convergence]
     for number, event in enumerate(entry.result.recoveries, start=1):
         over_s = times[-1] if event.over_s is None else event.over_s
-        start, end = np.interp([event.at_s, over_s], times, messages).tolist()
+        start, end = np.interp([event.at_s, over_s], times, sent).tolist()
         if is_alone:
             yield Event(start, end, str(number))
         else:  # the shades of several runs would hide each other

@@ -1,8 +1,11 @@
-"""Every figure of a run. To add one, write a function that yields its charts, and list it here."""
+"""Every figure of a run. To add one, write a function that yields its charts, and list it here.
+
+`contents.py` chooses those that a page shows.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 
-from study.report.convergence import convergence
+from study.report.convergence import errors_by_bytes, errors_by_messages, values_on_the_way
 from study.report.entries import Entry, entries_for
 from study.report.feeder.sketch import sketch
 from study.report.over_time import over_time
@@ -13,8 +16,15 @@ from study.store.result import Record
 
 Maker = Callable[[Sequence[Entry]], Iterable[Chart]]
 
-ON_THE_PAGE: list[Maker] = [profiles, convergence]  # in the page's order
-ONLY_AS_FILES: list[Maker] = [sketch, traffic_charts]  # the page has its own form of these
+EVERY_MAKER: list[Maker] = [
+    over_time,
+    profiles,
+    errors_by_messages,
+    errors_by_bytes,
+    values_on_the_way,
+    sketch,
+    traffic_charts,
+]
 
 
 def charts_of(entries: Sequence[Entry], makers: Sequence[Maker]) -> list[Chart]:
@@ -23,5 +33,5 @@ def charts_of(entries: Sequence[Entry], makers: Sequence[Maker]) -> list[Chart]:
 
 def figure_named(name: str, runs: Sequence[Record], names: Sequence[str] = ()) -> Chart:
     entries = entries_for(runs, names)
-    charts = charts_of(entries, [over_time, *ON_THE_PAGE, *ONLY_AS_FILES])
+    charts = charts_of(entries, EVERY_MAKER)
     return chart_named(name, charts)

@@ -1,59 +1,31 @@
-"""The verdict in figures and tables: what the run cost, and the limits, events and set-points that it ended with."""
+"""The tables and paragraphs of a page: the limits, events, notes and set-points that its runs ended with."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
-from study.report.clock import Clock
 from study.report.entries import Entry
 from study.report.page import Section
+from study.report.plotting.chart import sentences
 from study.report.table_rows import (
     BREACH_COLUMNS,
     LIMIT_COLUMNS,
     RECOVERY_COLUMNS,
     TAP_COLUMNS,
-    agreement,
+    TIMED_BINDING_COLUMNS,
     breach_rows,
     limit_row,
-    number,
     recovery_row,
-    score_figures,
     tap_rows,
-    verdict_line,
-    voltage_range,
-    worst_unbalance,
+    timed_binding_rows,
+    timed_violation_rows,
 )
-from study.report.units import Unit, duration, fitting, plain, quantity
-from study.store.result import Record, Result, Tracking
+from study.report.units import Unit, fitting
+from study.store.result import Record, Result
 
 MOST_ROWS = 200  # of one run, in one table
+ENERGY_SIGNS = "A store's energy is what it gave, less what it took."
 
 Rows = Sequence[Sequence[str]]
-
-
-def headline_figures(run: Record) -> list[tuple[str, str]]:
-    """The labels and values that stand under the verdict."""
-    result = run.result
-    if tracking := result.tracking:
-        figures = _method(result) | _stretch(run, tracking.seconds) | score_figures(tracking)
-        figures["messages"] = f"{result.messages.sent:,}"
-    else:
-        figures = _method(result) | _effort(result) | _quality(result)
-    return [(label, value) for label, value in figures.items() if value]
-
-
-def scores(entries: Sequence[Entry]) -> Iterator[Section]:
-    """Of the tracked runs. A single run's score is among its headline figures."""
-    rows = [_score_row(entry, entry.result.tracking) for entry in entries if entry.result.tracking]
-    if rows and len(entries) > 1:
-        yield Section("Scores", table=_as_table(rows))
-    yield from _table(entries, "Violations", BREACH_COLUMNS, breach_rows)
-
-
-def comparison(entries: Sequence[Entry]) -> Iterator[Section]:
-    """The table that opens an overlay."""
-    columns = ("run", "verdict", "messages", "time s", "set-point error", "welfare", "losses")
-    rows = [_comparison_row(entry) for entry in entries]
-    yield Section("", table=[columns, *rows])
-    yield from differences(entries)
 
 
 def differences(entries: Sequence[Entry]) -> Iterator[Section]:
@@ -67,12 +39,22 @@ def differences(entries: Sequence[Entry]) -> Iterator[Section]:
 
 def findings(entries: Sequence[Entry]) -> Iterator[Section]:
     """What a reader should know before the figures, the worst first."""
-    limit_columns = ("element", *LIMIT_COLUMNS)
-    yield from _table(entries, "Violated limits", limit_columns, _violation_rows)
+    snapshots = [entry for entry in entries if not entry.result.plan]
+    plans = [entry for entry in entries if entry.result.plan]
+    is_overlay = len(entries) > 1
+    columns = ("element", *LIMIT_COLUMNS)
+    yield from _table(snapshots, "Violated limits", columns, _violation_rows, is_overlay)
+    yield from _table(plans, "Violated limits", (*columns, "when"), timed_violation_rows, is_overlay)
     yield from _paragraphs(entries, "Unreachable agents", _unreachable)
-    yield from _table(entries, "Binding limits", limit_columns, _binding_rows)
-    yield from _table(entries, "Events and recovery", ("", *RECOVERY_COLUMNS), _event_rows)
+    yield from _table(snapshots, "Binding limits", columns, _binding_rows, is_overlay)
+    yield from _table(plans, "Binding limits", ("element", *TIMED_BINDING_COLUMNS), timed_binding_rows, is_overlay)
+    yield from _table(entries, "Events and recovery", ("", *RECOVERY_COLUMNS), _event_rows, is_overlay)
     yield from notes(entries)
+
+
+def breaches(entries: Sequence[Entry]) -> Iterator[Section]:
+    """Of the tracked runs."""
+    yield from _table(entries, "Violations", BREACH_COLUMNS, breach_rows, is_overlay=len(entries) > 1)
 
 
 def notes(entries: Sequence[Entry]) -> Iterator[Section]:
@@ -89,76 +71,16 @@ def setpoints(entry: Entry) -> Iterator[Section]:
     yield from _table([entry], "Tap changers", TAP_COLUMNS, tap_rows)
 
 
+def energies(entry: Entry) -> Iterator[Section]:
+    """What each device did over the whole timeline, so that one can see who bears the curtailment."""
+    unit = fitting("MWh", (device.energy_mwh for device in entry.result.devices.values()))
+    columns = ("device", "kind", "bus", f"energy {unit.name}", f"curtailed {unit.name}", "of what it had")
+    for section in _table([entry], "Energy by device", columns, lambda run: _energy_rows(run, unit)):
+        yield replace(section, text=sentences(ENERGY_SIGNS, section.text))
+
+
 def named(identifier: str, name: str | None) -> str:
     return f"{identifier} ({name})" if name and name != identifier else identifier
-
-
-def _method(result: Result) -> dict[str, str]:
-    if result.policy is None:
-        return {"solver": f"{result.solver}, {result.iterations} iterations"}
-    return {"policy": f"{result.policy}, seed {result.seed}"}
-
-
-def _effort(result: Result) -> dict[str, str]:
-    """What it took the agents to get there."""
-    if result.policy is None:
-        return {}
-    return {"messages": f"{result.messages.sent:,}", "time": duration(result.time_s)}
-
-
-def _stretch(run: Record, seconds: float) -> dict[str, str]:
-    """The part of the timeline that a run covered."""
-    clock = Clock.of(run.scenario)
-    start = clock.text(clock.start_s) if clock.calendar or clock.start_s else ""
-    return {"from": start, "for" if start else "time": duration(seconds)}
-
-
-def _quality(result: Result) -> dict[str, str]:
-    """How good the last point is."""
-    reference = result.reference
-    return {
-        "reference": agreement(result.status, reference) if reference else "",
-        "set-point error": _setpoint_error(result),
-        "relaxation gap": number(result.relaxation_gap, ".1e"),
-        "welfare": plain(result.welfare),
-        "losses": quantity(result.losses_mw, "MW"),
-        "voltages": voltage_range(result),
-        "voltage unbalance": worst_unbalance(result),
-    }
-
-
-def _setpoint_error(result: Result) -> str:
-    return number(result.reference.setpoint_error, ".1e") if result.reference else ""
-
-
-def _comparison_row(entry: Entry) -> Sequence[str]:
-    result = entry.result
-    return (
-        entry.key,
-        verdict_line(result),
-        f"{result.messages.sent:,}" if result.policy else "",
-        f"{result.time_s:,.1f}" if result.policy else "",
-        _setpoint_error(result),
-        plain(result.welfare),
-        quantity(result.losses_mw, "MW"),
-    )
-
-
-def _score_row(entry: Entry, tracking: Tracking) -> dict[str, str]:
-    return {
-        "run": entry.key,
-        "policy": str(entry.result.policy),
-        **score_figures(tracking),
-        "messages": f"{entry.result.messages.sent:,}",
-        "tracked for": duration(tracking.seconds),
-    }
-
-
-def _as_table(rows: Sequence[Mapping[str, str]]) -> Rows:
-    """With a column for each heading under which any of the rows has something."""
-    headings = dict.fromkeys(heading for row in rows for heading in row)
-    columns = [heading for heading in headings if any(row.get(heading) for row in rows)]
-    return [columns, *([row.get(column, "") for column in columns] for row in rows)]
 
 
 def _unreachable(result: Result) -> Sequence[str]:
@@ -184,9 +106,13 @@ def _paragraphs(
 
 
 def _table(
-    entries: Sequence[Entry], heading: str, columns: Sequence[str], rows_of: Callable[[Record], Rows]
+    entries: Sequence[Entry],
+    heading: str,
+    columns: Sequence[str],
+    rows_of: Callable[[Record], Rows],
+    is_overlay: bool = False,
 ) -> Iterator[Section]:
-    """Nothing if there are no rows. With several runs, each row says whose it is."""
+    """Nothing if there are no rows. In an overlay, each row says whose it is."""
     table = [("run", *columns)]
     total = 0
     for entry in entries:
@@ -195,7 +121,7 @@ def _table(
         table += [(entry.key, *row) for row in rows[:MOST_ROWS]]
     if not total:
         return
-    if len(entries) == 1:
+    if not is_overlay:
         table = [row[1:] for row in table]
     shown = len(table) - 1
     text = f"{shown:,} of {total:,} are shown; result.json has them all." if shown < total else ""
@@ -212,6 +138,20 @@ def _binding_rows(run: Record) -> Rows:
 
 def _event_rows(run: Record) -> Rows:
     return [(str(k), *recovery_row(recovery)) for k, recovery in enumerate(run.result.recoveries, start=1)]
+
+
+def _energy_rows(run: Record, unit: Unit) -> Rows:
+    rows = []
+    for device in run.scenario.devices:
+        own = run.result.devices.get(device.id)
+        if own is None or own.energy_mwh is None:  # older runs do not say
+            continue
+        share = ""
+        if own.curtailed_mwh is not None and own.energy_mwh + own.curtailed_mwh > 0:
+            share = f"{own.curtailed_mwh / (own.energy_mwh + own.curtailed_mwh):z.1%}"
+        name = named(device.id, device.name)
+        rows.append((name, device.kind, device.bus, unit.cell(own.energy_mwh), unit.cell(own.curtailed_mwh), share))
+    return rows
 
 
 def _device_rows(run: Record, unit: Unit) -> Rows:

@@ -1,13 +1,15 @@
 """The words and the rows of text that the terminal shares with the report."""
 
+from collections import defaultdict
 from collections.abc import Callable
 
 from study.report.clock import Clock
 from study.report.units import decimals_for, duration, plain, quantity
-from study.store.result import Comparison, LimitResult, Record, Recovery, Result, Status, Tracking
+from study.store.result import Comparison, LimitResult, Plan, Record, Recovery, Result, Status, Tracking
 
 LIMIT_COLUMNS = ("limit", "bound", "value", "off by")  # after that of the element
 RECOVERY_COLUMNS = ("event", "at s", "over at s", "messages to recover", "s to recover", "worst violation on the way")
+TIMED_BINDING_COLUMNS = ("limit", "bound", "periods", "first", "last")
 TAP_COLUMNS = ("tap changer", "ratio")
 BREACH_COLUMNS = ("violation", "lasted", "of the time", "worst excess", "where", "when")
 
@@ -35,7 +37,24 @@ def agreement(status: Status, reference: Comparison) -> str:
 
 def voltage_range(result: Result) -> str:
     voltages = [vm for by_bus in result.voltages_by_phase().values() for vm in by_bus.values()]
+    return _from_to(voltages)
+
+
+def plan_voltage_range(run: Record) -> str:
+    """Over all periods."""
+    return _from_to([vm for step in run.timeline for vm in (step.vm_min_pu, step.vm_max_pu) if vm is not None])
+
+
+def _from_to(voltages: list[float]) -> str:
     return f"{min(voltages):.4f} to {max(voltages):.4f} pu" if voltages else ""
+
+
+def gap_to_bound(plan: Plan) -> str:
+    """Empty if it would not show in the digits that the cost is given to."""
+    if plan.bound is None or plan.cost is None:
+        return ""
+    gap = round(plan.bound + plan.cost, decimals_for(plan.cost, 5))
+    return plain(gap, 3) if gap > 0 else ""
 
 
 def worst_unbalance(result: Result) -> str:
@@ -52,6 +71,22 @@ def limit_row(limit: LimitResult) -> tuple[str, ...]:
     off_by = round(limit.value - limit.bound, decimals)
     sign = "+" if off_by > 0 else ""
     return _place(limit), limit.limit, plain(limit.bound), plain(limit.value), sign + plain(off_by, 4)
+
+
+def timed_violation_rows(run: Record) -> list[tuple[str, ...]]:
+    """Of a plan, each with its time."""
+    clock = Clock.of(run.scenario)
+    return [(*limit_row(limit), clock.text(limit.at_s or 0.0)) for limit in run.result.violations]
+
+
+def timed_binding_rows(run: Record) -> list[tuple[str, ...]]:
+    """Of a plan: one for each limit, however often it binds. Those that bind most often come first."""
+    times_s: dict[tuple[str, ...], list[float]] = defaultdict(list)
+    for limit in run.result.binding:
+        times_s[_place(limit), limit.limit, plain(limit.bound)].append(limit.at_s or 0.0)
+    clock = Clock.of(run.scenario)
+    commonest = sorted(times_s.items(), key=lambda item: -len(item[1]))
+    return [(*cells, str(len(own)), clock.text(min(own)), clock.text(max(own))) for cells, own in commonest]
 
 
 def _place(limit: LimitResult) -> str:

@@ -150,11 +150,13 @@ def drawing(entry: Entry, heading: str) -> Section:
 
 
 def _caption(entry: Entry) -> str:
-    if entry.extreme_voltages:
-        shown = "The AC power flow at the final set-points. Point at a bus or a line for its values."
+    if not entry.extreme_voltages:
+        return "There is no power flow, so the drawing shows only how the buses are connected."
+    if entry.result.plan:
+        shown = "The AC power flow of the first period, with the limits that any period reaches."
     else:
-        shown = "There is no power flow, so the drawing shows only how the buses are connected."
-    return sentences(shown, BY_PHASE if entry.result.nodes else "")
+        shown = "The AC power flow at the final set-points."
+    return sentences(shown, "Point at a bus or a line for its values.", BY_PHASE if entry.result.nodes else "")
 
 
 def _symbols(entry: Entry, shapes: Shapes) -> list[Symbol]:

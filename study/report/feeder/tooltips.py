@@ -1,6 +1,6 @@
 """What the drawing says of a bus or a line under the pointer. The first line of each text is its title."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 from scenarios.schema.network import AnyBranch, BusSpec
@@ -49,12 +49,15 @@ def limits_by_place(entry: Entry) -> dict[str, dict[str, list[str]]]:
 
 
 def _by_place(entry: Entry, limits: list[LimitResult]) -> dict[str, list[str]]:
-    found = defaultdict(list)
+    periods: Counter[tuple[str, str]] = Counter()
     for limit in limits:
         text = f"{limit.limit} {plain(limit.bound, 5)}"
         if limit.node:
             text += f" at {limit.node}"
-        found[entry.homes.get(limit.element, limit.element)].append(text)
+        periods[entry.homes.get(limit.element, limit.element), text] += 1
+    found = defaultdict(list)
+    for (address, text), count in periods.items():
+        found[address].append(f"{text}, in {count} of the periods" if entry.result.plan else text)
     return found
 
 

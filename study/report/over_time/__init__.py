@@ -7,11 +7,15 @@ and list it in the chart that it belongs to.
 from collections.abc import Iterator, Sequence
 
 from study.report.entries import Entry
+from study.report.over_time.bus_prices import bus_prices
 from study.report.over_time.course import courses_of
+from study.report.over_time.dispatch import dispatch
 from study.report.over_time.limits import limits
 from study.report.plotting.chart import Chart
 
 
 def over_time(entries: Sequence[Entry]) -> Iterator[Chart]:
     if courses := courses_of(entries):
+        yield dispatch(courses)
         yield limits(courses)
+        yield from bus_prices(courses)

@@ -37,12 +37,25 @@ class Course:
     entry: Entry
     columns: dict[str, Reals]  # those of timeline.csv, `shortfall` and `optimum_size`, with NaN where there is none
     steps_per_point: int
+    end_s: float
     shift_s: float = 0.0  # from its own time to that of the axis
 
     def series(self, values: Reals, label: str = "", style: Style = "line", times_s: Reals | None = None) -> Series:
         """`values` are at its own points, or else at `times_s`."""
         x = self.shift_s + (self.columns["time_s"] if times_s is None else times_s)
-        return Series(label, x.tolist(), values.tolist(), style, self.entry.label)
+        # A plan's values hold for a whole period, and a tracked run's are samples.
+        held_until = self.shift_s + self.end_s if self.entry.result.plan else None
+        return Series(label, x.tolist(), values.tolist(), style, self.entry.label, held_until=held_until)
+
+    def setpoints(self, names: Sequence[str]) -> tuple[Reals, Reals] | None:
+        """The times of its table of set-points, and those columns of it. None if it has not kept them."""
+        table = self.entry.run.over_time.get("setpoints")
+        if not (names and table and len(table.times_s)):
+            return None
+        positions = {name: position for position, name in enumerate(table.columns)}
+        if not all(name in positions for name in names):
+            return None
+        return table.times_s, table.values[:, [positions[name] for name in names]]
 
 
 @dataclass(frozen=True)
@@ -93,8 +106,7 @@ def courses_of(entries: Sequence[Entry]) -> Courses | None:
     if not runs:
         return None
     clocks = [Clock.of(course.entry.run.scenario) for course in runs]
-    # A run that was cut short ends before its timeline does.
-    lasted_s = max(course.entry.result.time_s - clock.start_s for course, clock in zip(runs, clocks, strict=True))
+    lasted_s = max(course.end_s - clock.start_s for course, clock in zip(runs, clocks, strict=True))
     first = clocks[0]
     if all((clock.calendar, clock.start_s) == (first.calendar, first.start_s) for clock in clocks):
         return Courses(runs, groups_of(entries), replace(first, end_s=first.start_s + lasted_s), "time")
@@ -103,14 +115,21 @@ def courses_of(entries: Sequence[Entry]) -> Courses | None:
 
 
 def _course(entry: Entry) -> Course | None:
-    if not entry.result.tracking:
+    result = entry.result
+    if plan := result.plan:
+        count = plan.periods
+        end_s = plan.start_s + plan.periods * plan.step_s
+    elif result.tracking:
+        count = entry.run.scenario.span.steps
+        end_s = result.time_s  # a run that was cut short ends before its timeline does
+    else:
         return None
-    each = max(math.ceil(entry.run.scenario.span.steps / MOST_POINTS), 1)
+    each = max(math.ceil(count / MOST_POINTS), 1)
     points = [_point(steps) for steps in _batches(entry.run.timeline, each)]
     if not points:
         return None
     columns = {name: np.array([point[name] for point in points]) for name in points[0]}
-    return Course(entry, columns, each)
+    return Course(entry, columns, each, end_s)
 
 
 def _batches(timeline: Iterable[Step], size: int) -> Iterator[list[Step]]:

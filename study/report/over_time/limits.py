@@ -10,6 +10,7 @@ from study.report.over_time.course import Courses
 from study.report.plotting.chart import Chart, Panel, Series, Style, sentences
 
 NEAR_LIMIT_PU = 0.02  # a limit that is further off would only flatten the bands
+OF_A_PLAN = "The AC power flow of each period, over all buses and lines."
 TWO_EDGES = "Each run has two lines of voltage, its lowest and its highest."
 REGRET = (
     "Regret is the optimal welfare less the real one. It is negative only where a limit is broken, or where stores "
@@ -20,14 +21,21 @@ REGRET = (
 def limits(courses: Courses) -> Chart:
     regret = list(_regret(courses))
     panels = [_voltages(courses), *_loading(courses), *_curtailment(courses), *regret]
-    stretch = "several steps" if any(course.steps_per_point > 1 for course in courses) else "a step"
+    is_tracked = any(course.entry.result.tracking for course in courses)
     caption = sentences(
-        "The real grid, over all buses and lines.",
-        f"A point stands for all solves of {stretch}: their extreme voltages and loading, and otherwise their mean.",
+        _of_the_real_grid(courses) if is_tracked else OF_A_PLAN,
         TWO_EDGES if courses.is_overlay else "",
         REGRET if regret else "",
     )
-    return courses.chart("tracking", "Voltages and loading", caption, panels)
+    return courses.chart("tracking" if is_tracked else "limits", "Voltages and loading", caption, panels)
+
+
+def _of_the_real_grid(courses: Courses) -> str:
+    stretch = "several steps" if any(course.steps_per_point > 1 for course in courses) else "a step"
+    return (
+        f"The real grid, over all buses and lines. A point stands for all solves of {stretch}: "
+        "their extreme voltages and loading, and otherwise their mean."
+    )
 
 
 def _voltages(courses: Courses) -> Panel:

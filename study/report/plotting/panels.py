@@ -10,7 +10,8 @@ from matplotlib.axis import Axis
 from matplotlib.ticker import EngFormatter, Formatter, Locator, MaxNLocator
 
 from study.report.clock import Clock
-from study.report.plotting.chart import Event, Panel, Series
+from study.report.plotting.chart import HEAT_STYLES, Event, Panel, Series
+from study.report.plotting.heat import draw_heat
 from study.report.plotting.looks import LIMIT, Looks
 from study.report.plotting.marks import draw_bars, draw_series, line_options
 from study.report.plotting.style import GREY
@@ -31,6 +32,10 @@ def _has_names(series: Series) -> bool:
     return series.style == "bars" or (len(series.x) > 0 and isinstance(series.x[0], str))
 
 
+def _is_heat_map(panel: Panel) -> bool:
+    return any(series.style in HEAT_STYLES for series in panel.series)
+
+
 def draw_panel(axes: Axes, panel: Panel, looks: Looks, letters: int, is_printed: bool) -> None:
     """`letters` is about how many fit across it."""
     axes.set_xlabel(panel.x_label)
@@ -45,8 +50,10 @@ def draw_panel(axes: Axes, panel: Panel, looks: Looks, letters: int, is_printed:
     categories = categories_of(panel)
     bars = [(series, looks.of(series)) for series in panel.series if series.style == "bars"]
     draw_bars(axes, bars, categories)
+    if _is_heat_map(panel):
+        draw_heat(axes, panel.series)
     for series in panel.series:
-        if series.style != "bars":
+        if series.style not in ("bars", *HEAT_STYLES):
             draw_series(axes, series, looks.of(series), categories, is_printed)
     if panel.level:
         axes.axhline(panel.level[1], linewidth=0.9, **line_options(LIMIT))
@@ -64,6 +71,8 @@ def draw_panel(axes: Axes, panel: Panel, looks: Looks, letters: int, is_printed:
 
 def scale_y(axes: Axes, panel: Panel) -> None:
     """Call it when all panels are drawn, as they may share this axis."""
+    if _is_heat_map(panel):  # its rows have names
+        return
     is_empty = not np.isfinite(axes.dataLim.intervaly).all()
     is_shared = len(axes.get_shared_y_axes().get_siblings(axes)) > 1
     if is_empty and not is_shared:
