@@ -132,7 +132,7 @@ class Agent:
         """Crash or restart, if it is time to. While it is down, its devices keep their last set-points."""
         if any(start <= now < end for start, end in downtimes):
             self._held: State = replace(self.state(now), done=False)
-            if self.view.periods:
+            if self.view.periods and not self.view.is_tracked:  # a tracked run is judged by its grid alone
                 self._held_plan: BusPlan | LinePlan = self.planned(now)
             self.is_down = True
             self.policy.wants_fast_tick = False
