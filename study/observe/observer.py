@@ -18,7 +18,7 @@ from study.observe.movement import Sample, middle_s
 from study.observe.stopping import WINDOW_SHARE, History, StoppingRules
 
 SAMPLE_SPACING = 0.03  # the messages between two samples, as a share of those since the last event
-MANY_AGENTS = 1000  # from here on, a sample takes a noticeable time, and they are made rarer
+MANY_AGENTS = 1000  # times periods: from here on, a sample takes a noticeable time, and they are made rarer
 MOST_PASSES_APART = 3  # but by no more than this factor
 
 
@@ -63,7 +63,7 @@ class Observer:
         bus_views = setup.views[: len(setup.grid.buses)]
         self._price_levels = np.array([view.scale.mean_price for view in bus_views])
         agents = len(setup.views)
-        self._least_gap = agents * min(1 + agents // MANY_AGENTS, MOST_PASSES_APART)
+        self._least_gap = agents * min(1 + agents * len(setup.grids) // MANY_AGENTS, MOST_PASSES_APART)
 
     @property
     def next_event_s(self) -> float:
