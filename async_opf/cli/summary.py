@@ -3,9 +3,8 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from functools import partial
 from pathlib import Path
-
-from rich.filesize import decimal
 
 from async_opf.terminal import print_table, say
 from study.judge.plan_problem import clock_time
@@ -25,14 +24,14 @@ from study.report.table_rows import (
     voltage_range,
     worst_unbalance,
 )
-from study.report.units import duration, plain, quantity
+from study.report.units import Unit, byte_count, duration, fitting, plain, quantity
 from study.store.result import Plan, Record, Result, Row, Tracking
 from study.store.timeline import Step
 
 CONVERGENCE_ROWS = 8
 MOST_ROWS = 15
 MOST_PERIODS = 24
-PERIOD_COLUMNS = ("from", "price", "load MW", "PV MW", "stores MW", "import MW", "voltages pu", "loading")
+POWER_COLUMNS = {"load": "load_mw", "PV": "pv_mw", "stores": "storage_mw", "import": "import_mw"}
 
 
 def print_run(run: Record, folder: Path) -> None:
@@ -91,10 +90,7 @@ def _print_plan(run: Record, steps: list[Step]) -> None:
     if result.recoveries:
         print_table(RECOVERY_COLUMNS, map(recovery_row, result.recoveries), MOST_ROWS)
     if result.buses:
-        stride = math.ceil(len(steps) / MOST_PERIODS)
-        if stride > 1:
-            say(f"One period in {stride}; timeline.csv has them all.")
-        print_table(PERIOD_COLUMNS, (_period_row(run, step) for step in steps[::stride]))
+        _print_periods(run, steps)
 
 
 def _binding_rows(run: Record) -> Iterator[tuple[str, ...]]:
@@ -107,12 +103,20 @@ def _binding_rows(run: Record) -> Iterator[tuple[str, ...]]:
         yield *cells, str(len(own)), clock_time(run.scenario, min(own)), clock_time(run.scenario, max(own))
 
 
-def _period_row(run: Record, step: Step) -> tuple[str, ...]:
-    powers = (step.load_mw, step.pv_mw, step.storage_mw, step.import_mw)
+def _print_periods(run: Record, steps: list[Step]) -> None:
+    stride = math.ceil(len(steps) / MOST_PERIODS)
+    if stride > 1:
+        say(f"One period in {stride}; timeline.csv has them all.")
+    unit = fitting("MW", (getattr(step, column) for step in steps for column in POWER_COLUMNS.values()))
+    headings = ("from", "price", *(f"{name} {unit.name}" for name in POWER_COLUMNS), "voltages pu", "loading")
+    print_table(headings, (_period_row(run, step, unit) for step in steps[::stride]))
+
+
+def _period_row(run: Record, step: Step, unit: Unit) -> tuple[str, ...]:
     return (
         clock_time(run.scenario, step.time_s),
-        number(step.import_price, ".4g"),
-        *(number(power, "z.4f") for power in powers),
+        plain(step.import_price, 4),
+        *(unit.cell(getattr(step, column)) for column in POWER_COLUMNS.values()),
         f"{step.vm_min_pu:.3f}-{step.vm_max_pu:.3f}",
         number(step.max_loading, ".0%"),
     )
@@ -175,27 +179,33 @@ def _point_summary(result: Result) -> Iterator[str]:
 
 
 def _plan_summary(run: Record, plan: Plan, steps: list[Step]) -> Iterator[str]:
-    yield f"{plan.periods:,} periods of {plan.step_s:,.10g} s, from {clock_time(run.scenario, plan.start_s)}"
-    if plan.cost is None:
+    energy = partial(quantity, unit="MWh")
+    periods = f"{plan.periods:,} periods" if plan.periods > 1 else "1 period"
+    yield f"{periods} of {duration(plan.step_s)}, from {clock_time(run.scenario, plan.start_s)}"
+    if plan.cost is None:  # some period has no power flow
         return
     lowest = min(step.vm_min_pu or 0.0 for step in steps)
     highest = max(step.vm_max_pu or 0.0 for step in steps)
-    totals = f"welfare {-plan.cost:.6g}, losses {plan.losses_mwh:.4g} MWh"
+    totals = f"welfare {plain(-plan.cost)}, losses {energy(plan.losses_mwh)}"
     yield f"in the AC power flows: {totals}, voltages {lowest:.4f} to {highest:.4f} pu"
-    energies = f"{plan.import_mwh:.4g} MWh in and {plan.export_mwh:.4g} MWh out"
-    yield f"it costs {plan.cost:.6g} in all, and {plan.import_cost:.6g} at the substation for {energies}"
+    traded = f"{energy(plan.import_mwh)} in and {energy(plan.export_mwh)} out"
+    yield f"it {_costs(plan.cost)} in all; with {traded}, the substation {_costs(plan.import_cost or 0.0)}"
     if any(spec.is_store for spec in run.scenario.devices):
-        yield f"the stores take {plan.charged_mwh:.4g} MWh and give {plan.discharged_mwh:.4g} MWh"
+        yield f"the stores take {energy(plan.charged_mwh)} and give {energy(plan.discharged_mwh)}"
     if plan.saved is not None:
-        yield f"the batteries save {plan.saved:.6g}, against the best plan in which they rest"
+        yield f"the batteries save {plain(plan.saved)}, against the best plan in which they rest"
     if plan.bound is not None and run.result.is_good:
         gap = max(plan.bound + plan.cost, 0.0)
-        yield f"the welfare is {gap:.2g} below its bound, which lets stores charge and discharge at once"
+        yield f"the welfare is {plain(gap, 2)} below its bound, in which stores may charge and discharge at once"
+
+
+def _costs(cost: float) -> str:
+    return f"costs {plain(cost)}" if cost >= 0 else f"earns {plain(-cost)}"
 
 
 def _messages(result: Result) -> str:
     messages = result.messages
-    return f"{messages.sent:,} messages ({messages.lost:,} lost, {decimal(messages.bytes or 0)})"
+    return f"{messages.sent:,} messages ({messages.lost:,} lost, {byte_count(messages.bytes)})"
 
 
 def _small(value: float | None) -> str:
