@@ -20,6 +20,8 @@ from async_opf.live.worker import WorkerSettings, work
 from messaging.nats_access import Access
 from messaging.nats_transport import open_transport
 from messaging.nats_wire import subject
+from study.running import PLANNED
+from tests.days import two_prices
 from tests.live_lab import (
     PATIENCE_S,
     QUICK,
@@ -283,3 +285,9 @@ def test_no_process_outlives_the_coordinator(tmp_path, command, how):
     assert "Traceback" not in output
     if how != signal.SIGKILL:
         assert (coordinator.returncode, study.open_run(tmp_path).result.reason) == (1, "interrupted by the user")
+
+
+def test_live_agents_plan():
+    result = run_live(two_prices(clocks={"fast_hz": 200, "slow_hz": 20}), kind=PLANNED, report=False).result
+    assert result.status == "converged" and result.plan.cost == pytest.approx(39, abs=1e-3)
+    assert result.messages.bytes > 8 * result.messages.sent

@@ -336,3 +336,23 @@ def test_the_report_has_a_figure_for_each_key_and_no_markup_of_the_users(tmp_pat
     assert "<b>" not in page
     assert "name=&lt;b&gt;" in page
     assert ("no run converged" in page) == (status == "failed")
+
+
+def test_a_sweep_of_plans_has_the_periods_and_the_cost_of_the_single_plan():
+    sets = {
+        "timeline": {"for_s": 7200},
+        "profiles": {"time_s": list(range(0, 7260, 60)), "factors": {"price": [1] * 121}},
+    }
+    sets |= {
+        "policy": "newton",
+        "reference": "none",
+        "objective.import_cost": 9,
+        "objective.import_cost_profile": "price",
+    }
+    design = make_design("fourbus-cable", sets, parse_axes(["links.loss=0,0.1"]), 1, lambda text: None, "plan")
+    run = RunSummary.model_validate_json(perform(design.trials[1].parcel.content, 1))
+    alone = study.plan(study.load("fourbus-cable", sets | {"links.loss": 0.1, "seed": 1})).result
+    assert run.plan == alone.plan and run.plan.periods == 60
+    assert design.kind.csv_row(run)["cost"] == -alone.welfare
+    tracked = design_of("links.loss=0", sets=sets | {"timeline.step_s": 120})
+    assert tracked.trials[0].identity != design.trials[0].identity
