@@ -52,7 +52,7 @@ def test_the_tutorial_does_what_it_says(tmp_path, monkeypatch, command):
     monkeypatch.chdir(tmp_path)
     Path("greedy.py").write_text("\n\n".join(re.findall(r"```python\n(.*?)```", page, re.S)), encoding="utf-8")
     runs = re.findall(r"^python sim\.py (.*greedy\.py.*?) +# (\w+)$", page, re.M)
-    assert len(runs) == 4
+    assert len(runs) == 5
     for arguments, status in runs:
         assert command(*shlex.split(arguments)).result["status"] == status
 
