@@ -16,6 +16,7 @@ from agents.policy import BusPolicy, LinePolicy, Options, Policy
 from messaging.message import Message
 from scenarios.document import Problem
 from scenarios.errors import InputError, listing, suggestion
+from scenarios.schema.unvalidated import items_at
 from scenarios.schema.validation import schema_problems
 from scenarios.text import read_text
 
@@ -66,21 +67,38 @@ def checked(policy: Any, name: str) -> type[Policy]:
     return policy  # type: ignore[no-any-return]
 
 
-def parse_options(policy: type[Policy], given: dict[str, Any]) -> Options:
-    """The policy's options, from the keys beside its name in a scenario."""
+def parse_options(policy: type[Policy], given: dict[str, Any], common: dict[str, Any] | None = None) -> Options:
+    """The policy's options, from the keys beside its name in a scenario.
+
+    A single agent's policy also takes those of the `common` policy that it knows, so it differs only as asked.
+    """
     spelling = {name.lower(): name for name in policy.options.model_fields}  # a scenario's keys are in lower case
+    given = {key: value for key, value in (common or {}).items() if key.lower() in spelling} | given
     return policy.options.model_validate({spelling.get(key, key): value for key, value in given.items()})
 
 
-def policy_problems(spec: dict[str, Any]) -> Iterator[Problem]:
-    """What is wrong with a scenario's `policy`, before it is validated."""
-    try:
-        policy = find_policy(str(spec.get("name", "newton")))
-        parse_options(policy, {key: value for key, value in spec.items() if key != "name"})
-    except InputError as error:
-        yield Problem(("policy",), str(error))
-    except ValidationError as error:
-        yield from schema_problems(error, policy.options, ("policy",))
+def policy_problems(document: dict[str, Any]) -> Iterator[Problem]:
+    """What is wrong with a scenario's `policy` and those of its `agents`, before it is validated."""
+    common: dict[str, Any] = {}
+    for path, owner in [((), document), *items_at(document, "agents")]:
+        if not isinstance(spec := owner.get("policy"), dict):
+            continue
+        given = {key: value for key, value in spec.items() if key != "name"}
+        try:
+            policy = find_policy(str(spec.get("name", "newton")))
+            parse_options(policy, given, common)
+        except InputError as error:
+            yield Problem((*path, "policy"), str(error))
+        except ValidationError as error:
+            yield from schema_problems(error, policy.options, (*path, "policy"))
+        else:
+            if owner is document:
+                common = given
+
+
+def short_name(name: str) -> str:
+    """Of `FILE.py:Class`, the class."""
+    return name.rpartition(":")[2]
 
 
 def _require_plain_handlers(part: type) -> None:

@@ -2,10 +2,10 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from agents.policy import BusView, LineView, Options, Policy, View
 from grid.horizon import Horizon
@@ -15,6 +15,13 @@ from messaging.faults import Faults, LinkQuality, Pair, Span
 from messaging.message import Address
 from scenarios.outlook import Outlook
 from scenarios.schema.scenario import Scenario
+
+
+class Role(NamedTuple):
+    """What an agent runs."""
+
+    policy: type[Policy]
+    options: Options
 
 
 @dataclass(frozen=True)
@@ -28,6 +35,19 @@ class Setup:
     base_grid: Grid | None = None  # in a tracked run, the grid before any profile
     horizon: Horizon | None = None  # the periods that the agents are to plan, if they are
     outlook: Outlook | None = None  # in a tracked run, what they plan their stores on, if they do
+    own_roles: Mapping[Address, Role] = field(default_factory=dict)  # of the agents that do not run `policy`
+
+    def role_of(self, address: Address) -> Role:
+        return self.own_roles.get(address) or Role(self.policy, self.options)
+
+    @property
+    def policies(self) -> set[type[Policy]]:
+        """All that any agent runs. They have the same messages."""
+        return {self.policy, *(role.policy for role in self.own_roles.values())}
+
+    def plans_at(self, bus: int) -> bool:
+        """Whether the agent of the bus at that position decides what its stores do."""
+        return self.role_of(self._bus_addresses[bus]).policy.plans
 
     @property
     def grids(self) -> tuple[Grid, ...]:
@@ -101,7 +121,7 @@ class Setup:
     def _bus_by_period(self, bus: int) -> Sequence[Bus]:
         if self.horizon:
             return tuple(grid.buses[bus] for grid in self.horizon.grids)
-        return self.outlook.of_bus(bus) if self.outlook else ()
+        return self.outlook.of_bus(bus) if self.outlook and self.plans_at(bus) else ()
 
     def _line_view(self, line: int, scale: FeederScale) -> LineView:
         start, end = self.grid.ends[line]
@@ -115,7 +135,8 @@ class Setup:
     def _what_all_know(self, address: Address, scale: FeederScale) -> dict[str, Any]:
         """The fields that the view of a bus and that of a line have in common, but for the neighbours."""
         start = self.scenario.start
-        planned = self.horizon or self.outlook
+        outlook = self.outlook if self.role_of(address).policy.plans else None
+        planned = self.horizon or outlook
         clocks = self.scenario.clocks
         fast_hz, slow_hz = self._own_rates.get(address, (clocks.fast_hz, clocks.slow_hz))
         return {
@@ -128,7 +149,7 @@ class Setup:
             "restarts": 0,
             "is_tracked": self.base_grid is not None,
             "periods": planned.periods if planned else None,
-            "replan_s": self.outlook.replan_s if self.outlook else None,
+            "replan_s": outlook.replan_s if outlook else None,
         }
 
     @cached_property

@@ -44,7 +44,7 @@ class Simulation:
         for view in setup.views:
             mailbox = mailbox_for(view, setup.faults, random, self._deliver, self.traffic)
             mailbox.is_in_order = setup.faults.sound_link is not None
-            agent = Agent(view, setup.policy, setup.options, mailbox)
+            agent = Agent(view, *setup.role_of(view.address), mailbox)
             self._tickers[view.address] = Ticker(agent, agent.tick, self._env, random)
 
     @property

@@ -9,7 +9,14 @@ from agents.setup import Setup
 from grid.power_flow import Phasors
 from study.finished import Run
 from study.judge import plan_record
-from study.judge.caveats import NEEDS_BATTERIES, notes_after, notes_before, notes_of_planning, warnings_before
+from study.judge.caveats import (
+    NEEDS_BATTERIES,
+    notes_after,
+    notes_before,
+    notes_of_planning,
+    notes_of_single_agents,
+    warnings_before,
+)
 from study.judge.history import ProblemAt, convergence_rows, iteration_rows
 from study.judge.plan_problem import PlanProblem
 from study.judge.problem import CentralAnswer, OpfProblem, SnapshotProblem
@@ -39,7 +46,7 @@ class _Judged:
 
 def run_agents(setup: Setup, runtime: Runtime, journal: Journal) -> Run:
     scenario = setup.scenario
-    journal.note(*notes_before(scenario, setup.grids))
+    journal.note(*notes_before(scenario, setup.grids), *notes_of_single_agents(scenario))
     journal.warn(*warnings_before(setup))
     observer = Observer(setup)
     report = runtime(observer, journal)

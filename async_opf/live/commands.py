@@ -46,6 +46,8 @@ def run_live(
     progress: Progress | None = None,
 ) -> Run:
     """As `study.run` or `study.plan`, with `processes` local workers. `remote` agents are left to other workers."""
+    if scenario.agents:
+        raise InputError("agents: in a live run all agents have one policy; simulate this scenario, or --set agents=[]")
     with _blaming_the_server():
         setup = kind.set_up(scenario, None)
         _check(run, wait_s)

@@ -20,6 +20,7 @@ MOST_RUNS = 100_000
 _LAID_OVER = (
     "name",
     "policy",
+    "agents",
     "seed",
     "reference",
     "start",

@@ -37,47 +37,55 @@ _ONE_AT_A_TIME = threading.Lock()  # on a worker with threads: IPOPT and `unpack
 
 
 class Parcel(NamedTuple):
-    """A resolved scenario, with its policy's files, ready to be run anywhere with any seed."""
+    """A resolved scenario, with its policies' files, ready to be run anywhere with any seed."""
 
     content: bytes  # plain data, so that a scheduler needs nothing of ours to pass it on
     fingerprint: str  # of all that decides the result, but for the seed and our own code
 
 
 def as_document(scenario: Scenario) -> dict[str, Any]:
-    return scenario.as_document() | {"policy": scenario.policy.model_dump()}  # an option that is null stays so
+    """An option of a policy that is null stays so."""
+    return scenario.as_document() | scenario.model_dump(include={"policy", "agents"} if scenario.agents else {"policy"})
 
 
 def pack(scenario: Scenario, asked_for: str | None = None) -> Parcel:
     """`asked_for` names the kind of run, unless that follows from the scenario."""
     document = as_document(scenario.with_profiles_cut())
     del document["seed"]
-    file, colon, class_name = scenario.policy.name.rpartition(":")
-    sources = gather(Path(file)) if colon else {}
-    document["policy"]["name"] = class_name  # so a sweep still resumes after its folder has moved
-    decisive = json.dumps([document, sources, asked_for] if asked_for else [document, sources], sort_keys=True)
-    fingerprint = hashlib.sha256(decisive.encode()).hexdigest()[:32]
-    content = json.dumps([document, str(Path(file).parent), sources, asked_for])
+    files = []
+    for policy in _policies_in(document):
+        # Only the class stays in the name, so a sweep still resumes after its folder has moved.
+        file, _, policy["name"] = policy["name"].rpartition(":")
+        files.append(file)
+    sources = {file: gather(Path(file)) if file else {} for file in files}
+    decisive = [document, *(sources[file] for file in files), *([asked_for] if asked_for else [])]
+    fingerprint = hashlib.sha256(json.dumps(decisive, sort_keys=True).encode()).hexdigest()[:32]
+    content = json.dumps([document, files, sources, asked_for])
     return Parcel(zlib.compress(content.encode()), fingerprint)
 
 
 def perform(content: bytes, seed: int) -> str:
     """Run a parcel's content. The answer is a `RunSummary` as JSON."""
-    document, home, sources, asked_for = json.loads(zlib.decompress(content))
+    document, files, sources, asked_for = json.loads(zlib.decompress(content))
     with _ONE_AT_A_TIME, ExitStack() as stack:
-        folder = home
-        if sources:
-            folder = stack.enter_context(unpacked(Path(home), sources))
-            policy_file = folder / next(iter(sources))
-            document["policy"]["name"] = f"{policy_file}:{document['policy']['name']}"
+        folders = {file: stack.enter_context(unpacked(Path(file).parent, sources[file])) for file in sources if file}
+        for policy, file in zip(_policies_in(document), files, strict=True):
+            if file:
+                policy["name"] = f"{folders[file] / Path(file).name}:{policy['name']}"
         try:
             scenario = Scenario.model_validate(document | {"seed": seed})
             finished = kind_of(scenario, asked_for).runs.perform(scenario, None, Output())
             summary = RunSummary.of(finished.result)
         except BaseException as error:  # a policy's sys.exit() would take the worker with it
             reason = str(error) if isinstance(error, InputError) else describe(error)
-            reason = reason.replace(str(folder), home)  # the user's own file, and not our copy of it
+            for file, folder in folders.items():
+                reason = reason.replace(str(folder), str(Path(file).parent))  # the user's own file, and not our copy
             summary = RunSummary(status="failed", reason=reason)
     return json.dumps(summary.model_dump())
+
+
+def _policies_in(document: dict[str, Any]) -> list[dict[str, Any]]:
+    return [owner["policy"] for owner in (document, *document.get("agents", ()))]
 
 
 @cache

@@ -61,8 +61,8 @@ def load(source: Any, overrides: Mapping[str, Any] | None = None, check_policy: 
 def _validated(document: Record, problems: list[str], check_policy: PolicyCheck | None) -> Scenario:
     """All that is wrong is reported at once, after the `problems` that reading the file met."""
     found = list(cross_problems(document))
-    if check_policy and isinstance(document.get("policy"), dict):
-        found += check_policy(document["policy"])
+    if check_policy:
+        found += check_policy(document)
     try:
         scenario = Scenario.model_validate(document, context=scenario_clock(document))
     except ValidationError as error:
@@ -111,16 +111,15 @@ def _find(name: str) -> Path:
 
 
 def _normalised(document: Record, folder: Path) -> Record:
-    """Without empty sections, with the policy as a mapping, and with the files that it names found from `folder`."""
+    """Without empty sections, with each policy as a mapping, and with the files that it names found from `folder`."""
     for key in [key for key, value in document.items() if value is None and key in Scenario.model_fields]:
         if key == "reference":
             document[key] = "none"
         else:
             del document[key]
-    if isinstance(document.get("policy"), str):
-        document["policy"] = {"name": document["policy"]}
-    if isinstance(policy := document.get("policy"), dict):
-        document["policy"] = _with_durations_in_seconds(_with_policy_found(policy, folder))
+    document = _with_policy_as_mapping(document, folder)
+    if isinstance(agents := document.get("agents"), list | tuple):
+        document["agents"] = [_with_policy_as_mapping(single, folder) for single in agents]
     if "profiles" in document and not names_network_profiles(document):
         document["profiles"] = _with_files_found(document["profiles"], folder)
     if "forecast" in document:
@@ -128,6 +127,17 @@ def _normalised(document: Record, folder: Path) -> Record:
     if isinstance(network := document.get("network"), dict):
         document["network"] = _with_source_found(network, folder)
     return document
+
+
+def _with_policy_as_mapping(owner: Any, folder: Path) -> Any:
+    """A scenario, or an entry of its `agents`."""
+    policy = owner.get("policy") if isinstance(owner, dict) else None
+    if isinstance(policy, str):
+        policy = {"name": policy}
+    if isinstance(policy, dict):
+        owner = owner.copy()
+        owner["policy"] = _with_durations_in_seconds(_with_policy_found(policy, folder))
+    return owner
 
 
 def _with_policy_found(policy: dict[str, Any], folder: Path) -> dict[str, Any]:

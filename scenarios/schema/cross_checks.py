@@ -119,7 +119,7 @@ def _agents(document: dict[str, Any], buses: dict[str, Any], links: list[Link]) 
     events = items_at(document, "events")
     mentions = [(item, key) for item in events for key in ("crash", "cut")]
     mentions += [(item, "agent") for item in items_at(document, "clocks", "overrides")]
-    mentions += [(item, "agent") for item in items_at(document, "plant", "meters")]
+    mentions += [(item, "agent") for item in items_at(document, "plant", "meters") + items_at(document, "agents")]
     mentions += [(item, "between") for item in items_at(document, "links", "overrides")]
     if not mentions:
         return

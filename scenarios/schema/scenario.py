@@ -1,6 +1,7 @@
 """A scenario: the network, the problem on it, and how the agents run. docs/scenario.md describes every key."""
 
 import math
+from collections import Counter
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal, Self
 
@@ -84,6 +85,13 @@ class PolicySpec(Spec):
     @property
     def options(self) -> dict[str, Any]:
         return self.model_extra or {}
+
+
+class SingleAgent(Spec):
+    """An agent that runs another policy than the rest."""
+
+    agent: AgentAddress
+    policy: PolicySpec
 
 
 class Start(Spec):
@@ -180,6 +188,7 @@ class Scenario(Spec):
     add_batteries: AddBatteriesSpec | None = None
     objective: Objective = Objective.model_construct()
     policy: PolicySpec = PolicySpec.model_construct()
+    agents: tuple[SingleAgent, ...] = ()
     seed: Annotated[int, Field(ge=0)] = 1
     reference: Annotated[Literal["ipopt", "multipliers", "none"], BeforeValidator(lowered)] = "ipopt"
     start: Start | None = None
@@ -191,6 +200,14 @@ class Scenario(Spec):
     plant: PlantSpec = PlantSpec.model_construct()
     profiles: ProfilesSpec | None = None  # loading reads the file, or takes the imported network's
     forecast: ProfilesSpec | None = None  # what the agents expect of the profiles, in their time
+
+    @field_validator("agents")
+    @classmethod
+    def _one_policy_each(cls, agents: tuple[SingleAgent, ...]) -> tuple[SingleAgent, ...]:
+        for address, count in Counter(single.agent for single in agents).items():
+            if count > 1:
+                raise ValueError(f"{address} is given a policy {count} times; keep one")
+        return agents
 
     @field_validator("format")
     @classmethod
@@ -245,6 +262,8 @@ class Scenario(Spec):
         elements = {"notes", "network", "devices", "add_pv", "add_batteries"}
         if self.timeline == Timeline() and self.plant == PlantSpec() and not self.profiles:
             elements |= {"timeline", "plant"}  # left out, as by a scenario that is not for tracking
+        if not self.agents:
+            elements |= {"agents"}
         document = self.model_dump(exclude=elements, exclude_none=True)
         document |= self.model_dump(include=elements, exclude_defaults=True)
         return {key: document[key] for key in Scenario.model_fields if key in document}

@@ -1,10 +1,13 @@
 """What the user should know about a run, beside its verdict."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
+from agents.registry import short_name
 from agents.setup import Setup
 from grid.network import Grid
+from scenarios.errors import listing
 from scenarios.schema.devices import welfare_notes
 from scenarios.schema.scenario import Scenario
 from study.observe.observer import Ending
@@ -22,6 +25,15 @@ def notes_before(scenario: Scenario, grids: Iterable[Grid]) -> Iterator[str]:
     yield from welfare_notes(scenario.devices)
     if not any(grid.has_choices for grid in grids):
         yield POWER_FLOW
+
+
+def notes_of_single_agents(scenario: Scenario) -> Iterator[str]:
+    """A result names only the common policy."""
+    by_policy: dict[str, list[str]] = defaultdict(list)
+    for single in scenario.agents:
+        by_policy[single.policy.name].append(single.agent)
+    for name, agents in by_policy.items():
+        yield f"The policy of {listing(agents)} is {short_name(name)}, as `agents` sets it."
 
 
 def warnings_before(setup: Setup) -> Iterator[str]:

@@ -40,7 +40,7 @@ class Loop:
         self._solve_s = scenario.plant.solve_s
         self._near_s = SAME_TIME * min(self._span.step_s, self._solve_s)
         self._schedule = Schedule(scenario, data)
-        self.plant = Plant(scenario, setup.grid, Stores(scenario, data, setup.policy.plans))
+        self.plant = Plant(scenario, setup.grid, Stores(scenario, data, setup.plans_at))
         self._meters = meters_for(setup)
 
         # The agents start from a reading of the grid as it is before any of them has acted.

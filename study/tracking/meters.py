@@ -49,8 +49,8 @@ class Meters(ABC):
         self._bias_pu = _by_bus(scenario.plant.meters, grid, "vm_bias_pu", sound=0.0)
         self._load_scale = _by_bus(scenario.plant.meters, grid, "load_scale", sound=1.0)
         self._devices = slices(len(bus.devices) for bus in grid.buses)
-        self._buses_listen = takes_measurements(setup.policy.bus)
-        self._lines_listen = takes_measurements(setup.policy.line)
+        self._buses_listen = any(takes_measurements(policy.bus) for policy in setup.policies)
+        self._lines_listen = any(takes_measurements(policy.line) for policy in setup.policies)
         # These change only when the profiles move, which is at few of the solves.
         self._real_buses: tuple[Bus, ...] = ()
         self._powers: Phasors = np.zeros(0, dtype=complex)

@@ -1,7 +1,7 @@
 """The batteries and cars of the real grid: the charge that each holds, and what that lets it do."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from grid.device import Device, Range, clip
@@ -55,10 +55,10 @@ class _Charge:
 class Stores:
     """Integrates what each store delivers. Its charge moves only within the timeline, and so not in the warm-up.
 
-    Unless the policy plans, a battery rests and a car charges at once until it has its `soc_end`.
+    Unless the policy of its bus plans, a battery rests and a car charges at once until it has its `soc_end`.
     """
 
-    def __init__(self, scenario: Scenario, grid: Grid, are_planned: bool) -> None:
+    def __init__(self, scenario: Scenario, grid: Grid, plans_at: Callable[[int], bool]) -> None:
         span = scenario.span
         self._start_s = span.start
         self._end_s = span.end_s
@@ -66,7 +66,7 @@ class Stores:
         self._device_count = len(grid.devices)
         cars = {spec.id for spec in scenario.devices if spec.kind == "ev"}
         self._charges = [
-            _Charge(device.id, device.store, bus, position, device.id in cars, are_planned, device.store.soc)
+            _Charge(device.id, device.store, bus, position, device.id in cars, plans_at(bus), device.store.soc)
             for position, (bus, device) in enumerate(zip(grid.device_buses, grid.devices, strict=True))
             if device.store
         ]

@@ -24,7 +24,7 @@ class WarmUp:
         self._agents = [ticker.agent for ticker in simulation.tickers if ticker.agent.view.address not in unreachable]
         self._tolerance = setup.scenario.stop.tolerance
         self._halfway_s = span.start - span.warm_up_s / 2
-        reacts = bool(setup.policy.messages) or takes_measurements(setup.policy.bus)
+        reacts = bool(setup.policy.messages) or any(takes_measurements(policy.bus) for policy in setup.policies)
         self._has_no_time_to_react = reacts and not span.warm_up_s
         self._states_residuals = False
         self._has_answered = False
