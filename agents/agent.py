@@ -32,7 +32,7 @@ from agents.policy import (
     View,
 )
 from grid.copying import copier
-from grid.network import Bus
+from grid.network import Bus, SequenceBus, SequenceLine
 from messaging.faults import Faults, Span
 from messaging.mailbox import Deliver, Mailbox, Traffic, Undeliverable
 from scenarios.errors import InputError
@@ -108,11 +108,12 @@ class Agent:
             if isinstance(self.view, BusView):
                 if not isinstance(state, BusState) or len(state.setpoints) != len(self.view.bus.devices):
                     raise TypeError("state() must return a BusState with a set-point for each of view.bus.devices")
-                _require_one_each(state.voltages, "voltages", self.view.bus.node_count, "nodes")
+                if len(state.voltages) and not isinstance(self.view.bus, SequenceBus):
+                    _require_one_each(state.voltages, "voltages", self.view.bus.node_count, "nodes")
             elif not isinstance(state, LineState):
                 raise TypeError("state() must return a LineState")
-            else:
-                _require_one_each(state.taps, "taps", len(cast(LineView, self.view).line.ratio_ranges), "taps")
+            elif len(state.taps) and not isinstance(line := cast(LineView, self.view).line, SequenceLine):
+                _require_one_each(state.taps, "taps", len(line.ratio_ranges), "taps")
         except POLICY_FAULTS as error:
             raise self._blame(error, now, self.policy.state) from error
         return state
@@ -192,8 +193,8 @@ class Agent:
 
 
 def _require_one_each(values: Sized, name: str, count: int, parts: str) -> None:
-    """A state may also give none of them."""
-    if len(values) and len(values) != count:
+    """Only on an unbalanced feeder. A policy that serves both kinds may state them on a balanced one too."""
+    if len(values) != count:
         raise TypeError(f"state() gave {len(values)} {name}, and must give one for each of its {count} {parts}")
 
 

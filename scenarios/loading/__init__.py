@@ -117,7 +117,7 @@ def _normalised(document: Record, folder: Path) -> Record:
             document[key] = "none"
         else:
             del document[key]
-    document = _with_policy_as_mapping(document, folder)
+    document.update(_with_policy_as_mapping(document, folder))
     if isinstance(agents := document.get("agents"), list | tuple):
         document["agents"] = [_with_policy_as_mapping(single, folder) for single in agents]
     if "profiles" in document and not names_network_profiles(document):

@@ -1,14 +1,16 @@
-"""Programs written for release 0.1 keep working, and what it stored opens whole."""
+"""Programs written for the releases keep working, and what those stored opens whole."""
 
 import csv
 import json
 import runpy
+from dataclasses import replace
 
 import pytest
 import typer
 import yaml
 
 import study
+from agents.policies.primal import Primal, PrimalBus, PrimalLine
 from async_opf.cli import app
 from tests.answers import RELEASED
 
@@ -44,6 +46,26 @@ def test_the_tutorials_policy(command):
 def test_a_copy_of_the_example_policy(command):
     done = command("ieee13", "--policy", f"{RELEASED / 'quiet.py'}:CustomPolicy", "--set", "stop.max_messages=2000")
     assert done.code == 1 and "limit of 2,000 messages" in done.result["reason"]
+
+
+@pytest.mark.parametrize("kind", [study.run, study.track])
+def test_a_state_may_give_three_phases_on_a_balanced_feeder(kind):
+    """Release 0.2 passed over them."""
+
+    class Bus(PrimalBus):
+        def state(self):
+            return replace(super().state(), voltages=[1, 1j, -1j])
+
+    class Line(PrimalLine):
+        def state(self):
+            state = super().state()
+            return replace(state, taps=[state.ratio or 1.0] * 3)
+
+    settings = {"reference": "none", "stop.max_messages": 500, "timeline": {"for_s": 2, "warm_up_s": 2}}
+    scenario = study.load("fourbus-oltc", settings | {"policy": "primal"})
+    in_phases = kind(scenario, policy=type("InPhases", (Primal,), {"bus": Bus, "line": Line}))
+    plain = kind(scenario)
+    assert (in_phases.result.buses, in_phases.result.lines) == (plain.result.buses, plain.result.lines)
 
 
 @pytest.mark.parametrize("name", FOLDERS)
