@@ -4,14 +4,18 @@ import math
 from bisect import bisect_right
 from typing import Any
 
+from grid.steps import stepped_controls
 from scenarios.errors import InputError
 from scenarios.formats.pandapower.state import State
+from scenarios.per_unit import build_grid
 from scenarios.schedule import with_loads_during
 from scenarios.schema.moments import ScenarioClock
+from scenarios.schema.scenario import Scenario
 from study.store.over_time import TableOverTime
 from study.store.result import Record
 
 _ROUNDING = 1e-6  # of a step
+_POSITION_DIGITS = 9  # so that a whole position comes out whole
 
 
 def state_at(run: Record, moment: Any) -> State:
@@ -37,6 +41,7 @@ def _final_state(run: Record) -> State:
         {name: complex(power.p_mw, power.q_mvar) for name, power in result.devices.items()},
         {name: line.ratio for name, line in result.lines.items()},
         {name: bus.vm_pu for name, bus in result.buses.items()},
+        {name: control.position for name, control in result.controls.items()},
     )
 
 
@@ -63,13 +68,26 @@ def _state_in_time(run: Record, moment: Any) -> State:
     powers = _values(run.over_time["setpoints"], row)
     setpoints = {each.id: complex(powers[f"{each.id}.p_mw"], powers[f"{each.id}.q_mvar"]) for each in scenario.devices}
     ratios = {spec.id: spec.ratio[0] for spec in scenario.network.transformers} | _values(run.over_time["ratios"], row)
+    positions = _positions(scenario, ratios, powers)
     if plan:
         in_period = with_loads_during(scenario, from_s, from_s + step_s)
-        return State(in_period, _final_load_factor(run), setpoints, ratios, vm_pu)
+        return State(in_period, _final_load_factor(run), setpoints, ratios, vm_pu, positions)
     # A row is of the last solve of its step, which comes after the events within that step.
     solved_s = from_s if from_s == span.end_s else math.nextafter(min(from_s + step_s, span.end_s), -math.inf)
     at_step = with_loads_during(scenario, from_s, from_s)
-    return State(at_step, scenario.load_factor(solved_s), setpoints, ratios, vm_pu, scenario.plant.impedance_scale)
+    load_factor = scenario.load_factor(solved_s)
+    return State(at_step, load_factor, setpoints, ratios, vm_pu, positions, scenario.plant.impedance_scale)
+
+
+def _positions(scenario: Scenario, ratios: dict[str, float], powers: dict[str, float]) -> dict[str, float]:
+    """Of what moves in steps, from a row of the tables over time."""
+    if not scenario.network.stepped:
+        return {}
+    positions = {}
+    for control in stepped_controls(build_grid(scenario)):
+        setting = ratios[control.id] if control.is_tap else powers[f"{control.id}.q_mvar"]
+        positions[control.id] = round(control.position_at(setting), _POSITION_DIGITS)
+    return positions
 
 
 def _seconds(moment: Any, clock: ScenarioClock) -> float:

@@ -1,12 +1,14 @@
 """The keys of a tap changer or a capacitor that moves in steps. docs/steps.md describes them."""
 
-from typing import Annotated, Self
+from typing import Annotated, Self, TypeVar
 
 from pydantic import Field, model_validator
 
 from scenarios.schema.fields import Spec
 
 MOST_STEPS = 1000
+
+Position = TypeVar("Position", int, float)  # a plan's may lie between two steps
 
 
 class Stepped(Spec):
@@ -33,7 +35,7 @@ class Stepped(Spec):
         """Its `position`, or else the middle one."""
         return (self.steps or 0) // 2 if self.position is None else self.position
 
-    def number_of(self, position: int) -> int | None:
+    def number_of(self, position: Position) -> Position | None:
         """What the file that it came from calls that position."""
         if not self.numbered:
             return None

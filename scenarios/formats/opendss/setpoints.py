@@ -4,13 +4,14 @@ import json
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Container, Iterator, Mapping
 from typing import cast
 
 from grid.network import Grid
 from grid.phases.feeder import PhaseGrid
 from grid.phases.network import GROUND, Pair, PhaseBus
 from grid.power_flow import Controls
+from grid.steps import nearest_positions
 from scenarios.formats.opendss import as_declared
 from scenarios.formats.opendss.script.words import quoted
 from scenarios.schema.network import NetworkSpec
@@ -24,15 +25,16 @@ def setpoints_script(scenario: Scenario, grid: Grid, controls: Controls, load_fa
     feeder = cast(PhaseGrid, grid)
     script = cast(OpenDssSpec, network.opendss)
     names = _NewNames()
+    banks = _script_banks(network, nearest_positions(grid, controls))
     sections = {
         "One snapshot, with the controls off": _settings(network, script),
         "Sources": _sources(network, script, feeder, controls),
         "Taps": _taps(network, feeder, controls),
-        "Capacitors and switches": _switches(script),
+        "Capacitors and switches": _switches(script, banks),
         "Busbars that would be lost in rounding": _busbars(script),
         "Elements that no source reaches, or that others below stand in for": _disabled(script),
         "Loads": _loads(network, script, feeder, load_factor, names),
-        "Devices": _devices(feeder, controls, names),
+        "Devices": _devices(feeder, controls, banks, names),
         "Each load keeps its declared model at any voltage": as_declared.commands(_zip_shares(network, script), ()),
     }
     lines = [
@@ -97,15 +99,26 @@ def _taps(network: NetworkSpec, grid: PhaseGrid, controls: Controls) -> Iterator
                 yield f"Edit {_word(element.id)} wdg={winding} tap={ratio:.12g}"
 
 
-def _switches(script: OpenDssSpec) -> Iterator[str]:
-    for id, terminals in script.closed.items():
+def _script_banks(network: NetworkSpec, positions: Mapping[str, int]) -> dict[str, tuple[bool, ...]]:
+    """For each of the script's own capacitors that the run has switched, which of its steps are on."""
+    return {
+        bank.id: tuple(step < positions[bank.id] for step in range(bank.steps))
+        for bank in network.capacitors
+        if bank.id and bank.steps and bank.numbered
+    }
+
+
+def _switches(script: OpenDssSpec, banks: Mapping[str, tuple[bool, ...]]) -> Iterator[str]:
+    """A bank with no step on has its first terminal open, as under a CapControl. Else its star point might float."""
+    closed = script.closed | {id: ((any(steps),), *script.closed.get(id, ())[1:]) for id, steps in banks.items()}
+    for id, terminals in closed.items():
         for terminal, phases in enumerate(terminals, 1):
             # To OpenDSS, conductor 0 is all of them.
             by_conductor = {0: phases[0]} if len(set(phases)) == 1 else dict(enumerate(phases, 1))
             for conductor, is_closed in by_conductor.items():
                 command = "Close" if is_closed else "Open"
                 yield f"{command} {_word(id)} {terminal} {conductor}"
-    for id, steps in script.steps.items():
+    for id, steps in {**script.steps, **banks}.items():
         yield f"Edit {_word(id)} states=[{' '.join(str(int(step)) for step in steps)}]"
 
 
@@ -150,17 +163,26 @@ def _zip_shares(network: NetworkSpec, script: OpenDssSpec) -> dict[str, tuple[fl
     return {name: own for name, own in shares.items() if own}
 
 
-def _devices(grid: PhaseGrid, controls: Controls, names: "_NewNames") -> Iterator[str]:
-    """A generator or load of one phase for each pair of conductors, which share the device's power equally."""
+def _devices(grid: PhaseGrid, controls: Controls, script_banks: Container[str], names: "_NewNames") -> Iterator[str]:
+    """A generator or load of one phase for each pair of conductors, which share the device's power equally.
+
+    A bank that the script does not have is a load of constant impedance.
+    """
     sites = ((bus, *each) for bus in grid.buses for each in zip(bus.devices, bus.connections, strict=True))
     for (bus, device, pairs), mva in zip(sites, controls.setpoints.tolist(), strict=True):
-        kind = "Load" if device.sign > 0 else "Generator"
+        if device.id in script_banks:
+            continue
+        kva = mva * 1e3 / len(pairs)
         for pair in pairs:
-            first, second = pair
-            across = bus.no_load[first] - (0 if second == GROUND else bus.no_load[second])
-            place = _between(bus, pair, abs(across) * bus.kv / math.sqrt(3))
-            power = _power(mva * 1e3 / len(pairs))
-            yield f"New {kind}.{names.after(device.id)} {place} {power} model=1  ! {_remark(device.id)}"
+            if device.steps:
+                kind = "Load"
+                keys = f"{_between(bus, pair, bus.kv / math.sqrt(3))} {_power(device.sign * kva)} model=2"
+            else:
+                first, second = pair
+                across = bus.no_load[first] - (0 if second == GROUND else bus.no_load[second])
+                kind = "Load" if device.sign > 0 else "Generator"
+                keys = f"{_between(bus, pair, abs(across) * bus.kv / math.sqrt(3))} {_power(kva)} model=1"
+            yield f"New {kind}.{names.after(device.id)} {keys}  ! {_remark(device.id)}"
 
 
 def _between(bus: PhaseBus, pair: Pair, kv: float) -> str:

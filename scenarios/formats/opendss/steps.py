@@ -40,15 +40,16 @@ def switch_capacitors(imported: Imported, circuit: Circuit) -> None:
     """Put a bank in the place of each capacitor's matrix."""
     network = imported.network
     elements = {element["id"]: element for element in network["elements"]}
+    reached = {bus["id"] for bus in network["buses"]}
     unswitched = []
     for passive in circuit["passives"]:
-        if not passive["steps"] or passive["id"] not in elements:
+        if not passive["steps"] or passive["terminals"][0]["bus"] not in reached:
             continue
         keys = _bank_keys(passive, circuit)
         if keys is None:
             unswitched.append(passive["id"])
             continue
-        del elements[passive["id"]]
+        elements.pop(passive["id"], None)  # one that is open, as a CapControl leaves it, has none
         steps = len(passive["steps"])
         is_closed = not is_open(passive["terminals"][0])
         keys |= {"steps": steps, "position": sum(passive["steps"]) * is_closed, "numbered": [0, steps]}

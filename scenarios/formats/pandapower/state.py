@@ -13,4 +13,5 @@ class State(NamedTuple):
     setpoints: dict[str, complex]  # in MW and Mvar, by device
     ratios: dict[str, float]  # by branch
     vm_pu: dict[str, float]  # by bus
+    positions: dict[str, float]  # of what moves in steps; only in a plan may one not be whole
     impedance_scale: float = 1.0  # of the lines of a tracked run's real grid

@@ -3,7 +3,7 @@
 import copy
 from collections import defaultdict
 from contextlib import suppress
-from typing import Any
+from typing import Any, cast
 
 import pandapower
 
@@ -14,10 +14,12 @@ from scenarios.formats.pandapower.reading import model_options
 from scenarios.formats.pandapower.state import State
 from scenarios.formats.pandapower.tables import blaming_the_net
 from scenarios.formats.pandapower.translation import translate
-from scenarios.formats.pandapower.written_injections import write_devices, write_loads, write_slacks
+from scenarios.formats.pandapower.written_injections import write_devices, write_loads, write_slacks, write_values
 from scenarios.schema.network import NetworkSpec
+from scenarios.schema.steps import Stepped
 
 _SAME_VOLTAGE_PU = 1e-6
+_SAME_RATIO = 1e-11  # the ends of a tap's range are imported with 13 digits
 _NOT_THE_RUNS = "it is not the network that this run was made from"
 
 
@@ -39,10 +41,13 @@ def _written(original: Any, state: State, options: dict[str, Any]) -> Any:
     take_out(net, network.opened, rows_as_saved(net))
     saved = _without_gens(net)
     _require_same_elements(saved, network)
+    if state.positions:
+        _write_positions(net, state)
+        saved = _without_gens(net)  # so that only what the positions do not explain is left to write
     write_loads(net, saved, state)
     write_devices(net, state)
     write_slacks(net, state)
-    _write_capacitors(net, saved, network)
+    _write_capacitors(net, saved, state)
     _write_ratios(net, saved, state)
     net.line[["r_ohm_per_km", "x_ohm_per_km"]] *= state.impedance_scale
     _require_same_voltages(net, state)
@@ -65,11 +70,38 @@ def _require_same_elements(saved: Imported, network: NetworkSpec) -> None:
             raise InputError(f"{_NOT_THE_RUNS}: only {holder} has {listing(sorted(only), most=5)}")
 
 
-def _write_capacitors(net: Any, saved: Imported, network: NetworkSpec) -> None:
+def _write_positions(net: Any, state: State) -> None:
+    """The `tap_pos` of each trafo and the `step` of each shunt that the run has moved. A bank of its own is added."""
+    network = state.scenario.network
+    for transformer in network.transformers:
+        if transformer.numbered:
+            for part in transformer.parts or [transformer]:
+                _write_number(net, part.id, "trafo", "tap_pos", transformer, state.positions[transformer.id])
+    for bank in network.capacitors:
+        if not (bank.id and bank.steps):
+            continue
+        position = state.positions[bank.id]
+        if bank.numbered:
+            _write_number(net, bank.id, "shunt", "step", bank, position)
+        elif bank.bus.isdigit():
+            step_mvar = -bank.q_mvar / bank.steps
+            index = pandapower.create_shunt(net, int(bank.bus), step_mvar, max_step=bank.steps, name=bank.id)
+            write_values(net, "shunt", index, step=position)
+
+
+def _write_number(net: Any, id: str, table: str, column: str, spec: Stepped, position: float) -> None:
+    index = id.removeprefix(table)
+    if not (index.isdigit() and int(index) in net[table].index):
+        raise InputError(f"{_NOT_THE_RUNS}: only the run has {id}")
+    write_values(net, table, int(index), **{column: cast(float, spec.number_of(position))})
+
+
+def _write_capacitors(net: Any, saved: Imported, state: State) -> None:
     """Add a shunt wherever the scenario has more or less than the net."""
     added: dict[str, complex] = defaultdict(complex)
-    for capacitor in network.capacitors:
-        added[capacitor.bus] += complex(capacitor.p_mw, capacitor.q_mvar)
+    for capacitor in state.scenario.network.capacitors:
+        share = state.positions[capacitor.id] / capacitor.steps if capacitor.id and capacitor.steps else 1
+        added[capacitor.bus] += share * complex(capacitor.p_mw, capacitor.q_mvar)
     for record in saved.network["capacitors"]:
         added[record["bus"]] -= complex(record["p_mw"], record["q_mvar"])
     for bus, power in added.items():
@@ -78,9 +110,12 @@ def _write_capacitors(net: Any, saved: Imported, network: NetworkSpec) -> None:
 
 
 def _write_ratios(net: Any, saved: Imported, state: State) -> None:
+    from_buses = {branch.id: branch.from_bus for branch in state.scenario.network.branches}
     for branch in saved.network["transformers"]:
-        factor = state.ratios[branch["id"]] / branch["ratio"]
-        if abs(factor - 1) < 1e-12:
+        ratio = state.ratios[branch["id"]]
+        is_flipped = from_buses[branch["id"]] != branch["from"]  # as it is for a stepped tap on the low side
+        factor = (1 / ratio if is_flipped else ratio) / branch["ratio"]
+        if abs(factor - 1) < _SAME_RATIO:
             continue
         for part in branch.get("parts", [branch]):
             index = part["id"].removeprefix("trafo")

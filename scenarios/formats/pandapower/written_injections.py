@@ -51,7 +51,7 @@ def write_devices(net: Any, state: State) -> None:
         elif device.kind == "battery":  # it injects what a storage consumes
             _write_power(net, table, index, -power)
         elif table == "gen":  # it has no Q to set, but the voltage that our Q gives
-            _write(net, table, index, p_mw=power.real, scaling=1.0, vm_pu=state.vm_pu[device.bus])
+            write_values(net, table, index, p_mw=power.real, scaling=1.0, vm_pu=state.vm_pu[device.bus])
         else:
             _write_power(net, table, index, power)
 
@@ -67,7 +67,7 @@ def write_slacks(net: Any, state: State) -> None:
             slack = slacks.get(node.get(str(bus), ""))
             if slack:
                 angle = {"va_degree": slack.va_deg} if table == "ext_grid" else {}
-                _write(net, table, index, vm_pu=state.vm_pu[slack.bus], **angle)
+                write_values(net, table, index, vm_pu=state.vm_pu[slack.bus], **angle)
                 fed.add(slack.bus)
             else:
                 net[table].at[index, "in_service"] = False
@@ -92,21 +92,21 @@ def _place(name: str | None) -> tuple[str, int] | None:
 def _write_power(net: Any, table: str, index: int, power: complex) -> None:
     row = net[table].loc[index]
     if table == "ward":
-        _write(net, table, index, ps_mw=power.real, qs_mvar=power.imag)
+        write_values(net, table, index, ps_mw=power.real, qs_mvar=power.imag)
     elif table == "motor":
         rated = row.pn_mech_mw * row.loading_percent / row.efficiency_percent
-        _write(net, table, index, scaling=power.real / rated if rated else row.scaling)
+        write_values(net, table, index, scaling=power.real / rated if rated else row.scaling)
     elif table.startswith("asymmetric"):  # each phase keeps its share
-        _write(net, table, index, scaling=1.0)
+        write_values(net, table, index, scaling=1.0)
         for pattern, total in (("p_{}_mw", power.real), ("q_{}_mvar", power.imag)):
             saved = row[[pattern.format(phase) for phase in "abc"]]
             shares = saved / saved.sum() if saved.sum() else saved * 0 + 1 / 3
-            _write(net, table, index, **(shares * total).to_dict())
+            write_values(net, table, index, **(shares * total).to_dict())
     else:
-        _write(net, table, index, p_mw=power.real, q_mvar=power.imag, scaling=1.0)
+        write_values(net, table, index, p_mw=power.real, q_mvar=power.imag, scaling=1.0)
 
 
-def _write(net: Any, table: str, index: int, **values: float) -> None:
+def write_values(net: Any, table: str, index: int, **values: float) -> None:
     """Set values of a row. A column of whole numbers would round them, so it becomes one of floats."""
     for column, value in values.items():
         if net[table][column].dtype != float:

@@ -73,6 +73,41 @@ def test_a_tap_changer_and_a_capacitor_that_the_scenario_added(side, column):
     assert applied(solved(document), net).trafo[column][0] != net.trafo[column][0]
 
 
+STEPPED = STUDY | {"network.regulators": "stepped", "network.capacitors": "switched"}
+
+
+@pytest.mark.parametrize(("side", "step_percent", "count"), [("hv", 1.5, 1), ("lv", 1.5, 1), ("lv", -1.25, 2)])
+def test_whole_positions_go_into_the_rows_that_they_came_from(side, step_percent, count):
+    net = feeder()
+    if count == 2:
+        pp.create_transformer(net, 0, 1, "25 MVA 110/20 kV", tap_pos=-1)
+    net.trafo["tap_side"] = side
+    net.trafo["tap_step_percent"] = step_percent
+    pp.create_shunt(net, 3, q_mvar=-0.2, vn_kv=21, step=0, max_step=4)
+    pp.create_shunt(net, 3, q_mvar=0.1, p_mw=0.01)
+    run = solved(net, STEPPED)
+    after = applied(run, net)
+    controls = run.result.controls
+    assert controls["trafo0"].number != -1
+    assert list(after.trafo.tap_pos) == [controls["trafo0"].number] * count
+    assert list(after.trafo.vn_hv_kv) == [110] * count
+    assert controls["shunt0"].position > 0
+    assert list(after.shunt.step) == [controls["shunt0"].position, 1]
+    with pytest.raises(async_opf.InputError, match="only the run has shunt0"):
+        net.shunt = net.shunt.drop(0)
+        run.apply_to(net)
+
+
+def test_a_bank_that_the_scenario_added_is_a_shunt_with_its_steps():
+    net = feeder()
+    document = async_opf.load(net, STUDY).as_document()
+    document["network"]["capacitors"] = [{"id": "bank", "bus": "3", "q_mvar": 2, "steps": 5}]
+    run = solved(document)
+    position = run.result.controls["bank"].position
+    assert 0 < position < 5
+    assert applied(run, net).shunt[["name", "step", "max_step"]].to_numpy().tolist() == [["bank", position, 5]]
+
+
 def test_a_slack_that_the_scenario_moved():
     after = applied(solved(net := feeder(), {"network.slack": {"bus": 1, "vm_pu": 1.01}}), net)
     assert list(after.ext_grid.bus[after.ext_grid.in_service]) == [1]
@@ -125,6 +160,17 @@ def test_a_tracked_run_at_a_moment(tmp_path):
         pp.runpp(net, numba=False)
         assert net.res_bus.vm_pu.tolist() == pytest.approx(voltages.iloc[row].tolist(), abs=1e-7)
         assert net.load.p_mw[0] == pytest.approx(2 * load)
+
+
+def test_the_positions_of_a_plan_at_a_moment_may_lie_between_the_steps():
+    net = feeder()
+    net.trafo["tap_side"] = "lv"
+    pp.create_shunt(net, 3, q_mvar=-1, step=0, max_step=2)
+    run = async_opf.plan(async_opf.load(net, STEPPED | {"timeline": {"for_s": 7200, "step_s": 3600}}), solver="ipopt")
+    after = run.apply_to(net, 3600)
+    assert after.res_bus.vm_pu.tolist() == pytest.approx(run.table("voltages").iloc[1].tolist(), abs=1e-7)
+    assert after.shunt.step.tolist() == pytest.approx([run.table("setpoints")["shunt0.q_mvar"].iloc[1]])
+    assert 0 < after.shunt.step[0] < 1
 
 
 def test_a_moment_that_the_run_does_not_have():
