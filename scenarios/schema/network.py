@@ -22,6 +22,7 @@ from scenarios.schema.conductors import (
 from scenarios.schema.devices import WelfareSpec
 from scenarios.schema.fields import (
     UNLIMITED,
+    Duration,
     Id,
     NonNegative,
     Number,
@@ -259,6 +260,7 @@ class CapacitorSpec(Stepped, Connected):
     q_mvar: Number
     p_mw: Number = 0.0
     kv: Positive | None = None  # what 1 pu is, if not the bus's
+    dead_time_s: Duration = 300.0  # to discharge: after a step is switched off, none is switched on for so long
 
     @model_validator(mode="after")
     def _can_be_switched(self) -> Self:

@@ -4,7 +4,7 @@ from typing import Annotated, Self, TypeVar
 
 from pydantic import Field, model_validator
 
-from scenarios.schema.fields import Spec
+from scenarios.schema.fields import PositiveDuration, Spec
 
 MOST_STEPS = 1000
 
@@ -17,12 +17,13 @@ class Stepped(Spec):
     steps: Annotated[int, Field(ge=1, le=MOST_STEPS)] | None = None
     position: Annotated[int, Field(ge=0)] | None = None  # where it stands before anything has moved it
     numbered: tuple[int, int] | None = None  # what the file that it came from calls its first and its last position
+    move_s: PositiveDuration = 5.0  # the time that one step takes in a tracked run
 
     @model_validator(mode="after")
     def _has_those_positions(self) -> Self:
         if self.steps is None:
-            for key in Stepped.model_fields:
-                if getattr(self, key) is not None:
+            for key, field in Stepped.model_fields.items():
+                if getattr(self, key) != field.default:
                     raise ValueError(f"{key} is for what moves in steps, so it needs `steps`")
         elif self.position is not None and self.position > self.steps:
             raise ValueError(f"its positions are 0 to {self.steps}, so it cannot be at {self.position}")

@@ -11,6 +11,7 @@ from grid.network import Grid
 from grid.phases.feeder import PhaseGrid
 from grid.phases.power_flow import PhasePoint, phase_flow_of
 from grid.power_flow import OperatingPoint, Phasors, Reals
+from grid.steps import stepped_controls
 from scenarios.schema.network import NetworkSpec
 from study.store.over_time import NAMES, TableOverTime
 
@@ -38,6 +39,7 @@ class Recorder:
             "prices": list(buses),
             "setpoints": setpoint_columns(grid.devices),
             "ratios": list(ratios),
+            "positions": [control.id for control in stepped_controls(grid)],
         }
         self._times_s = array("d")
         self._numbers = {name: array("d") for name in NAMES}  # row after row
@@ -54,6 +56,7 @@ class Recorder:
         setpoints: Sequence[complex] | Phasors,
         prices: Phasors | None,
         soc: Sequence[float] = (),
+        positions: Sequence[int] = (),
     ) -> None:
         """`point` is None where there is no power flow. `prices` are by bus, and `soc` is by store."""
         p_and_q = np.array(setpoints, dtype=complex).view(float)
@@ -62,6 +65,8 @@ class Recorder:
             row["voltages"] = point.vm[self._voltages]
             row["loadings"] = self._read_loadings(point)
             row["ratios"] = point.controls.ratios[self._ratios]
+        if positions:
+            row["positions"] = np.array(positions, dtype=float)
         if prices is not None:
             row["prices"] = prices.real[self._buses]
         self._times_s.append(time_s)

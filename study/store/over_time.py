@@ -16,7 +16,7 @@ if TYPE_CHECKING:  # `check` does without numpy
     from grid.power_flow import Reals
 
 FILE = "over_time.npz"
-NAMES = ("voltages", "loadings", "prices", "setpoints", "ratios")
+NAMES = ("voltages", "loadings", "prices", "setpoints", "ratios", "positions")
 
 
 class TableOverTime(NamedTuple):

@@ -99,15 +99,15 @@ class Loop:
             has_moved = stores.advance_to(now) or is_step or is_event
             if has_moved:
                 self.plant.buses = stores.as_offered(self._schedule.buses_at(profile_s, load_factor, stores.time_s))
-            if has_moved or self.plant.has_new_orders:
-                moment = self.plant.solve()
+            if has_moved or self.plant.is_due(now):
+                moment = self.plant.solve_at(now)
                 solved_s = now
                 if readings := self._meters.read(now, moment):
                     self._hand_over(now, readings)
                 yield Solve(now, is_step and now >= span.start, moment, simulation.traffic.sent)
             else:
                 yield None
-            now = min(self._next_look(now, solved_s), event_s, stores.next_change_s)
+            now = min(self._next_look(now, solved_s), event_s, stores.next_change_s, self.plant.switchgear.next_step_s)
             is_event_first = step_s > event_s >= now
             if now > step_s - self._near_s and not is_event_first:
                 now = step_s
@@ -141,7 +141,7 @@ class Loop:
         obey = self.plant.obey
         for position, ticker in self._actors:
             if ticker.last_work_s >= since_s:
-                obey(position, ticker.agent.state(now))
+                obey(now, position, ticker.agent.state(now))
 
     def _apply_crashes(self, now: float) -> None:
         self.simulation.apply_crashes(now)

@@ -15,6 +15,7 @@ from grid.phases.feeder import PhaseGrid
 from grid.phases.network import GROUND, Pair, PhaseBus
 from grid.phases.power_flow import PhasePoint, phase_flow_of
 from grid.power_flow import Phasors, Reals
+from grid.steps import stepped_controls
 from scenarios.schema.timeline import MeterFault
 from study.tracking.plant import Flow, Moment
 
@@ -49,6 +50,8 @@ class Meters(ABC):
         self._bias_pu = _by_bus(scenario.plant.meters, grid, "vm_bias_pu", sound=0.0)
         self._load_scale = _by_bus(scenario.plant.meters, grid, "load_scale", sound=1.0)
         self._devices = slices(len(bus.devices) for bus in grid.buses)
+        self._ratios = slices(len(line.ratio_ranges) for line in grid.lines)
+        self._stepped = stepped_controls(grid)
         self._buses_listen = any(takes_measurements(policy.bus) for policy in setup.policies)
         self._lines_listen = any(takes_measurements(policy.line) for policy in setup.policies)
         # These change only when the profiles move, which is at few of the solves.
@@ -67,27 +70,40 @@ class Meters(ABC):
             self._reports = [(bus.devices, bus.supply) for bus in moment.buses]
         loads = self._at_loads(flow)
         buses = self._at_buses(time_s, moment, flow, loads) if self._buses_listen else []
-        lines = self._at_lines(time_s, flow) if self._lines_listen else []
+        lines = self._at_lines(time_s, moment, flow) if self._lines_listen else []
         return Readings(loads, self._reports, buses, lines)
 
     def _at_buses(self, time_s: float, moment: Moment, flow: Flow, loads: LoadReadings) -> list[BusMeasurement]:
         available = tuple([device.p_range[1] for device in moment.devices])
         delivered = tuple(moment.delivered)
         soc = moment.soc
+        at = self._positions(moment, of_taps=False, count=len(delivered))
         period_s = self._period_s
         by_bus = zip(*self._voltages(moment, flow), self._totals(loads), self._devices, strict=True)
         make = tuple.__new__  # at a third of the constructor's cost
         return [
-            make(BusMeasurement, (time_s, vm, across, load, available[own], delivered[own], period_s, soc[own], ()))
+            make(
+                BusMeasurement, (time_s, vm, across, load, available[own], delivered[own], period_s, soc[own], at[own])
+            )
             for vm, across, load, own in by_bus
         ]
 
-    def _at_lines(self, time_s: float, flow: Flow) -> list[LineMeasurement]:
+    def _at_lines(self, time_s: float, moment: Moment, flow: Flow) -> list[LineMeasurement]:
+        at = self._positions(moment, of_taps=True, count=len(flow.grid.ratio_ranges))
+        by_line = zip(*self._end_powers(flow), flow.loadings.tolist(), self._ratios, strict=True)
         make = tuple.__new__
         return [
-            make(LineMeasurement, (time_s, start, end, loading, self._period_s, ()))
-            for start, end, loading in zip(*self._end_powers(flow), flow.loadings.tolist(), strict=True)
+            make(LineMeasurement, (time_s, start, end, loading, self._period_s, at[own]))
+            for start, end, loading, own in by_line
         ]
+
+    def _positions(self, moment: Moment, of_taps: bool, count: int) -> tuple[int | None, ...]:
+        """For each of the grid's ratios, or for each of its devices."""
+        positions: list[int | None] = [None] * count
+        for control, position in zip(self._stepped, moment.positions, strict=True):
+            if control.is_tap == of_taps:
+                positions[control.index] = position
+        return tuple(positions)
 
     def _with_errors(self, vm: Reals, bias_pu: Reals) -> Reals:
         noise = self._random.normal(0, self._noise_pu, len(vm)) if self._noise_pu else 0.0

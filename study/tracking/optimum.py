@@ -15,7 +15,10 @@ if TYPE_CHECKING:
 
 
 class Optimum:
-    """Solves one moment after another. Where it can, it starts from the last, which is far quicker."""
+    """Solves one moment after another. Where it can, it starts from the last, which is far quicker.
+
+    Taps and capacitors are continuous here, whoever moves them in the real grid, so all policies have one yardstick.
+    """
 
     def __init__(self, solver: str, grid: Grid) -> None:
         self._solver = solver

@@ -13,6 +13,7 @@ from grid.power_flow import Controls, OperatingPoint, Reals, middle_controls, po
 from scenarios.per_unit import build_grid
 from scenarios.schema.scenario import Scenario
 from study.tracking.stores import Stores
+from study.tracking.switchgear import Switchgear
 
 
 class Flow(NamedTuple):
@@ -32,6 +33,7 @@ class Moment(NamedTuple):
     delivered: list[complex]
     flow: Flow | None  # None where no power flow exists
     soc: tuple[float | None, ...]  # by device
+    positions: tuple[int, ...]  # of the controls that move in steps, from each substation outwards
 
 
 class Plant:
@@ -41,12 +43,14 @@ class Plant:
         grid = _real_grid(scenario, believed)
         self.grid = grid
         self.stores = stores
+        self.switchgear = Switchgear(scenario, grid)
         self.buses = stores.as_offered(grid.buses)
-        self._setpoints = [(0j,) * len(bus.devices) for bus in grid.buses]
+        self._setpoints = [0j] * len(grid.devices)
+        self._first_device = list(accumulate((len(bus.devices) for bus in grid.buses), initial=0))
         self._slack_vm = {k: sum(grid.buses[k].vm_range) / 2 for k in grid.supplies}
         self._ratios = middle_controls(grid).ratios
         self._last: Moment | None = None
-        self.has_new_orders = True
+        self._has_new_orders = True
         # The positions of the agents that have anything to set, among the buses and then the lines.
         self.actors = [k for k, bus in enumerate(grid.buses) if bus.devices or (bus.supply and _is_free(bus))]
         counts = [len(line.ratio_ranges) for line in grid.lines]
@@ -54,21 +58,33 @@ class Plant:
         self._first_ratio = dict(enumerate(accumulate(counts, initial=0), start=len(grid.buses)))
         self.actors += [len(grid.buses) + k for k, line in enumerate(grid.lines) if line.has_tap_changer]
 
-    def obey(self, agent: int, state: State) -> None:
+    def obey(self, now: float, agent: int, state: State) -> None:
         """Take the set-points, the slack's voltage or the tap that one of the `actors` holds."""
         if isinstance(state, BusState):
-            self._obey_bus(agent, state)
+            self._obey_bus(now, agent, state)
         elif isinstance(state, LineState):
-            self._obey_line(agent, state)
+            self._obey_line(now, agent, state)
+
+    def is_due(self, now: float) -> bool:
+        """Whether a setting has changed since the last solve, or a tap or a capacitor has come to its step."""
+        return self._has_new_orders or self.switchgear.next_step_s <= now
+
+    def solve_at(self, now: float) -> Moment:
+        """With the steps that are due by then."""
+        self._has_new_orders |= self.switchgear.take_due_steps(now)
+        return self.solve()
 
     def solve(self) -> Moment:
         """If nothing has changed, the answer is the very object that it was the last time."""
         soc = self.stores.soc_by_device()
-        if self._last and self._last.buses is self.buses and self._last.soc == soc and not self.has_new_orders:
+        if self._last and self._last.buses is self.buses and self._last.soc == soc and not self._has_new_orders:
             return self._last
         devices = self.stores.within_charge([device for bus in self.buses for device in bus.devices])
-        wishes = [wish for wishes in self._setpoints for wish in wishes]
-        delivered = list(map(Device.deliver, devices, wishes))
+        for k, bank in self.switchgear.banks.items():
+            self._setpoints[k] = 1j * bank.setting
+        for k, tap in self.switchgear.taps.items():
+            self._ratios[k] = tap.setting
+        delivered = list(map(Device.deliver, devices, self._setpoints))
         controls = Controls(
             setpoints=np.array(delivered, dtype=complex),
             ratios=self._ratios.copy(),
@@ -78,32 +94,37 @@ class Plant:
         grid = before.grid if before and before.grid.buses is self.buses else self.grid.with_buses(self.buses)
         point = power_flow(grid, controls, start=before.point if before else None)
         flow = Flow(point, point.vm, point.loadings(grid), grid) if point else None
-        self._last = Moment(self.buses, devices, delivered, flow, soc)
+        self._last = Moment(self.buses, devices, delivered, flow, soc, self.switchgear.positions)
         self.stores.deliver(delivered if flow else None)
-        self.has_new_orders = False
+        self._has_new_orders = False
         return self._last
 
-    def _obey_bus(self, agent: int, state: BusState) -> None:
-        setpoints = tuple(state.setpoints)
-        if setpoints != self._setpoints[agent]:
-            self._setpoints[agent] = setpoints
-            self.has_new_orders = True
+    def _obey_bus(self, now: float, agent: int, state: BusState) -> None:
+        banks = self.switchgear.banks
+        for k, wish in enumerate(state.setpoints, self._first_device[agent]):
+            if k in banks:
+                banks[k].order(now, wish.imag)
+            elif wish != self._setpoints[k]:
+                self._setpoints[k] = wish
+                self._has_new_orders = True
         if agent in self._slack_vm:
             vm = clip(state.vm_pu, *self.buses[agent].vm_range)
-            self.has_new_orders |= vm != self._slack_vm[agent]
+            self._has_new_orders |= vm != self._slack_vm[agent]
             self._slack_vm[agent] = vm
 
-    def _obey_line(self, agent: int, state: LineState) -> None:
+    def _obey_line(self, now: float, agent: int, state: LineState) -> None:
         """A state that gives no ratios leaves them as they stand."""
         wishes = state.taps
         if not len(wishes) and state.ratio:
             wishes = [state.ratio]
-        positions = range(self._first_ratio[agent], self._first_ratio[agent + 1])
-        for k, wish in zip(positions, wishes, strict=False):
+        places = range(self._first_ratio[agent], self._first_ratio[agent + 1])
+        for k, wish in zip(places, wishes, strict=False):
             ratio = clip(wish, *self.grid.ratio_ranges[k])
-            if ratio != self._ratios[k]:
+            if k in self.switchgear.taps:
+                self.switchgear.taps[k].order(now, ratio)
+            elif ratio != self._ratios[k]:
                 self._ratios[k] = ratio
-                self.has_new_orders = True
+                self._has_new_orders = True
 
 
 def _is_free(slack: Bus) -> bool:

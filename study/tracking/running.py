@@ -182,7 +182,7 @@ class _Tracker:
             point = moment.flow.point if moment.flow else None
             # Agents that send nothing can have no prices, and asking all of them would cost as much as the step.
             prices = self._prices() if self._setup.policy.messages else None
-            self._recorder.add(row.time_s, point, moment.delivered, prices, socs)
+            self._recorder.add(row.time_s, point, moment.delivered, prices, socs, moment.positions)
         if self._setpoints:
             powers = "".join([f",{power.real:.10g},{power.imag:.10g}" for power in moment.delivered])
             charges = "".join([f",{soc:.10g}" for soc in socs])
@@ -204,6 +204,7 @@ class _Tracker:
         """The tables of the result are those of the last solve."""
         scenario = self._setup.scenario
         tracking = self._score.result(self._warm_up.is_too_short)
+        tracking = tracking.model_copy(update={"moves": dict(self._loop.plant.switchgear.moves)})
         by_device = self._energies.by_device()
         if scenario.has_stores and not is_whole:  # what they hold might yet have paid
             tracking = tracking.model_copy(update={"regret": None})
