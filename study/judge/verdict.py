@@ -207,7 +207,9 @@ def _size_of_terms(problem: OpfProblem, points: Trajectory, prices: Phasors) -> 
 
 def _how_they_differ(problem: OpfProblem, points: Trajectory, optimum: Trajectory) -> str:
     """A local optimum lies beyond a valley, and is where the optimality conditions hold in its neighbourhood."""
-    if _rises_all_the_way(problem, points, optimum):
+    if problem.scenario.agents:  # one that runs another policy need not seek this optimum at all
+        finding = "this is not the reference's optimum"
+    elif _rises_all_the_way(problem, points, optimum):
         finding = "they had not converged, as a better point lies close by"
     elif (nearby := problem.best_near(points)) is None:
         finding = "this is not the reference's optimum"

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from agents.registry import short_name
 from grid.network import Grid
+from scenarios.errors import listing
 from scenarios.per_unit import build_grid
 from study.report.clock import Clock
 from study.report.plotting.style import palette
@@ -99,6 +101,8 @@ def _settings(run: Record) -> dict[str, str]:
         settings["solver"] = str(result.solver)
     document = scenario.model_dump(exclude={"name", "notes", "network", "devices", "add_pv", "add_batteries", "policy"})
     document |= {"policy": scenario.policy.options, "network.load_scale": scenario.network.load_scale}
+    own = (f"{short_name(single.policy.name)} at {single.agent}" for single in scenario.agents)
+    document["agents"] = listing(own, most=2) or "all alike"
     if scenario.timeline.start is not None:
         document["timeline"]["start"] = Clock.of(scenario).text(scenario.timeline.start)
     return settings | dict(_flattened(document))
