@@ -8,6 +8,7 @@ from scenarios.errors import listing
 from scenarios.profiles.file import ProfileFile
 from scenarios.profiles.inlining import Reading, with_table
 from scenarios.profiles.lining_up import Lineup
+from scenarios.profiles.powers import Elements, NamedColumn
 from scenarios.profiles.profile import Profile
 from scenarios.schema.timeline import ProfilesSpec, Span, Timeline, scenario_clock
 
@@ -21,7 +22,7 @@ def with_forecast_written_out(document: Record) -> Record:
         without = document.copy()
         del without["forecast"]
         return without
-    return with_table(document, _ForecastReading(document, profiles, timeline.span(profiles)))
+    return with_table(_ForecastReading(document, profiles, timeline.span(profiles)))
 
 
 class _ForecastReading(Reading):
@@ -33,6 +34,9 @@ class _ForecastReading(Reading):
         self._calendar = profiles.calendar if profiles else None
         self._timeline_s = (span.start, span.end_s)
         super().__init__(document)
+
+    def _powers(self, elements: Elements, file: ProfileFile) -> list[NamedColumn]:
+        return elements.forecast(file)
 
     def _start_walls_s(self) -> list[float]:
         calendar = self._calendar

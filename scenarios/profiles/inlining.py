@@ -3,6 +3,7 @@
 Of a file it takes the longest stretch around the timeline over which the profiles that are followed are whole.
 """
 
+import re
 from array import array
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,7 +20,8 @@ from scenarios.errors import InputError, listing
 from scenarios.profiles.entry import Entry
 from scenarios.profiles.file import ProfileFile
 from scenarios.profiles.lining_up import Lineup, open_files
-from scenarios.profiles.profile import Profile
+from scenarios.profiles.powers import CONSTANT, Elements, NamedColumn
+from scenarios.profiles.profile import Constant, Profile
 from scenarios.profiles.table import Floats, Profiles
 from scenarios.schema.fields import name_key
 from scenarios.schema.moments import ScenarioClock
@@ -38,13 +40,13 @@ def with_profiles_written_out(document: Record) -> Record:
         factors = {name: _packed(column) for name, column in zip(table.names, table.factors.T, strict=True)}
         written["profiles"] = {"time_s": _packed(table.times_s), "factors": factors, "calendar": table.calendar}
         return written
-    return with_table(document, Reading(document))
+    return with_table(Reading(document))
 
 
-def with_table(document: Record, reading: "Reading") -> Record:
-    written = document.copy()
+def with_table(reading: "Reading") -> Record:
+    written = reading.document.copy()
     written[reading.key] = reading.table()
-    if isinstance(given := document.get("notes") or [], list | tuple):
+    if isinstance(given := written.get("notes") or [], list | tuple):
         written["notes"] = [*given, *dict.fromkeys(reading.notes())]
     return written
 
@@ -60,15 +62,34 @@ class Reading:
         self.timeline = timeline if isinstance(timeline, dict) else {}
         start_walls_s = self._start_walls_s()
         self.files = open_files(self._entries(), {int(wall_s // DAY_S) for wall_s in start_walls_s})
-        self.uses = {name: path for path, name in _profile_uses(document)}
-        followed = [file for file in self.files if any(name in self.uses for name, _ in file.named_columns())]
+        columns = self._named_columns()
+        self.uses = {name: path for path, name in _profile_uses(self.document)}
+        followed = [file for file in self.files if any(each.name in self.uses for each in columns[file])]
         self.lineup = self._line_up(followed, start_walls_s[0] if len(set(start_walls_s)) == 1 else None)
         self.profiles: dict[str, list[Profile]] = {}
         for file in self.files:
-            for name, column in file.named_columns():
-                self.profiles.setdefault(name, []).append(Profile(file, column, self.lineup.offsets_s[file]))
+            offset_s = self.lineup.offsets_s[file]
+            for name, column, unit in columns[file]:
+                self.profiles.setdefault(name, []).append(Profile(file, column, offset_s, unit))
+            if file.entry.sets and CONSTANT in self.uses:
+                self.profiles.setdefault(CONSTANT, [Constant(file, columns[file][0].column, offset_s)])
         self.followed = self._followed()
         self.start_s, self.end_s = self._span()
+
+    def _named_columns(self) -> dict[ProfileFile, list[NamedColumn]]:
+        """Those of each file. An element that has a column of its own follows it in `document` from here on."""
+        columns = {}
+        for file in self.files:
+            if file.entry.sets:
+                elements = Elements(self.document)
+                columns[file] = self._powers(elements, file)
+                self.document = elements.document
+            else:
+                columns[file] = [NamedColumn(name, column) for name, column in file.named_columns()]
+        return columns
+
+    def _powers(self, elements: Elements, file: ProfileFile) -> list[NamedColumn]:
+        return elements.follow(file)
 
     def _start_walls_s(self) -> list[float]:
         return _readings_of(self.timeline.get("start"))
@@ -160,6 +181,8 @@ class Reading:
         yield from self._notes_on_files()
         if spare := listing(name for name in self.profiles if name not in self.followed):
             yield spare + NOT_FOLLOWED
+        if not self.followed and all(re.fullmatch(r"(load)?\d+", name) for name in self.profiles):
+            yield "if each column of the profiles is the power of one load, list them as [{file: …, sets: load.p_mw}]"
 
     def _notes_on_files(self) -> Iterator[str]:
         for name, profile in self._needed.items():

@@ -13,14 +13,16 @@ from scenarios.schema.timeline import reach_s, rows_covering
 class Profile:
     """A column of a file, which is parsed when it is first needed."""
 
-    def __init__(self, file: ProfileFile, column: Column, offset_s: float) -> None:
+    def __init__(self, file: ProfileFile, column: Column, offset_s: float, unit: float = 1.0) -> None:
+        """`unit` is the value in the column that stands for a factor of 1."""
+        self._unit = unit
         self.file = file
         self.column = column
         self.times_s = (file.timing.times_s + offset_s).round(6) if offset_s else file.timing.times_s
 
     @cached_property
     def values(self) -> Floats:
-        return self.file.values(self.column)
+        return self.file.values(self.column) / self._unit
 
     @cached_property
     def filled(self) -> slice:
@@ -61,3 +63,11 @@ class Profile:
         starts = [0, *breaks, *(row + 1 for row in bad_rows)]
         stops = [len(self.times_s), *breaks, *bad_rows]
         return slice(max(row for row in starts if row <= needed.start), min(row for row in stops if row >= needed.stop))
+
+
+class Constant(Profile):
+    """A factor of 1 wherever the column has a row."""
+
+    @cached_property
+    def values(self) -> Floats:
+        return np.ones(len(self.times_s))
