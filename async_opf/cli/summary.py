@@ -1,25 +1,32 @@
 """What the terminal says of a finished run."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
 
 from async_opf.terminal import print_table, say
-from study.judge.plan_problem import clock_time
+from study.report.clock import Clock
 from study.report.table_rows import (
     BREACH_COLUMNS,
     LIMIT_COLUMNS,
     RECOVERY_COLUMNS,
     TAP_COLUMNS,
+    TIMED_BINDING_COLUMNS,
+    Figures,
     agreement,
+    as_table,
     breach_rows,
+    gap_to_bound,
     limit_row,
     number,
+    plan_voltage_range,
     recovery_row,
     score_text,
+    setpoint_units,
     tap_rows,
+    timed_binding_rows,
+    timed_violation_rows,
     verdict_line,
     voltage_range,
     worst_unbalance,
@@ -47,9 +54,8 @@ def print_run(run: Record, folder: Path) -> None:
         if breaches := breach_rows(run):
             print_table(BREACH_COLUMNS, breaches)
     elif result.plan:
-        steps = list(run.timeline)
-        _print_lines([*_effort(result), *_plan_summary(run, result.plan, steps)])
-        _print_plan(run, steps)
+        _print_lines([*_effort(result), *_plan_summary(run, result.plan)])
+        _print_plan(run)
     else:
         _print_lines([*_effort(result), *_point_summary(result)])
         _print_findings(result)
@@ -74,52 +80,45 @@ def _print_findings(result: Result) -> None:
 def _print_settings(run: Record) -> None:
     devices = run.result.devices
     if devices:
-        rows = ((name, f"{power.p_mw:z.6f}", f"{power.q_mvar:z.6f}") for name, power in devices.items())
-        print_table(("device", "P MW", "Q Mvar"), rows, MOST_ROWS)
+        active, reactive = setpoint_units(run.result)
+        rows = ((name, active.cell(power.p_mw), reactive.cell(power.q_mvar)) for name, power in devices.items())
+        print_table(("device", f"P {active.name}", f"Q {reactive.name}"), rows, MOST_ROWS)
     if taps := tap_rows(run):
         print_table(TAP_COLUMNS, taps, MOST_ROWS)
 
 
-def _print_plan(run: Record, steps: list[Step]) -> None:
+def _print_plan(run: Record) -> None:
     result = run.result
     if result.violations:
-        rows = ((*limit_row(limit), clock_time(run.scenario, limit.at_s or 0.0)) for limit in result.violations)
-        print_table(("violated limit", *LIMIT_COLUMNS, "at"), rows, MOST_ROWS)
+        print_table(("violated limit", *LIMIT_COLUMNS, "when"), timed_violation_rows(run), MOST_ROWS)
     if result.binding:
-        print_table(("binding limit", "limit", "bound", "periods", "first", "last"), _binding_rows(run), MOST_ROWS)
+        print_table(("binding limit", *TIMED_BINDING_COLUMNS), timed_binding_rows(run), MOST_ROWS)
     if result.recoveries:
         print_table(RECOVERY_COLUMNS, map(recovery_row, result.recoveries), MOST_ROWS)
     if result.buses:
-        _print_periods(run, steps)
+        _print_periods(run)
 
 
-def _binding_rows(run: Record) -> Iterator[tuple[str, ...]]:
-    """One for each limit, however often it binds. Those that bind most often come first."""
-    times_s: dict[tuple[str, ...], list[float]] = defaultdict(list)
-    for limit in run.result.binding:
-        timeless = limit.model_copy(update={"period": None, "at_s": None})
-        times_s[limit_row(timeless)[:3]].append(limit.at_s or 0.0)
-    for cells, own in sorted(times_s.items(), key=lambda item: -len(item[1])):
-        yield *cells, str(len(own)), clock_time(run.scenario, min(own)), clock_time(run.scenario, max(own))
-
-
-def _print_periods(run: Record, steps: list[Step]) -> None:
+def _print_periods(run: Record) -> None:
+    steps = list(run.timeline)
     stride = math.ceil(len(steps) / MOST_PERIODS)
     if stride > 1:
         say(f"One period in {stride}; timeline.csv has them all.")
     unit = fitting("MW", (getattr(step, column) for step in steps for column in POWER_COLUMNS.values()))
-    headings = ("from", "price", *(f"{name} {unit.name}" for name in POWER_COLUMNS), "voltages pu", "loading")
-    print_table(headings, (_period_row(run, step, unit) for step in steps[::stride]))
+    clock = Clock.of(run.scenario)
+    is_rated = any(step.max_loading for step in steps)
+    headings, *rows = as_table([_period_row(step, clock, unit, is_rated) for step in steps[::stride]])
+    print_table(headings, rows)
 
 
-def _period_row(run: Record, step: Step, unit: Unit) -> tuple[str, ...]:
-    return (
-        clock_time(run.scenario, step.time_s),
-        plain(step.import_price, 4),
-        *(unit.cell(getattr(step, column)) for column in POWER_COLUMNS.values()),
-        f"{step.vm_min_pu:.3f}-{step.vm_max_pu:.3f}",
-        number(step.max_loading, ".0%"),
-    )
+def _period_row(step: Step, clock: Clock, unit: Unit, is_rated: bool) -> Figures:
+    return {
+        "from": clock.text(step.time_s),
+        "price": plain(step.import_price, 4),
+        **{f"{name} {unit.name}": unit.cell(getattr(step, column)) for name, column in POWER_COLUMNS.items()},
+        "voltages pu": f"{step.vm_min_pu:.3f}-{step.vm_max_pu:.3f}",
+        "loading": number(step.max_loading, ".0%") if is_rated else "",
+    }
 
 
 def _print_notes(result: Result, folder: Path) -> None:
@@ -178,25 +177,22 @@ def _point_summary(result: Result) -> Iterator[str]:
         yield f"voltage unbalance {unbalance}"
 
 
-def _plan_summary(run: Record, plan: Plan, steps: list[Step]) -> Iterator[str]:
+def _plan_summary(run: Record, plan: Plan) -> Iterator[str]:
     energy = partial(quantity, unit="MWh")
     periods = f"{plan.periods:,} periods" if plan.periods > 1 else "1 period"
-    yield f"{periods} of {duration(plan.step_s)}, from {clock_time(run.scenario, plan.start_s)}"
+    yield f"{periods} of {duration(plan.step_s)}, from {Clock.of(run.scenario).text(plan.start_s)}"
     if plan.cost is None:  # some period has no power flow
         return
-    lowest = min(step.vm_min_pu or 0.0 for step in steps)
-    highest = max(step.vm_max_pu or 0.0 for step in steps)
     totals = f"welfare {plain(-plan.cost)}, losses {energy(plan.losses_mwh)}"
-    yield f"in the AC power flows: {totals}, voltages {lowest:.4f} to {highest:.4f} pu"
+    yield f"in the AC power flows: {totals}, voltages {plan_voltage_range(run)}"
     traded = f"{energy(plan.import_mwh)} in and {energy(plan.export_mwh)} out"
     yield f"it {_costs(plan.cost)} in all; with {traded}, the substation {_costs(plan.import_cost or 0.0)}"
-    if any(spec.is_store for spec in run.scenario.devices):
+    if run.scenario.has_stores:
         yield f"the stores take {energy(plan.charged_mwh)} and give {energy(plan.discharged_mwh)}"
     if plan.saved is not None:
         yield f"the batteries save {plain(plan.saved)}, against the best plan in which they rest"
-    if plan.bound is not None and run.result.is_good:
-        gap = max(plan.bound + plan.cost, 0.0)
-        yield f"the welfare is {plain(gap, 2)} below its bound, in which stores may charge and discharge at once"
+    if run.result.is_good and (gap := gap_to_bound(plan)):
+        yield f"the welfare is {gap} below its bound, in which stores may charge and discharge at once"
 
 
 def _costs(cost: float) -> str:

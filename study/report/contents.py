@@ -44,7 +44,7 @@ def _snapshot_sections(entries: Sequence[Entry]) -> list[Section]:
         return [
             *findings(entries),
             drawing(first, "The feeder"),
-            *_figures(entries, profiles, errors_by_messages, values_on_the_way),
+            *_figures(entries, profiles, errors_by_messages, errors_by_bytes, values_on_the_way),
             *traffic(entries),
             *setpoints(first),
         ]
@@ -62,21 +62,25 @@ def _snapshot_sections(entries: Sequence[Entry]) -> list[Section]:
 def _plan_sections(entries: Sequence[Entry]) -> list[Section]:
     """The day first, and then how the agents found it. A plan may lie over a tracked run of the same day."""
     first = entries[0]
-    day = [*_over_time(entries), *findings(entries)]
+    money = list(costs(first.run)) if len(entries) == 1 else []
+    course = [*money, *_over_time(entries)]
+    day = [*course, *findings(entries)]
     if not all(entry.result.is_good for entry in entries):  # what went wrong matters more
-        day = [*findings(entries), *_over_time(entries)]
+        day = [*findings(entries), *course]
     way = [*_figures(entries, errors_by_messages, errors_by_bytes), *traffic(entries)]
     if len(entries) > 1:
         plans = [entry for entry in entries if entry.result.plan]
         return [comparison(plans), *differences(entries), *day, *way]
     clock = Clock.of(first.run.scenario)
     feeder = drawing(first, f"The feeder at {clock.text(clock.start_s)}")
-    return [*costs(first.run), *day, feeder, *energies(first), *way]
+    return [*day, feeder, *energies(first), *way]
 
 
 def _tracked_sections(entries: Sequence[Entry]) -> list[Section]:
     """Nothing converges here, and the last moment is only one of many."""
-    sections = [*_over_time(entries), *differences(entries), *notes(entries)]
+    # The notes say how to read the score: whether the agents had foresight, for one.
+    sections = [*scores(entries), *breaches(entries), *differences(entries), *notes(entries)]
+    sections += _figures(entries, over_time)
     if len(entries) == 1:
         sections += [drawing(entries[0], "The feeder at the end"), *energies(entries[0])]
     return [*sections, *traffic(entries)]

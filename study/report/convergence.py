@@ -46,7 +46,7 @@ def errors_by_messages(entries: Sequence[Entry]) -> Iterator[Chart]:
 def errors_by_bytes(entries: Sequence[Entry]) -> Iterator[Chart]:
     """Messages differ in size, between policies and with the periods of a plan. Older runs did not count bytes."""
     counted = [entry for entry in entries if any(row.bytes for row in entry.run.convergence)]
-    if measures := _error_measures(counted):
+    if counted and (measures := _error_measures(entries)):
         panels = list(_agents_panel(counted, measures.y_label, measures.labels, is_log=True, along="bytes"))
         caption = "The same, against the size of the messages sent."
         yield Chart("convergence-bytes", caption, panels, title="Convergence in bytes", groups=groups_of(entries))

@@ -1,12 +1,14 @@
 """A run in a dozen figures: under its verdict, or as its row where several are compared."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 from study.report.clock import Clock
 from study.report.entries import Entry
 from study.report.page import Section
 from study.report.table_rows import (
+    Figures,
     agreement,
+    as_table,
     gap_to_bound,
     number,
     plan_voltage_range,
@@ -17,8 +19,6 @@ from study.report.table_rows import (
 )
 from study.report.units import byte_count, duration, plain, quantity
 from study.store.result import Plan, Record, Result, Tracking
-
-Figures = dict[str, str]  # by their labels; empty where a run has none
 
 
 def headline_figures(run: Record) -> list[tuple[str, str]]:
@@ -51,14 +51,14 @@ def comparison(entries: Sequence[Entry]) -> Section:
             row["welfare"] = plain(result.welfare)
             row["losses"] = quantity(result.losses_mw, "MW")
         rows.append(row)
-    return Section("", table=_as_table(rows))
+    return Section("", table=as_table(rows))
 
 
 def scores(entries: Sequence[Entry]) -> Iterator[Section]:
     """The same for tracked runs. A single run's score is among its headline figures."""
     rows = [_score_row(entry, entry.result.tracking) for entry in entries if entry.result.tracking]
     if rows and len(entries) > 1:
-        yield Section("Scores", table=_as_table(rows))
+        yield Section("Scores", table=as_table(rows))
 
 
 def costs(run: Record) -> Iterator[Section]:
@@ -74,13 +74,13 @@ def costs(run: Record) -> Iterator[Section]:
     ]
     if plan.cost < 0:
         lines[0] += " A negative cost is a gain."
-    if any(device.is_store for device in run.scenario.devices):
+    if run.scenario.has_stores:
         energies = f"{quantity(plan.charged_mwh, 'MWh')} and give back {quantity(plan.discharged_mwh, 'MWh')}"
         lines.append(f"The stores take {energies}.")
     if plan.saved is not None:
         resting = plain(plan.cost + plan.saved)
         lines[-1] += f" The batteries save {plain(plan.saved)}: the best plan in which they rest costs {resting}."
-    if plan.bound is not None and run.result.is_good and (gap := gap_to_bound(plan)):
+    if run.result.is_good and (gap := gap_to_bound(plan)):
         lines.append(f"If stores could charge and discharge at once, which they cannot, it would cost {gap} less.")
     yield Section("What it costs", "\n".join(lines))
 
@@ -150,10 +150,3 @@ def _score_row(entry: Entry, tracking: Tracking) -> Figures:
         "messages": f"{entry.result.messages.sent:,}",
         "tracked for": duration(tracking.seconds),
     }
-
-
-def _as_table(rows: Sequence[Mapping[str, str]]) -> list[list[str]]:
-    """With a column for each heading under which any of the rows has something."""
-    headings = dict.fromkeys(heading for row in rows for heading in row)
-    columns = [heading for heading in headings if any(row.get(heading) for row in rows)]
-    return [columns, *([row.get(column, "") for column in columns] for row in rows)]

@@ -12,9 +12,12 @@ from study.report.table_rows import (
     RECOVERY_COLUMNS,
     TAP_COLUMNS,
     TIMED_BINDING_COLUMNS,
+    Figures,
+    as_table,
     breach_rows,
     limit_row,
     recovery_row,
+    setpoint_units,
     tap_rows,
     timed_binding_rows,
     timed_violation_rows,
@@ -62,10 +65,7 @@ def notes(entries: Sequence[Entry]) -> Iterator[Section]:
 
 
 def setpoints(entry: Entry) -> Iterator[Section]:
-    powers = entry.result.devices.values()
-    parts = [part for power in powers for part in (power.p_mw, power.q_mvar)]
-    active = fitting("MW", parts)
-    reactive = fitting("Mvar", parts)
+    active, reactive = setpoint_units(entry.result)
     columns = ("device", "kind", "bus", f"P {active.name}", f"Q {reactive.name}")
     yield from _table([entry], "Set-points", columns, lambda run: _device_rows(run, active))
     yield from _table([entry], "Tap changers", TAP_COLUMNS, tap_rows)
@@ -73,10 +73,12 @@ def setpoints(entry: Entry) -> Iterator[Section]:
 
 def energies(entry: Entry) -> Iterator[Section]:
     """What each device did over the whole timeline, so that one can see who bears the curtailment."""
-    unit = fitting("MWh", (device.energy_mwh for device in entry.result.devices.values()))
-    columns = ("device", "kind", "bus", f"energy {unit.name}", f"curtailed {unit.name}", "of what it had")
-    for section in _table([entry], "Energy by device", columns, lambda run: _energy_rows(run, unit)):
-        yield replace(section, text=sentences(ENERGY_SIGNS, section.text))
+    own = entry.result.devices.values()
+    unit = fitting("MWh", (mwh for each in own for mwh in (each.energy_mwh, each.curtailed_mwh, each.shortfall_mwh)))
+    columns, *rows = as_table(_energy_rows(entry.run, unit))
+    signs = ENERGY_SIGNS if entry.run.scenario.has_stores else ""
+    for section in _table([entry], "Energy by device", columns, lambda _: rows):
+        yield replace(section, text=sentences(signs, section.text))
 
 
 def named(identifier: str, name: str | None) -> str:
@@ -140,18 +142,25 @@ def _event_rows(run: Record) -> Rows:
     return [(str(k), *recovery_row(recovery)) for k, recovery in enumerate(run.result.recoveries, start=1)]
 
 
-def _energy_rows(run: Record, unit: Unit) -> Rows:
+def _energy_rows(run: Record, unit: Unit) -> list[Figures]:
     rows = []
     for device in run.scenario.devices:
         own = run.result.devices.get(device.id)
         if own is None or own.energy_mwh is None:  # older runs do not say
             continue
-        share = ""
-        if own.curtailed_mwh is not None and own.energy_mwh + own.curtailed_mwh > 0:
-            share = f"{own.curtailed_mwh / (own.energy_mwh + own.curtailed_mwh):z.1%}"
-        name = named(device.id, device.name)
-        rows.append((name, device.kind, device.bus, unit.cell(own.energy_mwh), unit.cell(own.curtailed_mwh), share))
+        row = {"device": named(device.id, device.name), "kind": device.kind, "bus": device.bus}
+        row[f"energy {unit.name}"] = unit.cell(own.energy_mwh)
+        row[f"curtailed {unit.name}"] = unit.cell(own.curtailed_mwh)
+        row["curtailed share"] = _curtailed_share(own.energy_mwh, own.curtailed_mwh)
+        row[f"lacks {unit.name}"] = unit.cell(own.shortfall_mwh)
+        rows.append(row)
     return rows
+
+
+def _curtailed_share(delivered_mwh: float, curtailed_mwh: float | None) -> str:
+    if curtailed_mwh is None or delivered_mwh + curtailed_mwh <= 0:
+        return ""
+    return f"{curtailed_mwh / (delivered_mwh + curtailed_mwh):z.1%}"
 
 
 def _device_rows(run: Record, unit: Unit) -> Rows:

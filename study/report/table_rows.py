@@ -1,10 +1,10 @@
 """The words and the rows of text that the terminal shares with the report."""
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from study.report.clock import Clock
-from study.report.units import decimals_for, duration, plain, quantity
+from study.report.units import Unit, decimals_for, duration, fitting, plain, quantity
 from study.store.result import Comparison, LimitResult, Plan, Record, Recovery, Result, Status, Tracking
 
 LIMIT_COLUMNS = ("limit", "bound", "value", "off by")  # after that of the element
@@ -14,6 +14,15 @@ TAP_COLUMNS = ("tap changer", "ratio")
 BREACH_COLUMNS = ("violation", "lasted", "of the time", "worst excess", "where", "when")
 
 _BREACH_DEPTHS = {"undervoltage": "{:.4f} pu", "overvoltage": "{:.4f} pu", "overload": "{:.1%}", "supply": "{:.1%}"}
+
+Figures = dict[str, str]  # by their labels; empty where there is none
+
+
+def as_table(rows: Sequence[Figures]) -> list[list[str]]:
+    """The headings and then the rows, with a column for each label under which any row has something."""
+    headings = dict.fromkeys(heading for row in rows for heading in row)
+    columns = [heading for heading in headings if any(row.get(heading) for row in rows)]
+    return [columns, *([row.get(column, "") for column in columns] for row in rows)]
 
 
 def verdict_line(result: Result, emphasise: Callable[[str], str] = str) -> str:
@@ -91,6 +100,12 @@ def timed_binding_rows(run: Record) -> list[tuple[str, ...]]:
 
 def _place(limit: LimitResult) -> str:
     return f"{limit.element} (node {limit.node})" if limit.node else limit.element
+
+
+def setpoint_units(result: Result) -> tuple[Unit, Unit]:
+    """For the devices' P and Q. Both have one size, so that they can be compared."""
+    parts = [part for power in result.devices.values() for part in (power.p_mw, power.q_mvar)]
+    return fitting("MW", parts), fitting("Mvar", parts)
 
 
 def tap_rows(run: Record) -> list[tuple[str, str]]:

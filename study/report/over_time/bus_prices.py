@@ -31,7 +31,7 @@ def bus_prices(courses: Courses) -> Iterator[Chart]:
     differ = (np.abs(list(differences.values())) > NOTICEABLE * np.nanmax(np.abs(table.values))).any()
     if differ:
         rows = _rows(course, table.times_s, differences, "signed shades")
-        panels.append(courses.panel("The same, less the substation's", "per MWh", rows))
+        panels.append(courses.panel("Above the substation's price", "per MWh", rows))
     estimates = "" if course.entry.result.is_good else "Those of a plan that did not converge are only estimates."
     title = f"Prices by bus in {course.entry.key}" if courses.groups else "Prices by bus"
     chart = courses.chart("bus-prices", title, sentences(MEANING, DIFFERENCE if differ else "", estimates), panels)

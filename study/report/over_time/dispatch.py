@@ -103,9 +103,11 @@ def _charges(course: Course, is_apart: bool) -> Iterator[Series]:
         return
     times_s, socs = found
     stores = [device.store for device in devices if device.store]
-    if plan := course.entry.result.plan:  # its table has the charge at each period's end
-        times_s = np.append(times_s, times_s[-1] + plan.step_s)
-        socs = np.vstack([[store.soc for store in stores], socs])
+    # A row has the charge at the end of its step or period. The last row of a tracked run lasts no time.
+    result = course.entry.result
+    step_s = result.plan.step_s if result.plan else course.entry.run.scenario.span.step_s
+    times_s = np.append(times_s[0], np.minimum(times_s + step_s, course.end_s))
+    socs = np.vstack([[store.soc for store in stores], socs])
     if not is_apart:
         together = np.average(socs, axis=1, weights=[store.capacity for store in stores])
         yield _charge_series(course, times_s, together, "")

@@ -12,20 +12,23 @@ from study.report.plotting.chart import Chart, Panel, Series, Style, sentences
 NEAR_LIMIT_PU = 0.02  # a limit that is further off would only flatten the bands
 OF_A_PLAN = "The AC power flow of each period, over all buses and lines."
 TWO_EDGES = "Each run has two lines of voltage, its lowest and its highest."
-REGRET = (
-    "Regret is the optimal welfare less the real one. It is negative only where a limit is broken, or where stores "
-    "spend their energy at another time than the best plan would."
+REGRET = "Regret is the optimal welfare less the real one, and is negative only where a limit is broken."
+REGRET_SO_FAR = (
+    "Regret is the welfare of the best plan less the real one. Stores move welfare from one hour to another, so it is "
+    "summed up to each moment, and only its end is a loss."
 )
 
 
 def limits(courses: Courses) -> Chart:
-    regret = list(_regret(courses))
+    has_stores = any(course.entry.run.scenario.has_stores for course in courses)
+    regret = list(_regret(courses, is_summed=has_stores))
+    of_the_regret = REGRET_SO_FAR if has_stores else REGRET
     panels = [_voltages(courses), *_loading(courses), *_curtailment(courses), *regret]
     is_tracked = any(course.entry.result.tracking for course in courses)
     caption = sentences(
         _of_the_real_grid(courses) if is_tracked else OF_A_PLAN,
         TWO_EDGES if courses.is_overlay else "",
-        REGRET if regret else "",
+        of_the_regret if regret else "",
     )
     return courses.chart("tracking" if is_tracked else "limits", "Voltages and loading", caption, panels)
 
@@ -72,14 +75,27 @@ def _curtailment(courses: Courses) -> Iterator[Panel]:
         yield courses.power_panel("Curtailed PV", series)
 
 
-def _regret(courses: Courses) -> Iterator[Panel]:
-    """At the steps that were compared with the reference."""
+def _regret(courses: Courses, is_summed: bool) -> Iterator[Panel]:
+    """Of the tracked runs, at the steps that were compared with the reference."""
     series = []
     for course in courses:
         is_compared = np.isfinite(course.columns["shortfall"])
+        times_s = course.columns["time_s"][is_compared]
+        shortfalls = course.columns["shortfall"][is_compared]
         sizes = course.columns["optimum_size"][is_compared]
-        if sizes.any():
-            percent = 100 * course.columns["shortfall"][is_compared] / sizes.mean()
-            series.append(course.series(percent, times_s=course.columns["time_s"][is_compared]))
-    if series:
+        tracking = course.entry.result.tracking
+        if not (tracking and sizes.any()):
+            continue
+        if not is_summed:
+            series.append(course.series(100 * shortfalls / sizes.mean(), times_s=times_s))
+            continue
+        edges_s = np.append(times_s, course.end_s)
+        lengths_s = np.diff(edges_s)
+        whole = sizes @ lengths_s
+        if whole and tracking.regret is not None:  # else a part of the day is missing from the sum
+            so_far = np.append(0.0, np.cumsum(shortfalls * lengths_s))
+            series.append(course.series(100 * so_far / whole, times_s=edges_s))
+    if series and is_summed:
+        yield courses.panel("Regret so far", "% of the whole optimum", series)
+    elif series:
         yield courses.panel("Regret", "% of the mean optimum", series)

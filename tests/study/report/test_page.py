@@ -93,7 +93,8 @@ def test_the_verdict_comes_first_and_every_part_follows(ieee13):
     page = page_of(ieee13)
     assert page.texts("p")[0].startswith("Converged: ")
     along = ["The feeder", "Voltage profile", "Prices"]
-    assert page.texts("h2") == ["Binding limits", *along, *CHARTS[:3], "Loading", "Powers", *MESSAGES, "Set-points"]
+    on_the_way = ["Convergence", "Convergence in bytes", "Voltages", "Currents", "Loading", "Powers"]
+    assert page.texts("h2") == ["Binding limits", *along, *on_the_way, *MESSAGES, "Set-points"]
     assert {"bus:652", "line:650-632"} <= set(page.texts("td"))
     assert f"{ieee13.result.messages.by_agent['bus:632']:,}" in page.texts("span")
     assert len(set(page.ids)) == len(page.ids)
