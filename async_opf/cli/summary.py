@@ -11,12 +11,12 @@ from study.report.table_rows import (
     BREACH_COLUMNS,
     LIMIT_COLUMNS,
     RECOVERY_COLUMNS,
-    TAP_COLUMNS,
     TIMED_BINDING_COLUMNS,
     Figures,
     agreement,
     as_table,
     breach_rows,
+    control_table,
     gap_to_bound,
     limit_row,
     number,
@@ -24,7 +24,6 @@ from study.report.table_rows import (
     recovery_row,
     score_text,
     setpoint_units,
-    tap_rows,
     timed_binding_rows,
     timed_violation_rows,
     verdict_line,
@@ -53,6 +52,7 @@ def print_run(run: Record, folder: Path) -> None:
         _print_lines(_tracking_summary(result, result.tracking))
         if breaches := breach_rows(run):
             print_table(BREACH_COLUMNS, breaches)
+        _print_controls(run)
     elif result.plan:
         _print_lines([*_effort(result), *_plan_summary(run, result.plan)])
         _print_plan(run)
@@ -83,8 +83,13 @@ def _print_settings(run: Record) -> None:
         active, reactive = setpoint_units(run.result)
         rows = ((name, active.cell(power.p_mw), reactive.cell(power.q_mvar)) for name, power in devices.items())
         print_table(("device", f"P {active.name}", f"Q {reactive.name}"), rows, MOST_ROWS)
-    if taps := tap_rows(run):
-        print_table(TAP_COLUMNS, taps, MOST_ROWS)
+    _print_controls(run)
+
+
+def _print_controls(run: Record) -> None:
+    headings, *rows = control_table(run)
+    if rows:
+        print_table(headings, rows, MOST_ROWS)
 
 
 def _print_plan(run: Record) -> None:

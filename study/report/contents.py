@@ -12,7 +12,7 @@ from study.report.headlines import comparison, costs, headline_figures, scores
 from study.report.over_time import over_time
 from study.report.page import Section, page, render
 from study.report.profile import profiles
-from study.report.summary import breaches, differences, energies, findings, notes, setpoints
+from study.report.summary import breaches, controls, differences, energies, findings, notes, setpoints
 from study.report.table_rows import verdict_line
 from study.report.traffic import traffic
 from study.store.result import Record, Result
@@ -43,6 +43,7 @@ def _snapshot_sections(entries: Sequence[Entry]) -> list[Section]:
     if len(entries) == 1:
         return [
             *findings(entries),
+            *controls(first, "Taps and capacitors"),
             drawing(first, "The feeder"),
             *_figures(entries, profiles, errors_by_messages, errors_by_bytes, values_on_the_way),
             *traffic(entries),
@@ -82,7 +83,9 @@ def _tracked_sections(entries: Sequence[Entry]) -> list[Section]:
     sections = [*scores(entries), *breaches(entries), *differences(entries), *notes(entries)]
     sections += _figures(entries, over_time)
     if len(entries) == 1:
-        sections += [drawing(entries[0], "The feeder at the end"), *energies(entries[0])]
+        (only,) = entries
+        sections += controls(only, "Taps and capacitors at the end")
+        sections += [drawing(only, "The feeder at the end"), *energies(only)]
     return [*sections, *traffic(entries)]
 
 

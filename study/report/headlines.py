@@ -10,6 +10,7 @@ from study.report.table_rows import (
     agreement,
     as_table,
     gap_to_bound,
+    gap_to_continuous,
     number,
     plan_voltage_range,
     score_figures,
@@ -19,6 +20,8 @@ from study.report.table_rows import (
 )
 from study.report.units import byte_count, duration, plain, quantity
 from study.store.result import Plan, Record, Result, Tracking
+
+GAP_TO_CONTINUOUS = "below the continuous optimum"
 
 
 def headline_figures(run: Record) -> list[tuple[str, str]]:
@@ -49,6 +52,7 @@ def comparison(entries: Sequence[Entry]) -> Section:
             row["losses"] = quantity(result.plan.losses_mwh, "MWh")
         else:
             row["welfare"] = plain(result.welfare)
+            row[GAP_TO_CONTINUOUS] = gap_to_continuous(result)
             row["losses"] = quantity(result.losses_mw, "MW")
         rows.append(row)
     return Section("", table=as_table(rows))
@@ -122,6 +126,7 @@ def _setpoint_error(result: Result) -> str:
 def _last_point(result: Result) -> Figures:
     return {
         "welfare": plain(result.welfare),
+        GAP_TO_CONTINUOUS: gap_to_continuous(result),
         "losses": quantity(result.losses_mw, "MW"),
         "voltages": voltage_range(result),
         "voltage unbalance": worst_unbalance(result),

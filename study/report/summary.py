@@ -10,15 +10,14 @@ from study.report.table_rows import (
     BREACH_COLUMNS,
     LIMIT_COLUMNS,
     RECOVERY_COLUMNS,
-    TAP_COLUMNS,
     TIMED_BINDING_COLUMNS,
     Figures,
     as_table,
     breach_rows,
+    control_table,
     limit_row,
     recovery_row,
     setpoint_units,
-    tap_rows,
     timed_binding_rows,
     timed_violation_rows,
 )
@@ -27,6 +26,7 @@ from study.store.result import Record, Result
 
 MOST_ROWS = 200  # of one run, in one table
 ENERGY_SIGNS = "A store's energy is what it gave, less what it took."
+POSITIONS = "A position is counted from 0, at the low end of its range."
 
 Rows = Sequence[Sequence[str]]
 
@@ -68,7 +68,12 @@ def setpoints(entry: Entry) -> Iterator[Section]:
     active, reactive = setpoint_units(entry.result)
     columns = ("device", "kind", "bus", f"P {active.name}", f"Q {reactive.name}")
     yield from _table([entry], "Set-points", columns, lambda run: _device_rows(run, active))
-    yield from _table([entry], "Tap changers", TAP_COLUMNS, tap_rows)
+
+
+def controls(entry: Entry, heading: str) -> Iterator[Section]:
+    columns, *rows = control_table(entry.run)
+    for section in _table([entry], heading, columns, lambda _: rows):
+        yield replace(section, text=sentences(POSITIONS if entry.result.controls else "", section.text))
 
 
 def energies(entry: Entry) -> Iterator[Section]:

@@ -5,13 +5,13 @@ from collections.abc import Callable, Sequence
 
 from study.report.clock import Clock
 from study.report.units import Unit, decimals_for, duration, fitting, plain, quantity
-from study.store.result import Comparison, LimitResult, Plan, Record, Recovery, Result, Status, Tracking
+from study.store.result import Comparison, ControlResult, LimitResult, Plan, Record, Recovery, Result, Status, Tracking
 
 LIMIT_COLUMNS = ("limit", "bound", "value", "off by")  # after that of the element
 RECOVERY_COLUMNS = ("event", "at s", "over at s", "messages to recover", "s to recover", "worst violation on the way")
 TIMED_BINDING_COLUMNS = ("limit", "bound", "periods", "first", "last")
-TAP_COLUMNS = ("tap changer", "ratio")
 BREACH_COLUMNS = ("violation", "lasted", "of the time", "worst excess", "where", "when")
+GAP_DIGITS = 5
 
 _BREACH_DEPTHS = {"undervoltage": "{:.4f} pu", "overvoltage": "{:.4f} pu", "overload": "{:.1%}", "supply": "{:.1%}"}
 
@@ -59,11 +59,23 @@ def _from_to(voltages: list[float]) -> str:
 
 
 def gap_to_bound(plan: Plan) -> str:
-    """Empty if it would not show in the digits that the cost is given to."""
+    """Empty if there is none to speak of."""
     if plan.bound is None or plan.cost is None:
         return ""
-    gap = round(plan.bound + plan.cost, decimals_for(plan.cost, 5))
-    return plain(gap, 3) if gap > 0 else ""
+    gap = _visible(plan.bound + plan.cost, plan.cost)
+    return plain(gap, 3) if gap else ""
+
+
+def gap_to_continuous(result: Result) -> str:
+    """The welfare that is lost because taps and capacitors move in steps."""
+    if result.search is None or result.search.continuous_gap is None or result.welfare is None:
+        return ""
+    return plain(_visible(result.search.continuous_gap, result.welfare), 3)
+
+
+def _visible(gap: float, welfare: float) -> float:
+    """A gap that does not show in the leading digits of the welfare is the solvers' rounding."""
+    return max(round(gap, decimals_for(welfare, GAP_DIGITS)), 0.0)
 
 
 def worst_unbalance(result: Result) -> str:
@@ -108,8 +120,30 @@ def setpoint_units(result: Result) -> tuple[Unit, Unit]:
     return fitting("MW", parts), fitting("Mvar", parts)
 
 
-def tap_rows(run: Record) -> list[tuple[str, str]]:
-    return [(name, f"{ratio:.5f}") for name, ratio in run.taps().items()]
+def control_table(run: Record) -> list[list[str]]:
+    """The headings, and a row for each tap changer and each capacitor that moves in steps, as the run left them."""
+    result = run.result
+    ratios = run.taps()
+    moves = result.tracking.moves if result.tracking else {}
+    best = (result.search.positions if result.search else None) or {}
+    is_best = all(best.get(name, own.position) == own.position for name, own in result.controls.items())
+    rows = []
+    for name in dict.fromkeys([*result.controls, *ratios]):
+        control = result.controls.get(name)
+        row = {
+            "control": name,
+            "position": position_text(control) if control else "",
+            "in its file": number(control.number, "d") if control else "",
+            "ratio": number(ratios.get(name), ".5f"),
+            "moves": number(moves.get(name), ","),
+            "the reference's position": "" if is_best else number(best.get(name), "d"),
+        }
+        rows.append(row)
+    return as_table(rows)
+
+
+def position_text(control: ControlResult) -> str:
+    return f"{control.position} of {control.steps}"
 
 
 def recovery_row(recovery: Recovery) -> tuple[str, ...]:
@@ -147,6 +181,8 @@ def score_figures(tracking: Tracking) -> dict[str, str]:
         figures[f"time with {what}"] = share
     figures["curtailed"] = quantity(tracking.curtailed_mwh, "MWh")
     figures["losses"] = quantity(tracking.losses_mwh, "MWh")
+    if tracking.moves:
+        figures["moves of taps and capacitors"] = f"{sum(tracking.moves.values()):,}"
     return figures
 
 

@@ -33,8 +33,10 @@ OUTLINES = {
     "ev": "-.25,-.35 .25,-.35 .5,0 .5,.35 -.5,.35 -.5,0",
     "generator": "0,-.5 .5,0 0,.5 -.5,0",
     "flexible_load": "0,.5 .5,-.4 -.5,-.4",
+    "capacitor": "-.5,-.35 .5,-.35 .5,-.1 -.5,-.1 -.5,.1 .5,.1 .5,.35 -.5,.35",
 }
-OFFSETS = ("-.9 -.9", "-.9 .9", "-1.75 .9", "-1.75 -.9", "-2.6 .9")  # to the left, as the labels are to the right
+# To the left, as the labels are to the right.
+OFFSETS = ("-.9 -.9", "-.9 .9", "-1.75 .9", "-1.75 -.9", "-2.6 .9", "-2.6 -.9")
 
 
 @dataclass(frozen=True)

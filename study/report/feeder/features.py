@@ -14,6 +14,7 @@ DEVICE_NAMES = {
     "ev": "electric car",
     "generator": "generator",
     "flexible_load": "flexible load",
+    "capacitor": "capacitor",
 }
 
 
@@ -22,6 +23,9 @@ def device_buses(entry: Entry) -> dict[str, list[str]]:
     found: dict[str, dict[str, None]] = defaultdict(dict)
     for device in entry.run.scenario.devices:
         found[device.kind][device.bus] = None
+    for bank in entry.run.scenario.network.capacitors:
+        if bank.q_mvar > 0:  # else it is a reactor, or only a loss
+            found["capacitor"][bank.bus] = None
     return {kind: list(found[kind]) for kind in DEVICE_NAMES if kind in found}
 
 

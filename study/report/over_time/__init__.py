@@ -11,6 +11,7 @@ from study.report.over_time.bus_prices import bus_prices
 from study.report.over_time.course import courses_of
 from study.report.over_time.dispatch import dispatch
 from study.report.over_time.limits import limits
+from study.report.over_time.positions import taps_and_capacitors
 from study.report.plotting.chart import Chart
 
 
@@ -18,4 +19,5 @@ def over_time(entries: Sequence[Entry]) -> Iterator[Chart]:
     if courses := courses_of(entries):
         yield dispatch(courses)
         yield limits(courses)
+        yield from taps_and_capacitors(courses)
         yield from bus_prices(courses)

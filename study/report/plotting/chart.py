@@ -76,6 +76,7 @@ class Panel:
     y_range: tuple[float | None, float | None] = (None, None)
     width: float = 1.0  # panels of unequal widths stay side by side, even in a journal's column
     clock: Clock | None = None  # if x is a time in seconds, what tells it
+    has_whole_y: bool = False  # so that no tick lies between two whole numbers
 
 
 @dataclass(frozen=True)

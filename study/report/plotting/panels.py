@@ -85,6 +85,8 @@ def scale_y(axes: Axes, panel: Panel) -> None:
     else:
         if panel.y_range != (None, None):
             axes.set_ylim(*panel.y_range)
+        if panel.has_whole_y:
+            axes.yaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=(1, 2, 4, 5, 10)))
         _shorten_thousands(axes.yaxis)
 
 
