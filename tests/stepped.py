@@ -8,7 +8,7 @@ def village(tap=None, bank=None, unbalanced=False, **sections):
     return {
         "network": {
             "unbalanced": unbalanced,
-            "slack": {"bus": "hv", "vm_pu": 1.01},
+            "slack": [{"bus": "hv", "vm_pu": 1.01}],
             "buses": [{"id": "hv", "kv": 110}, *({"id": id, "kv": 20} for id in "abc")],
             "transformers": [oltc | {"ratio": [0.925, 1.025], "steps": 8} | (tap or {})],
             "lines": [{"id": "ab", "from": "a", "to": "b", **cable}, {"id": "bc", "from": "b", "to": "c", **cable}],
@@ -20,3 +20,10 @@ def village(tap=None, bank=None, unbalanced=False, **sections):
         "objective": {"loss_cost": 1},
         **sections,
     }
+
+
+def narrow_village(**sections):
+    """The band at bus a lies between two positions of the tap, whatever the bank does."""
+    document = village({"ratio": [0.925, 1.025], "steps": 2}, **sections)
+    document["network"]["buses"][1] |= {"vm_min_pu": 1.04, "vm_max_pu": 1.05}
+    return document

@@ -6,14 +6,18 @@ from dataclasses import replace
 import pytest
 
 import study
-from grid.steps import without_steps
+from agents import BusPolicy, BusState, LinePolicy, LineState, Options, Policy
+from grid.evaluation import welfare
+from grid.power_flow import middle_controls, power_flow
+from grid.steps import moved_to, without_steps
 from grid.trajectory import Trajectory
+from reference.ipopt import solve_from
 from scenarios.loading import load
 from scenarios.per_unit import build_grid
 from study.judge.problem import SnapshotProblem
 from study.judge.verdict import judge
 from study.observe.observer import Ending
-from tests.stepped import village
+from tests.stepped import narrow_village, village
 
 COARSE = {"ratio": [0.925, 1.025], "steps": 4}
 
@@ -24,17 +28,11 @@ def written_in(oltc, bank, **sections):
     return load(village(tap, {"q_mvar": 0.3 * bank, "steps": None}, **sections))
 
 
-def narrow(**sections):
-    """The band at bus a lies between two positions of the tap, whatever the bank does."""
-    document = village({"ratio": [0.925, 1.025], "steps": 2}, **sections)
-    document["network"]["buses"][1] |= {"vm_min_pu": 1.04, "vm_max_pu": 1.05}
-    return load(document)
-
-
 def test_the_search_finds_the_best_of_all_positions():
     result = study.solve(load(village(COARSE))).result
-    runs = {at: study.solve(written_in(*at)).result for at in itertools.product(range(5), range(4))}
-    welfares = {at: run.welfare for at, run in runs.items() if run.status == "converged"}
+    grids = {at: build_grid(written_in(*at)) for at in itertools.product(range(5), range(4))}
+    solutions = {at: solve_from(grid, middle_controls(grid)) for at, grid in grids.items()}
+    welfares = {at: welfare(grids[at], each.iterates[-1]) for at, each in solutions.items() if each.solved}
     best = max(welfares, key=welfares.get)
     assert result.status == "converged"
     assert {id: (each.position, each.steps) for id, each in result.controls.items()} == {
@@ -50,7 +48,7 @@ def test_the_search_finds_the_best_of_all_positions():
 
 @pytest.mark.parametrize("is_unbalanced", [False, True])
 def test_limits_that_only_positions_between_the_steps_would_keep(is_unbalanced):
-    result = study.solve(narrow(unbalanced=is_unbalanced)).result
+    result = study.solve(load(narrow_village(unbalanced=is_unbalanced))).result
     assert result.status == "infeasible"
     assert "between the steps would keep the limits" in result.reason
     assert "does not try all" in result.reason
@@ -98,6 +96,58 @@ def test_a_capacitor_beyond_what_it_can_do_is_on_no_position(setpoint):
         return replace(controls, setpoints=[controls.setpoints[0], setpoint])
 
     assert "not on whole positions (bank" in verdict_on({"oltc": 2, "bank": 3}, change).reason
+
+
+class Bus(BusPolicy):
+    """Of a user's policy, which knows the voltages of its positions from elsewhere."""
+
+    def on_message(self, sender, message):
+        pass
+
+    def state(self):
+        bus = self.view.bus
+        setpoints = [1j * device.q_range[1] * 2 / device.steps for device in bus.devices]
+        return BusState(vm_pu=self.options.vm_pu[bus.id], setpoints=setpoints, residual=0.0, done=True)
+
+
+class Line(LinePolicy):
+    def on_message(self, sender, message):
+        pass
+
+    def state(self):
+        ((_, steps),) = self.view.line.ratio_steps
+        ((low, high),) = self.view.line.ratio_ranges
+        ratio = low + (high - low) * self.options.tap / steps if steps else None
+        return LineState(power_from=0j, power_to=0j, ratio=ratio, residual=0.0, done=True)
+
+
+class ByHand(Policy):
+    class options(Options):
+        tap: float
+        vm_pu: dict[str, float]
+
+    bus = Bus
+    line = Line
+    steps = True
+    stops_itself = True
+
+
+@pytest.mark.parametrize(("tap", "status"), [(2, "converged"), (2.2, "not_converged")])
+def test_a_users_policy_sets_positions(tap, status):
+    there = study.solve(written_in(2, 2, devices=[])).result
+    policy = {"name": "ByHand", "tap": tap, "vm_pu": {id: bus.vm_pu for id, bus in there.buses.items()}}
+    result = study.run(load(village(COARSE, devices=[], policy=policy)), policy=ByHand).result
+    assert result.status == status, result.reason
+    assert [control.position for control in result.controls.values()] == [2, 2]
+    assert result.welfare == pytest.approx(there.welfare)
+
+
+def test_the_shipped_example_is_the_published_feeder_at_its_first_positions():
+    scenario = load("ieee13-stepped")
+    grid = build_grid(scenario)
+    published = build_grid(load("ieee13-unbalanced"))
+    start = moved_to(grid, middle_controls(grid), {id: spec.start for id, spec in scenario.network.stepped.items()})
+    assert power_flow(grid, start).vm == pytest.approx(power_flow(published, middle_controls(published)).vm, abs=1e-7)
 
 
 def test_a_plan_takes_steps_as_continuous_and_says_so():

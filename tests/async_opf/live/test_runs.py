@@ -34,6 +34,7 @@ from tests.live_lab import (
     small,
     wait_until,
 )
+from tests.stepped import village
 
 WORKER = "async_opf.live.worker"
 
@@ -131,6 +132,14 @@ async def test_an_unbalanced_feeder_with_a_free_tap_ends_where_its_simulation_do
     simulated = study.run(scenario).result
     assert (result.status, result.messages.rejected) == ("converged", 0)
     assert result.taps == pytest.approx(simulated.taps) and result.welfare == pytest.approx(simulated.welfare)
+
+
+async def test_whole_positions_are_found_though_the_slack_crashes_in_the_search():
+    crash = {"at_s": 0.5, "crash": "bus:hv", "for_s": 0.2}
+    scenario = study.load(village({"steps": 4}, events=[crash]), QUICK)
+    result = await live(scenario, processes=2)
+    assert (result.status, result.messages.rejected) == ("converged", 0)
+    assert {id: control.position for id, control in result.controls.items()} == result.search.positions
 
 
 async def test_a_custom_policy_that_never_stops_itself_survives_a_restart_of_the_server(server):
