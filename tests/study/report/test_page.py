@@ -310,7 +310,8 @@ def test_a_transformer_of_three_buses_and_buses_without_coordinates():
 
 
 def test_the_feeder_shows_its_devices_and_is_not_shaded_by_its_source(unbalanced):
-    buses, pv = figure_named("feeder", [unbalanced]).panels[0].series
+    buses, pv, capacitors = figure_named("feeder", [unbalanced]).panels[0].series
+    assert set(capacitors.columns["bus"]) == {"611", "675"}
     with_pv = {device.bus for device in unbalanced.scenario.devices}
     assert pv.label == "PV" and set(pv.columns["bus"]) == with_pv
     source = page_of(unbalanced).source
