@@ -12,6 +12,8 @@ from scenarios.per_unit import build_grid
 from scenarios.schema.devices import welfare_notes
 from scenarios.schema.network import NetworkSpec
 from scenarios.schema.scenario import Scenario
+from study.report.clock import Clock
+from study.report.units import duration
 
 if TYPE_CHECKING:
     from grid.phases.feeder import PhaseGrid
@@ -49,12 +51,15 @@ def _elements(network: NetworkSpec, grid: Grid) -> Facts:
         buses += f", and {joined:,} more behind closed switches"
     transformers = len(network.transformers) + by_matrix["transformer"]
     tap_changers = sum(low < high for low, high in grid.ratio_ranges)
-    return {
+    facts = {
         "buses": buses,
         "lines": f"{len(network.lines) + by_matrix['line']:,}",
         "transformers": f"{transformers:,}, {tap_changers} with a tap changer",
         "capacitors": f"{len(network.capacitors) + by_matrix['capacitor'] + by_matrix['reactor']:,}",
     }
+    if stepped := network.stepped:
+        facts["stepped"] = listing([f"{name} (0 to {spec.steps})" for name, spec in stepped.items()])
+    return facts
 
 
 def _shape(network: NetworkSpec, grid: Grid) -> Facts:
@@ -97,8 +102,9 @@ def _agents(scenario: Scenario) -> Facts:
 def _timeline(scenario: Scenario) -> Facts:
     span = scenario.span
     followed = dict.fromkeys(name for _, name in scenario.profile_uses())
+    clock = Clock.of(scenario)
     return {
-        "timeline": f"{span.start:.15g} s to {span.end_s:.15g} s, in steps of {span.step_s:g} s",
+        "timeline": f"{clock.text(span.start)} to {clock.text(span.end_s)}, in steps of {duration(span.step_s)}",
         "profiles": listing(followed) or "none is followed",
     }
 

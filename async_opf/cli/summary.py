@@ -145,7 +145,7 @@ def _print_convergence(rows: list[Row]) -> None:
         headings += ["set-point error", "voltage error pu"]
     table = []
     for row in dict.fromkeys([*at_marks, rows[-1]]):
-        cells = [f"{row.messages:,}", f"{row.time_s:.1f}", f"{row.welfare:.6g}", _small(row.residual)]
+        cells = [f"{row.messages:,}", f"{row.time_s:.1f}", plain(row.welfare), _small(row.residual)]
         if has_errors:
             cells += [_small(row.setpoint_error), _small(row.voltage_error)]
         table.append(cells)
@@ -206,6 +206,8 @@ def _costs(cost: float) -> str:
 
 def _messages(result: Result) -> str:
     messages = result.messages
+    if not messages.sent:
+        return "no messages"
     return f"{messages.sent:,} messages ({messages.lost:,} lost, {byte_count(messages.bytes)})"
 
 

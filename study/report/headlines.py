@@ -78,6 +78,8 @@ def costs(run: Record) -> Iterator[Section]:
     ]
     if plan.cost < 0:
         lines[0] += " A negative cost is a gain."
+    if run.result.status == "infeasible":
+        lines[0] += " This plan was chosen to break the limits least, whatever that costs."
     if run.scenario.has_stores:
         energies = f"{quantity(plan.charged_mwh, 'MWh')} and give back {quantity(plan.discharged_mwh, 'MWh')}"
         lines.append(f"The stores take {energies}.")

@@ -25,7 +25,8 @@ from study.report.units import Unit, fitting
 from study.store.result import Record, Result
 
 MOST_ROWS = 200  # of one run, in one table
-ENERGY_SIGNS = "A store's energy is what it gave, less what it took."
+STORES_ENERGY = "A store's energy is what it gave, less what it took."
+LOADS_ENERGY = "A flexible load's energy is what it drew."
 POSITIONS = "A position is counted from 0, at the low end of its range."
 
 Rows = Sequence[Sequence[str]]
@@ -81,7 +82,9 @@ def energies(entry: Entry) -> Iterator[Section]:
     own = entry.result.devices.values()
     unit = fitting("MWh", (mwh for each in own for mwh in (each.energy_mwh, each.curtailed_mwh, each.shortfall_mwh)))
     columns, *rows = as_table(_energy_rows(entry.run, unit))
-    signs = ENERGY_SIGNS if entry.run.scenario.has_stores else ""
+    scenario = entry.run.scenario
+    has_loads = any(device.kind == "flexible_load" for device in scenario.devices)
+    signs = sentences(STORES_ENERGY if scenario.has_stores else "", LOADS_ENERGY if has_loads else "")
     for section in _table([entry], "Energy by device", columns, lambda _: rows):
         yield replace(section, text=sentences(signs, section.text))
 

@@ -11,7 +11,6 @@ LIMIT_COLUMNS = ("limit", "bound", "value", "off by")  # after that of the eleme
 RECOVERY_COLUMNS = ("event", "at s", "over at s", "messages to recover", "s to recover", "worst violation on the way")
 TIMED_BINDING_COLUMNS = ("limit", "bound", "periods", "first", "last")
 BREACH_COLUMNS = ("violation", "lasted", "of the time", "worst excess", "where", "when")
-GAP_DIGITS = 5
 
 _BREACH_DEPTHS = {"undervoltage": "{:.4f} pu", "overvoltage": "{:.4f} pu", "overload": "{:.1%}", "supply": "{:.1%}"}
 
@@ -59,23 +58,17 @@ def _from_to(voltages: list[float]) -> str:
 
 
 def gap_to_bound(plan: Plan) -> str:
-    """Empty if there is none to speak of."""
+    """Empty if it would not show in the leading digits of the cost."""
     if plan.bound is None or plan.cost is None:
         return ""
-    gap = _visible(plan.bound + plan.cost, plan.cost)
-    return plain(gap, 3) if gap else ""
+    gap = round(plan.bound + plan.cost, decimals_for(plan.cost, 5))
+    return plain(gap, 3) if gap > 0 else ""
 
 
 def gap_to_continuous(result: Result) -> str:
     """The welfare that is lost because taps and capacitors move in steps."""
-    if result.search is None or result.search.continuous_gap is None or result.welfare is None:
-        return ""
-    return plain(_visible(result.search.continuous_gap, result.welfare), 3)
-
-
-def _visible(gap: float, welfare: float) -> float:
-    """A gap that does not show in the leading digits of the welfare is the solvers' rounding."""
-    return max(round(gap, decimals_for(welfare, GAP_DIGITS)), 0.0)
+    gap = result.search.continuous_gap if result.search else None
+    return "" if gap is None else plain(max(gap, 0.0), 3)
 
 
 def worst_unbalance(result: Result) -> str:

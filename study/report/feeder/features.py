@@ -4,7 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from grid.network import Hop
-from scenarios.schema.network import AnyBranch, TransformerSpec
+from scenarios.schema.conductors import ElementSpec
+from scenarios.schema.network import AnyBranch, CapacitorSpec, NetworkSpec, TransformerSpec
 from study.report.entries import Entry
 
 LEAST_VOLTAGE_SPAN = 0.004  # so that noise is not painted as a difference
@@ -23,10 +24,19 @@ def device_buses(entry: Entry) -> dict[str, list[str]]:
     found: dict[str, dict[str, None]] = defaultdict(dict)
     for device in entry.run.scenario.devices:
         found[device.kind][device.bus] = None
-    for bank in entry.run.scenario.network.capacitors:
-        if bank.q_mvar > 0:  # else it is a reactor, or only a loss
-            found["capacitor"][bank.bus] = None
+    for bus, _ in capacitors(entry.run.scenario.network):
+        found["capacitor"][bus] = None
     return {kind: list(found[kind]) for kind in DEVICE_NAMES if kind in found}
+
+
+def capacitors(network: NetworkSpec) -> Iterator[tuple[str, CapacitorSpec | ElementSpec]]:
+    """The shunt capacitors with their buses, whether they are given by their power or by their admittance."""
+    for bank in network.capacitors:
+        if bank.q_mvar > 0:  # else it is a reactor, or only a loss
+            yield bank.bus, bank
+    for element in network.elements:
+        if element.kind == "capacitor" and len(element.buses) == 1:
+            yield element.from_bus, element
 
 
 def is_transformer(branch: AnyBranch) -> bool:

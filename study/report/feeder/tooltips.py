@@ -3,9 +3,10 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 
+from scenarios.schema.conductors import ElementSpec
 from scenarios.schema.network import AnyBranch, BusSpec, CapacitorSpec
 from study.report.entries import Entry
-from study.report.feeder.features import is_transformer
+from study.report.feeder.features import capacitors, is_transformer
 from study.report.plotting.style import printable
 from study.report.summary import named
 from study.report.table_rows import position_text
@@ -39,9 +40,8 @@ def tooltips(entry: Entry) -> dict[str, str]:
     for device in scenario.devices:
         if power := result.devices.get(device.id):
             texts[f"bus:{device.bus}"].append(f"{named(device.id, device.name)}: {_power(power)}")
-    for bank in network.capacitors:
-        if bank.q_mvar > 0:
-            texts[f"bus:{bank.bus}"].append(_capacitor(result, bank))
+    for bus_id, bank in capacitors(network):
+        texts[f"bus:{bus_id}"].append(_capacitor(result, bank))
     for bus in network.buses:
         texts[f"bus:{bus.id}"] += [f"joined with {named(other.id, other.name)}" for other in bus.joined]
     return {address: _as_text(lines) for address, lines in texts.items()}
@@ -97,10 +97,13 @@ def _line(result: Result, line: AnyBranch) -> Iterator[str]:
         yield _parallel(named(part.id, part.name), result.lines.get(part.id))
 
 
-def _capacitor(result: Result, bank: CapacitorSpec) -> str:
-    text = f"{bank.id or 'capacitor'}: rated {quantity(bank.q_mvar, 'Mvar')}"
-    control = result.controls.get(bank.id or "")
-    return f"{text}, position {position_text(control)}" if control else text
+def _capacitor(result: Result, bank: CapacitorSpec | ElementSpec) -> str:
+    parts = [bank.id or "capacitor"]
+    if isinstance(bank, CapacitorSpec):
+        parts.append(f"rated {quantity(bank.q_mvar, 'Mvar')}")
+    if control := result.controls.get(bank.id or ""):
+        parts.append(f"position {position_text(control)}")
+    return ", ".join(parts)
 
 
 def _parallel(name: str, values: LineResult | None) -> str:

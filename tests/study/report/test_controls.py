@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import pytest
+import yaml
 
 import study
 from async_opf.cli.summary import print_run
@@ -36,7 +37,7 @@ def test_positions_and_their_price_are_shown(solved, capsys, tmp_path):
     figures = dict(zip(page.texts("dt"), page.texts("dd"), strict=True))
     assert float(figures["below the continuous optimum"]) == pytest.approx(solved.result.search.continuous_gap, 0.01)
     assert f"{tap} of 8" in page.texts("td") and "symbol-capacitor" in page.ids
-    assert any(f"bank: rated 900 kvar, position {bank} of 3" in text for text in page.tooltips())
+    assert any(f"bank, rated 900 kvar, position {bank} of 3" in text for text in page.tooltips())
     print_run(solved, tmp_path)
     assert f"{tap} of 8" in capsys.readouterr().out
 
@@ -69,3 +70,10 @@ def test_a_plan_draws_the_ratio_of_its_continuous_tap():
     run = study.plan(study.load(village(timeline={"for_s": 7200, "step_s": 3600})), solver="ipopt")
     (panel,) = figure_named("positions", [run]).panels
     assert (panel.title, panel.y_label, panel.series[0].y) == ("oltc", "ratio", run.table("ratios").oltc.tolist())
+
+
+def test_check_names_what_moves_in_steps_and_tells_the_timeline_on_a_clock(command, tmp_path):
+    document = village(timeline={"start": 21600, "for_s": 7200, "step_s": 900})
+    (tmp_path / "village.yaml").write_text(yaml.safe_dump(document), encoding="utf-8")
+    text = command("check", tmp_path / "village.yaml").text
+    assert "oltc (0 to 8)" in text and "bank (0 to 3)" in text and "06:00 to 08:00, in steps of 15 min" in text
