@@ -32,7 +32,7 @@ from agents.policy import (
     View,
 )
 from grid.copying import copier
-from grid.network import Bus, SequenceBus, SequenceLine
+from grid.network import Bus, Line, SequenceBus, SequenceLine
 from messaging.faults import Faults, Span
 from messaging.mailbox import Deliver, Mailbox, Traffic, Undeliverable
 from scenarios.errors import InputError
@@ -163,6 +163,16 @@ class Agent:
                 policy.on_load_change()
         except POLICY_FAULTS as error:
             raise self._blame(error, now, policy.on_load_change) from error
+
+    def change_line(self, now: float, line: Line) -> None:
+        """Give a line agent a new view of its line."""
+        policy: Any = self.policy
+        self.view = policy.view = replace(cast(LineView, self.view), line=line)
+        try:
+            if not self.is_down:
+                policy.on_tap_change()
+        except POLICY_FAULTS as error:
+            raise self._blame(error, now, policy.on_tap_change) from error
 
     def measure(self, now: float, reading: BusMeasurement | LineMeasurement) -> None:
         try:

@@ -217,6 +217,9 @@ class LinePolicy(AgentPolicy):
 
     view: LineView
 
+    def on_tap_change(self) -> None:
+        """Called in a tracked run when an automatic control has moved a tap, so that `view.line` has a new ratio."""
+
     @abstractmethod
     def state(self) -> LineState: ...
 

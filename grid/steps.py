@@ -31,6 +31,11 @@ class SteppedControl:
         low, high = self.settings
         return high if position == self.steps else low + (high - low) * position / self.steps
 
+    def only(self, position: int) -> Range:
+        """The range that holds it at that position."""
+        setting = self.setting_at(position)
+        return setting, setting
+
     def position_at(self, setting: float) -> float:
         low, high = self.settings
         return clip((setting - low) / (high - low), 0.0, 1.0) * self.steps
@@ -95,23 +100,31 @@ def moved_to(grid: Grid, controls: Controls, positions: Mapping[str, int]) -> Co
 
 def without_steps(grid: AnyGrid, fixed: Mapping[str, int] | None = None) -> AnyGrid:
     """The grid in which the controls that are named are held at their positions, and the others are continuous."""
-    if not grid.has_steps:
+    grid = held_at(grid, fixed or {})
+    return _with_ranges(grid, {control: control.settings for control in stepped_controls(grid)})
+
+
+def held_at(grid: AnyGrid, positions: Mapping[str, int]) -> AnyGrid:
+    """The grid in which the controls that are named are held at their positions. The others keep their steps."""
+    named = (control for control in stepped_controls(grid) if control.id in positions)
+    return _with_ranges(grid, {control: control.only(positions[control.id]) for control in named})
+
+
+def _with_ranges(grid: AnyGrid, ranges: Mapping[SteppedControl, Range]) -> AnyGrid:
+    """With these controls continuous over these ranges."""
+    if not ranges:
         return grid
     buses = list(grid.buses)
     lines = list(grid.lines)
-    for control in stepped_controls(grid):
-        settings = control.settings
-        if fixed and control.id in fixed:
-            held = control.setting_at(fixed[control.id])
-            settings = (held, held)
+    for control, settings in ranges.items():
         if control.is_tap:
             lines[control.owner] = lines[control.owner].with_ratio_range(control.id, settings)
         else:
             bus = buses[control.owner]
-            devices = tuple(_with_q_range(each, settings) if each.id == control.id else each for each in bus.devices)
-            buses[control.owner] = bus.with_devices(devices, bus.supply)
+            buses[control.owner] = bus.with_devices(with_q_range(bus.devices, control.id, settings), bus.supply)
     return replace(grid, buses=tuple(buses), lines=tuple(lines))
 
 
-def _with_q_range(capacitor: Device, q_range: Range) -> Device:
-    return replace(capacitor, q_range=q_range, steps=0)
+def with_q_range(devices: tuple[Device, ...], bank: str, q_range: Range) -> tuple[Device, ...]:
+    """With the capacitor of that id continuous over another range."""
+    return tuple(replace(each, q_range=q_range, steps=0) if each.id == bank else each for each in devices)

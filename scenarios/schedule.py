@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from grid.copying import copier
 from grid.device import Device, Range, clip
 from grid.network import Bus, Grid
+from scenarios.automatic import with_controls_held
 from scenarios.errors import listing
 from scenarios.schema.devices import DeviceSpec
 from scenarios.schema.moments import ScenarioClock
@@ -124,7 +125,7 @@ def _stores_away(devices: Iterable[Device], from_s: float, until_s: float) -> se
 
 def at_start(scenario: Scenario) -> Scenario:
     """The frozen problem at the start of the timeline, written out, with its events counted from there."""
-    scenario = _with_stores_at_rest(scenario)
+    scenario = with_controls_held(_with_stores_at_rest(scenario))
     objective = scenario.objective
     start_s = scenario.span.start
     if not scenario.profiles and not start_s:

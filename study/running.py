@@ -28,12 +28,12 @@ from study.optimising import run_agents, solve_centrally
 from study.setups import (
     PLANNING_SOLVER,
     OwnPolicy,
+    as_planned,
     make_setup,
     planning_setup,
     require_reference_plans,
     require_solver_fits,
     tracking_setup,
-    with_periods_stated,
 )
 from study.store.files import Files
 from study.store.folder import left_over, require_no_own_scenario, write_record
@@ -149,7 +149,7 @@ def plan(
         raise InputError(f"{solver} plans without agents, so it takes no policy and has no messages to trace")
     require_reference_plans(scenario)
     with fewer_collections():
-        scenario = with_periods_stated(scenario)
+        scenario = as_planned(scenario)
         horizon = build_horizon(scenario)
     return _solve_problem(PlanProblem(scenario, horizon.grids, horizon.periods), solver, output)
 

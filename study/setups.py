@@ -7,7 +7,9 @@ from agents.policy import Policy
 from agents.registry import checked, find_policy, parse_options, short_name
 from agents.setup import Role, Setup
 from grid.network import Grid
+from grid.steps import held_at, stepped_controls
 from reference.solution import BALANCED_ONLY, CONTINUOUS_ONLY
+from scenarios.automatic import with_controls_held
 from scenarios.errors import InputError, listing
 from scenarios.horizon import build_horizon, periods_of
 from scenarios.outlook import Outlook
@@ -29,7 +31,7 @@ def make_setup(scenario: Scenario, own_policy: OwnPolicy = None) -> Setup:
 
 
 def planning_setup(scenario: Scenario, own_policy: OwnPolicy = None) -> Setup:
-    scenario, policy = _choose_policy(with_periods_stated(scenario), own_policy)
+    scenario, policy = _choose_policy(as_planned(scenario), own_policy)
     for subject, each in _all_policies(scenario, policy):
         if not each.plans:
             raise InputError(f"{subject} cannot plan; use --policy newton, or --solver ipopt")
@@ -39,10 +41,10 @@ def planning_setup(scenario: Scenario, own_policy: OwnPolicy = None) -> Setup:
     return replace(_setup(scenario, policy, horizon.grids[0]), horizon=horizon)
 
 
-def with_periods_stated(scenario: Scenario) -> Scenario:
-    """With the length of a plan's periods written out. A stored scenario would else get the default of `track`."""
+def as_planned(scenario: Scenario) -> Scenario:
+    """With automatic controls held, and its periods' length written out: when stored, it would get that of `track`."""
     timeline = scenario.timeline.model_copy(update={"step_s": periods_of(scenario).step_s})
-    return scenario.model_copy(update={"timeline": timeline})
+    return with_controls_held(scenario).model_copy(update={"timeline": timeline})
 
 
 def require_reference_plans(scenario: Scenario) -> None:
@@ -53,7 +55,9 @@ def require_reference_plans(scenario: Scenario) -> None:
 def tracking_setup(scenario: Scenario, own_policy: OwnPolicy = None) -> Setup:
     if not scenario.has_timeline:
         raise InputError(f"{scenario.name} has no timeline to track; give it `profiles: FILE.csv`, or timeline.for_s")
-    setup = _setup(*_choose_policy(scenario, own_policy))
+    # To the agents, what moves by itself is fixed where it stands.
+    grid = held_at(build_grid(scenario), {id: spec.start for id, spec in scenario.network.automatic.items()})
+    setup = _setup(*_choose_policy(scenario, own_policy), grid)
     opening = Schedule(scenario, setup.grid).buses_at(scenario.span.start)
     has_planners = any(policy.plans for policy in setup.policies)
     outlook = Outlook(scenario, setup.grid) if has_planners and scenario.has_stores else None
@@ -98,7 +102,8 @@ def _setup(scenario: Scenario, policy: type[Policy], grid: Grid | None = None) -
         if scenario.network.unbalanced and not each.unbalanced:
             raise InputError(f"{subject} is only for balanced feeders; use --policy newton")
         if grid.has_steps and not each.steps:
-            cause = f"cannot set what moves in steps ({listing(scenario.network.stepped, most=3)})"
+            ids = (control.id for control in stepped_controls(grid))
+            cause = f"cannot set what moves in steps ({listing(ids, most=3)})"
             raise InputError(f"{subject} {cause}; use --policy newton")
     require_solver_fits(scenario, scenario.reference)
     own_roles = {single.agent: _own_role(single, scenario, policy) for single in scenario.agents}

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from async_opf.sweep.results import Measure, RunSummary, share_text, spread
 from scenarios.schema.scenario import Scenario
 from study import running
-from study.setups import with_periods_stated
+from study.setups import as_planned
 from study.store.result import Tracking
 
 RELEASE_0_2 = "5d48ced526e2"  # its `code_version`
@@ -112,7 +112,7 @@ _PLAN_SCORES = ("cost", "import_cost", "saved", "bound", "losses_mwh", "curtaile
 PLANNED = replace(
     STEADY,
     runs=running.PLANNED,
-    resolve=with_periods_stated,
+    resolve=as_planned,
     comparable_releases=(),
     scores={"bytes": attrgetter("bytes")} | {name: _of_the_plan(name) for name in _PLAN_SCORES},
     columns=(

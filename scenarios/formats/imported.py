@@ -11,6 +11,8 @@ _NOTHING_TO_MOVE = {
     ("regulators", "free"): "no RegControl of OpenDSS moves a tap here",
     ("regulators", "stepped"): "no tap here has a RegControl of OpenDSS, or pandapower's tap_min and tap_max",
     ("capacitors", "switched"): "there is no Capacitor of OpenDSS, or shunt of pandapower, that can be switched",
+    ("regulators", "automatic"): "there is no RegControl of OpenDSS that can be run",
+    ("capacitors", "automatic"): "there is no CapControl of OpenDSS that can be run",
 }
 Replacements = dict[str, list[dict[str, Any]]]  # by the id of an imported device, the devices that take its place
 
@@ -29,7 +31,7 @@ class Imported:
     profiles: Callable[[], "Profiles"] | None = None
     # For `pv: controlled`: the keys of a `pv` device for each generator that is a PV plant, by its id.
     inverters: dict[str, dict[str, Any]] = field(default_factory=dict)
-    # For `regulators` and `capacitors`, unless they are `fixed`: each takes that word, and changes `network` to suit.
+    # For `regulators` and `capacitors`: each takes that word, and changes `network` to suit.
     move_regulators: Callable[[str], None] | None = None
     switch_capacitors: Callable[[str], None] | None = None
     # For `storage: controlled`. It is called only then, since it checks and notes data that matter only then.
@@ -43,12 +45,10 @@ class Imported:
             ("regulators", regulators, self.move_regulators),
             ("capacitors", capacitors, self.switch_capacitors),
         ):
-            if mode == "fixed":
-                continue
             before = self._movable_count()
             if release:
                 release(mode)
-            if self._movable_count() == before:
+            if mode != "fixed" and self._movable_count() == before:
                 self.notes.append(f"`{key}: {mode}` changes nothing, as {_NOTHING_TO_MOVE[key, mode]}")
 
     def _movable_count(self) -> int:

@@ -17,6 +17,7 @@ from scenarios.loading.readers import is_network_file, is_pandapower_net, packag
 from scenarios.loading.sources import names_network_profiles, with_source_written_out
 from scenarios.loading.yaml_format import parse_yaml
 from scenarios.schema.added_devices import with_devices_added
+from scenarios.schema.control_checks import control_problems
 from scenarios.schema.cross_checks import cross_problems
 from scenarios.schema.fields import as_seconds
 from scenarios.schema.phase_checks import phase_problems
@@ -72,6 +73,7 @@ def _validated(document: Record, problems: list[str], check_policy: PolicyCheck 
         found += profile_problems(scenario)
         if is_well_formed:
             found += phase_problems(scenario)
+            found += control_problems(scenario.network)
     if problems or found:
         raise InputError(*problems, *dict.fromkeys(explain(document, problem) for problem in found))
     return scenario

@@ -26,8 +26,8 @@ class SourceSpec(Spec):
     opf_data: Annotated[Literal["use", "ignore"], BeforeValidator(lowered)] = "use"
     pv: Annotated[Literal["fixed", "controlled"], BeforeValidator(lowered)] = "fixed"
     storage: Annotated[Literal["fixed", "controlled"], BeforeValidator(lowered)] = "fixed"
-    regulators: Annotated[Literal["fixed", "free", "stepped"], BeforeValidator(lowered)] = "fixed"
-    capacitors: Annotated[Literal["fixed", "switched"], BeforeValidator(lowered)] = "fixed"
+    regulators: Annotated[Literal["fixed", "free", "stepped", "automatic"], BeforeValidator(lowered)] = "fixed"
+    capacitors: Annotated[Literal["fixed", "switched", "automatic"], BeforeValidator(lowered)] = "fixed"
     open: Annotated[tuple[Id, ...], BeforeValidator(_one_or_many)] = ()
     load_scale: Any = None  # these are validated with the network
     load_profile: Any = None

@@ -8,8 +8,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from scenarios.schema.fields import Id, NonNegative, Number, Positive, PositiveRange, Rating, Spec, lowered
-from scenarios.schema.steps import Stepped
+from scenarios.schema.fields import Id, Node, NonNegative, Number, Positive, PositiveRange, Rating, Spec, lowered
+from scenarios.schema.steps import SteppedTap
 
 ALL_PHASES = (1, 2, 3)
 NEUTRAL = 4  # of a line that is written by hand
@@ -74,7 +74,6 @@ def _triangle_or_square(rows: Rows) -> Rows:
 _by_form = Discriminator(lambda value: FORMS[isinstance(value, (list, tuple))])
 _few = Field(min_length=1, max_length=MOST_CONDUCTORS)
 
-Node = Annotated[int, Field(ge=0, le=9999)]
 Phases = Annotated[tuple[Node, ...], BeforeValidator(_node_numbers), AfterValidator(_distinct)]
 Connection = Annotated[Literal["wye", "delta"], BeforeValidator(lowered)]
 Matrix = Annotated[tuple[tuple[Number, ...], ...], BeforeValidator(_as_rows), AfterValidator(_triangle_or_square)]
@@ -129,7 +128,7 @@ def node_pairs(phases: tuple[int, ...], connection: str | None, neutral: int) ->
     return list(zip(phases, following, strict=True))
 
 
-class Winding(Stepped):
+class Winding(SteppedTap):
     """The first is at a transformer's `from` bus, and the others are at its `to` bus unless they name another."""
 
     bus: Id | None = None
@@ -156,7 +155,7 @@ class Winding(Stepped):
         return len(node_pairs(self.phases, self.connection, 0))
 
 
-class Terminal(Stepped):
+class Terminal(SteppedTap):
     """Where one side of an `ElementSpec` is connected."""
 
     bus: Id

@@ -87,6 +87,7 @@ def name_key(name: str) -> str:
 
 Id = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200)]
 ProfileName = Annotated[Id, AfterValidator(name_key)]
+Node = Annotated[int, Field(ge=0, le=9999)]  # the number of a conductor at a bus; 0 is ground
 AgentAddress = Annotated[Id, AfterValidator(_address)]
 Number = Annotated[float, Field(allow_inf_nan=False, ge=-LARGEST, le=LARGEST)]
 NonNegative = Annotated[float, Field(allow_inf_nan=False, ge=0, le=LARGEST)]

@@ -19,6 +19,7 @@ from scenarios.schema.conductors import (
     Winding,
     require_sizes,
 )
+from scenarios.schema.controls import BankControlSpec
 from scenarios.schema.devices import WelfareSpec
 from scenarios.schema.fields import (
     UNLIMITED,
@@ -34,7 +35,7 @@ from scenarios.schema.fields import (
     Spec,
 )
 from scenarios.schema.opendss import OpenDssSpec
-from scenarios.schema.steps import Stepped
+from scenarios.schema.steps import Stepped, SteppedTap
 
 _CONNECTED = {"phases", "connection", "neutral", "kv"}
 _PHASE_KEYS = {
@@ -183,7 +184,7 @@ class LineSpec(BranchSpec):
         return self.phases or tuple(range(1, size + 1))
 
 
-class TransformerSpec(Stepped, BranchSpec):
+class TransformerSpec(SteppedTap, BranchSpec):
     """An ideal ratio at its `from` end, then a π model in per unit of `sn_mva`."""
 
     sn_mva: Positive
@@ -261,6 +262,7 @@ class CapacitorSpec(Stepped, Connected):
     p_mw: Number = 0.0
     kv: Positive | None = None  # what 1 pu is, if not the bus's
     dead_time_s: Duration = 300.0  # to discharge: after a step is switched off, none is switched on for so long
+    control: BankControlSpec | None = None
 
     @model_validator(mode="after")
     def _can_be_switched(self) -> Self:
@@ -329,6 +331,16 @@ class NetworkSpec(Spec):
             controls |= _by_tap_id(element.id, [end if end.tap or end.tap_range else None for end in element.terminals])
         controls |= {bank.id: bank for bank in self.capacitors if bank.id and bank.steps}
         return controls
+
+    @property
+    def automatic(self) -> dict[str, Stepped]:
+        """Those of them that a control of their own moves."""
+        return {id: spec for id, spec in self.stepped.items() if spec.control}
+
+    def branch_of(self, tap: str) -> AnyBranch:
+        """The transformer that has the tap with that id."""
+        by_id = {branch.id: branch for branch in self.branches}
+        return by_id.get(tap) or by_id[tap.rpartition(".")[0]]
 
 
 def tap_id(branch: str, winding: int, tapped_windings: int) -> str:

@@ -4,9 +4,11 @@ from typing import Annotated, Self, TypeVar
 
 from pydantic import Field, model_validator
 
-from scenarios.schema.fields import PositiveDuration, Spec
+from scenarios.schema.controls import ControlSpec, TapControlSpec
+from scenarios.schema.fields import Duration, Spec
 
 MOST_STEPS = 1000
+LEAST_MOVE_S = 0.1  # each step costs a power flow, and a control may hunt
 
 Position = TypeVar("Position", int, float)  # a plan's may lie between two steps
 
@@ -17,7 +19,8 @@ class Stepped(Spec):
     steps: Annotated[int, Field(ge=1, le=MOST_STEPS)] | None = None
     position: Annotated[int, Field(ge=0)] | None = None  # where it stands before anything has moved it
     numbered: tuple[int, int] | None = None  # what the file that it came from calls its first and its last position
-    move_s: PositiveDuration = 5.0  # the time that one step takes in a tracked run
+    move_s: Annotated[Duration, Field(ge=LEAST_MOVE_S)] = 5.0  # the time that one step takes in a tracked run
+    control: ControlSpec | None = None  # with one it moves itself, and no agent decides it
 
     @model_validator(mode="after")
     def _has_those_positions(self) -> Self:
@@ -42,6 +45,12 @@ class Stepped(Spec):
             return None
         first, last = self.numbered
         return first + position if first < last else first - position
+
+
+class SteppedTap(Stepped):
+    """A tap, whose steps divide a range of ratios."""
+
+    control: TapControlSpec | None = None
 
     def require_range(self, key: str, ratios: tuple[float, float] | None) -> None:
         if self.steps and not (ratios and ratios[0] < ratios[1]):

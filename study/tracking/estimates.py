@@ -1,4 +1,4 @@
-"""What each bus agent takes its bus to be: its own data, brought up to date by its meters' readings and no more."""
+"""What each agent takes its bus or line to be: its own data, brought up to date by its meters' readings and no more."""
 
 import numpy as np
 
@@ -9,10 +9,11 @@ RESOLUTION = 1e-12  # as a share of a load: a smaller change is the rounding of 
 
 
 class Estimates:
-    """The `view.bus` of every bus agent. Until the first reading, these are the buses of the agents' data."""
+    """The `view.bus` or `view.line` of every agent. Until the first reading, they are those of the agents' data."""
 
     def __init__(self, data: Grid) -> None:
         self.buses = list(data.buses)
+        self.lines = list(data.lines)
         by_bus = [bus.load_models for bus in data.buses]
         self._loads = slices(map(len, by_bus))
         self._bus_of_load = np.repeat(np.arange(len(by_bus)), list(map(len, by_bus)))
@@ -25,6 +26,17 @@ class Estimates:
     def update(self, readings: Readings) -> list[int]:
         """Take in the readings. Returns the positions of the buses that have changed."""
         return sorted(self._take_loads(readings.loads) | self._take_reports(readings.reports))
+
+    def update_lines(self, readings: Readings) -> list[int]:
+        """The same for the lines, which change when a tap has moved by itself."""
+        changed = set()
+        for tap, position in readings.taps.items():
+            line = self.lines[tap.owner]
+            held = dict(zip((id for id, _ in line.ratio_steps), line.ratio_ranges, strict=True))
+            if held[tap.id] != tap.only(position):
+                self.lines[tap.owner] = line.with_ratio_range(tap.id, tap.only(position))
+                changed.add(tap.owner)
+        return sorted(changed)
 
     def _take_loads(self, loads: LoadReadings) -> set[int]:
         if self._has_constant_powers and self._last_loads and loads.drawn is self._last_loads.drawn:

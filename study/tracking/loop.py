@@ -15,7 +15,7 @@ from scenarios.schedule import Schedule
 from scenarios.schema.scenario import Scenario
 from study.tracking.estimates import Estimates
 from study.tracking.meters import Readings, meters_for
-from study.tracking.plant import Moment, Plant
+from study.tracking.plant import Moment, Plant, real_grid
 from study.tracking.stores import Stores
 
 SAME_TIME = 1e-6  # of the shorter of `step_s` and `solve_s`: sums of such periods differ by rounding
@@ -39,9 +39,11 @@ class Loop:
         self._span = scenario.span
         self._solve_s = scenario.plant.solve_s
         self._near_s = SAME_TIME * min(self._span.step_s, self._solve_s)
-        self._schedule = Schedule(scenario, data)
-        self.plant = Plant(scenario, setup.grid, Stores(scenario, data, setup.plans_at))
-        self._meters = meters_for(setup)
+        real = real_grid(scenario, data)
+        self._schedule = Schedule(scenario, real)
+        self.plant = Plant(scenario, real, Stores(scenario, data, setup.plans_at))
+        self.plant.buses = self.plant.stores.as_offered(self._schedule.buses_at(self._span.start))
+        self._meters = meters_for(setup, real)
 
         # The agents start from a reading of the grid as it is before any of them has acted.
         start_s = self._span.start - self._span.warm_up_s
@@ -150,10 +152,14 @@ class Loop:
         self._take_orders(now)
 
     def _hand_over(self, now: float, readings: Readings) -> None:
-        """The only way from the plant to an agent. A bus's view is up to date before it is handed the measurement."""
+        """The only way from the plant to an agent. A view is up to date before its agent is handed the measurement."""
         for k in self._estimates.update(readings):
             self._tickers[k].agent.change_bus(now, self._estimates.buses[k])
             self._tickers[k].follow_news(now)
+        for k in self._estimates.update_lines(readings):
+            if (position := len(readings.reports) + k) < len(self._tickers):  # a policy may have no agents for lines
+                self._tickers[position].agent.change_line(now, self._estimates.lines[k])
+                self._tickers[position].follow_news(now)
         measurements: Iterable[tuple[Ticker, BusMeasurement | LineMeasurement]] = chain(
             zip(self._tickers, readings.buses, strict=False),
             zip(self._tickers[len(readings.reports) :], readings.lines, strict=False),

@@ -15,7 +15,7 @@ from grid.phases.feeder import PhaseGrid
 from grid.phases.network import GROUND, Pair, PhaseBus
 from grid.phases.power_flow import PhasePoint, phase_flow_of
 from grid.power_flow import Phasors, Reals
-from grid.steps import stepped_controls
+from grid.steps import SteppedControl, stepped_controls, with_q_range
 from scenarios.schema.timeline import MeterFault
 from study.tracking.plant import Flow, Moment
 
@@ -34,6 +34,7 @@ class Readings(NamedTuple):
 
     loads: LoadReadings
     reports: list[Report]
+    taps: dict[SteppedControl, int]  # the position of each that moves by itself
     buses: list[BusMeasurement]  # these two are empty if the policy has no `on_measurement` to take them
     lines: list[LineMeasurement]
 
@@ -41,20 +42,22 @@ class Readings(NamedTuple):
 class Meters(ABC):
     """The meters of a whole feeder. Its two kinds differ in where on a bus or a line there is something to read."""
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Setup, real: Grid) -> None:
         scenario = setup.scenario
-        grid = setup.grid
         self._noise_pu = scenario.plant.vm_noise_pu
         self._random = np.random.default_rng(scenario.seed)
         self._period_s = min(scenario.span.step_s, scenario.plant.solve_s)
-        self._bias_pu = _by_bus(scenario.plant.meters, grid, "vm_bias_pu", sound=0.0)
-        self._load_scale = _by_bus(scenario.plant.meters, grid, "load_scale", sound=1.0)
-        self._devices = slices(len(bus.devices) for bus in grid.buses)
-        self._ratios = slices(len(line.ratio_ranges) for line in grid.lines)
-        self._stepped = stepped_controls(grid)
+        self._bias_pu = _by_bus(scenario.plant.meters, real, "vm_bias_pu", sound=0.0)
+        self._load_scale = _by_bus(scenario.plant.meters, real, "load_scale", sound=1.0)
+        self._devices = slices(len(bus.devices) for bus in real.buses)
+        self._ratios = slices(len(line.ratio_ranges) for line in real.lines)
+        self._stepped = stepped_controls(real)
+        self._automatic = scenario.network.automatic
         self._buses_listen = any(takes_measurements(policy.bus) for policy in setup.policies)
         self._lines_listen = any(takes_measurements(policy.line) for policy in setup.policies)
-        # These change only when the profiles move, which is at few of the solves.
+        # These change only when the profiles or the positions move, which is at few of the solves.
+        self._real_positions: tuple[int, ...] = ()
+        self._taps: dict[SteppedControl, int] = {}
         self._real_buses: tuple[Bus, ...] = ()
         self._powers: Phasors = np.zeros(0, dtype=complex)
         self._reports: list[Report] = []
@@ -64,14 +67,28 @@ class Meters(ABC):
         flow = moment.flow
         if flow is None:
             return None
-        if moment.buses is not self._real_buses:
+        if moment.buses is not self._real_buses or moment.positions != self._real_positions:
             self._real_buses = moment.buses
             self._powers = self._powers_of(moment.buses)
-            self._reports = [(bus.devices, bus.supply) for bus in moment.buses]
+            self._real_positions = moment.positions
+            self._report(moment)
         loads = self._at_loads(flow)
         buses = self._at_buses(time_s, moment, flow, loads) if self._buses_listen else []
         lines = self._at_lines(time_s, moment, flow) if self._lines_listen else []
-        return Readings(loads, self._reports, buses, lines)
+        return Readings(loads, self._reports, self._taps, buses, lines)
+
+    def _report(self, moment: Moment) -> None:
+        """To its agent, a tap or a capacitor that moves by itself is fixed where it stands now."""
+        self._reports = [(bus.devices, bus.supply) for bus in moment.buses]
+        self._taps = {}
+        for control, position in zip(self._stepped, moment.positions, strict=True):
+            if control.id not in self._automatic:
+                continue
+            if control.is_tap:
+                self._taps[control] = position
+            else:
+                devices, supply = self._reports[control.owner]
+                self._reports[control.owner] = with_q_range(devices, control.id, control.only(position)), supply
 
     def _at_buses(self, time_s: float, moment: Moment, flow: Flow, loads: LoadReadings) -> list[BusMeasurement]:
         available = tuple([device.p_range[1] for device in moment.devices])
@@ -153,9 +170,9 @@ class SequenceMeters(Meters):
 class PhaseMeters(Meters):
     """The meters of an unbalanced feeder, which read each conductor and each load apart."""
 
-    def __init__(self, setup: Setup) -> None:
-        super().__init__(setup)
-        grid = cast(PhaseGrid, setup.grid)
+    def __init__(self, setup: Setup, real: Grid) -> None:
+        super().__init__(setup, real)
+        grid = cast(PhaseGrid, real)
         buses = grid.buses
         layout = phase_flow_of(grid).layout
         self._ends = slices(np.diff(layout.first_terminal))
@@ -200,8 +217,8 @@ class PhaseMeters(Meters):
         return ([powers[end] for end in self._ends[side::2]] for side in (0, 1))
 
 
-def meters_for(setup: Setup) -> Meters:
-    return PhaseMeters(setup) if isinstance(setup.grid, PhaseGrid) else SequenceMeters(setup)
+def meters_for(setup: Setup, real: Grid) -> Meters:
+    return PhaseMeters(setup, real) if isinstance(real, PhaseGrid) else SequenceMeters(setup, real)
 
 
 def slices(sizes: Iterable[int]) -> list[slice]:

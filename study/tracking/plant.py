@@ -37,10 +37,9 @@ class Moment(NamedTuple):
 
 
 class Plant:
-    """The real grid, with the settings that stand in it. The loop sets its `buses` as the timeline moves."""
+    """The real grid and its settings. Its `grid` is before any profile, and the loop sets its `buses`."""
 
-    def __init__(self, scenario: Scenario, believed: Grid, stores: Stores) -> None:
-        grid = _real_grid(scenario, believed)
+    def __init__(self, scenario: Scenario, grid: Grid, stores: Stores) -> None:
         self.grid = grid
         self.stores = stores
         self.switchgear = Switchgear(scenario, grid)
@@ -70,9 +69,12 @@ class Plant:
         return self._has_new_orders or self.switchgear.next_step_s <= now
 
     def solve_at(self, now: float) -> Moment:
-        """With the steps that are due by then."""
-        self._has_new_orders |= self.switchgear.take_due_steps(now)
-        return self.solve()
+        """After the steps that are due by then. A control that is due first sees whether it still needs its step."""
+        moment = self.solve()
+        while self.switchgear.respond(now, moment.flow.point if moment.flow else None):
+            self._has_new_orders = True
+            moment = self.solve()
+        return moment
 
     def solve(self) -> Moment:
         """If nothing has changed, the answer is the very object that it was the last time."""
@@ -131,9 +133,8 @@ def _is_free(slack: Bus) -> bool:
     return slack.vm_range[0] < slack.vm_range[1]
 
 
-def _real_grid(scenario: Scenario, believed: Grid) -> Grid:
-    """The agents' data may have the impedances wrong."""
+def real_grid(scenario: Scenario, believed: Grid) -> Grid:
+    """The agents' data may have the impedances wrong, and they hold what moves by itself."""
+    grid = build_grid(scenario) if scenario.network.automatic else believed
     scale = scenario.plant.impedance_scale
-    if scale == 1:
-        return believed
-    return replace(believed, lines=build_grid(scenario, scale).lines)
+    return grid if scale == 1 else replace(grid, lines=build_grid(scenario, scale).lines)

@@ -125,9 +125,8 @@ class _Tracker:
         if scenario.reference != "ipopt":
             self._journal.note(f"The reference is ipopt, since {scenario.reference} cannot plan stores.")
         self._journal.show("solving the reference: a plan with foresight")
-        rated = self._setup.base_grid or self._setup.grid
         try:
-            return Foresight(scenario, self._loop.plant.grid.with_buses(rated.buses))
+            return Foresight(scenario, self._loop.plant.grid)
         except NoForesightError as error:
             self._journal.warn(str(error))
             return None

@@ -40,6 +40,9 @@ class AdmmLine(LockStep, LinePolicy):
         self._max_dual = penalties.max_price / (LIMIT_STIFFNESS * penalties.power)
         self._unsolved = view.scale.mean_size  # what is left of its problem, as a power
 
+    def on_tap_change(self) -> None:
+        self._problem.hold_ratio(self.view.line.middle_ratio)
+
     def hear(self, sender: Address, message: Wish) -> None:
         self._problem.set_wish(self.view.neighbours.index(sender), message)
 

@@ -51,6 +51,11 @@ class LineProblem:
         for k, array in enumerate(outputs):
             self._buffer.set_res(k, array.view(float).ravel().data)
 
+    def hold_ratio(self, ratio: float) -> None:
+        """Of a line whose ratio is no decision."""
+        self.x[4] = ratio
+        self._constants[-2:] = ratio
+
     def set_wish(self, end: int, wish: Wish) -> None:
         self._wishes[end] = wish.voltage, wish.power, wish.capacitor
         self._voltage_weights[end] = FIXED_STIFFNESS if wish.is_fixed else 1.0

@@ -46,6 +46,11 @@ class PrimalLine(LinePolicy):
         self.last_move = view.scale.mean_size  # as yet, nothing is settled
         self.has_diverged = False
 
+    def on_tap_change(self) -> None:
+        y = self.y
+        self.step = type(self.step)(self.view, self.gains, self.options.step_size)
+        y.move_to(y.vm, y.angle, y.power, self.view.line.middle_ratio)
+
     def on_message(self, sender: Address, message: Target) -> None:
         attempt = message.attempt
         if attempt > self.attempt:

@@ -73,6 +73,10 @@ class SyncLine(LockStep, LinePolicy):
         self._loop = InnerLoop(is_slack=False)
         self._share = 1.0  # of each step, so that the lines at a bus do not overshoot together
 
+    def on_tap_change(self) -> None:
+        self._line.view = self.view
+        self._line.on_tap_change()
+
     def hear(self, sender: Address, message: BusTurn) -> None:
         self._line.on_message(sender, message.target)
         self._loop.hear(sender, message.signal)

@@ -9,6 +9,11 @@ from scenarios.formats.opendss.script.tables import ShapeFile
 
 FIXED_Q_MODELS = (6, 7)  # the models of a load in which no multiplier or shape scales its Q
 
+# The properties of controls that are read.
+REG_NUMBERS = ["vreg", "band", "ptratio", "remoteptratio", "ctprim", "r", "x", "ldc_z", "vlimit", "delay", "tapdelay"]
+REG_FLAGS = ("inversetime", "reversible", "cogen")
+CAP_NUMBERS = ["onsetting", "offsetting", "ptratio", "ctratio", "vmin", "vmax", "delay", "delayoff", "deadtime"]
+
 # The files through which the parent and the child talk.
 OPENED = "opened"  # the ids of the branches that it is to open
 ANSWER = "answer"  # the circuit, or the problems
@@ -67,6 +72,39 @@ class Passive(Linear):
     steps: list[int]  # of a capacitor: which are on
     siemens_all_on: list[float]  # of a capacitor whose steps are equal
     is_switched: bool  # by a control; or it is open somewhere
+
+
+class RegControl(TypedDict):
+    """What moves a transformer's tap. Windings are counted from 0."""
+
+    id: str
+    place: str
+    transformer: str
+    winding: int  # that it measures
+    tap_winding: int
+    delta_turn: int  # 0 if the winding is a wye; else 1 or -1, from a phase to the one that its coil ends on
+    bus: str  # that it regulates in place of the winding, with its nodes; or empty
+    pt_phase: str  # a number, max or min
+    numbers: dict[str, float]
+    is_locked: bool  # by maxtapchange=0
+    flags: list[str]  # those that are set
+
+
+class CapControl(TypedDict):
+    """What switches a capacitor."""
+
+    id: str
+    place: str
+    capacitor: str
+    is_delta: bool  # the capacitor
+    type: str
+    monitored: CircuitElement | None
+    terminal: int  # of that element, counted from 0
+    pt_phase: str  # these two are a number, avg, max or min
+    ct_phase: str
+    has_override: bool  # by the voltage
+    override_bus: str
+    numbers: dict[str, float]
 
 
 class Source(Linear):
@@ -159,6 +197,8 @@ class Circuit(TypedDict):
     encoding: str  # of the names in its files
     sources: list[Source]
     passives: list[Passive]
+    reg_controls: list[RegControl]
+    cap_controls: list[CapControl]
     loads: list[Load]
     injections: list[Injection]
     made_deltas: list[str]  # the ids of wyes whose star point floated

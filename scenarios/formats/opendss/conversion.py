@@ -46,7 +46,7 @@ def converted(circuit: Circuit, use_opf_data: bool) -> Imported:
     devices: list[dict[str, Any]] = [part for _, parts in injections for part in parts]
     imported = Imported(network, devices, list(circuit["notes"]))
     imported.move_regulators = partial(steps.move_regulators, imported, circuit)
-    imported.switch_capacitors = lambda mode: steps.switch_capacitors(imported, circuit)
+    imported.switch_capacitors = partial(steps.switch_capacitors, imported, circuit)
     for injection, parts in injections:
         panels = injection["panels"]
         if panels and panels["inverter_kva"] > 0:

@@ -15,16 +15,15 @@ class Caveat(NamedTuple):
     is_on_limits: bool = False  # so it is of no interest under `opf_data: ignore`
 
 
-_FROZEN = "frozen in the state that it has under the script's own loads, in `track` too"
+FROZEN = "frozen in the state that it has under the script's own loads, in `track` too"
 _HELD = "held at the power that it has in OpenDSS's solution, whatever its voltage"
 _RATED = "line transformer autotrans capacitor reactor"
 HELD_STORAGE = f"{_HELD}, unless it follows a shape; it is not dispatched, and its charge is not modelled"
 
 CAVEATS = (
-    Caveat("regcontrol", "", f"{_FROZEN}; `regulators: free` makes its tap a continuous decision instead"),
-    Caveat("capcontrol storagecontroller gendispatcher espvlcontrol", "", _FROZEN),
-    Caveat("swtcontrol fuse relay recloser", "", f"{_FROZEN}, so its settings are no limit, and it never trips"),
-    Caveat("invcontrol expcontrol", "", f"{_FROZEN}; a PV system that is dispatched does not follow its curves"),
+    Caveat("storagecontroller gendispatcher espvlcontrol", "", FROZEN),
+    Caveat("swtcontrol fuse relay recloser", "", f"{FROZEN}, so its settings are no limit, and it never trips"),
+    Caveat("invcontrol expcontrol", "", f"{FROZEN}; a PV system that is dispatched does not follow its curves"),
     Caveat("generator", "", f"{_HELD}; it is not dispatched, and its kVA, kvar limits, dispatch and fuel are not used"),
     Caveat("generator", "model", "its model holds in that solution only, so with model=3 it keeps its Q, not its vpu"),
     Caveat("storage", "", HELD_STORAGE),

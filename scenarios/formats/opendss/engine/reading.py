@@ -9,7 +9,7 @@ from dss_python_backend import lib
 from scenarios.errors import InputError
 from scenarios.formats.opendss import as_declared
 from scenarios.formats.opendss.circuit import Circuit
-from scenarios.formats.opendss.engine import api, blame, elements, remedies, shunts, solving
+from scenarios.formats.opendss.engine import api, blame, controls, elements, remedies, shunts, solving
 from scenarios.formats.opendss.engine.buses import buses, complete_bases, doubtful_bases, rated_bases, update_volts
 from scenarios.formats.opendss.engine.defining import Definition, last_circuit
 from scenarios.formats.opendss.engine.star_points import make_deltas
@@ -136,6 +136,8 @@ def _solved(definition: Definition, notes: list[str]) -> Circuit:
         "encoding": "utf-8",
         "sources": sources,
         "passives": passives,
+        "reg_controls": list(controls.reg_controls(places)),
+        "cap_controls": list(controls.cap_controls(places)),
         "loads": loads,
         "injections": injections,
         "made_deltas": made_deltas,

@@ -17,7 +17,7 @@ DATA = """linecode xfmrcode wiredata cndata tsdata linespacing linegeometry xycu
 IDLE = "upfccontrol monitor sensor"
 
 WINDINGS = """phases windings wdg bus conn kv kva tap %r buses conns kvs kvas taps xscarray %loadloss %noloadloss
-    %imag ppm_antifloat %rs xrconst leadlag xht normhkva maxtap mintap"""
+    %imag ppm_antifloat %rs xrconst leadlag xht normhkva maxtap mintap numtaps"""
 MODELLED = {
     "line": """bus1 bus2 linecode length phases r1 x1 r0 x0 c1 c0 rmatrix xmatrix cmatrix switch rg xg rho geometry
         units spacing wires earthmodel cncables tscables b1 b0 normamps""",
@@ -33,6 +33,11 @@ MODELLED = {
         duty kvarmax kvarmaxabs""",
     "loadshape": """npts interval mult hour csvfile sngfile dblfile action qmult useactual pmax qmax sinterval
         minterval pbase qbase pmult pqcsvfile""",
+    # What `automatic` does not run of these two is noted: tests/scenarios/formats/opendss/test_controls.py.
+    "regcontrol": """transformer winding vreg band ptratio ctprim r x bus delay tapdelay maxtapchange inversetime
+        tapwinding vlimit ptphase remoteptratio tapnum reset ldc_z reversible cogen""",
+    "capcontrol": """element terminal capacitor type ptratio ctratio onsetting offsetting delay voltoverride vmax vmin
+        delayoff deadtime ctphase ptphase vbus reset""",
     "energymeter": "element terminal action option peakcurrent zonelist",  # for AllocateLoads and Reduce
 }
 COMMON = "enabled like basefreq"
@@ -46,7 +51,9 @@ NO_EFFECT = {
     "dynamics": "%r %x kvdc kp pitol safevoltage safemode dynamiceq dynout controlmode amplimit amplimitgain",
     "Monte Carlo": "%mean %stddev",
     "ageing, which the engine does not compute": "thermal n m flrise hsrise",
-    "only with the noted seasons or RegControl": "ratings numtaps",
+    "only with the noted seasons": "ratings",
+    "only in the noted modes of a control": "revvreg revband revr revx revthreshold revdelay revneutral rev_z "
+    "pctminkvar controlsignal eventlog",
 }
 
 
@@ -57,7 +64,12 @@ def test_no_class_or_property_is_unclassified():
     assert {name.lower() for name in dss.Basic.Classes()} == others | MODELLED.keys()
     anywhere = " ".join([COMMON, NOTED_WHERE_IT_MOVES_A_VOLTAGE, *NO_EFFECT.values()]).split()
     for kind, modelled in MODELLED.items():
-        dss.Text.Command(f"New {kind}.x" + " element=line.x" * (kind == "energymeter"))
+        links = {
+            "energymeter": "element=line.x",
+            "regcontrol": "transformer=x",
+            "capcontrol": "element=line.x capacitor=x",
+        }
+        dss.Text.Command(f"New {kind}.x {links.get(kind, '')}")
         names = {name.lower() for name in dss.Element.AllPropertyNames()}
         noted = {name for caveat in CAVEATS if kind in caveat.kinds.split() for name in caveat.properties.split()}
         assert names >= noted | set(modelled.split()), kind
@@ -105,9 +117,7 @@ New PVSystem.z bus1=farm kv=12.47 pfpriority=yes
 def test_each_caveat_names_its_element_and_its_properties(tmp_path):
     notes = imported(script(tmp_path, EVERY_CAVEAT)).notes
     for caveat in CAVEATS:
-        ids = [
-            {"regcontrol": "regcontrol.reg", "vsource": "vsource.source"}.get(k, f"{k}.x") for k in caveat.kinds.split()
-        ]
+        ids = [{"vsource": "vsource.source"}.get(k, f"{k}.x") for k in caveat.kinds.split()]
         assert any(
             note.endswith(caveat.text) and all(word in note for word in (*ids, *caveat.properties.split()))
             for note in notes
