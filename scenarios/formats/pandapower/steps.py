@@ -22,6 +22,7 @@ def step_taps(imported: Imported, circuit: Circuit) -> None:
         rows = [branch.row for branch in group]
         if not any(number(row, "tap_min", math.nan) < number(row, "tap_max", math.nan) for row in rows):
             continue
+        obstacle: str | None
         if any(branch.table != "trafo" or branch.ends != group[0].ends for branch in group):
             obstacle = "only the tap changer of a two-winding transformer can be moved"
         else:
