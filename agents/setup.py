@@ -33,6 +33,7 @@ class Setup:
     policy: type[Policy]
     options: Options
     base_grid: Grid | None = None  # in a tracked run, the grid before any profile
+    dearest_grid: Grid | None = None  # the same, but with the highest import price of the timeline
     horizon: Horizon | None = None  # the periods that the agents are to plan, if they are
     outlook: Outlook | None = None  # in a tracked run, what they plan their stores on, if they do
     own_roles: Mapping[Address, Role] = field(default_factory=dict)  # of the agents that do not run `policy`
@@ -58,7 +59,7 @@ class Setup:
     def views(self) -> list[View]:
         """The buses, then the lines, in the grid's order. Lines have none unless the policy has agents for them."""
         # The scalars hold for the whole run, so those of a tracked run must not depend on the moment it starts at.
-        scales = scales_by_bus(self.base_grid) if self.base_grid else scales_by_bus(*self.grids)
+        scales = scales_by_bus(self.dearest_grid) if self.dearest_grid else scales_by_bus(*self.grids)
         views: list[View] = [self._bus_view(bus, scale) for bus, scale in enumerate(scales)]
         if self.policy.line:
             views += [self._line_view(line, scales[start]) for line, (start, _) in enumerate(self.grid.ends)]

@@ -33,6 +33,7 @@ class FeederScale:
     least_impedance: float  # of any one line
     has_free_taps: bool
     has_steps: bool = False  # whether a tap or a capacitor moves in steps
+    own_price: float = 0.0  # what `mean_price` would be if imports were free
 
     @property
     def mva_per_volt(self) -> float:
@@ -63,10 +64,12 @@ def _feeder_scale(grids: Sequence[Grid], slack: int, hops: list[Hop]) -> FeederS
     grid = grids[0]
     positions = [slack, *(hop.far for hop in hops)]
     buses = [grid.buses[k] for k in positions]
-    supply_price = max(_price(each.supplies[slack]) for each in grids)
+    supply_price = max(price_of(each.supplies[slack]) for each in grids)
     choices = list(_devices_with_a_choice(grids, positions)) or [(grid.supplies[slack].size, supply_price)]
     total_size = sum(size for size, _ in choices)
     mean_price = sum(price * size for size, price in choices) / total_size
+    # Losses change by about a tenth of a change in power, at the most.
+    own_price = max(mean_price, 0.1 * abs(grid.loss_cost))
     prices = [*(price for _, price in choices), supply_price, abs(grid.loss_cost)]
     top_price = max(prices) or 1.0
     low_price = min(filter(None, prices), default=top_price)
@@ -75,8 +78,8 @@ def _feeder_scale(grids: Sequence[Grid], slack: int, hops: list[Hop]) -> FeederS
         buses=len(buses),
         depth=_depth(slack, hops),
         slack_vm=sum(buses[0].vm_range) / 2,
-        # Losses change by about a tenth of a change in power, at the most.
-        mean_price=max(mean_price, supply_price, 0.1 * abs(grid.loss_cost)) or top_price,
+        mean_price=max(own_price, supply_price) or top_price,
+        own_price=own_price,
         top_price=top_price,
         fine_price=min(top_price, PRICE_SPAN * max(low_price, top_price * 1e-12)),
         mean_size=sum(size**2 for size, _ in choices) / total_size,
@@ -94,7 +97,7 @@ def _devices_with_a_choice(grids: Sequence[Grid], buses: list[int]) -> Iterator[
     """The size and the price of each device at these buses that has a choice in any period, at its dearest."""
     for bus in buses:
         for by_period in zip(*(grid.buses[bus].devices for grid in grids), strict=True):
-            prices = [_price(device) for device in by_period if not device.is_fixed]
+            prices = [price_of(device) for device in by_period if not device.is_fixed]
             if prices:
                 yield by_period[0].size, max(prices)
 
@@ -106,7 +109,7 @@ def _depth(slack: int, hops: list[Hop]) -> int:
     return max(depths.values())
 
 
-def _price(device: Device) -> float:
+def price_of(device: Device) -> float:
     """The size of its marginal welfare. The curvature counts too, as the centre may happen to be its optimum."""
     centre = device.centre()
     slope_p, slope_q, curvature_p, curvature_q = device.marginal(centre.real, centre.imag)

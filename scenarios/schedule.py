@@ -69,6 +69,15 @@ class Schedule:
         factors = _mean_factors(self._scenario, self._names, from_s, until_s)
         return self.buses_with(factors, _stores_away(self._stores.values(), from_s, until_s), 1.0)
 
+    def buses_at_top_price(self) -> tuple[Bus, ...]:
+        """As they are before any profile, but with the import price that is farthest from 0."""
+        name = self._scenario.objective.import_cost_profile
+        if not (name and self._scenario.profiles):
+            return self._rated
+        _, prices = self._scenario.profiles.rows(name)
+        factors: Factors = {name: max(prices, key=abs)}
+        return tuple(bus.with_devices(bus.devices, self._supply(bus, factors)) for bus in self._rated)
+
     def bus_during(self, bus: int, from_s: float, until_s: float, factors: Factors) -> Bus:
         """The bus at that position alone, in a period that has those factors."""
         rated = self._rated[bus]

@@ -58,10 +58,12 @@ def tracking_setup(scenario: Scenario, own_policy: OwnPolicy = None) -> Setup:
     # To the agents, what moves by itself is fixed where it stands.
     grid = held_at(build_grid(scenario), {id: spec.start for id, spec in scenario.network.automatic.items()})
     setup = _setup(*_choose_policy(scenario, own_policy), grid)
-    opening = Schedule(scenario, setup.grid).buses_at(scenario.span.start)
+    schedule = Schedule(scenario, setup.grid)
+    opening = setup.grid.with_buses(schedule.buses_at(scenario.span.start))
+    dearest = setup.grid.with_buses(schedule.buses_at_top_price())
     has_planners = any(policy.plans for policy in setup.policies)
     outlook = Outlook(scenario, setup.grid) if has_planners and scenario.has_stores else None
-    return replace(setup, grid=replace(setup.grid, buses=opening), base_grid=setup.grid, outlook=outlook)
+    return replace(setup, grid=opening, base_grid=setup.grid, dearest_grid=dearest, outlook=outlook)
 
 
 def require_solver_fits(scenario: Scenario, solver: str) -> None:

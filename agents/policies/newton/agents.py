@@ -186,7 +186,7 @@ def _tracking_waves(
     switching_cost = options.switching_cost
     if switching_cost is None:
         switching_cost = tuning.SWITCHING_COST * scale.top_price * max(scale.total_load, scale.total_size)
-    leader = TrackingLeader(element.view) if is_slack else None
+    leader = TrackingLeader(element) if is_slack and isinstance(element, BusElement) else None
     if not view.periods:
         return TrackingWaves(view, element, leader, estimator, switching_cost)
     planning = PlanningWaves(view, element_for, PlanningLeader(view) if is_slack else None, dispatchers)

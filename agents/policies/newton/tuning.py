@@ -78,7 +78,10 @@ OVERDUE_TICKS = 10  # and this many slow ticks more
 
 # Tracking: which steps to trust, and when to rest. A *drift* is a change of loads and sun, as a share of the feeder's.
 
-FAR = 0.4  # a move after which a cold start is quicker than going on
+LEAST_PRICE = 0.01  # of the top price: the barrier follows the price of the moment down to this
+SETTLING_S = 120.0  # after so long a rest, a few more rounds are worth their messages,
+RESTING_BARRIER = 1e-4  # and take the barrier down to this until something drifts again
+FAR = 1.0  # a move after which a cold start is quicker than going on
 JOLT = 0.1  # a drift after which one step is not to be trusted
 RESTING_MOVE = 1e-3
 RESTING_DRIFT = 2e-4

@@ -29,7 +29,7 @@ class PlanningLeader(Leader):
 
     def __init__(self, view: View) -> None:
         super().__init__(view)
-        assert view.periods
+        assert view.periods and view.replan_s
         self._periods = view.periods
         self._replan_s = view.replan_s
         self.last_barrier = tuning.ROUGH_BARRIER

@@ -41,7 +41,7 @@ class Estimator(ABC):
         self.now_s = 0.0  # of the last measurement
         self.positions: Sequence[int | None] = ()  # of its controls, as measured, by their place among its settings
         self._opened_s = 0.0  # when this window began
-        self._told: tuple[Bidder, list[float]] | None = None  # which margins, and to which epoch's blocks
+        self._told: tuple[Bidder, list[float], float] | None = None  # to which epoch's blocks, and what
         self._was_delivered = True  # in the last window
         self._is_delivered = True  # in this one
         self.absent: Address | None = None  # the child that has fallen silent
@@ -89,15 +89,19 @@ class Estimator(ABC):
     def would_learn(self, is_delivered: bool) -> bool:
         return any(margin.would_change(self._window_s, is_delivered) for margin in self._margins)
 
-    def apply_margins(self) -> bool:
-        """Tighten the element's limits by them. Returns whether one has noticeably changed."""
+    def apply_margins(self, barrier: float) -> bool:
+        """Tighten the element's limits by them. Returns whether one has noticeably changed.
+
+        The barrier keeps a point inside a limit, and softness lets it out, so both shrink together.
+        """
         widths = [margin.width for margin in self._margins]
-        told = self._element.blocks[0], widths
+        softness = self._softness * min(barrier / tuning.GOOD_BARRIER, 1.0)
+        told = self._element.blocks[0], widths, softness
         if told == self._told:
             return False
         self._told = told
         count = len(self._lower)
-        self._element.tighten(widths[:count], widths[count:], self._softness)
+        self._element.tighten(widths[:count], widths[count:], softness)
         changes = [margin.plan() for margin in self._margins]
         return any(changes)
 

@@ -23,7 +23,7 @@ class Turn(NamedTuple):
 class TrackingDirective(Directive):
     """It also says what the agents may learn from their meters."""
 
-    is_calm: bool  # the last steps were small and were set in the grid, so the meters can be compared with them
+    is_followed: bool  # the last steps were set in the grid, so the meters can be compared with them
     is_delivered: bool  # all devices do as planned, so what the meters differ by is the model's error
     turn: Turn | None
 

@@ -99,11 +99,14 @@ class TrackingWaves(Waves):
                 self._absent[address] = child.curve
                 self.estimator.absent = address
                 self.awaited -= child.is_awaited
+        if self.leader and self.leader.should_settle:
+            self._must_resume = True
         return super().wait() + self._answer_when_ready()
 
     def wanted_ticks(self) -> tuple[bool, bool]:
         fast, slow = super().wanted_ticks()
-        return fast or self._must_resume, slow or bool(self._acknowledged_quotes())
+        times_rest = self.leader is not None and self.leader.may_settle
+        return fast or self._must_resume, slow or times_rest or bool(self._acknowledged_quotes())
 
     def _acknowledged_quotes(self) -> list[tuple[Address, Quote]]:
         """Those that are still to be answered, and that the courier no longer looks after."""
@@ -126,7 +129,7 @@ class TrackingWaves(Waves):
         self._waited = 0
         if not quote.round:
             return self._begin(quote.boundary)
-        if directive.is_calm and directive.step in ("full", "trial"):
+        if directive.is_followed and directive.step in ("full", "trial"):
             self.estimator.learn(directive.is_delivered)
         boundary = self._move(quote.boundary)
         if directive.step != "none" and self.progress.condition != BROKEN:
@@ -169,7 +172,7 @@ class TrackingWaves(Waves):
         estimator = self.estimator
         drift = estimator.update()
         is_delivered = estimator.is_delivered
-        if estimator.apply_margins():
+        if estimator.apply_margins(self.directive.terms.barrier):
             self.progress.note(STRAINED)
         offer = None
         is_switching = False
