@@ -38,7 +38,7 @@ def quantity(value: float | None, unit: str) -> str:
     if value is None:
         return ""
     own = fitting(unit, [value])
-    scaled = round(value / own.size, 4)
+    scaled = round(value / own.size, 3)
     return f"{plain(scaled, 4)} {own.name}"
 
 

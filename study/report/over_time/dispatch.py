@@ -123,7 +123,9 @@ def _charge_series(course: Course, times_s: Reals, soc: Reals, label: str) -> Se
 
 
 def _stores(course: Course) -> Sequence[Device]:
-    return [device for device in course.entry.grid.devices if device.store]
+    """In the order in which the user wrote them, which is not the grid's."""
+    by_id = {device.id: device for device in course.entry.grid.devices}
+    return [by_id[spec.id] for spec in course.entry.run.scenario.devices if spec.is_store]
 
 
 def _draws_stores_apart(courses: Courses, course: Course) -> bool:

@@ -11,7 +11,7 @@ from study.report.plotting.chart import Chart, Panel, Series, sentences
 MOST_PANELS = 8
 
 OF_STEPS = "A position is counted from the low end of its range."
-BETWEEN_ROWS = "A step that is taken back before the next recorded moment is counted among the moves, but not seen."
+BETWEEN_ROWS = "It is read at the end of each recorded step of the timeline, so not every move can be seen."
 
 
 def taps_and_capacitors(courses: Courses) -> Iterator[Chart]:

@@ -21,7 +21,7 @@ FROM_SIX = Calendar(origin=datetime(1970, 1, 1, 6), has_dates=False)
 
 @pytest.mark.parametrize(
     ("mwh", "text"),
-    [(2.554e-05, "25.54 Wh"), (-0.0612, "-61.2 kWh"), (0.9999999, "1 MWh"), (1234, "1.234 GWh"), (-3e-12, "0 kWh")],
+    [(2.554e-05, "25.54 Wh"), (-0.0612, "-61.2 kWh"), (0.9999999, "1 MWh"), (1234, "1.234 GWh"), (-1e-7, "0 kWh")],
 )
 def test_a_quantity_has_the_unit_that_fits(mwh, text):
     assert quantity(mwh, "MWh") == text
@@ -33,7 +33,7 @@ def test_a_quantity_reads_back_as_its_value(mw):
     number, unit = quantity(mw, "MW").split()
     assert "e" not in number and number != "-0"
     watts = float(number.replace(",", "")) * {"W": 1, "kW": 1e3, "MW": 1e6, "GW": 1e9}[unit]
-    assert watts == pytest.approx(1e6 * mw, rel=1e-3, abs=0.1)
+    assert watts == pytest.approx(1e6 * mw, rel=1e-3, abs=0.51)
 
 
 def test_a_column_has_one_unit_and_a_diverged_run_is_still_told():
