@@ -42,8 +42,9 @@ def _catalogued_net(package: str, name: str) -> Any:
     if package == "simbench":
         import simbench
 
-        code = _match(name, simbench.collect_all_simbench_codes(), "SimBench code")
-        return simbench.get_simbench_net(code)
+        from scenarios.formats.pandapower.simbench_data import simbench_net
+
+        return simbench_net(_match(name, simbench.collect_all_simbench_codes(), "SimBench code"))
     import pandapower.networks
 
     builders = {key: value for key, value in vars(pandapower.networks).items() if _is_builder(value)}

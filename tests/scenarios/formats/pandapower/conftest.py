@@ -10,5 +10,5 @@ def simbench_grids_are_built_once():
     """Building one takes seconds."""
     built = functools.cache(simbench.get_simbench_net)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(simbench, "get_simbench_net", lambda code: copy.deepcopy(built(code)))
+        patch.setattr(simbench, "get_simbench_net", lambda *source: copy.deepcopy(built(*source)))
         yield

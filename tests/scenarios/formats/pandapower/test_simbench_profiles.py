@@ -43,6 +43,10 @@ def test_every_element_follows_its_profile(net):
     assert_follows(scenario_of(net), net, ROWS)
 
 
+def test_a_code_gives_the_same_scenario_as_simbenchs_own_net(net):
+    assert scenario_of("simbench:1-LV-rural1--2-sw") == scenario_of(net)
+
+
 def test_a_saved_net_keeps_its_profiles(net, tmp_path):
     net.profiles = {key: table.iloc[14112:14208] for key, table in net.profiles.items()}
     pandapower.to_json(net, str(tmp_path / "net.json"))
