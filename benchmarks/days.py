@@ -61,17 +61,17 @@ def profiles(rng: Random, noon_dip: float) -> Keys:
     times_s = list(range(0, DAY_S + 1, 900))
     hours = [time_s / 3600 for time_s in times_s]
     clearness = rng.uniform(0.5, 1)
-    homes = [0.35 + 0.3 * _bell(hour, 7.5, 1.5) + 0.6 * _bell(hour, 19.5, 2.5) for hour in hours]
+    homes = [0.35 + 0.3 * bell(hour, 7.5, 1.5) + 0.6 * bell(hour, 19.5, 2.5) for hour in hours]
     sun = [clearness * max(math.sin(math.pi * (hour - 5.5) / 14), 0) ** 2 for hour in hours]
     price = [
-        70 + 30 * _bell(hour, 7.5, 1.5) + 90 * _bell(hour, 19.5, 2) - noon_dip * _bell(hour, 12.5, 3) for hour in hours
+        70 + 30 * bell(hour, 7.5, 1.5) + 90 * bell(hour, 19.5, 2) - noon_dip * bell(hour, 12.5, 3) for hour in hours
     ]
     factors = {"homes": homes, "sun": sun, "price": price}
     noisy = {name: [round(value * rng.uniform(0.9, 1), 4) for value in values] for name, values in factors.items()}
     return {"time_s": times_s, "factors": noisy}
 
 
-def _bell(hour: float, at_h: float, width_h: float) -> float:
+def bell(hour: float, at_h: float, width_h: float) -> float:
     return math.exp(-(((hour - at_h) / width_h) ** 2))
 
 
