@@ -16,6 +16,11 @@ from grid.power_flow import Controls
 AnyGrid = TypeVar("AnyGrid", bound=Grid)
 
 
+def setting_at(settings: Range, steps: int, position: float) -> float:
+    low, high = settings
+    return high if position == steps else low + (high - low) * position / steps
+
+
 @dataclass(frozen=True, slots=True)
 class SteppedControl:
     """One of them, and where it is found in the grid."""
@@ -28,8 +33,7 @@ class SteppedControl:
     index: int  # among the `ratios` of the grid's controls, or among their `setpoints`
 
     def setting_at(self, position: float) -> float:
-        low, high = self.settings
-        return high if position == self.steps else low + (high - low) * position / self.steps
+        return setting_at(self.settings, self.steps, position)
 
     def only(self, position: int) -> Range:
         """The range that holds it at that position."""

@@ -82,7 +82,7 @@ class WaveAgent(AgentPolicy):
     def on_measurement(self, measurement: BusMeasurement | LineMeasurement) -> None:
         waves = self.waves
         assert isinstance(waves, TrackingWaves)
-        if waves.estimator.see(measurement, waves.held):
+        if waves.see(measurement):
             self._state = None
         if waves.wakes():
             self.wants_fast_tick = True
@@ -146,9 +146,13 @@ class NewtonLine(WaveAgent, LinePolicy):
         super().__init__(view, options)
         if view.is_tracked:
             element = _line_element(view_of_a_moment(view))
-            self.join(_tracking_waves(view, options, element, LineEstimator(element), False, _line_element, {}))
+            self._estimator = LineEstimator(element)
+            self.join(_tracking_waves(view, options, element, self._estimator, False, _line_element, {}))
         else:
             self.join(_solving_waves(view, _line_element(view), is_slack=False))
+
+    def on_tap_change(self) -> None:
+        self._estimator.line = self.view.line
 
     def state(self) -> LineState:
         if self._state is None:

@@ -99,9 +99,7 @@ class BalancedLine(LineElement):
         ratings = self._ratings
         self._from_is_near = parent == self.view.neighbours[0]
         if not line.has_tap_changer:
-            gain = line.middle_ratio**-2
-            gains = (gain, 1.0) if self._from_is_near else (1.0, gain)
-            self.blocks = [self._pi_model(boundary, ratings, ratings, *gains)]
+            self.blocks = [self._pi_model(boundary, ratings, ratings, **self._fixed_gain)]
         elif self._from_is_near:
             self._tap = self._tap_changer(boundary, ratings, UNRATED)
             self.blocks = [self._tap, self._pi_model(self._tap.boundary_below, UNRATED, ratings)]
@@ -134,6 +132,10 @@ class BalancedLine(LineElement):
         for block in self.blocks:
             block.set(margin=squared_margin(upper), softness=softness)
 
+    def follow_taps(self) -> None:
+        for block in self.blocks:
+            block.set(**self._fixed_gain)
+
     def as_fixed_load(self, boundary: Boundary, powers: Sequence[complex]) -> Curve:
         return Curve.of_fixed_draw(boundary, np.array(powers, complex).view(float))
 
@@ -141,6 +143,11 @@ class BalancedLine(LineElement):
     def _ratings(self) -> Ratings:
         line = self.view.line
         return Ratings(line.max_current < math.inf, line.max_power < math.inf)
+
+    @property
+    def _fixed_gain(self) -> dict[str, float]:
+        """What a ratio that is no decision does to |V|² at the line's `from` end."""
+        return {"near_gain" if self._from_is_near else "far_gain": self.view.line.middle_ratio**-2}
 
     @property
     def _gain_exponent(self) -> int:

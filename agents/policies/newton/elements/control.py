@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from agents.policies.newton.algebra.block import Block
 from grid.device import Range
+from grid.steps import setting_at
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,8 +34,7 @@ class Control:
         return self.steps * (setting - low) / (high - low)
 
     def setting_at(self, position: float) -> float:
-        low, high = self.setting_range
-        return low + (high - low) * position / self.steps
+        return setting_at(self.setting_range, self.steps, position)
 
     def fix(self, position: int | None) -> None:
         """Hold it at that position, or with None let it move continuously."""

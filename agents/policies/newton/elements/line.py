@@ -23,6 +23,10 @@ class LineElement(Element):
         return -float(self.view.loss_cost * (flows["power_from"] + flows["power_to"]).real)
 
     @abstractmethod
+    def follow_taps(self) -> None:
+        """Go on from the same point, with the ratios that its view now holds fixed."""
+
+    @abstractmethod
     def as_fixed_load(self, boundary: Boundary, powers: Sequence[complex]) -> Curve:
         """The curve of a far bus that goes on drawing these powers, one for each of its nodes."""
 

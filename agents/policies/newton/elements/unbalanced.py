@@ -214,6 +214,11 @@ class UnbalancedLine(LineElement):
     def tighten(self, lower: Sequence[float], upper: Sequence[float], softness: float) -> None:
         self.blocks[-1].set(margin=squared_margin(upper), softness=softness)
 
+    def follow_taps(self) -> None:
+        if self.blocks:
+            taps = enumerate(self.view.line.taps)
+            self.blocks[0].set(**{f"ratio{k}": tap.ratio_range for k, tap in taps if not tap.steps})
+
     def as_fixed_load(self, boundary: Boundary, powers: Sequence[complex]) -> Curve:
         """It is taken to draw the same currents at any voltage."""
         voltages = boundary.view(complex)[:, : len(powers)]

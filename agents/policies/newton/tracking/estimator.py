@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from math import isfinite
 from typing import Any, cast
 
@@ -17,8 +18,9 @@ from agents.policies.newton.tracking.forecast import SunForecast
 from agents.policies.newton.tracking.guard import Guard
 from agents.policies.newton.tracking.margins import Margin
 from grid.device import Device
-from grid.network import Bus
+from grid.network import Bus, Line
 from grid.scale import FeederScale
+from grid.steps import setting_at
 
 
 def softness_of(scale: FeederScale) -> float:
@@ -61,6 +63,10 @@ class Estimator(ABC):
     @abstractmethod
     def stand_in(self, boundary: Boundary, last_curve: Curve | None) -> Curve:
         """The curve of a child that has fallen silent, as a fixed load."""
+
+    @abstractmethod
+    def at_measured_positions(self, settings: Settings) -> Settings:
+        """The same settings, but with each control that moves in steps where it stands."""
 
     @property
     def is_delivered(self) -> bool:
@@ -162,6 +168,13 @@ class BusEstimator(Estimator):
         draws = boundary.shape[1] // 2
         return Curve.of_fixed_draw(boundary, last_curve.gradient[:, draws:] if last_curve else boundary[:, :0])
 
+    def at_measured_positions(self, settings: Settings) -> Settings:
+        found = list(settings)
+        for slot, (bank, position) in enumerate(zip(self.bus.devices, self.positions, strict=False)):
+            if bank.steps and position is not None:
+                found[slot] = 1j * setting_at(bank.q_range, bank.steps, position)
+        return tuple(found)
+
     def guarded(self, settings: Settings) -> Settings:
         if not self._guard.cut:
             return settings
@@ -200,6 +213,7 @@ class LineEstimator(Estimator):
 
     def __init__(self, element: LineElement) -> None:
         super().__init__(element, [], [Margin(1, 1.0, tuning.LOADING_UNIT)] if element.is_rated else [])
+        self.line: Line = element.view.line  # with the taps that move by themselves where they are now
         self._last: LineMeasurement | None = None
         self._planned: Sequence[complex] = ()  # what the silent bus drew at the last bid
 
@@ -213,14 +227,32 @@ class LineEstimator(Estimator):
         return False
 
     def drift(self) -> float:
-        if not self.absent:
-            return 0.0
-        return sum(abs(now - was) for now, was in zip(self._drawn(), self._planned, strict=False)) / self._feeder_size
+        planned_for = self._element.view.line
+        drift = 0.0
+        if self.line is not planned_for:  # a ratio changes the flows below it by about its own share
+            ratios = zip(self.line.ratio_ranges, planned_for.ratio_ranges, strict=True)
+            drift += max(abs(now - was) for (now, _), (was, _) in ratios)
+        if self.absent:
+            changes = (abs(now - was) for now, was in zip(self._drawn(), self._planned, strict=False))
+            drift += sum(changes) / self._feeder_size
+        return drift
 
     def update(self) -> float:
         drift = self.drift()
         self._planned = self._drawn()
+        element = self._element
+        if self.line is not element.view.line:
+            element.view = replace(element.view, line=self.line)
+            element.follow_taps()
         return drift
+
+    def at_measured_positions(self, settings: Settings) -> Settings:
+        found = list(settings)
+        for slot, position in enumerate(self.positions):
+            _, steps = self.line.ratio_steps[slot]
+            if steps and position is not None:
+                found[slot] = setting_at(self.line.ratio_ranges[slot], steps, position)
+        return tuple(found)
 
     def stand_in(self, boundary: Boundary, last_curve: Curve | None) -> Curve:
         return self._element.as_fixed_load(boundary, self._drawn())

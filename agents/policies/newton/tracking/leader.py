@@ -7,7 +7,7 @@ from agents.policies.newton import tuning
 from agents.policies.newton.elements.bus import BusElement
 from agents.policies.newton.protocol.leader import Leader, Round
 from agents.policies.newton.protocol.messages import Bid, Directive
-from agents.policies.newton.tracking.messages import TrackingBid, TrackingDirective, Turn
+from agents.policies.newton.tracking.messages import Offer, TrackingBid, TrackingDirective, Turn
 from grid.scale import price_of
 
 
@@ -53,7 +53,7 @@ class TrackingLeader(Leader):
         assert isinstance(bid, TrackingBid)
         has_stepped = self._trusted_steps > 1 and self.last_step != "none"
         is_still = bid.move < tuning.RESTING_MOVE and bid.drift < tuning.RESTING_DRIFT
-        return has_stepped and is_still and bid.is_clean and not bid.offer
+        return has_stepped and is_still and bid.is_clean and not self._offer_in(bid)
 
     def go_on(self, bid: Bid) -> Round:
         assert isinstance(bid, TrackingBid)
@@ -63,8 +63,8 @@ class TrackingLeader(Leader):
             return self._go_on_with_turn(self._turn, bid)
         self._turn = None
         is_calm = bid.move < tuning.CALM
-        if self.is_trusted and is_calm and bid.offer and not bid.is_switching:
-            return self._give_turn(Turn(bid.offer, "try"), bid)
+        if self.is_trusted and is_calm and (offer := self._offer_in(bid)):
+            return self._give_turn(Turn(offer, "try"), bid)
 
         is_near = self.is_trusted or (self.barrier == self.last_barrier and is_calm and self.steps_at_last > 1)
         self.is_trusted = is_near and bid.drift < tuning.JOLT
@@ -92,6 +92,10 @@ class TrackingLeader(Leader):
         share = 2.0 ** round(math.log2(min(price, scale.fine_price) / scale.top_price))
         self.last_barrier = share * (tuning.RESTING_BARRIER if is_settling else tuning.GOOD_BARRIER)
         self._is_settling = is_settling
+
+    def _offer_in(self, bid: TrackingBid) -> Offer | None:
+        """A step and the step back must be valued at the same barrier, or a control could go to and fro."""
+        return None if self._is_settling else bid.offer
 
     def _give_turn(self, turn: Turn, bid: Bid) -> Round:
         """Until the control has decided, and the rounds have calmed down again, the grid keeps its settings."""

@@ -21,10 +21,8 @@ class Switch:
         self._switching_cost = switching_cost
         self._direction = 0  # of the step on trial
         self._worth_before = 0.0
-        self._overrating = {
-            -1: (0.0, 0.0),
-            1: (0.0, 0.0),
-        }  # by how much the last trial fell short of its offer, and when
+        # For each direction: by how much the last trial fell short of its offer, and when.
+        self._overrating = {-1: (0.0, 0.0), 1: (0.0, 0.0)}
 
     def hold(self, control: Control) -> None:
         """At the start of an epoch, which ends a trial."""
@@ -38,9 +36,8 @@ class Switch:
         direction = -1 if cost > 0 else 1
         overrating, tried_s = self._overrating[direction]
         gain = abs(cost) - overrating * exp(-abs(time_s - tried_s) / tuning.MEMORY_S) - self._switching_cost
-        return (
-            Offer(gain, control.id, direction) if gain > 0 and 0 <= self.position + direction <= control.steps else None
-        )
+        has_room = 0 <= self.position + direction <= control.steps
+        return Offer(gain, control.id, direction) if gain > 0 and has_room else None
 
     def try_step(self, control: Control, direction: int) -> None:
         if not self._direction:

@@ -8,7 +8,7 @@
 
 from typing import Any
 
-from agents import Address, Send
+from agents import Address, BusMeasurement, LineMeasurement, Send
 from agents.policies.newton import tuning
 from agents.policies.newton.algebra.block import BROKEN, STRAINED
 from agents.policies.newton.algebra.curve import Boundary, Curve
@@ -46,6 +46,14 @@ class TrackingWaves(Waves):
 
     def settings(self) -> Settings:
         return self.estimator.guarded(self.held)
+
+    def see(self, measurement: BusMeasurement | LineMeasurement) -> bool:
+        """Returns whether its settings have changed. At first it leaves its controls where it finds them."""
+        is_first = not self.estimator.has_measured
+        has_changed = self.estimator.see(measurement, self.held)
+        if is_first:
+            self.held = self.estimator.at_measured_positions(self.held)
+        return has_changed or is_first
 
     def wakes(self) -> bool:
         """After a measurement: whether it has just found that the feeder should not rest."""
