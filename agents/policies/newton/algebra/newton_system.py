@@ -68,7 +68,9 @@ class NewtonSystem:
         self.places = _places(parts)
         self.state_size: int = self._state.numel()
         self.point_size = self.places["told_below"].stop
-        self.reading_places = _places(model.readings)
+        self._softness = _stacked(*(limit.softness for limit in model.limits))
+        self._readings = {**model.readings, "penalty": ca.dot(self._softness, self._duals**2) / 2}
+        self.reading_places = _places(self._readings)
 
     @cached_property
     def start(self) -> ca.Function:
@@ -80,8 +82,8 @@ class NewtonSystem:
 
     @cached_property
     def read(self) -> ca.Function:
-        """state -> the model's readings."""
-        readings = _stacked(*self._model.readings.values())
+        """state -> the model's readings, and the penalty on its limits that give way."""
+        readings = _stacked(*self._readings.values())
         return self._function("read", [self._state], [ca.fmin(ca.fmax(readings, -LARGEST_NUMBER), LARGEST_NUMBER)])
 
     @cached_property
@@ -141,7 +143,7 @@ class NewtonSystem:
         barrier = ca.fmax(feeder_barrier, model.least_barrier)
         true_excess = _stacked(*(limit.excess for limit in model.limits))
         excess = true_excess - tuning.WIDENING * barrier
-        softness = _stacked(*(limit.softness for limit in model.limits))
+        softness = self._softness
 
         gradient, hessian = self._derivatives(model.lagrangian + ca.dot(self._duals, excess), below)
         duals = slice(0, self._duals.numel())

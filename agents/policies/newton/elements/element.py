@@ -9,7 +9,7 @@ from numpy.linalg import LinAlgError
 
 from agents import Address, BusPlan, LinePlan
 from agents.policies.newton import tuning
-from agents.policies.newton.algebra.block import BROKEN, Bidder, Progress, Terms
+from agents.policies.newton.algebra.block import BROKEN, Bidder, Block, Progress, Terms
 from agents.policies.newton.algebra.curve import Boundary, Curve
 from agents.policies.newton.elements.control import Control
 from agents.policy import View
@@ -103,6 +103,10 @@ class Element(ABC):
     @abstractmethod
     def welfare(self) -> float:
         """Its share of the feeder's, in the first period."""
+
+    def penalty(self) -> float:
+        """What it is charged for limits that give way, in the first period."""
+        return float(sum(block.read("penalty")[0, 0] for block in self.blocks if isinstance(block, Block)))
 
     @abstractmethod
     def expected_readings(self) -> Sequence[float]:

@@ -59,12 +59,12 @@ class TrackingLeader(Leader):
         assert isinstance(bid, TrackingBid)
         if self.is_trusted and bid.move > tuning.FAR:
             return self.new_epoch()
-        if self._turn and self._turn.action == "try":
+        if self._turn and self._turn.is_weighing:
             return self._go_on_with_turn(self._turn, bid)
         self._turn = None
         is_calm = bid.move < tuning.CALM
-        if self.is_trusted and is_calm and (offer := self._offer_in(bid)):
-            return self._give_turn(Turn(offer, "try"), bid)
+        if self.is_trusted and is_calm and bid.is_clean and (offer := self._offer_in(bid)):
+            return self._give_turn(Turn(offer, "weigh"), bid)
 
         is_near = self.is_trusted or (self.barrier == self.last_barrier and is_calm and self.steps_at_last > 1)
         self.is_trusted = is_near and bid.drift < tuning.JOLT
@@ -100,16 +100,19 @@ class TrackingLeader(Leader):
     def _give_turn(self, turn: Turn, bid: Bid) -> Round:
         """Until the control has decided, and the rounds have calmed down again, the grid keeps its settings."""
         self._turn = turn
-        self._calm_steps = 0
+        self._stage_steps = 0
         self._trusted_steps = 0
         self.steps_at_last = 0
         self.is_trusted = False
         self._aim(is_settling=False)
         return self.take_step(bid)
 
-    def _go_on_with_turn(self, turn: Turn, bid: Bid) -> Round:
-        """The first bid of a turn is of the step before it. After two more calm ones, the multipliers have settled."""
-        self._calm_steps = self._calm_steps + 1 if bid.is_clean and bid.move < tuning.CALM else 0
-        if self._calm_steps > 2:
-            return self._give_turn(turn._replace(action="decide"), bid)
-        return self.take_step(bid)
+    def _go_on_with_turn(self, turn: Turn, bid: TrackingBid) -> Round:
+        """A stage ends when the point has come to rest. Its first bid is still of the step before it."""
+        self._stage_steps += 1
+        if not (self._stage_steps > 1 and bid.is_clean and bid.move < tuning.RESTING_MOVE):
+            return self.take_step(bid)
+        if turn.stage == "weigh":
+            self._worth_before = bid.worth
+            return self._give_turn(Turn(turn.offer, "try"), bid)
+        return self._give_turn(Turn(turn.offer, "decide", bid.worth - self._worth_before), bid)

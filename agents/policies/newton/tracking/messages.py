@@ -14,10 +14,16 @@ class Offer(NamedTuple):
 
 
 class Turn(NamedTuple):
-    """The slack's word to the control whose offer was best: try that step in the model, or decide on it now."""
+    """The stage of the best offer: the feeder is weighed without its step, then with it, and its control decides."""
 
     offer: Offer
-    action: Literal["try", "decide"]
+    stage: Literal["weigh", "try", "decide"]
+    worth: float = 0.0  # of the step, once it has been tried
+
+    @property
+    def is_weighing(self) -> bool:
+        """While it is, all agents go on bidding for the loads, sun and margins that they had."""
+        return self.stage != "decide"
 
 
 class TrackingDirective(Directive):
@@ -34,6 +40,7 @@ class TrackingBid(Bid):
     drift: float  # how much its loads and sun have changed, as a share of the feeder's
     is_delivered: bool  # all its devices have done as planned
     offer: Offer | None  # the best in the subtree
+    worth: float  # while a turn is weighing: the subtree's welfare, less the penalty on limits that give way
     is_switching: bool  # a control has yet to reach the position that it was told
 
 

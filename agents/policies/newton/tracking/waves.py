@@ -150,10 +150,11 @@ class TrackingWaves(Waves):
 
     def _take_turn(self, turn: Turn) -> None:
         control = next(control for control in self.element.controls if control.id == turn.offer.control)
-        if turn.action == "try":
-            self._switches[control.id].try_step(control, turn.offer.direction)
-        else:
-            self._switches[control.id].decide(control, self.estimator.now_s)
+        switch = self._switches[control.id]
+        if turn.stage == "try":
+            switch.try_step(control, turn.offer.direction, self.estimator.now_s)
+        elif turn.stage == "decide":
+            switch.decide(control, turn.worth, self.estimator.now_s)
 
     def _apply_if_safe(self) -> None:
         if self.estimator.open_window() and self.directive.is_trusted:
@@ -178,10 +179,16 @@ class TrackingWaves(Waves):
 
     def _make_bid(self) -> Bid:
         estimator = self.estimator
-        drift = estimator.update()
+        turn = self.directive.turn
+        drift = 0.0
+        worth = 0.0
+        if turn and turn.is_weighing:
+            worth = self.element.welfare() - self.element.penalty()
+        else:
+            drift = estimator.update()
+            if estimator.apply_margins(self.directive.terms.barrier):
+                self.progress.note(STRAINED)
         is_delivered = estimator.is_delivered
-        if estimator.apply_margins(self.directive.terms.barrier):
-            self.progress.note(STRAINED)
         offer = None
         is_switching = False
         for control in self.element.controls:
@@ -193,6 +200,7 @@ class TrackingWaves(Waves):
             bid = child.bid
             if isinstance(bid, TrackingBid):
                 drift += bid.drift
+                worth += bid.worth
                 is_delivered = is_delivered and bid.is_delivered
                 is_switching = is_switching or bid.is_switching
                 offer = _better(offer, bid.offer) if bid.offer else offer
@@ -204,6 +212,7 @@ class TrackingWaves(Waves):
         fields["drift"] = drift
         fields["is_delivered"] = is_delivered
         fields["offer"] = offer
+        fields["worth"] = worth
         fields["is_switching"] = is_switching
         return unchecked(TrackingBid, fields)
 
