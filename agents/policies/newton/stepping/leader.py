@@ -66,7 +66,8 @@ class SteppingLeader(Leader):
 
     def directive(self, **fields: Any) -> Directive:
         fixed = dict(self._fixed) if self._is_opening else {}
-        directive = SteppingDirective(**fields, fixed=fixed, checkpoint=self._checkpoint)
+        wants_report = not self._is_final and self.barrier <= self.last_barrier
+        directive = SteppingDirective(**fields, fixed=fixed, checkpoint=self._checkpoint, wants_report=wants_report)
         self._is_opening = False
         self._checkpoint = ""
         return directive

@@ -12,6 +12,7 @@ class SteppingDirective(Directive):
 
     fixed: dict[str, int]  # in round 0: the controls to hold, with their positions
     checkpoint: Checkpoint
+    wants_report: bool  # the epoch may end with the next bids
 
 
 class SteppingQuote(Quote):
@@ -21,7 +22,7 @@ class SteppingQuote(Quote):
 
 
 class SteppingBid(Bid):
-    """Near the end of an epoch it also says what the subtree is worth, and where its controls stand."""
+    """If the slack wants a report, it also says what the subtree is worth, and where its controls stand."""
 
     welfare: float
     positions: dict[str, float]  # from the top of the subtree outwards

@@ -2,7 +2,6 @@
 
 from typing import cast
 
-from agents.policies.newton import tuning
 from agents.policies.newton.algebra.block import Block
 from agents.policies.newton.algebra.curve import Boundary
 from agents.policies.newton.protocol.messages import Bid, Directive
@@ -42,7 +41,7 @@ class SteppingWaves(Waves):
         fields = self._bid_fields(None)
         fields["welfare"] = 0.0
         fields["positions"] = {}
-        if fields["curve"] and self.directive.terms.barrier <= tuning.ROUGH_BARRIER:
+        if fields["curve"] and self.directive.wants_report:
             fields["welfare"] = self.element.welfare()
             fields["positions"] = {control.id: control.position for control in self.element.controls}
             for child in self.children.values():
