@@ -46,7 +46,7 @@ def measure(seeds: Iterable[int]) -> Table:
     for seed in seeds:
         rng = Random(seed)
         yesterday = weather(rng)
-        today = day(BUSES, seed, STEP_S) | {"profiles": weather(rng)}
+        today: Keys = day(BUSES, seed, STEP_S) | {"profiles": weather(rng)}
         best = _best_welfare(today)
         baseline = _best_welfare(today | {"devices": [each for each in today["devices"] if each["kind"] != "battery"]})
         for title, policy, unknown in ROWS:

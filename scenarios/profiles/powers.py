@@ -104,14 +104,15 @@ class Elements:
                 yield column, element
 
     def _by_heading(self, table: str) -> dict[str, dict[str, Element]]:
-        """What each heading of a column may mean, by id. In the table `load`, 3 is `load3`."""
+        """What each heading of a column may mean, by id. In the table `load`, 3 is `load3`, and `load.a` is `a`."""
         own = {id(load) for load in self._loads}
         by_heading: dict[str, dict[str, Element]] = defaultdict(dict)
         for element in self._elements:
             full = name_key(as_id(element.get("id")))
-            headings = {full} if (id(element) in own) == (table == "load") else set()
-            if full.startswith(table):
-                headings |= {full, full.removeprefix(table).removeprefix("."), name_key(as_id(element.get("name")))}
+            is_of_its_sort = (id(element) in own) == (table == "load")
+            if not full or not (is_of_its_sort or full.startswith(table)):  # a controllable load is a device
+                continue
+            headings = {full, f"{table}.{full}", full.removeprefix(table), name_key(as_id(element.get("name")))}
             for heading in filter(None, headings):
                 by_heading[heading][full] = element
         return by_heading

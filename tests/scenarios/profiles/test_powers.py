@@ -70,7 +70,7 @@ def test_the_voltages_are_those_of_pandapowers_own_time_series(tmp_path):
     assert applied.load.p_mw[[5, 2]].tolist() == pytest.approx(frames["load.p_mw"].loc[1].tolist())
 
 
-@pytest.mark.parametrize("heading", ["load0", "Mill"])
+@pytest.mark.parametrize("heading", ["load0", "Load.load0", "Mill"])
 def test_a_column_goes_by_id_or_name_and_leaves_the_q_alone(heading):
     document = feeder(table("load.p_mw", **{heading: [1, 3, 5]}))
     before = copy.deepcopy(LOADS)
