@@ -1,5 +1,6 @@
 """`newton` finds whole positions by messages alone: against trying all of them, and under faults."""
 
+import json
 from functools import cache
 
 import pytest
@@ -56,6 +57,26 @@ def test_a_crash_at_any_stage_of_the_search_changes_nothing(agent, share):
     assert result.status == "converged", result.reason
     assert positions(result) == positions(calm)
     assert result.welfare == pytest.approx(calm.welfare, rel=1e-5)
+
+
+@pytest.mark.parametrize("event", [{"scale_loads": 0.7}, {"crash": "bus:c", "for_s": 0.001}])
+def test_news_that_crosses_the_start_of_a_later_solve_restarts_the_search(tmp_path, event):
+    """That solve would go on from a point that has the old loads, or that the crash has lost."""
+
+    def traced(**sections):
+        """The result, and when the slack began each epoch, with the positions that it held."""
+        result = study.run(study.load(village(**sections)), out=tmp_path, trace=True, report=False).result
+        sent = map(json.loads, (tmp_path / "messages.jsonl").read_text().splitlines())
+        quotes = (each for each in sent if each["from"] == "bus:hv" and "directive" in each["body"])
+        openings = (each for each in quotes if each["body"]["round"] == 0)
+        return result, [(each["time_s"], each["body"]["directive"]["fixed"]) for each in openings]
+
+    _, epochs = traced(reference="none")
+    at_s = next(time_s for time_s, fixed in epochs if fixed)
+    result, epochs = traced(events=[event | {"at_s": at_s}])
+    assert any(time_s > at_s and not fixed for time_s, fixed in epochs)
+    assert result.status == "converged", result.reason
+    assert positions(result) == result.search.positions
 
 
 @settings(max_examples=6)

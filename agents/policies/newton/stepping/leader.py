@@ -67,6 +67,7 @@ class SteppingLeader(Leader):
     def directive(self, **fields: Any) -> Directive:
         fixed = dict(self._fixed) if self._is_opening else {}
         wants_report = not self._is_final and self.barrier <= self.last_barrier
+        fields["is_first_solve"] = not self._search.solves
         directive = SteppingDirective(**fields, fixed=fixed, checkpoint=self._checkpoint, wants_report=wants_report)
         self._is_opening = False
         self._checkpoint = ""

@@ -12,6 +12,7 @@ class SteppingDirective(Directive):
 
     fixed: dict[str, int]  # in round 0: the controls to hold, with their positions
     checkpoint: Checkpoint
+    is_first_solve: bool  # any other rests on what the search has found before
     wants_report: bool  # the epoch may end with the next bids
 
 

@@ -4,8 +4,8 @@ from typing import cast
 
 from agents.policies.newton.algebra.block import Block
 from agents.policies.newton.algebra.curve import Boundary
-from agents.policies.newton.protocol.messages import Bid, Directive
-from agents.policies.newton.protocol.waves import Waves
+from agents.policies.newton.protocol.messages import Bid, Directive, Quote
+from agents.policies.newton.protocol.waves import NO_EPOCH, Waves
 from agents.policies.newton.stepping.messages import SteppingBid, SteppingDirective, SteppingQuote
 from messaging.message import unchecked
 
@@ -16,6 +16,20 @@ class SteppingWaves(Waves):
     __slots__ = ()
     quote_type = SteppingQuote
     directive: SteppingDirective
+
+    def _follow(self, quote: Quote) -> None:
+        """After a restart or a change of data, only a new search will do.
+
+        The slack may have begun its next solve before the news reached it, and takes no `Wake` of an earlier epoch. So
+        the agent leaves that solve unanswered, and wakes the slack again.
+        """
+        has_news = self.is_outdated or self.epoch == NO_EPOCH
+        if has_news and not cast(SteppingDirective, quote.directive).is_first_solve:
+            self.epoch = quote.epoch
+            self.is_outdated = False
+            self.outdate()
+        else:
+            super()._follow(quote)
 
     def _may_rest(self, directive: Directive) -> bool:
         """A subtree that sat a round out would miss the word to save its point."""
