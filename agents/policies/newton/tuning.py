@@ -60,10 +60,10 @@ ATTEMPTS = (
 
 # The search for whole positions
 
-ROUGH_BARRIER = 1e-6  # a solve ends here unless it is the last, as its welfare is needed only to a ten-thousandth
-ROUGH_MOVE = 1e-3  # and at a move as small as this
+ROUGH_BARRIER = 1e-5  # a solve ends here unless it is the last, as its welfare is needed only to a ten-thousandth
+ROUGH_MOVE = 1e-2  # and at a move as small as this
 # With one more control fixed, the optimum is mostly near the last one. If it is not found soon, a cold start follows.
-WARM_ATTEMPT = Attempt(most_rounds=20, most_move=100.0, is_warm=True)
+WARM_ATTEMPT = Attempt(first_barrier=GOOD_BARRIER, most_rounds=20, most_move=100.0, is_warm=True)
 
 # Resending. An acknowledgement takes two fast ticks on average: the neighbour's next, and then one's own.
 

@@ -31,6 +31,7 @@ class SteppingLeader(Leader):
         self._has_checkpoint &= self._is_warm  # a cold start makes all blocks anew
         self._checkpoint: Checkpoint = "restore" if self._is_warm else ""
         self._is_opening = True
+        self._has_saved = False
         return super().new_epoch(attempt, **more)
 
     def is_optimal(self, bid: Bid) -> bool:
@@ -41,10 +42,11 @@ class SteppingLeader(Leader):
     def go_on(self, bid: Bid) -> Round:
         if self._is_final:
             return super().go_on(bid)
-        if self.steps and self.barrier <= tuning.GOOD_BARRIER and not self._has_checkpoint:
+        is_centred = bid.is_clean and bid.move < tuning.CALM
+        if is_centred and self.barrier <= tuning.GOOD_BARRIER and not self._has_saved:
+            self._has_saved = True
             self._has_checkpoint = True
             self._checkpoint = "save"
-            self._saved_barrier = self.barrier
         return self.take_step(bid)
 
     def finish(self, bid: Bid) -> Round:
@@ -84,7 +86,7 @@ class SteppingLeader(Leader):
         """Many solves of a search have no feasible point, so only the first and the last get every attempt."""
         self._fixed = fixed
         self._aim(is_final)
-        warm = [tuning.WARM_ATTEMPT._replace(first_barrier=self._saved_barrier)] if self._has_checkpoint else []
+        warm = [tuning.WARM_ATTEMPT] if self._has_checkpoint else []
         cold = tuning.ATTEMPTS if is_final or not fixed else tuning.ATTEMPTS[:1]
         self.attempts = [*warm, *cold]
         return self.new_epoch()
