@@ -9,6 +9,7 @@ from scenarios.schema.network import NetworkSpec
 from study.store.result import ControlResult, SearchResult
 
 WHOLE = 1e-3  # of a step: a control that ends further from a position than this is not on it
+OTHER_POSITIONS_WOULD_DO = "the reference found no feasible point at these positions, but did at others"
 
 
 def control_results(network: NetworkSpec, grid: Grid, controls: Controls) -> dict[str, ControlResult]:

@@ -15,7 +15,7 @@ from grid.power_flow import Controls, Phasors
 from grid.scale import PRICE_SPAN, scales_by_bus
 from grid.search import Search
 from grid.trajectory import Trajectory
-from study.judge.positions import gaps_in_words, off_their_positions, search_result
+from study.judge.positions import OTHER_POSITIONS_WOULD_DO, gaps_in_words, off_their_positions, search_result
 from study.judge.problem import CentralAnswer, NearestMiss, OpfProblem
 from study.observe.observer import Ending
 from study.store.result import Comparison, SearchResult, Status
@@ -62,6 +62,8 @@ def judge(
         verdict = _against_reference(problem.held_at(claimed), verdict, solver, reference)
     if searched and searched.search:
         verdict = _against_search(problem, verdict, searched.search, searched.prices)
+        if searched.solved and reference and not reference.solved:
+            verdict = replace(verdict, reason=f"{verdict.reason}; {OTHER_POSITIONS_WOULD_DO}")
     return _with_advice(verdict, ending) if verdict.status == "not_converged" else verdict
 
 

@@ -83,6 +83,12 @@ def test_poor_positions_agree_with_the_reference_there_which_says_how_much_bette
     assert f"better by {lead:.3g}" in verdict.reason
 
 
+def test_positions_that_cannot_keep_the_limits_do_not_make_the_problem_infeasible():
+    verdict = verdict_on({"oltc": 0, "bank": 3})
+    assert verdict.status == "violates_limits"
+    assert verdict.reason.endswith("no feasible point at these positions, but did at others")
+
+
 def test_an_end_between_positions_has_not_converged():
     verdict = verdict_on({"bank": 2})
     assert verdict.status == "not_converged"

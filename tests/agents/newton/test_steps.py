@@ -71,7 +71,7 @@ def test_news_that_crosses_the_start_of_a_later_solve_restarts_the_search(tmp_pa
         openings = (each for each in quotes if each["body"]["round"] == 0)
         return result, [(each["time_s"], each["body"]["directive"]["fixed"]) for each in openings]
 
-    _, epochs = traced(reference="none")
+    _, epochs = traced(reference="none", events=[event | {"at_s": 30}])  # the same run, until the event
     at_s = next(time_s for time_s, fixed in epochs if fixed)
     result, epochs = traced(events=[event | {"at_s": at_s}])
     assert any(time_s > at_s and not fixed for time_s, fixed in epochs)
