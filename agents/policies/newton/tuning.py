@@ -15,6 +15,7 @@ LEAST_FIRST_SLACK = 0.1  # a limit that is violated or tight at the start still 
 LEAST_SLACK = 1e-12  # that the barrier asks for; a smaller one would drown in the rounding of the limit's value
 WIDENING = 0.01  # of each limit, times μ, so that one that can only just be met still has an inside
 FEASIBLE = 1e-7  # a limit holds if it is exceeded by no more than this
+LEAST_STEP = 1e-3  # a damped step that the limits cut to less than this share shows that they cannot all hold
 MOST_DUAL = 1e9  # times its weight. With no feasible point the duals grow without bound, and this ends the attempt.
 
 # Curvature
@@ -124,5 +125,6 @@ SWITCHING_COST = 1e-3  # by default, of the worth of the feeder's power for an h
 
 LOOK_AHEAD_S = 86400.0  # a plan reaches so far beyond the next one's start, as loads and prices repeat by the day
 PLAN_STIFFNESS = 5.0  # a change of the price by the feeder's top price moves a store a tenth of its size off its plan
-SOC_RESERVE = 0.005  # a store plans to end with so much more than it needs, as tracking follows a plan only roughly
+SOC_RESERVE = 0.005  # a plan keeps so far inside the limits on a charge, as tracking follows it only roughly
+LAST_CHARGE_S = 20.0  # a store offers no more power than it could keep up for this long, which is a few rounds
 HASTE = 0.9  # a car charges at full power once it needs this share of the time that it has left

@@ -76,6 +76,8 @@ class Leader:
         self._longest_round = max(self._longest_round, self._ticks)
         if isinstance(answer, StepLength):
             self._step_length = min(answer.shares)
+            if self._step_length < tuning.LEAST_STEP:
+                return self._fail("broken")
             return self.announce("shortened", shares=answer.shares)
         self.steps_at_last += self.barrier == self.last_barrier
         if not answer.curve or answer.move > self._most_move():

@@ -137,10 +137,12 @@ def view_of_a_moment(view: View) -> Any:
 
 
 def _from_charge(by_period: list[Device], soc: float, periods: Periods) -> list[Device]:
-    """The store as it starts from `soc`. It plans for a little more than it needs, if it can reach that."""
+    """The store as it starts from `soc`. It keeps a reserve from each limit, as far as it can."""
     store = by_period[0].store
     assert store
     reachable = soc + sum(store.soc_gain(device.p_range[0], periods.hours) for device in by_period)
     soc_end = min(store.soc_end + tuning.SOC_RESERVE, store.soc_max, max(reachable - tuning.SOC_RESERVE, soc))
-    store = replace(store, soc=soc, soc_min=min(store.soc_min, soc), soc_max=max(store.soc_max, soc), soc_end=soc_end)
+    soc_min = min(store.soc_min + tuning.SOC_RESERVE, soc)
+    soc_max = max(store.soc_max - tuning.SOC_RESERVE, soc, soc_end)
+    store = replace(store, soc=soc, soc_min=soc_min, soc_max=soc_max, soc_end=soc_end)
     return [replace(device, store=store) for device in by_period]

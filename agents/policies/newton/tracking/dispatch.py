@@ -3,6 +3,7 @@
 So it leaves its plan only as far as a limit needs, and makes up for that afterwards.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -33,11 +34,8 @@ class Dispatcher:
 
     def as_device(self, device: Device, time_s: float) -> Device:
         """The store at this moment, for the rounds that track."""
-        low, high = device.p_range
-        # A range that stays inside the rating keeps the same limits, and with them their slacks and duals.
-        most = tuning.MOST_SUN * device.s_max
-        low = max(low, -most) if self.soc < self._store.soc_max - tuning.SOC_RESERVE / 5 else 0.0
-        high = min(high, most) if self.soc > self._store.soc_min + tuning.SOC_RESERVE / 5 else 0.0
+        low = self._limit(device, device.p_range[0], self._store.soc_max)
+        high = self._limit(device, device.p_range[1], self._store.soc_min)
         power, price = self._wish(time_s, -low)
         power = clip(power, low, high)
         own = device.welfare
@@ -50,6 +48,17 @@ class Dispatcher:
             q_weight=own.q_weight,
         )
         return replace(device, p_range=(low, high), welfare=welfare)
+
+    def _limit(self, device: Device, rated: float, last_soc: float) -> float:
+        """One end of its range of P, which closes in as the charge nears `last_soc`.
+
+        It neither reaches 0 nor the rating, so the device keeps the same limits, and with them their slacks and duals.
+        """
+        if not rated:
+            return 0.0
+        side = math.copysign(1, rated)
+        lasting = side * self._store.power_for(last_soc - self.soc, tuning.LAST_CHARGE_S / 3600)
+        return side * min(max(lasting, tuning.LEAST_SUN * device.size), abs(rated), tuning.MOST_SUN * device.s_max)
 
     def _wish(self, time_s: float, most_charge: float) -> tuple[float, float]:
         """The power to inject, and the price that is expected."""
