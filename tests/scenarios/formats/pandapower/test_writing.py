@@ -173,6 +173,16 @@ def test_the_positions_of_a_plan_at_a_moment_may_lie_between_the_steps():
     assert 0 < after.shunt.step[0] < 1
 
 
+def test_the_positions_of_a_tracked_run_at_a_moment_are_whole():
+    net = feeder()
+    net.trafo["tap_side"] = "lv"
+    pp.create_shunt(net, 3, q_mvar=-0.2, step=1, max_step=3)
+    run = async_opf.track(async_opf.load(net, STEPPED | {"timeline": {"for_s": 60, "step_s": 30}, "reference": "none"}))
+    after = run.apply_to(net, 60)
+    assert after.res_bus.vm_pu.tolist() == pytest.approx(run.table("voltages").iloc[-1].tolist(), abs=1e-7)
+    assert [after.trafo.tap_pos[0], *after.shunt.step] == [control.number for control in run.result.controls.values()]
+
+
 def test_a_moment_that_the_run_does_not_have():
     run = async_opf.track(over_three_hours({"policy": "none", "timeline.record_s": "2h"}))
     causes = {
