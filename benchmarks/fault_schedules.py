@@ -1,14 +1,16 @@
-"""python -m benchmarks.fault_schedules: how `primal` ends after random faults that heal. docs/faults.md has the table.
+"""python -m benchmarks.fault_schedules: how `primal` ends after random faults that heal.
 
-Each schedule follows from its seed, and each that does not end well is printed with it.
+It writes its table into docs/faults.md. Each schedule that does not end well is printed with its seed.
 """
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from pathlib import Path
 from statistics import median
 from typing import Any
 
 import study
+from benchmarks.page import publish
 from study.store.result import Result
 from tests.feeders import mixed_scenario, with_healing_faults
 
@@ -20,7 +22,12 @@ HEALED_BY_S = 60
 MOST_JITTER_S = 0.2  # a mean delay of one fast period; a run warns of more
 MOST_RANDOM_BUSES = 5
 SETTINGS = {"policy": "primal", "reference": "ipopt", "stop.max_messages": 400_000}
-ENDS = "converged", "infeasible", "fails without faults too", "fails", "settles elsewhere"
+PAGE = Path("docs/faults.md")
+
+SLOW_ANYWAY = "unfinished, also without faults"
+SLOWED = "unfinished"
+ELSEWHERE = "settled elsewhere"
+ENDS = "converged", "infeasible", SLOW_ANYWAY, SLOWED, ELSEWHERE
 
 
 def main() -> None:
@@ -33,10 +40,11 @@ def main() -> None:
             messages[name].append(result.messages.sent)
         elif end != "infeasible":
             print(f"seed {seed}, {name}: {end}: {result.reason}", flush=True)
-    print("", "feeder", *ENDS, "messages: median", "most", "", sep=" | ")
+    rows = [["feeder", *ENDS, "messages if converged: median", "most"]]
     for name, count in ends.items():
         costs = [f"{measure(messages[name]):,.0f}" if messages[name] else "" for measure in (median, max)]
-        print("", name, *(count[end] for end in ENDS), *costs, "", sep=" | ")
+        rows.append([f"`{name}`", *(str(count[end]) for end in ENDS), *costs])
+    publish("schedules", rows, PAGE)
 
 
 def _schedules() -> Iterator[tuple[int, str, Document]]:
@@ -57,10 +65,10 @@ def _end(document: Document, result: Result) -> str:
     if result.status in ("converged", "infeasible"):
         return result.status
     if result.status != "not_converged":  # with no reference, this might have passed for converged
-        return "settles elsewhere"
+        return ELSEWHERE
     load_changes = [event for event in document["events"] if "scale_loads" in event]
     is_faults_doing = _run(document | {"events": load_changes, "links": {}}).status == "converged"
-    return "fails" if is_faults_doing else "fails without faults too"
+    return SLOWED if is_faults_doing else SLOW_ANYWAY
 
 
 if __name__ == "__main__":
