@@ -26,7 +26,7 @@ def note_freed_setpoints(imported: Imported) -> None:
     if what:
         imported.notes.append(f"read as an OPF, so these set-points are freed within their limits: {what}")
     else:
-        imported.notes.append("read as an OPF, but its limits leave no set-point free")
+        imported.notes.append("read as an OPF, so the source's limits and costs apply; it frees no set-point itself")
 
 
 def _is_range(value: Any) -> bool:

@@ -223,3 +223,8 @@ def test_what_cannot_be_modelled_is_refused_with_its_line(read, more, line, caus
 def test_other_matlab_code_is_no_case(read):
     with pytest.raises(InputError, match=r"no MATPOWER case: it does not set mpc\.baseMVA"):
         read(code="x = 1;")
+
+
+def test_the_note_on_a_case_with_nothing_free_speaks_of_the_case_and_not_of_added_devices():
+    scenario = load({"network": {"source": "matpower:case33bw"}, "add_pv": {"per_load": 1}})
+    assert "read as an OPF, so the source's limits and costs apply; it frees no set-point itself" in scenario.notes
