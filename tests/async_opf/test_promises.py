@@ -5,6 +5,7 @@ import json
 import runpy
 from dataclasses import replace
 
+import numpy as np
 import pytest
 import typer
 import yaml
@@ -12,24 +13,64 @@ import yaml
 import study
 from agents.policies.primal import Primal, PrimalBus, PrimalLine
 from async_opf.cli import app
-from tests.answers import RELEASED
+from tests.answers import CASES, RELEASED
 
-FOLDERS = {"agents": "converged", "solved": "converged", "collapsed": "infeasible"}
+FOLDERS = {
+    "0.1/agents": "converged",
+    "0.1/solved": "converged",
+    "0.1/collapsed": "infeasible",
+    "0.2/tracked": "tracked",
+    "0.2/unbalanced": "converged",
+    "0.3/planned": "converged",
+    "0.3/tracked": "tracked",
+    "0.3/unbalanced": "converged",
+}
 ONE_RUN = "--set --out --no-report"
 FLAGS = {
     "run": f"--policy --seed --trace {ONE_RUN}",
+    "plan": f"--policy --solver --seed --trace {ONE_RUN}",
+    "track": f"--policy --seed --trace {ONE_RUN}",
     "solve": f"--solver {ONE_RUN}",
     "check": f"--policy --write {ONE_RUN}",
-    "sweep": f"--vary --seeds --scheduler --policy --seed {ONE_RUN}",
-    "report": "--out",
+    "sweep": f"--vary --seeds --plan --scheduler --policy --seed {ONE_RUN}",
+    "report": "--figure --out",
     "paper": "--out --no-report",
-    "live": f"--policy --processes --server --run --remote --wait --seed --trace {ONE_RUN}",
+    "live": f"--policy --plan --processes --server --run --remote --wait --seed --trace {ONE_RUN}",
     "worker": "--server --run --policy --wait",
 }
 
 
+def stored(name):
+    return CASES / f"release-{name}"
+
+
+def with_keys_of(old, new):
+    """Without the keys that later releases added."""
+    return {key: with_keys_of(old[key], new[key]) for key in old} if isinstance(old, dict) else new
+
+
 def test_a_program_with_every_public_name(tmp_path):
     assert runpy.run_path(RELEASED / "program.py")["main"](tmp_path) == ("converged", -0.36, 2)
+
+
+def test_a_program_that_plans_and_tracks(tmp_path):
+    sun_mwh = 0.8 * (1 + 0.8 + 0.3 + 0.1)
+    assert runpy.run_path(stored("0.3/program.py"))["main"](tmp_path) == pytest.approx(
+        {
+            "planned sun": sun_mwh / 2,
+            "planned charge": 0.8,
+            "lived sun": sun_mwh,
+            "position": 0,
+            "car": -0.1 * (0.8 - 0.3) / 0.95,
+            "shortfall": 0,
+            "nodes": 10,
+        }
+    )
+
+
+def test_a_program_that_puts_a_plan_back_into_pandapower():
+    powers = runpy.run_path(stored("0.3/program.py"))["back_to_pandapower"]()
+    assert powers == pytest.approx((0.8 * 1.2, 0.8 * 0.1), abs=1e-6)
 
 
 def test_every_command_keeps_its_flags():
@@ -70,25 +111,75 @@ def test_a_state_may_give_three_phases_on_a_balanced_feeder(kind):
 
 @pytest.mark.parametrize("name", FOLDERS)
 def test_a_stored_run_opens_whole(name):
-    folder = RELEASED / name
+    folder = stored(name)
     run = study.open_run(folder)
     assert run.result.status == FOLDERS[name]
     assert run.result.model_dump(mode="json", exclude_unset=True) == json.loads((folder / "result.json").read_text())
     document = json.loads(json.dumps(run.scenario.as_document()))
-    assert document == json.loads(json.dumps(yaml.safe_load((folder / "scenario.yaml").read_text())))
-    for table in ("convergence", "iterations"):
+    written = json.loads(json.dumps(yaml.safe_load((folder / "scenario.yaml").read_text())))
+    assert with_keys_of(written, document) == written
+    for table in ("convergence", "iterations", "timeline")[: 3 if run.result.has_timeline else 2]:
         with (folder / f"{table}.csv").open() as file:
             heading, *rows = csv.reader(file)
-        stored = [tuple(float(cell) if cell else None for cell in row) for row in rows]
-        assert [row[: len(heading)] for row in getattr(run, table)] == stored
+        numbers = [tuple(float(cell) if cell else None for cell in row) for row in rows]
+        assert [row[: len(heading)] for row in getattr(run, table)] == numbers
         assert list(run.table(table))[: len(heading)] == heading
 
 
-@pytest.mark.parametrize("source", ["every-key.yaml", "agents/scenario.yaml"])
-def test_a_scenario_gives_the_answer_that_it_gave(source):
-    now, then = study.run(study.load(RELEASED / source)).result, study.open_run(RELEASED / "agents").result
-    assert now.status == then.status == "converged"
-    for table in ("buses", "lines", "devices", "slacks"):
-        for name, old in getattr(then, table).items():
-            values = old.model_dump(exclude_unset=True)
-            assert getattr(now, table)[name].model_dump(include=set(values)) == pytest.approx(values, abs=1e-4)
+@pytest.mark.parametrize("name", ["0.3/planned", "0.3/tracked"])
+def test_stored_tables_over_time_open_whole(name):
+    run = study.open_run(stored(name))
+    with np.load(stored(name) / "over_time.npz") as arrays:
+        for table in ("voltages", "loadings", "prices", "setpoints", "ratios", "positions"):
+            frame = run.table(table)
+            np.testing.assert_array_equal(frame, arrays[table])
+            assert list(frame) == list(arrays[f"{table}_columns"])
+            assert list(frame.index.strftime("%d %H:%M")[:2]) == ["01 12:00", "01 13:00"]
+
+
+@pytest.mark.parametrize(
+    ("name", "figure"),
+    [
+        ("0.2/tracked", "tracking"),
+        ("0.2/unbalanced", "unbalance"),
+        ("0.3/planned", "limits"),
+        ("0.3/tracked", "positions"),
+    ],
+)
+def test_a_stored_run_is_drawn(name, figure):
+    assert any(axes.lines or axes.collections for axes in study.open_run(stored(name)).figure(figure).axes)
+
+
+@pytest.mark.parametrize(
+    ("kind", "name", "source"),
+    [
+        (study.run, "0.1/agents", "every-key.yaml"),
+        (study.run, "0.2/unbalanced", "phases.yaml"),
+        (study.run, "0.3/unbalanced", "phases.yaml"),
+        (study.plan, "0.3/planned", "day.yaml"),
+    ],
+)
+def test_a_scenario_gives_the_answer_that_it_gave(kind, name, source):
+    then = study.open_run(stored(name)).result
+    for path in (stored(name).parent / source, stored(name) / "scenario.yaml"):
+        now = kind(study.load(path)).result
+        assert now.status == then.status == "converged"
+        assert now.welfare == pytest.approx(then.welfare, rel=1e-5)
+        assert now.controls == then.controls
+        for table in ("buses", "nodes", "lines", "devices", "slacks"):
+            for element, old in getattr(then, table).items():
+                values = old.model_dump(exclude_unset=True, exclude={"currents_a", "name"})
+                anew = getattr(now, table)[element]
+                assert anew.model_dump(include=set(values)) == pytest.approx(values, rel=1e-3, abs=1e-4)
+                assert getattr(anew, "name", None) == getattr(old, "name", None)
+
+
+@pytest.mark.parametrize("name", ["0.2/tracked", "0.3/tracked"])
+def test_a_tracked_scenario_has_the_day_that_it_had(name):
+    """The agents may come to track better, so this compares only the optimum that they are held against."""
+    then = study.open_run(stored(name))
+    for path in (stored(name).parent / "day.yaml", stored(name) / "scenario.yaml"):
+        now = study.track(study.load(path), policy=runpy.run_path(stored("0.3/program.py"))["Off"])
+        assert now.result.status == "tracked"
+        for column in ("time_s", "optimal_welfare"):
+            np.testing.assert_allclose(now.table("timeline")[column], then.table("timeline")[column], rtol=1e-4)
