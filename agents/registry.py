@@ -103,7 +103,7 @@ def short_name(name: str) -> str:
 
 def _require_plain_handlers(part: type) -> None:
     """Nothing iterates over what these return, so the body of a generator would never run."""
-    for name in ("on_message", "on_load_change", "on_measurement"):
+    for name in ("on_message", "on_load_change", "on_tap_change", "on_measurement"):
         if inspect.isgeneratorfunction(handler := getattr(part, name, None)):
             code = inspect.unwrap(handler).__code__
             raise InputError(

@@ -51,7 +51,7 @@ class OwnServer:
                     return str(json.loads(ports_file.read_bytes())["nats"][0])
                 except (StopIteration, ValueError):  # not written yet
                     time.sleep(0.01)
-            lines = (folder / "log").read_text(errors="replace").splitlines()
+            lines = (folder / "log").read_text("utf-8", errors="replace").splitlines()
             raise ServerError(f"nats-server did not start: {lines[-1] if lines else 'it said nothing'}")
 
 

@@ -6,7 +6,7 @@ sweep.csv is made from it, so a spreadsheet that saves over the table cannot spo
 import json
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
@@ -70,7 +70,8 @@ class Ledger:
             self._append(trial, summary)
         started_at = time.monotonic()
         if self._is_table_stale and started_at >= self._table_due_at:
-            self.write_table()
+            with suppress(InputError):  # Windows cannot replace a file that a spreadsheet has open; it is tried again
+                self.write_table()
             writing_s = time.monotonic() - started_at
             self._table_due_at = started_at + writing_s / WRITING_SHARE
 

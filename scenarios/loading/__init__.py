@@ -147,10 +147,8 @@ def _with_policy_found(policy: dict[str, Any], folder: Path) -> dict[str, Any]:
     policy = policy.copy()
     if isinstance(name := policy.get("name"), str):
         file, colon, class_name = name.rpartition(":")
-        if colon:
-            policy["name"] = f"{_file(folder, file).absolute()}:{class_name}"
-        elif not name.endswith(".py"):
-            policy["name"] = name.lower()
+        if not name.endswith(".py"):  # which lacks its class, even if a drive's letter gives it a colon
+            policy["name"] = f"{_file(folder, file).absolute()}:{class_name}" if colon else name.lower()
     return policy
 
 

@@ -97,7 +97,7 @@ class StepWriter:
         self._file.write(f"{step.time_s:.15g},{step.messages},{figures}\n")
 
     def finish(self) -> Iterable[Step]:
-        self._file.flush()
+        self._file.close()  # only then does Windows give the file its last time of change
         return StepsInFile(Path(self._file.name), self._folder / FILE)
 
 

@@ -106,12 +106,18 @@ def test_a_faulty_policy_is_told_its_agent_time_and_line(tmp_path, command, meth
         ("\n\nimport nothing_of_the_kind", "mine.py:3: in <module>: ModuleNotFoundError"),
         ("from agents import *\nclass Mine(Policy):\n bus = BusPolicy", "lacks on_message, state"),
         (FAULTY.format(method="on_message", line="yield"), "mine.py:8: Bus.on_message must not yield"),
+        (FAULTY.format(method="on_tap_change", line="yield"), "mine.py:8: Bus.on_tap_change must not yield"),
     ],
 )
 def test_a_file_that_holds_no_policy_is_refused(tmp_path, command, source, cause):
     (path := tmp_path / "mine.py").write_text(source)
     done = command("ieee13", "--policy", f"{path}:Mine")
     assert done.code == 2 and cause in done.text
+
+
+def test_a_drives_letter_is_not_taken_for_the_file_of_a_policy(command):
+    done = command("ieee13", "--policy", "C:\\work\\mine.py")
+    assert done.code == 2 and "as in C:\\work\\mine.py:MyPolicy" in done.text
 
 
 def test_a_scenario_finds_its_policy_beside_itself(tmp_path):

@@ -48,7 +48,8 @@ def _solved_circuit(script: Path, opened: Sequence[str], meanwhile: Callable[[],
     """Run the child process, which leaves its answer in a temporary folder."""
     if find_spec("dss_python_backend") is None:
         import_extra("opendssdirect", "opendss")  # only to tell the user what to install
-    with tempfile.TemporaryDirectory(prefix="async-opf-") as name:
+    # Windows cannot delete the files of a child that has been killed and is not yet gone.
+    with tempfile.TemporaryDirectory(prefix="async-opf-", ignore_cleanup_errors=True) as name:
         folder = Path(name)
         (folder / OPENED).write_bytes(marshal.dumps(list(opened)))
         command = [sys.executable, "-P", "-m", "scenarios.formats.opendss.engine", str(script), name]
@@ -83,7 +84,7 @@ def _place(folder: Path, script: Path) -> str:
 
 def _cause(code: int, folder: Path) -> str:
     """Why the child ended without an answer."""
-    lines = (folder / _OUTPUT).read_text(errors="replace").strip().splitlines()
+    lines = (folder / _OUTPUT).read_text("utf-8", errors="replace").strip().splitlines()
     last_line = lines[-1][:200] if lines else ""
     if -code == getattr(signal, "SIGXCPU", None):
         return f"reading it takes more than the limit of {BASE_CPU_S} s, and {CPU_S_PER_MB} s for each MB of its files"

@@ -237,6 +237,17 @@ def test_other_runs_are_neither_mixed_in_nor_lost(tmp_path, monkeypatch, change,
     assert {path: path.read_bytes() for path in out.iterdir()} == before
 
 
+def test_a_sweep_goes_on_while_a_spreadsheet_holds_its_table(tmp_path, monkeypatch):
+    def refuse(*_):
+        raise PermissionError(errno.EACCES, "Access is denied")
+
+    with open_ledger(design_of("links.loss=0,0.1"), tmp_path) as ledger, monkeypatch.context() as as_on_windows:
+        as_on_windows.setattr("pathlib.Path.replace", refuse)
+        for trial in ledger.still_to_run():
+            ledger.add([(trial, finished())])
+    assert len((tmp_path / "sweep.csv").read_text().splitlines()) == 3
+
+
 def test_two_sweeps_do_not_share_a_folder(tmp_path):
     with open_ledger(design_of(), tmp_path), pytest.raises(InputError, match="another sweep is writing"):
         save(design_of(), tmp_path)
