@@ -16,11 +16,14 @@ def with_controls_held(scenario: Scenario) -> Scenario:
     network = scenario.network
     if not (automatic := network.automatic):
         return scenario
-    changes = {
+    changes: dict[str, Any] = {
         "transformers": tuple(map(_held_transformer, network.transformers)),
         "elements": tuple(map(_held_element, network.elements)),
         "capacitors": tuple(map(_held_bank, network.capacitors)),
     }
+    if script := network.opendss:  # in setpoints.dss, the fixed capacitors stand in for its own banks
+        held = [bank.id for bank in network.capacitors if bank.control and bank.numbered]
+        changes["opendss"] = script.model_copy(update={"replaced": (*script.replaced, *held)})
     note = f"{listing(automatic)}: held where it starts, as an automatic control acts only under `track`"
     return scenario.model_copy(update={"network": network.model_copy(update=changes), "notes": (*scenario.notes, note)})
 

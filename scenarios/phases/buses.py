@@ -37,18 +37,22 @@ class Site:
         self.admittance += to_leads.T @ element.admittance @ to_leads
 
     def add_capacitor(self, spec: CapacitorSpec, neutral: int) -> None:
-        pairs, rated_squared = self._capacitor_parts(spec, neutral)
+        pairs, rated_squared = self.capacitor_parts(spec, neutral)
         of_each_part = complex(spec.p_mw, spec.q_mvar) / len(pairs) / rated_squared
         across = incidence(self.nodes, pairs).T
         self.admittance += of_each_part * across.T @ across
 
     def bank(self, spec: CapacitorSpec, neutral: int) -> tuple[Device, tuple[Pair, ...]]:
         """A switched capacitor as a device, and the pairs that it lies across."""
-        pairs, squared = self._capacitor_parts(spec, neutral)
-        places = {0: GROUND} | {node: k for k, node in enumerate(self.nodes)}
-        return bank_device(spec, squared), tuple((places[first], places[second]) for first, second in pairs)
+        pairs, squared = self.capacitor_parts(spec, neutral)
+        return bank_device(spec, squared), self.positions_of(pairs)
 
-    def _capacitor_parts(self, spec: CapacitorSpec, neutral: int) -> tuple[list[tuple[int, int]], float]:
+    def positions_of(self, pairs: list[tuple[int, int]]) -> tuple[Pair, ...]:
+        """Pairs of nodes, by their positions among its own."""
+        places = {0: GROUND} | {node: k for k, node in enumerate(self.nodes)}
+        return tuple((places[first], places[second]) for first, second in pairs)
+
+    def capacitor_parts(self, spec: CapacitorSpec, neutral: int) -> tuple[list[tuple[int, int]], float]:
         """The nodes that its equal parts lie between, and the square of the voltage at which they are rated."""
         phases = spec.phases or tuple(node for node in self.nodes if node in ALL_PHASES)
         pairs = node_pairs(phases, spec.connection, neutral)

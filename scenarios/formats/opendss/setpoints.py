@@ -14,9 +14,11 @@ from grid.power_flow import Controls
 from grid.steps import nearest_positions
 from scenarios.formats.opendss import as_declared
 from scenarios.formats.opendss.script.words import quoted
+from scenarios.phases.buses import Site
 from scenarios.schema.network import NetworkSpec
 from scenarios.schema.opendss import OpenDssSpec
 from scenarios.schema.scenario import Scenario
+from scenarios.schema.wiring import Wiring
 
 
 def setpoints_script(scenario: Scenario, grid: Grid, controls: Controls, load_factor: float, status: str) -> bytes:
@@ -34,6 +36,7 @@ def setpoints_script(scenario: Scenario, grid: Grid, controls: Controls, load_fa
         "Busbars that would be lost in rounding": _busbars(script),
         "Elements that no source reaches, or that others below stand in for": _disabled(script),
         "Loads": _loads(network, script, feeder, load_factor, names),
+        "Fixed capacitors that the script does not have": _fixed_capacitors(network, feeder, names),
         "Devices": _devices(feeder, controls, banks, names),
         "Each load keeps its declared model at any voltage": as_declared.commands(_zip_shares(network, script), ()),
     }
@@ -161,6 +164,23 @@ def _zip_shares(network: NetworkSpec, script: OpenDssSpec) -> dict[str, tuple[fl
     """The ZIP coefficients of the script's own loads that have any, by their names."""
     shares = {_word(name): network.loads[origin].zip for origin, name in _script_loads(network, script).items()}
     return {name: own for name, own in shares.items() if own}
+
+
+def _fixed_capacitors(network: NetworkSpec, grid: PhaseGrid, names: "_NewNames") -> Iterator[str]:
+    """A load of constant impedance for each part. The script's own fixed ones are among the `elements` instead."""
+    buses = {bus.id: bus for bus in grid.buses}
+    wiring = Wiring(network)
+    for spec in network.capacitors:
+        if spec.steps or not (spec.p_mw or spec.q_mvar):
+            continue
+        bus = buses[spec.bus]
+        site = Site(bus.id, bus.kv, bus.nodes, bus.admittance)
+        pairs, rated_squared = site.capacitor_parts(spec, wiring.neutral_at(bus.id, spec.neutral))
+        kva = complex(spec.p_mw, -spec.q_mvar) * 1e3 / len(pairs) / rated_squared
+        id = spec.id or bus.id
+        for pair in site.positions_of(pairs):
+            place = _between(bus, pair, bus.kv / math.sqrt(3))
+            yield f"New Load.{names.after(id)} {place} {_power(kva)} model=2  ! {_remark(id)}"
 
 
 def _devices(grid: PhaseGrid, controls: Controls, script_banks: Container[str], names: "_NewNames") -> Iterator[str]:

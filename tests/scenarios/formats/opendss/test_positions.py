@@ -54,3 +54,19 @@ def test_a_bank_that_the_scenario_added_is_an_impedance(tmp_path, wiring):
     document["network"]["capacitors"] = [{"id": "bank", "bus": "mill", "q_mvar": 0.6, "steps": 4, **wiring}]
     result, _ = solved_again(path, study.load(document))
     assert result.controls["bank"].position > 0
+
+
+@pytest.mark.parametrize("keys", [{}, {"connection": "delta", "p_mw": 0.01}, {"phases": [2], "kv": 7, "q_mvar": -0.2}])
+def test_a_fixed_capacitor_that_the_scenario_added_goes_back_too(tmp_path, keys):
+    path = dss.script(tmp_path)
+    document = dss.imported(path).as_document()
+    document["network"]["capacitors"] = [{"bus": "mill", "q_mvar": 0.6, **keys}]
+    solved_again(path, study.load(document))
+
+
+@pytest.mark.parametrize("position", [0, 1, 3])
+def test_an_automatic_bank_goes_back_where_the_run_held_it(tmp_path, position):
+    path = dss.script(tmp_path, f"New Capacitor.c bus1=farm kv=12.47 kvar=900 numsteps=3\n{SWITCHES_OFF}")
+    document = dss.imported(path, capacitors="automatic").as_document()
+    document["network"]["capacitors"][0]["position"] = position
+    solved_again(path, study.load(document))
