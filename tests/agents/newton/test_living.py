@@ -84,8 +84,8 @@ def test_a_battery_keeps_to_the_best_day_through_faults(fault, unbalanced):
 
 def test_the_forecast_of_the_how_to_is_what_the_agents_expect(tmp_path):
     page = (ROOT / "docs/living.md").read_text(encoding="utf-8")
-    (tmp_path / "dull.csv").write_text(re.search(r"```csv\n(.*?)```", page, re.S)[1])
-    setup = tracking_setup(async_opf.load("ieee13-day", {"forecast": tmp_path / "dull.csv"}))
-    plant = next(device for device in setup.views[1].bus_by_period[12].devices if device.is_pv)
-    assert plant.p_range[1] == pytest.approx(0.2 * plant.s_max)
-    assert "lacks homes, price" in setup.outlook.foresight_note()
+    (tmp_path / "early.csv").write_text(re.search(r"```csv\n(.*?)```", page, re.S)[1])
+    setup = tracking_setup(async_opf.load("ieee13-day", {"forecast": tmp_path / "early.csv"}))
+    prices = [-slack.supply.welfare.linear for slack in setup.views[0].bus_by_period]
+    assert prices.index(max(prices)) == 17
+    assert "lacks homes, sun" in setup.outlook.foresight_note()
