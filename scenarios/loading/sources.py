@@ -89,8 +89,9 @@ def _drop_overridden(network: Record, document: Record) -> None:
         ("limits", "vm_min_pu", "buses", "vm_min_pu"),
         ("limits", "vm_max_pu", "buses", "vm_max_pu"),
         ("objective", "import_cost", "slack", "welfare"),
+        ("objective", "import_cost_profile", "slack", "welfare"),  # which alone is the price
     ):
-        if isinstance(document.get(section), dict) and key in document[section]:
+        if isinstance(document.get(section), dict) and document[section].get(key) is not None:
             for element in network[table]:
                 element.pop(imported_key, None)
 

@@ -55,6 +55,12 @@ def test_an_own_import_cost_replaces_the_slacks_cost_and_a_loss_cost_does_not(gr
     assert {device.id: device.welfare.linear for device in grid.devices}["sgen0"] == -20
 
 
+def test_a_price_profile_alone_replaces_the_slacks_cost_too(grid_with):
+    profiles = {"time_s": [0, 60], "factors": {"price": [70, 70]}}
+    grid = grid_with(objective={"import_cost_profile": "price"}, profiles=profiles)
+    assert [supply.welfare.linear for supply in grid.supplies.values()] == [-1, -1]  # which the profile multiplies
+
+
 @pytest.mark.parametrize(
     ("slack", "expected"),
     [
