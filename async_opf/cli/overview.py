@@ -85,7 +85,7 @@ def _problem(scenario: Scenario, grid: Grid) -> Facts:
         "total load": f"{load.real:.6g} MW, {load.imag:.6g} Mvar, at {loaded:,} of the buses",
         "devices": ", ".join(f"{kind} ({count:,})" for kind, count in kinds.items()) or "none",
         **_stores(grid),
-        "limits": f"{_bands(grid)}; {rated:,} ratings",
+        "limits": f"{_bands(grid)}; {rated:,} {'rating' if rated == 1 else 'ratings'}",
         "problem": "an optimal power flow" if grid.has_choices else "a power flow: there is nothing to decide",
     }
 

@@ -176,10 +176,11 @@ def _describe(limit: Limit) -> str:
 def clock_time(scenario: Scenario, time_s: float) -> str:
     """As 18:00, with the date if the profiles have dates. Without a calendar, time 0 is the first day's midnight."""
     calendar = scenario.profiles.calendar if scenario.profiles else None
-    if calendar:
+    if calendar and calendar.has_dates:
         reading = calendar.date_at(round(time_s))
-        clock = reading.time().isoformat("seconds" if reading.second else "minutes")
-        return f"{reading.date()} {clock}" if calendar.has_dates else clock
+        return reading.isoformat(" ", "seconds" if reading.second else "minutes")
+    if calendar:  # of times of day, whose first row need not be at midnight
+        time_s = calendar.wall_s(time_s) - calendar.wall_s(0) // DAY_S * DAY_S
     day, seconds = divmod(round(time_s), DAY_S)
     if (day, seconds) == (1, 0):
         return "24:00"

@@ -26,10 +26,11 @@ def test_its_python_plans_the_day_and_draws_it():
     names = {}
     exec(block("python"), names)
     assert names["run"].result.plan.saved > 0 and Path("dispatch.pdf").exists()
+    assert list(names["run"].table("timeline").import_price) == [70, 95, -10, 180]
 
 
 @pytest.mark.parametrize(("arguments", "code"), re.findall(r"^python sim\.py (.*?) +# exits (\d)$", PAGE, re.M))
 def test_its_impossible_days_end_as_it_says(command, arguments, code):
     finished = command(*shlex.split(arguments))
     assert finished.code == int(code)
-    assert ("soc_end" if code == "2" else "INFEASIBLE") in finished.text
+    assert ("soc_end" if code == "2" else "holds its charging back between 00:00 and 24:00") in finished.text
