@@ -147,7 +147,7 @@ def _finish(judged: _Judged, journal: Journal) -> Run:
 
 def _finish_plan(problem: PlanProblem, judged: _Judged, journal: Journal) -> Run:
     verdict = judged.verdict
-    journal.note(*notes_of_planning(problem.scenario, problem.grid))
+    journal.note(*notes_of_planning(problem.scenario, problem.grid, judged.load_factor))
     rows = list(plan_record.period_rows(problem, verdict, judged.fields["messages"].sent))
     timeline = open_timeline(journal.files)
     for row in rows:

@@ -80,7 +80,15 @@ def notes_after(setup: Setup, ending: Ending, status: Status) -> Iterator[str]:
         yield NO_REFERENCE
 
 
-def notes_of_planning(scenario: Scenario, grid: Grid) -> Iterator[str]:
+def notes_of_planning(scenario: Scenario, grid: Grid, load_factor: float) -> Iterator[str]:
+    """`load_factor` is what the events had put on the loads when the plan was finished."""
+    if load_factor != 1:
+        yield (
+            f"The loads of all periods are multiplied by {load_factor:g}, as events happen while the plan is made, and "
+            "not within its day. To change the loads of some periods only, give them a profile."
+        )
+    elif any(event.scale_loads not in (None, 1) for event in scenario.events):
+        yield "No period has the events' changes of load: events happen while the plan is made, not within its day."
     if any(line.has_tap_changer for line in grid.lines):
         yield "Taps are planned as continuous: each takes any ratio in its range, and may move freely in every period."
     if any(capacitor.steps for capacitor in scenario.network.capacitors):

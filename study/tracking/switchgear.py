@@ -80,7 +80,7 @@ class Switchgear:
         self.banks = {drive.control.index: drive for drive in self.drives if not drive.control.is_tap}
         self.automatic = [drive for drive in self.drives if isinstance(drive, AutomaticDrive)]
         self.moves = {drive.control.id: 0 for drive in self.drives}
-        self._start_s = scenario.span.start
+        self._span = scenario.span
 
     @property
     def positions(self) -> tuple[int, ...]:
@@ -97,7 +97,7 @@ class Switchgear:
         due = [drive for drive in self.drives if drive.due_s <= now]
         for drive in due:
             drive.step(now)
-            if now >= self._start_s:  # the warm-up is not scored
+            if self._span.start <= now <= self._span.end_s:  # the warm-up and the step after the end are not scored
                 self.moves[drive.control.id] += 1
         return bool(due)
 

@@ -227,3 +227,10 @@ def test_an_unbalanced_plan_has_tables_by_node_and_a_note_on_its_taps():
     assert run.result.status == "converged" and any("continuous" in note for note in run.result.notes)
     assert run.table("voltages").iloc[0].to_dict() == run.table("nodes").limited_vm_pu.dropna().to_dict()
     assert run.table("loadings").iloc[0].to_dict() == pytest.approx(run.table("lines").loading.to_dict())
+
+
+@pytest.mark.parametrize(("for_s", "load_mw", "note"), [(None, 2, "multiplied by 2"), ("1h", 1, "No period has")])
+def test_a_change_of_load_that_is_meant_for_the_second_hour_gets_a_note(for_s, load_mw, note):
+    run = study.plan(two_prices(events=[{"at_s": "1h", "scale_loads": 2, "for_s": for_s}]), solver="ipopt")
+    assert list(run.table("timeline").load_mw) == [load_mw, load_mw]
+    assert any(note in text for text in run.result.notes)

@@ -86,6 +86,14 @@ def test_the_steps_of_the_warm_up_are_not_counted():
     assert run.result.tracking.moves["oltc"] == 2
 
 
+def test_the_steps_after_the_end_are_not_counted():
+    """The agents get one more step of 60 s for the last row, in which this tap walks three positions down."""
+    scenario = async_opf.load(village(timeline={"for_s": 120, "step_s": 60, "warm_up_s": 0}, reference="none"))
+    run = async_opf.track(scenario, policy=wishing(lambda time_s: 0.94 if time_s >= 120 else 0.975))
+    assert steps_of(run, "oltc") == {120: 1}
+    assert run.result.tracking.moves["oltc"] == 0
+
+
 def test_the_regret_is_against_the_continuous_optimum():
     run = tracked(wishing(), for_s=1, reference="ipopt")
     grid = without_steps(build_grid(study.load(village())))
