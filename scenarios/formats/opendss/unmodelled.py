@@ -24,7 +24,11 @@ CAVEATS = (
     Caveat("storagecontroller gendispatcher espvlcontrol", "", FROZEN),
     Caveat("swtcontrol fuse relay recloser", "", f"{FROZEN}, so its settings are no limit, and it never trips"),
     Caveat("invcontrol expcontrol", "", f"{FROZEN}; a PV system that is dispatched does not follow its curves"),
-    Caveat("generator", "", f"{_HELD}; it is not dispatched, and its kVA, kvar limits, dispatch and fuel are not used"),
+    Caveat(
+        "generator",
+        "",
+        f"{_HELD}, unless the scenario gives it a range; its kVA, kvar limits, dispatch and fuel are not used",
+    ),
     Caveat("generator", "model", "its model holds in that solution only, so with model=3 it keeps its Q, not its vpu"),
     Caveat("storage", "", HELD_STORAGE),
     Caveat("indmach012 isource", "", _HELD),

@@ -7,6 +7,7 @@ import pytest
 from scenarios.formats.opendss.engine.elements import UNSUPPORTED
 from scenarios.formats.opendss.script import allowed
 from scenarios.formats.opendss.unmodelled import CAVEATS, OPTIONS
+from scenarios.loading import load
 from scenarios.per_unit import build_grid
 from tests.opendss_circuits import REGULATOR, engine, imported, script
 
@@ -133,6 +134,14 @@ def test_defaults_give_no_note(tmp_path):
         New PVSystem.roof bus1=roof kv=0.48 kva=50 pmpp=50 pf=1 model=1 %cutin=20
     """
     assert imported(script(tmp_path, added)).notes == ()
+
+
+def test_a_generator_that_is_given_a_range_is_not_said_to_stay_as_it_is(tmp_path):
+    path = script(tmp_path, "New Generator.hydro bus1=farm kw=100")
+    scenario = load(path, {"devices.generator.hydro.p_mw": [0, 0.3]})
+    (note,) = scenario.notes
+    assert scenario.devices[0].p_mw == (0, 0.3)
+    assert "unless the scenario gives it a range" in note
 
 
 @pytest.mark.parametrize(
