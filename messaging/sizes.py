@@ -86,12 +86,22 @@ def _rule_for_model(kind: type[BaseModel]) -> Rule:
     fixed_part = sum(filter(None, sizes.values()))
     varying = [name for name, size in sizes.items() if size is None]
 
+    # A message cannot change, and the same one often goes to several neighbours, or travels on inside others.
+    is_frozen = kind.model_config.get("frozen", False)
+    last: tuple[BaseModel | None, int] = None, 0
+
     def size_of_model(model: BaseModel) -> int:
+        nonlocal last
+        last_model, size = last
+        if model is last_model:
+            return size
         size = fixed_part
         values = model.__dict__
         for name in varying:
             value = values[name]
             size += _rules.get(type(value), size_of)(value)  # this saves a call, once the type is known
+        if is_frozen:
+            last = model, size
         return size
 
     return size_of_model

@@ -84,7 +84,6 @@ SETTLING_S = 120.0  # after so long a rest, a few more rounds are worth their me
 RESTING_BARRIER = 1e-4  # and take the barrier down to this until something drifts again
 FAR = 1.0  # a move after which a cold start is quicker than going on
 JOLT = 0.1  # a drift after which one step is not to be trusted
-RESTING_MOVE = 1e-3
 RESTING_DRIFT = 2e-4
 WAKING_DRIFT = 2e-3  # of an average bus's share of the feeder
 NEAR_LIMIT = 0.05  # of a device's size. The change of a limit that is farther from its set-point is no drift.
@@ -119,6 +118,7 @@ LEAST_CUT = 1e-5  # a smaller change, as a share of a device's size, would only 
 
 # Tracking: taps and capacitors in steps
 
+WEIGHING_MOVE = 1e-3  # after so short a step, the welfare is known well enough to compare it with the next
 SWITCHING_COST = 1e-3  # by default, of the worth of the feeder's power for an hour
 
 # Tracking: stores

@@ -211,7 +211,7 @@ class NewtonSystem:
     def _function(self, name: str, inputs: list[Symbol], outputs: list[Symbol]) -> ca.Function:
         at_zero = _stacked(self._pull, *(probe for probe, _ in self._model.convex_terms))
         outputs = ca.substitute(outputs, [at_zero], [ca.SX.zeros(at_zero.numel())])
-        return ca.Function(name, inputs, [ca.densify(output) for output in outputs], {"cse": True})
+        return ca.Function(name, inputs, [ca.densify(output) for output in outputs])
 
 
 def _stacked(*parts: Symbol) -> Symbol:

@@ -24,7 +24,8 @@ class Tie:
     def __init__(self, pulled: Curve, pull_size: int, coupling: Array | None) -> None:
         size = pulled.size - pull_size
         slope = pulled.slope
-        gradient, self._own = np.split(pulled.gradient.copy(), [size], axis=1)
+        gradient = pulled.by_period[:, :size]
+        self._own = pulled.gradient[:, size:].copy()
         self._passing = slope[:, size:, :size]  # A
         self._pull_per_move: Array | None = None  # X
         if coupling is not None:
@@ -42,8 +43,9 @@ class Tie:
 
     def _through(self, gradient: Array, yielding: Array, coupling: Array) -> tuple[Array, Array]:
         """The gradient and the coupling, as they are seen from above the block. `yielding` is B."""
-        system = -_each_times(yielding, coupling).T  # K and B are symmetric
-        system[np.diag_indices_from(system)] += 1
+        system = _each_times(-yielding, coupling)
+        system.reshape(-1)[:: len(system) + 1] += 1
+        system = system.T  # 1 − K B, as K and B are symmetric
         pull_per_move = np.asarray(np.linalg.solve(system, coupling), dtype=float)
         self._pull_per_move = pull_per_move
         upward = self._passing.transpose(0, 2, 1)

@@ -52,7 +52,7 @@ class TrackingLeader(Leader):
     def is_optimal(self, bid: Bid) -> bool:
         assert isinstance(bid, TrackingBid)
         has_stepped = self._trusted_steps > 1 and self.last_step != "none"
-        is_still = bid.move < tuning.RESTING_MOVE and bid.drift < tuning.RESTING_DRIFT
+        is_still = bid.move < tuning.ROUGH_MOVE and bid.drift < tuning.RESTING_DRIFT
         return has_stepped and is_still and bid.is_clean and not self._offer_in(bid)
 
     def go_on(self, bid: Bid) -> Round:
@@ -110,7 +110,7 @@ class TrackingLeader(Leader):
     def _go_on_with_turn(self, turn: Turn, bid: TrackingBid) -> Round:
         """A stage ends when the point has come to rest. Its first bid is still of the step before it."""
         self._stage_steps += 1
-        if not (self._stage_steps > 1 and bid.is_clean and bid.move < tuning.RESTING_MOVE):
+        if not (self._stage_steps > 1 and bid.is_clean and bid.move < tuning.WEIGHING_MOVE):
             return self.take_step(bid)
         if turn.stage == "weigh":
             self._worth_before = bid.worth
