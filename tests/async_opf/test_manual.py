@@ -1,4 +1,4 @@
-"""docs/commands.md is the list of what is public, so it has to be whole and true."""
+"""docs/commands.md is the list of what is public, so it has to be whole and true. No link of the manual is dead."""
 
 import re
 
@@ -35,3 +35,21 @@ def test_its_example_runs(tmp_path, monkeypatch):
 
 def in_code(page):
     return set(re.findall(r"[\w-]+", " ".join(re.findall(r"`([^`\n]+)`", page))))
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name)
+def test_each_link_leads_to_a_file_and_a_heading(page):
+    for link in re.findall(r"\]\((?!http)([^)\s]+)\)", prose(page)):
+        file, _, anchor = link.partition("#")
+        target = page.parent / file if file else page
+        assert target.exists(), link
+        assert not anchor or anchor in anchors(target), link
+
+
+def prose(page):
+    return re.sub(r"```.*?```", "", page.read_text(encoding="utf-8"), flags=re.S)
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", prose(page), re.M)
+    return {re.sub(r"[^\w\- ]", "", heading.lower()).replace(" ", "-") for heading in headings}
