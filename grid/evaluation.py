@@ -8,7 +8,7 @@ import numpy as np
 
 from grid.device import Device, clip
 from grid.network import Grid
-from grid.power_flow import OperatingPoint, Reals
+from grid.power_flow import OperatingPoint
 
 # A limit binds within these, and is violated beyond them.
 VOLTAGE_TOLERANCE_PU = 1e-4
@@ -39,11 +39,6 @@ def welfare(grid: Grid, point: OperatingPoint) -> float:
     """The objective of the OPF: the worth of all set-points and of the import, less the cost of losses."""
     own = math.fsum(sum(terms, device.welfare.constant) for device, terms in welfare_terms(grid, point))
     return own - grid.loss_cost * point.losses
-
-
-def loadings(grid: Grid, point: OperatingPoint) -> Reals:
-    """For each line, the largest share of a rating that it uses; 0 if it has none."""
-    return point.loadings(grid)
 
 
 def reached_limits(grid: Grid, point: OperatingPoint) -> list[Limit]:

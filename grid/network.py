@@ -167,7 +167,7 @@ class SequenceBus(Bus):
         return _updated(self, load, devices, supply)  # type: ignore[no-any-return]
 
     def linearised(self) -> LinearBus:
-        return LinearBus(voltages=[1], device_currents=[[1] for _ in self.devices], limit_currents=[[1]])
+        return LinearBus(voltages=[1 + 0j], device_currents=[[1] for _ in self.devices], limit_currents=[[1]])
 
 
 # A tracked run makes these copies for most buses at every step.

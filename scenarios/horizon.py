@@ -93,7 +93,7 @@ def _buses_above_stores(grid: Grid) -> set[int]:
 
 def _store_problems(scenario: Scenario, grid: Grid, periods: Periods) -> Iterator[str]:
     """Of each store that could not do what is asked of it, even if the grid had no limits."""
-    clock = ScenarioClock(scenario.profiles.calendar if scenario.profiles else None)
+    clock = ScenarioClock(scenario.calendar)
     for device in grid.devices:
         if not (store := device.store):
             continue

@@ -141,7 +141,7 @@ def at_start(scenario: Scenario) -> Scenario:
         return scenario
     factors = _factors(scenario, [name for _, name in scenario.profile_uses()], start_s)
     price = objective.import_cost * factors[objective.import_cost_profile]
-    moment = ScenarioClock(scenario.profiles.calendar if scenario.profiles else None).shown(start_s)
+    moment = ScenarioClock(scenario.calendar).shown(start_s)
     changes = {
         "notes": (*scenario.notes, f"This is the moment {moment} of the timeline; `track` follows all of it."),
         "network": with_loads_during(scenario, start_s, start_s).network,

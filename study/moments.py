@@ -56,7 +56,7 @@ def _state_in_time(run: Record, moment: Any) -> State:
     plan = run.result.plan
     if not (run.over_time and len(run.over_time["voltages"].times_s)):
         raise InputError("this run has no tables over time, and so no set-points to apply")
-    clock = ScenarioClock(scenario.profiles.calendar if scenario.profiles else None, span.start, span.end_s)
+    clock = ScenarioClock(scenario.calendar, span.start, span.end_s)
     step_s = plan.step_s if plan else span.step_s
     times_s = run.over_time["voltages"].times_s.tolist()
     row = _row_around(_seconds(moment, clock), times_s, step_s, clock)

@@ -12,7 +12,7 @@ from scenarios.per_unit import build_grid
 from scenarios.schema.devices import welfare_notes
 from scenarios.schema.network import NetworkSpec
 from scenarios.schema.scenario import Scenario
-from study.report.clock import Clock
+from study.clock import Clock
 from study.report.units import duration
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from async_opf.terminal import print_table, say
-from study.report.clock import Clock
+from study.clock import Clock
 from study.report.table_rows import (
     BREACH_COLUMNS,
     LIMIT_COLUMNS,

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from grid.evaluation import RATING_TOLERANCE, loadings, violations
+from grid.evaluation import RATING_TOLERANCE, violations
 from grid.network import Grid, amperes_per_unit
 from grid.power_flow import OperatingPoint, Reals, power_flow
 from reference.solution import Solution, solve_with
@@ -57,7 +57,7 @@ class Solved:
         self.point = flow or claimed
         self.is_solved = self.solution.solved and flow is not None
         self.is_feasible = self.is_solved and not violations(grid, self.point)
-        self.overload = float(loadings(grid, self.point).max()) - 1  # as a share of the rating
+        self.overload = float(self.point.loadings(grid).max()) - 1  # as a share of the rating
 
     @property
     def ampacity_binds(self) -> bool:

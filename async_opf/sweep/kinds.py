@@ -150,6 +150,7 @@ _TRACKING_SCORES = {
     "losses_mwh": _score(lambda tracking: tracking.losses_mwh),
     "curtailed_mwh": _score(lambda tracking: tracking.curtailed_mwh),
     "shortfall_mwh": _score(lambda tracking: tracking.shortfall_mwh),
+    "moves": _score(lambda tracking: sum(tracking.moves.values()) if tracking.moves else None),
 }
 
 TRACKED = SweepKind(
@@ -162,6 +163,7 @@ TRACKED = SweepKind(
     columns=(
         Column("regret", _TRACKING_SCORES["regret"], "{median:z.2%}"),
         Column("stores lack MWh", _TRACKING_SCORES["shortfall_mwh"], "{median:.3g}", is_optional=True),
+        Column("moves", _TRACKING_SCORES["moves"], "{median:,.0f}", is_optional=True),
         Column("voltage broken", _TRACKING_SCORES["voltage_broken"], "{median:.2%}"),
         Column("rating broken", _TRACKING_SCORES["rating_broken"], "{median:.2%}"),
         Column("no power flow", _TRACKING_SCORES["no_power_flow"], "{median:.2%}"),

@@ -189,7 +189,7 @@ class Reading:
             file = profile.file
             assumed = self.lineup.note(file, self.start_s, self.end_s)
             yield from (f"{file.label}: {note}" for note in (*file.notes, assumed) if note)
-            if profile.filled != slice(0, len(profile.times_s)):
+            if name != CONSTANT and profile.filled != slice(0, len(profile.times_s)):
                 extent = _extent_text(profile, ScenarioClock(self.lineup.calendar))
                 yield f"{name} has empty cells at an end, so {extent}"
 

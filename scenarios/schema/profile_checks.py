@@ -57,7 +57,7 @@ def _forecast_problems(scenario: Scenario) -> Iterator[Problem]:
         cause = f"has {listing(forecast.factors)}, but the scenario follows {listing(followed) or 'no profile'}"
         yield Problem(("forecast",), cause)
     span = scenario.span
-    shown = ScenarioClock(scenario.profiles.calendar if scenario.profiles else None).shown
+    shown = ScenarioClock(scenario.calendar).shown
     slack_s = 1e-6 * span.step_s
     for name in names:
         times, _ = forecast.rows(name)

@@ -24,7 +24,7 @@ from scenarios.schema.fields import (
     Spec,
     lowered,
 )
-from scenarios.schema.moments import NonNegativeMoment
+from scenarios.schema.moments import Calendar, NonNegativeMoment
 from scenarios.schema.network import NetworkSpec
 from scenarios.schema.timeline import PlantSpec, ProfilesSpec, Span, Timeline
 
@@ -225,6 +225,11 @@ class Scenario(Spec):
     @property
     def has_timeline(self) -> bool:
         return self.profiles is not None or self.timeline.for_s is not None
+
+    @property
+    def calendar(self) -> Calendar | None:
+        """That of its profiles, if they have dates or times of day."""
+        return self.profiles.calendar if self.profiles else None
 
     @property
     def has_stores(self) -> bool:

@@ -11,12 +11,11 @@ from grid.horizon import Horizon, Periods
 from grid.network import Bus, Grid
 from grid.storage import Store
 from grid.trajectory import Trajectory
-from scenarios.schema.scenario import Scenario
+from study.clock import Clock
 from study.judge.problem import CentralAnswer, NearestMiss, OpfProblem
 
 SOC_TOLERANCE = 1e-4  # of a store's capacity
 NOTICEABLE = 0.1  # of that tolerance: a store that ends short by less is taken to have its `soc_end`
-DAY_S = 86400
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +53,7 @@ class PlanProblem(OpfProblem):
             return NearestMiss(Trajectory(diagnosis.points))
         if diagnosis.period is None:
             return None
-        when = clock_time(self.scenario, self.periods.starts_s[diagnosis.period])
+        when = self._clock.text(self.periods.starts_s[diagnosis.period])
         return NearestMiss(None, diagnosis.loadability, when)
 
     def reached_limits(self, points: Trajectory) -> list[Limit]:
@@ -103,8 +102,12 @@ class PlanProblem(OpfProblem):
             return text
         from_s = min(self.periods.starts_s[limit.period or 0] for limit in in_the_way)
         until_s = max(self.periods.starts_s[limit.period or 0] for limit in in_the_way) + self.periods.step_s
-        hours = f"between {clock_time(self.scenario, from_s)} and {clock_time(self.scenario, until_s)}"
+        hours = f"between {self._clock.text(from_s)} and {self._clock.text(until_s)}"
         return f"{text}, as {_describe(in_the_way[0])} holds its charging back {hours}"
+
+    @property
+    def _clock(self) -> Clock:
+        return Clock.of(self.scenario)
 
     def _stores(self) -> Iterator[tuple[int, Device, Store]]:
         """Each with its position among the devices."""
@@ -153,7 +156,7 @@ class PlanProblem(OpfProblem):
 
     def _when(self, limit: Limit) -> str:
         assert limit.at_s is not None
-        return clock_time(self.scenario, limit.at_s)
+        return self._clock.text(limit.at_s)
 
 
 def _surroundings(grid: Grid, bus: int) -> tuple[set[str], set[str]]:
@@ -171,20 +174,3 @@ def _surroundings(grid: Grid, bus: int) -> tuple[set[str], set[str]]:
 def _describe(limit: Limit) -> str:
     place = f"{limit.element} (node {limit.node})" if limit.node else limit.element
     return f"the {limit.limit} of {limit.bound:.6g} of {place}"
-
-
-def clock_time(scenario: Scenario, time_s: float) -> str:
-    """As 18:00, with the date if the profiles have dates. Without a calendar, time 0 is the first day's midnight."""
-    calendar = scenario.profiles.calendar if scenario.profiles else None
-    if calendar and calendar.has_dates:
-        reading = calendar.date_at(round(time_s))
-        return reading.isoformat(" ", "seconds" if reading.second else "minutes")
-    if calendar:  # of times of day, whose first row need not be at midnight
-        time_s = calendar.wall_s(time_s) - calendar.wall_s(0) // DAY_S * DAY_S
-    day, seconds = divmod(round(time_s), DAY_S)
-    if (day, seconds) == (1, 0):
-        return "24:00"
-    clock = f"{seconds // 3600:02}:{seconds // 60 % 60:02}"
-    if seconds % 60:
-        clock += f":{seconds % 60:02}"
-    return f"{clock} of day {day + 1}" if day else clock

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from grid.evaluation import loadings
 from grid.network import Grid, amperes_per_unit
 from grid.phases.power_flow import PhasePoint
 from grid.power_flow import OperatingPoint, Reals, line_ends
@@ -68,7 +67,7 @@ def _lines(branches: Sequence[BranchSpec], grid: Grid, point: OperatingPoint) ->
     table = {}
     voltages = point.voltages[line_ends(grid)]
     amperes_per_mva = amperes_at_ends(grid) / np.abs(voltages)
-    columns = (point.flows, voltages, amperes_per_mva, loadings(grid, point), point.controls.ratios)
+    columns = (point.flows, voltages, amperes_per_mva, point.loadings(grid), point.controls.ratios)
     rows = zip(branches, *(column.tolist() for column in columns), strict=True)
     for line, flows, ends, amperes, loading, ratio in rows:
         table[line.id] = _line(flows, amperes, loading, ratio)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from grid.network import Grid
-from study.report.clock import Clock
+from study.clock import Clock
 from study.report.convergence import errors_by_bytes, errors_by_messages, values_on_the_way
 from study.report.entries import Entry, entries_for
 from study.report.feeder.drawing import drawing

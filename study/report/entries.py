@@ -9,7 +9,7 @@ from agents.registry import short_name
 from grid.network import Grid
 from scenarios.errors import listing
 from scenarios.per_unit import build_grid
-from study.report.clock import Clock
+from study.clock import Clock
 from study.report.plotting.style import palette
 from study.report.tree import strokes
 from study.store.result import Record, Result

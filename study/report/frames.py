@@ -109,7 +109,7 @@ def _over_time(run: Record, key: str) -> pd.DataFrame:
 
 def _time_index(run: Record, times_s: list[float]) -> "pd.Index[Any]":
     """Dates where the profiles have them, and else seconds."""
-    calendar = run.scenario.profiles.calendar if run.scenario.profiles else None
+    calendar = run.scenario.calendar
     if not (calendar and calendar.has_dates):
         return pd.Index(times_s, dtype=float, name="time_s")
     if calendar.origin.tzinfo:  # then an hour that the clock repeats stays two

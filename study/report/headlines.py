@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from study.report.clock import Clock
+from study.clock import Clock
 from study.report.entries import Entry
 from study.report.page import Section
 from study.report.table_rows import (

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 
-from study.report.clock import Clock
+from study.clock import Clock
 from study.report.units import Unit, decimals_for, duration, fitting, plain, quantity
 from study.store.result import Comparison, ControlResult, LimitResult, Plan, Record, Recovery, Result, Status, Tracking
 

@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 
 from grid.power_flow import Reals
-from study.report.clock import Clock
+from study.clock import Clock
 from study.report.entries import Entry, groups_of
 from study.report.plotting.chart import Chart, Event, Panel, Series, Style
 from study.report.units import fitting
@@ -90,8 +90,10 @@ class Courses:
         return replace(panel, y_range=(-1, 1)) if is_nothing else panel
 
     def _events(self) -> Iterator[Event]:
-        """Those of the first run."""
-        first = self.runs[0]
+        """Those of the first tracked run. A plan's happen while it is made, and so have no place in its day."""
+        first = next((course for course in self.runs if course.entry.result.tracking), None)
+        if first is None:
+            return
         for event in first.entry.run.scenario.events:
             start_s = event.at_s + first.shift_s
             is_instant = event.scale_loads is not None and not event.for_s

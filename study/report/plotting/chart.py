@@ -8,7 +8,7 @@ from typing import Annotated, Literal, NamedTuple
 from pydantic import BeforeValidator
 
 from scenarios.errors import InputError, suggestion
-from study.report.clock import Clock
+from study.clock import Clock
 
 PEN_UP = -1  # in the strokes of a series
 SPREAD = ("least", "lower_quartile", "upper_quartile", "most")

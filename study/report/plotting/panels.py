@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import EngFormatter, Formatter, Locator, MaxNLocator
 
-from study.report.clock import Clock
+from study.clock import Clock
 from study.report.plotting.chart import HEAT_STYLES, Event, Panel, Series
 from study.report.plotting.heat import draw_heat
 from study.report.plotting.looks import LIMIT, Looks

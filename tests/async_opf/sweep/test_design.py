@@ -248,6 +248,16 @@ def test_a_sweep_goes_on_while_a_spreadsheet_holds_its_table(tmp_path, monkeypat
     assert len((tmp_path / "sweep.csv").read_text().splitlines()) == 3
 
 
+def test_the_moves_of_a_tracked_run_stand_beside_its_regret(tmp_path):
+    design = design_of(source=str(CASES / "release-0.3/day.yaml"))
+    result = study.open_run(CASES / "release-0.3/tracked").result
+    tracking = result.tracking.model_copy(update={"moves": {"oltc": 3, "bank": 2}})
+    with open_ledger(design, tmp_path) as ledger:
+        ledger.add([(design.trials[0], RunSummary.of(result.model_copy(update={"tracking": tracking})))])
+    assert dict(zip(*summary.combinations_table(design, ledger.rows()), strict=True))["moves"] == "5"
+    assert save(design, tmp_path)[0]["moves"] == "5"
+
+
 def test_two_sweeps_do_not_share_a_folder(tmp_path):
     with open_ledger(design_of(), tmp_path), pytest.raises(InputError, match="another sweep is writing"):
         save(design_of(), tmp_path)

@@ -39,6 +39,11 @@ def loads_seen(scenario, bus):
     return [each.load for each in view.bus_by_period]
 
 
+def test_an_empty_first_cell_gets_one_note():
+    notes = study.load(feeder(table("load.p_mw", mill=[np.nan, 1, 2], load7=[1, 1, 1]))).notes
+    assert [note.partition(" has ")[0] for note in notes if "empty cells" in note] == ["load0.p_mw"]
+
+
 def test_the_voltages_are_those_of_pandapowers_own_time_series(tmp_path):
     pandapower = pytest.importorskip("pandapower")
     from pandapower.control import ConstControl

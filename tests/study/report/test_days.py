@@ -100,3 +100,10 @@ def test_the_terminal_leaves_out_what_the_day_does_not_have(planned, capsys, tmp
     text = capsys.readouterr().out
     assert "01:00" in text and "the batteries save" in text
     assert "loading" not in text and "below its bound" not in text
+
+
+def test_only_a_tracked_day_marks_its_events():
+    """Those of a plan happen while it is made."""
+    scenario = two_prices(events=[{"at_s": 1800, "scale_loads": 2}], policy="none", reference="none")
+    assert not panels_of("dispatch", study.plan(scenario, solver="ipopt"))["Import"].events
+    assert panels_of("dispatch", study.track(scenario))["Import"].events

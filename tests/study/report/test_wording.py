@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from scenarios.schema.moments import Calendar
-from study.report.clock import Clock
+from study.clock import Clock
 from study.report.table_rows import limit_row
 from study.report.units import duration, fitting, plain, quantity
 from study.store.result import LimitResult

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from grid.evaluation import loadings, violations, welfare
+from grid.evaluation import violations, welfare
 from grid.power_flow import Controls, power_flow
 from scenarios.errors import InputError
 from scenarios.loading import load
@@ -105,7 +105,7 @@ def test_matpowers_optimum_has_its_cost_and_reaches_its_limits(read):
     k, merged = next((k, branch) for k, branch in enumerate(scenario.network.branches) if branch.parts)
     for part, rating in zip(merged.parts, (0.4, 0.9), strict=True):
         assert part.current_share * abs(point.flows[k]).max() == pytest.approx(expected["branch_mva"][part.id])
-        assert part.loading_share * loadings(grid, point)[k] == pytest.approx(expected["branch_mva"][part.id] / rating)
+        assert part.loading_share * point.loadings(grid)[k] == pytest.approx(expected["branch_mva"][part.id] / rating)
 
 
 def test_limits_are_kept_unless_ignored(read):

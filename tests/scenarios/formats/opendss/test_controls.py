@@ -92,7 +92,7 @@ def steps_in(numbers):
     return [(time_s, number) for time_s, number in enumerate(numbers) if not time_s or number != numbers[time_s - 1]]
 
 
-@pytest.mark.parametrize(("lateral", "kind"), enumerate(KINDS))
+@pytest.mark.parametrize(("lateral", "kind"), list(enumerate(KINDS)))
 def test_each_step_comes_at_the_same_second_as_in_the_engine(both_runs, lateral, kind):
     run, numbers, volts = both_runs
     ids = [id for id in numbers if f"{lateral:02}" in id]

@@ -11,7 +11,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import async_opf
-from grid.evaluation import loadings
 from scenarios.errors import InputError
 from scenarios.loading import load
 from tests.pandapower_nets import CABLE, feeder, flow, imported, noted, voltage_error
@@ -74,7 +73,7 @@ def test_unlike_lines_in_parallel_share_the_current_and_the_tightest_rating_rule
     parts, theirs = scenario.network.lines[0].parts, net.res_line.loc[[0, 2]]
     assert [(part.id, part.name) for part in parts] == [("line0", "first"), ("line2", "overhead")]
     assert [part.current_share * amperes for part in parts] == pytest.approx(list(theirs.i_ka * 1000))
-    ours = [part.loading_share * loadings(grid, point)[0] for part in parts]
+    ours = [part.loading_share * point.loadings(grid)[0] for part in parts]
     assert ours == pytest.approx(list(theirs.loading_percent / 80))
 
 

@@ -8,7 +8,6 @@ from datetime import datetime
 from scenarios.schema.moments import Calendar, as_date, wall_seconds
 from scenarios.schema.scenario import Scenario
 from scenarios.schema.stamps import DAY_S
-from study.report.units import plain
 
 SHORT_RUN_S = 600  # without a calendar, a timeline that ends by then is told in seconds
 
@@ -31,8 +30,7 @@ class Clock:
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Clock":
-        calendar = scenario.profiles.calendar if scenario.profiles else None
-        return cls(calendar, scenario.span.start, scenario.span.end_s)
+        return cls(scenario.calendar, scenario.span.start, scenario.span.end_s)
 
     @property
     def counts_seconds(self) -> bool:
@@ -41,7 +39,7 @@ class Clock:
     def text(self, time_s: float) -> str:
         """As in `2016-05-26 13:20`, `day 2, 06:00`, `13:20:08` or `274 s`."""
         if self.counts_seconds:
-            return f"{plain(time_s)} s"
+            return f"{round(time_s, 3):zg} s"
         wall_s = self._wall_s(time_s)
         time = self._time_of_day(wall_s, with_seconds=wall_s % 60 != 0)
         if self._has_dates:
