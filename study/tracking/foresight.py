@@ -14,8 +14,14 @@ from grid.network import Grid
 from grid.storage import Store
 from scenarios.schedule import Schedule
 from scenarios.schema.scenario import Scenario
+from scenarios.schema.timeline import MOST_PERIODS_BY_DEFAULT, Span
 
 MOST_CONDUCTOR_PERIODS = 50_000  # beyond this, IPOPT would take many minutes
+MOST_DIVISIONS = 4  # of a period, so that the timeline is a whole number of them. A small plan may have more
+DRIFTING = (
+    "The timeline is no whole number of timeline.reference_step_s, so the periods of the plan to compare with drift "
+    "against the steps. It averages over their changes, which makes the regret less exact. Round timeline.for_s."
+)
 _ROUNDING = 1e-6  # of a period, or of a store's capacity
 
 
@@ -31,9 +37,11 @@ class Foresight:
         from reference.planning import solve_plan  # casadi is loaded only when it is needed
 
         span = scenario.span
-        count = math.ceil(span.for_s / span.reference_step_s * (1 - _ROUNDING))
-        if not count:
+        if not span.for_s:
             raise NoForesightError("There is no regret, as stores have no best plan for a timeline that lasts no time.")
+        count = _count_in_step(span, real)
+        self.note = "" if count else DRIFTING
+        count = count or math.ceil(span.for_s / span.reference_step_s * (1 - _ROUNDING))
         _require_solvable_size(real, count)
         self._periods = Periods(span.start, span.for_s / count, count)
         horizon = _real_horizon(scenario, real, self._periods)
@@ -55,6 +63,21 @@ class Foresight:
             start_s = periods.start_s + period * periods.step_s
             total += self._welfares[period] * _overlap_s(start_s, start_s + periods.step_s, from_s, until_s)
         return total / (until_s - from_s)
+
+
+def _count_in_step(span: Span, grid: Grid) -> int | None:
+    """The fewest periods that fill the timeline, and of which `reference_step_s` is a whole number. None if too many.
+
+    Any others would straddle the steps, and take the mean price times the mean load for the mean of their product.
+    """
+    undivided = span.for_s / span.reference_step_s
+    affordable = MOST_CONDUCTOR_PERIODS / sum(bus.node_count for bus in grid.buses)
+    most = min(max(MOST_DIVISIONS * math.ceil(undivided), MOST_PERIODS_BY_DEFAULT), affordable)
+    for count in range(1, int(most) + 1):
+        divisions = count / undivided
+        if math.isclose(divisions, round(divisions), rel_tol=_ROUNDING):
+            return count
+    return None
 
 
 def _require_solvable_size(grid: Grid, periods: int) -> None:

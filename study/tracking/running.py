@@ -126,10 +126,13 @@ class _Tracker:
             self._journal.note(f"The reference is ipopt, since {scenario.reference} cannot plan stores.")
         self._journal.show("solving the reference: a plan with foresight")
         try:
-            return Foresight(scenario, self._loop.plant.grid)
+            foresight = Foresight(scenario, self._loop.plant.grid)
         except NoForesightError as error:
             self._journal.warn(str(error))
             return None
+        if foresight.note:
+            self._journal.warn(foresight.note)
+        return foresight
 
     def _take(self, solve: Solve, before: Solve) -> None:
         if self._step:

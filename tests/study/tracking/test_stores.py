@@ -125,6 +125,22 @@ def test_the_regret_is_what_a_plan_with_foresight_would_have_earned_more(timelin
         assert ideal.result.tracking.regret == pytest.approx(0, abs=1e-4)
 
 
+def test_a_short_last_step_does_not_blur_the_plan_with_foresight():
+    """The load costs 65 in three and a half hours, and foresight earns 8 as before."""
+    scenario = trading(BATTERY | LOSSLESS | {"wear_cost": 4}, profiles__hold=["price"], timeline={"for_s": "3.5h"})
+    run = study.track(scenario)
+    hours = [1, 1, 1, 0.5]
+    timeline = run.table("timeline")[:4]
+    assert (timeline.mean_optimal_welfare - timeline.mean_welfare) @ hours == pytest.approx(8, abs=1e-3)
+    assert timeline.mean_optimal_welfare[:2].sum() == pytest.approx(-25, abs=1e-3)
+    assert not run.result.notes
+
+
+def test_periods_that_must_drift_against_the_steps_get_a_note():
+    result = study.track(trading(BATTERY, timeline={"for_s": 12_601})).result
+    assert "drift against the steps" in " ".join(result.notes)
+
+
 def test_the_plan_with_foresight_has_the_real_grids_events_and_visits():
     """The car can take 0.5 MWh at a price of 10 and needs 0.64 more, which is just what it does unplanned."""
     car = CAR | LOSSLESS | {"arrives_s": 5400}
