@@ -1,4 +1,4 @@
-"""python -m benchmarks [costs] [peers] [unbalanced] [distopf] [policies] [huge]. With no names, all but `huge`."""
+"""python -m benchmarks [costs] [peers] [distopf] [policies]: rewrite docs/performance.md. With no names, all of it."""
 
 import importlib
 import sys
@@ -6,18 +6,16 @@ import sys
 from benchmarks.page import publish
 from benchmarks.studies import ieee8500_script
 
-# Imported one by one: a child's peak memory includes what its parent held, so `costs` and `huge` must come first.
+# Imported one by one: a child's peak memory includes what its parent held, so `costs` must come first.
 MEASUREMENTS = {
     "costs": "costs.measure",
-    "huge": "costs.measure_huge",
     "peers": "peers.measure",
-    "unbalanced": "peers.measure_unbalanced",
     "distopf": "beside_distopf.measure",
     "policies": "policies.measure",
 }
 
 if __name__ == "__main__":
-    chosen = sys.argv[1:] or [name for name in MEASUREMENTS if name != "huge"]
+    chosen = sys.argv[1:] or list(MEASUREMENTS)
     if not set(chosen) <= set(MEASUREMENTS):
         sys.exit(__doc__)
     ieee8500_script()  # a wrong path is told now, not after minutes

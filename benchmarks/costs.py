@@ -23,6 +23,8 @@ HEADINGS = ["what", "time", "in bare timeouts", "peak memory", "remark"]
 
 
 class Cost(NamedTuple):
+    """Of one process. Only a run has messages."""
+
     seconds: float
     megabytes: float
     messages: int = 0
@@ -37,18 +39,14 @@ def measure() -> Table:
     """Small commands come first: a child's peak memory includes what this process has held."""
     pace = _million_timeouts_s()
     rows = [HEADINGS, ["a bare simpy timeout", f"{pace:.2f} µs", "1", "", ""], shown(_message_row(pace))]
-    parts = _starting(), _tracking(), _unbalanced(), _balanced()
+    parts = _starting(), _tracking(), _unbalanced(), _balanced(), _plans()
     return rows + [shown(_row(entry, pace)) for part in parts for entry in part]
-
-
-def measure_huge() -> Table:
-    pace, large, huge = _million_timeouts_s(), _newton(10_000), _newton(100_000)
-    return [HEADINGS, _row(_sized(large), pace), _row(_sized(huge, beside=large), pace)]
 
 
 def _message_row(pace: float) -> list[str]:
     primal = "run", "ieee13", "--policy", "primal", *ALONE
-    short, full = _quickest(*primal, "--set", "stop.max_messages=1000", exit_code=1), _quickest(*primal)
+    short = _quickest(*primal, "--set", "stop.max_messages=1000", exit_code=1)
+    full = _quickest(*primal)
     message_us = (full.seconds - short.seconds) * 1e6 / (full.messages - short.messages)
     return [
         "a `primal` message",
@@ -63,6 +61,7 @@ def _starting() -> Iterator[Entry]:
     yield "`--help`", _quickest("--help"), ""
     yield "`check ieee13`", _quickest("check", "ieee13"), ""
     yield "`ieee13`", _quickest("run", "ieee13"), "with reference and report"
+    yield "`check simbench-day`", _quickest("check", "simbench-day", times=2), ""
 
 
 def _tracking() -> Iterator[Entry]:
@@ -83,11 +82,20 @@ def _unbalanced() -> Iterator[Entry]:
 
 
 def _balanced() -> Iterator[Entry]:
-    yield _sized(clean := _newton(1000, times=3))
+    yield _sized(_newton(100, times=3))
+    clean = _newton(1000, times=3)
+    yield _sized(clean)
     lossy = _newton(1000, "--set", "links.loss=0.2")
-    slower, more = lossy.simulated_s / clean.simulated_s, lossy.messages / clean.messages
+    slower = lossy.simulated_s / clean.simulated_s
+    more = lossy.messages / clean.messages
     yield "the same with 20% loss", lossy, f"{slower:.1f} × the simulated time, {more:.1f} × the messages"
     yield _sized(_newton(10_000), beside=clean)
+
+
+def _plans() -> Iterator[Entry]:
+    for title, scenario in studies.plans():
+        cost = _quickest("plan", scenario, *ALONE, times=1)
+        yield f"`plan`, {title}", cost, _messages_a_line(cost)
 
 
 def _newton(buses: int, *arguments: str, times: int = 1) -> Cost:
@@ -126,11 +134,12 @@ def _as_word(argument: str | Keys, folder: Path) -> str:
 
 def _process(command: list[str], exit_code: int) -> Cost:
     with tempfile.TemporaryDirectory() as folder:
-        out = ["--out", folder] if {"run", "track"} & set(command) else []
+        out = ["--out", folder] if {"run", "plan", "track"} & set(command) else []
         start = time.perf_counter()
         child = subprocess.Popen([*command, *out], stdout=subprocess.DEVNULL)
         _, status, usage = os.wait4(child.pid, 0)
-        seconds, child.returncode = time.perf_counter() - start, os.waitstatus_to_exitcode(status)
+        seconds = time.perf_counter() - start
+        child.returncode = os.waitstatus_to_exitcode(status)
         if child.returncode != exit_code:
             raise subprocess.CalledProcessError(child.returncode, command)
         megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)

@@ -7,20 +7,21 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import study
-from benchmarks import studies
+from benchmarks import days, studies
 from benchmarks.feeders import solar_feeder
 from benchmarks.page import Table, shown
 from benchmarks.studies import Keys
-from study.store.result import Result
 
 SIZES = 100, 1000, 10_000
-CAP_S, RUNOPP_CAP_S = 600, 60
+CAP_S = 600
+RUNOPP_CAP_S = 60
 
 
 class Answer(NamedTuple):
+    """What a solver found, and how long it took."""
+
     seconds: float
     welfare: float | None = None  # if it converged
-    result: Result | None = None
     is_cut_off: bool = False
 
     def __str__(self) -> str:
@@ -29,49 +30,34 @@ class Answer(NamedTuple):
         return f"{'failed after ' if self.welfare is None else ''}{self.seconds:.3g} s"
 
 
+Solver = Callable[[Keys], Answer]
+
+
 def measure() -> Table:
-    rows = [["buses", "`newton`, simulated", "IPOPT", "ratio", "`runopp`", "largest difference in welfare"]]
+    rows = [["problem", "IPOPT", "`newton` over IPOPT", "`runopp`", "largest difference in welfare"]]
     warm_up = solar_feeder(studies.WARM_UP_BUSES, boxes=True)
     for buses in SIZES:
         scenario = solar_feeder(buses, boxes=True)
-        newton, ipopt = (_apart(solver, scenario, warm_up) for solver in (_newton, _ipopt))
         runopp = _apart(_runopp, scenario, warm_up, RUNOPP_CAP_S)
-        rows.append(shown([f"{buses:,}", *_times(newton, ipopt), str(runopp), _spread(newton, ipopt, runopp)]))
-    return rows
-
-
-def measure_unbalanced() -> Table:
-    differences = ["largest difference: set-points", "voltages", "welfare"]
-    rows = [["feeder", "`newton`, simulated", "IPOPT", "ratio", "messages a line", "rounds", *differences]]
-    warm_up = studies.warm_up_feeder(unbalanced=True)
-    for title, scenario in studies.ieee_feeders():
-        if scenario:
-            newton, ipopt = (_apart(solver, scenario, warm_up) for solver in (_newton, _ipopt))
-            cells = [*_times(newton, ipopt), *_effort(newton), *_differences(newton, ipopt), _spread(newton, ipopt)]
+        rows.append(_row(f"{buses:,} buses", (_newton, _ipopt), scenario, warm_up, runopp))
+    for title, feeder in studies.ieee_feeders():
+        if feeder:
+            rows.append(_row(title, (_newton, _ipopt), feeder, studies.warm_up_feeder(unbalanced=True)))
         else:
-            cells = [studies.NOT_GIVEN, *[""] * 7]
-        rows.append(shown([title, *cells]))
+            rows.append([title, studies.NOT_GIVEN, "", "", ""])
+    for title, day in studies.plans():
+        rows.append(_row(f"plan: {title}", (_newton_plan, _ipopt_plan), day, days.day(studies.WARM_UP_BUSES)))
     return rows
 
 
-def _times(newton: Answer, ipopt: Answer) -> list[str]:
+def _row(
+    title: str, solvers: tuple[Solver, Solver], scenario: Keys, warm_up: Keys, runopp: Answer | None = None
+) -> list[str]:
+    newton, ipopt = (_apart(solver, scenario, warm_up) for solver in solvers)
     both_converged = newton.welfare is not None and ipopt.welfare is not None
-    return [str(newton), str(ipopt), f"{newton.seconds / ipopt.seconds:.1f}" if both_converged else ""]
-
-
-def _effort(newton: Answer) -> list[str]:
-    if not (result := newton.result):
-        return ["", ""]
-    return [f"{result.messages.sent / (len(result.buses) - 1):.0f}", str(result.rounds)]
-
-
-def _differences(newton: Answer, ipopt: Answer) -> list[str]:
-    if not ((ours := newton.result) and (central := ipopt.result)):
-        return ["", ""]
-    pairs = [(power, central.devices[name]) for name, power in ours.devices.items()]
-    mva = max(abs(complex(one.p_mw - other.p_mw, one.q_mvar - other.q_mvar)) for one, other in pairs)
-    pu = max(abs(node.vm_pu - central.nodes[name].vm_pu) for name, node in ours.nodes.items())
-    return [f"{mva:.0e} MVA", f"{pu:.0e} pu"]
+    ratio = f"{newton.seconds / ipopt.seconds:.2g}" if both_converged else f"`newton`: {newton}"
+    spread = _spread(newton, ipopt, runopp) if runopp else _spread(newton, ipopt)
+    return shown([title, str(ipopt), ratio, str(runopp or ""), spread])
 
 
 def _spread(*answers: Answer) -> str:
@@ -79,9 +65,9 @@ def _spread(*answers: Answer) -> str:
     return f"{(max(welfares) - min(welfares)) / abs(welfares[0]):.0e}" if len(welfares) > 1 else ""
 
 
-def _apart(solver: Callable[[Keys], Answer], scenario: Keys, warm_up: Keys, cap_s: float = CAP_S) -> Answer:
+def _apart(solver: Solver, scenario: Keys, warm_up: Keys, cap_s: float = CAP_S) -> Answer:
     with multiprocessing.get_context("spawn").Pool(1) as pool:
-        pool.apply(solver, (warm_up,))  # so that imports and compiling are not timed
+        pool.apply(solver, (warm_up,))  # so that imports are not timed
         try:
             return pool.apply_async(solver, (scenario,)).get(cap_s)
         except multiprocessing.TimeoutError:
@@ -93,7 +79,7 @@ def _ours(how: Callable[[study.Scenario], study.Run], keys: Keys) -> Answer:
     start = time.perf_counter()
     result = how(scenario).result
     seconds = time.perf_counter() - start
-    return Answer(seconds, result.welfare, result) if result.status == "converged" else Answer(seconds)
+    return Answer(seconds, result.welfare) if result.status == "converged" else Answer(seconds)
 
 
 def _newton(scenario: Keys) -> Answer:
@@ -102,6 +88,14 @@ def _newton(scenario: Keys) -> Answer:
 
 def _ipopt(scenario: Keys) -> Answer:
     return _ours(study.solve, scenario)
+
+
+def _newton_plan(scenario: Keys) -> Answer:
+    return _ours(study.plan, scenario)
+
+
+def _ipopt_plan(scenario: Keys) -> Answer:
+    return _ours(lambda day: study.plan(day, solver="ipopt"), scenario)
 
 
 def _runopp(scenario: Keys) -> Answer:
@@ -123,8 +117,9 @@ def _as_pandapower(scenario: Keys) -> Any:
     def column(rows: list[dict[str, Any]], key: str, kind: Callable[[Any], Any] = float) -> list[Any]:
         return [kind(row[key]) for row in rows]
 
-    network, limits, devices = scenario["network"], scenario["limits"], scenario["devices"]
-    net, buses, lines, loads = pp.create_empty_network(), network["buses"], network["lines"], network["loads"]
+    network, limits, devices = (scenario[key] for key in ("network", "limits", "devices"))
+    buses, lines, loads = (network[key] for key in ("buses", "lines", "loads"))
+    net = pp.create_empty_network()
     pp.create_buses(net, len(buses), column(buses, "kv"), min_vm_pu=limits["vm_min_pu"], max_vm_pu=limits["vm_max_pu"])
     grid = pp.create_ext_grid(net, 0, vm_pu=network["slack"]["vm_pu"])
     pp.create_poly_cost(net, grid, "ext_grid", cp1_eur_per_mw=scenario["objective"]["import_cost"])

@@ -1,6 +1,5 @@
 """What each policy needs to reach a fixed accuracy."""
 
-import time
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -8,7 +7,6 @@ from matplotlib.figure import Figure
 import study
 from benchmarks.feeders import solar_feeder
 from benchmarks.page import Table, shown
-from benchmarks.studies import warm_up_feeder
 from grid.distance import SETPOINT_TOLERANCE, VOLTAGE_TOLERANCE
 from study.report.plotting.style import COLOURS, PAGE_WIDTH_IN, styled
 from study.store.result import Row
@@ -18,10 +16,7 @@ FIGURE = Path("docs/images/messages.png")
 
 
 def measure() -> Table:
-    rows: Table = [
-        ["policy", "loss", "buses", "messages", "a line", "simulated s", "a line to its stop", "rounds", "wall s"]
-    ]
-    study.run(study.load(warm_up_feeder(unbalanced=False)))  # so that imports are not timed
+    rows: Table = [["policy", "loss", "buses", "messages", "a line", "simulated s", "a line to its stop", "rounds"]]
     with styled():
         axes = (figure := Figure(figsize=(PAGE_WIDTH_IN, 3.2))).subplots()
     for policy, colour in zip(("newton", "primal", "primal-sync", "admm"), COLOURS, strict=False):
@@ -30,7 +25,7 @@ def measure() -> Table:
             for buses in sizes:
                 names = [f"`{policy}`", f"{loss:.0%}", f"{buses:,}"]
                 if max(reached.values(), default=0) * (buses - 1) > _limit(buses):
-                    rows.append(shown([*names, "not tried", *[""] * 5]))
+                    rows.append(shown([*names, "not tried", *[""] * 4]))
                     break
                 cells, row = _run(policy, loss, buses)
                 rows.append(shown([*names, *cells]))
@@ -53,16 +48,16 @@ def _limit(buses: int) -> int:
 def _run(policy: str, loss: float, buses: int) -> tuple[list[str], Row | None]:
     settings = {"policy": policy, "reference": "ipopt", "links.loss": loss, "stop.max_messages": _limit(buses)}
     scenario = study.load("ieee13" if buses == 13 else solar_feeder(buses), settings)
-    times = [time.perf_counter()]
-    run = study.run(scenario, progress=lambda text: times.append(time.perf_counter()) if "messages" in text else None)
-    row, lines = _first_that_stays_accurate(run.convergence), buses - 1
+    run = study.run(scenario)
+    row = _first_that_stays_accurate(run.convergence)
+    lines = buses - 1
     stop = f"{run.result.messages.sent / lines:,.0f}" if run.result.status == "converged" else "did not stop"
     cells = (
         [f"{row.messages:,}", f"{row.messages / lines:,.0f}", f"{row.time_s:,.0f}"]
         if row
         else ["**not reached**", "", ""]
     )
-    return [*cells, stop, f"{run.result.rounds or '':}", f"{float(f'{times[-1] - times[0]:.2g}'):g}"], row
+    return [*cells, stop, f"{run.result.rounds or '':}"], row
 
 
 def _first_that_stays_accurate(rows: list[Row]) -> Row | None:

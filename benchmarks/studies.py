@@ -1,4 +1,4 @@
-"""The studies that are timed, besides the random feeders: two IEEE feeders, passing clouds, and a SimBench day."""
+"""The studies that are timed, besides the random feeders: IEEE feeders, plans, passing clouds and a SimBench day."""
 
 import importlib.util
 import os
@@ -6,9 +6,12 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from random import Random
 from typing import Any
 
+from benchmarks import days
 from benchmarks.feeders import solar_feeder
 
 Keys = dict[str, Any]
@@ -42,13 +45,42 @@ def ieee8500_script() -> Path | None:
     return Path(name).resolve()
 
 
+@contextmanager
+def _ieee123_script() -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as folder:
+        script = Path(folder, "ieee123.dss")
+        script.write_text(ieee123_commands(), encoding="utf-8")
+        yield script
+
+
 def ieee_feeders() -> Iterator[tuple[str, Keys | None]]:
     """Each with its title, and PV at every load. The larger is None unless its script was given."""
-    with tempfile.TemporaryDirectory() as folder:
-        (small := Path(folder, "ieee123.dss")).write_text(ieee123_commands(), encoding="utf-8")
+    with _ieee123_script() as small:
         yield "IEEE 123", _with_pv(small, load_scale=0.3, per_load=3, regulators="free", vm_max_pu=1.03)
     large = ieee8500_script()
     yield "IEEE 8500", _with_pv(large, load_scale=1, per_load=1, regulators="fixed", vm_max_pu=1.08) if large else None
+
+
+def plans() -> Iterator[tuple[str, Keys]]:
+    """Days to plan, each with its title. The first two have as many buses times periods."""
+    yield "1,000 buses, 24 periods", days.day(1000)
+    yield "250 buses, 96 periods", days.day(250, step_s=900)
+    with _ieee123_script() as script:
+        yield "IEEE 123, 24 periods", _with_batteries(script)
+
+
+def _with_batteries(script: Path) -> Keys:
+    """PV and a battery at every load."""
+    welfare = {"converter_loss": 20}
+    return {
+        "network": {"source": str(script), "opf_data": "ignore", "load_scale": 0.6, "load_profile": "homes"},
+        "limits": {"vm_min_pu": 0.93, "vm_max_pu": 1.06},
+        "add_pv": {"per_load": 2, "profile": "sun", "welfare": welfare},
+        "add_batteries": {"per_load": 1, "hours": 2, "wear_cost": 10, "welfare": welfare},
+        "objective": {"loss_cost": 20, "import_cost_profile": "price"},
+        "profiles": days.profiles(Random(1), noon_dip=50),
+        "timeline": {"for_s": days.DAY_S, "step_s": 3600},
+    }
 
 
 def _with_pv(script: Path, load_scale: float, per_load: float, regulators: str, vm_max_pu: float) -> Keys:
