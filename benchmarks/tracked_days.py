@@ -25,7 +25,7 @@ def seeded_run(seed: int) -> dict[str, Any]:
     rng = Random(seed)
     scenario = solar_feeder(rng.randint(10, 30), seed=seed)
     seconds = 60 * rng.randint(20, 80)
-    profiles = _clouds(seed, seconds)
+    profiles = clouds(seed, seconds)
     for pv in scenario["devices"]:
         pv["profile"] = rng.choice(["sun_near", "sun_far"])
     scenario["network"]["load_profile"] = "homes"
@@ -40,7 +40,8 @@ def seeded_run(seed: int) -> dict[str, Any]:
     }
 
 
-def _clouds(seed: int, seconds: int) -> dict[str, Any]:
+def clouds(seed: int, seconds: int) -> dict[str, Any]:
+    """As the profiles of a scenario."""
     names, *rows = (line.split(",") for line in make_clouds.rows(seed, seconds))
     times_s, *columns = ([float(cell) for cell in column] for column in zip(*rows, strict=True))
     return {"time_s": times_s, "factors": dict(zip(names[1:], columns, strict=True))}
