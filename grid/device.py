@@ -15,6 +15,12 @@ def clip(value: float, low: float, high: float) -> float:
     return low if value < low else high if value > high else value
 
 
+def setting_at(settings: Range, steps: int, position: float) -> float:
+    """Of a control that divides that range into so many equal steps."""
+    low, high = settings
+    return high if position == steps else low + (high - low) * position / steps
+
+
 @dataclass(frozen=True, slots=True)
 class Welfare:
     """A concave function of a set-point P + jQ: smooth terms, plus a polyline through `points`."""

@@ -9,16 +9,11 @@ from dataclasses import dataclass, replace
 from itertools import accumulate
 from typing import TypeVar
 
-from grid.device import Device, Range, clip
+from grid.device import Device, Range, clip, setting_at
 from grid.network import Grid
 from grid.power_flow import Controls
 
 AnyGrid = TypeVar("AnyGrid", bound=Grid)
-
-
-def setting_at(settings: Range, steps: int, position: float) -> float:
-    low, high = settings
-    return high if position == steps else low + (high - low) * position / steps
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 from agents.policies.newton.algebra.block import Block
-from grid.device import Range
-from grid.steps import setting_at
+from grid.device import Range, setting_at
 
 
 @dataclass(frozen=True, slots=True)

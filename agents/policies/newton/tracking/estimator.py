@@ -17,10 +17,9 @@ from agents.policies.newton.tracking.dispatch import Dispatcher
 from agents.policies.newton.tracking.forecast import SunForecast
 from agents.policies.newton.tracking.guard import Guard
 from agents.policies.newton.tracking.margins import Margin
-from grid.device import Device
+from grid.device import Device, setting_at
 from grid.network import Bus, Line
 from grid.scale import FeederScale
-from grid.steps import setting_at
 
 
 def softness_of(scale: FeederScale) -> float:
