@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 from agents.registry import short_name
 from agents.setup import Setup
@@ -10,6 +11,7 @@ from grid.network import Grid
 from scenarios.errors import listing
 from scenarios.schema.devices import welfare_notes
 from scenarios.schema.scenario import Scenario
+from study.clock import Clock
 from study.observe.observer import Ending
 from study.store.result import Status, Tracking
 
@@ -93,6 +95,24 @@ def notes_of_planning(scenario: Scenario, grid: Grid, load_factor: float) -> Ite
         yield "Taps are planned as continuous: each takes any ratio in its range, and may move freely in every period."
     if any(capacitor.steps for capacitor in scenario.network.capacitors):
         yield "Switched capacitors are planned as continuous: any share of each may be on, and change in every period."
+
+
+def notes_of_what_is_missed(scenario: Scenario) -> Iterator[str]:
+    """Of a tracked run. It is easy to miss the timeline, as a time of day before its start means the next day."""
+    span = scenario.span
+    clock = Clock.of(scenario)
+    timeline = f"the timeline, from {clock.text(span.start)} to {clock.text(span.end_s)}"
+    absent = [
+        spec.id
+        for spec in scenario.devices
+        if (spec.arrives_s is not None and spec.arrives_s > span.end_s)
+        or (spec.leaves_s is not None and spec.leaves_s <= span.start)
+    ]
+    if absent:
+        yield f"{listing(absent)}: never there during {timeline}; see arrives_s and leaves_s."
+    if late_s := [event.at_s for event in scenario.events if event.at_s > span.end_s]:
+        times = listing(map(replace(clock, end_s=max(late_s)).text, late_s))
+        yield f"Events that come after {timeline}, and so do not happen: at {times}."
 
 
 def short_warm_up(warm_up_s: float) -> str:

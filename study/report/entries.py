@@ -15,6 +15,7 @@ from study.report.tree import strokes
 from study.store.result import Record, Result
 
 MOST_IN_LABEL = 2  # differences; more are left to the table
+_TABLES = ("profiles", "forecast")
 
 
 @dataclass(frozen=True)
@@ -74,6 +75,9 @@ class Entry:
 def entries_for(runs: Sequence[Record], names: Sequence[str] = (), grid: Grid | None = None) -> list[Entry]:
     """`grid` is that of all the runs, if it is at hand."""
     settings = [_settings(run) for run in runs]
+    for key in _TABLES:
+        for setting, name in zip(settings, _table_names(runs, key), strict=True):
+            setting[key] = name
     keys = dict.fromkeys(key for setting in settings for key in setting)
     varied = [key for key in keys if len({setting.get(key) for setting in settings}) > 1]
     colours = palette(len(runs))
@@ -99,13 +103,21 @@ def _settings(run: Record) -> dict[str, str]:
         settings["policy"] = result.policy
     else:
         settings["solver"] = str(result.solver)
-    document = scenario.model_dump(exclude={"name", "notes", "network", "devices", "add_pv", "add_batteries", "policy"})
+    apart = {"name", "notes", "network", "devices", "add_pv", "add_batteries", "policy", *_TABLES}
+    document = scenario.model_dump(exclude=apart)
     document |= {"policy": scenario.policy.options, "network.load_scale": scenario.network.load_scale}
     own = (f"{short_name(single.policy.name)} at {single.agent}" for single in scenario.agents)
     document["agents"] = listing(own, most=2) or "all alike"
     if scenario.timeline.start is not None:
         document["timeline"]["start"] = Clock.of(scenario).text(scenario.timeline.start)
     return settings | dict(_flattened(document))
+
+
+def _table_names(runs: Sequence[Record], key: str) -> list[str]:
+    """Tables are too large to show, so those that differ get numbers."""
+    tables = [getattr(run.scenario, key) for run in runs]
+    distinct = [table for k, table in enumerate(tables) if table and tables.index(table) == k]
+    return [f"no. {distinct.index(table) + 1}" if table else "none" for table in tables]
 
 
 def _flattened(document: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:

@@ -12,7 +12,14 @@ from grid.power_flow import Phasors
 from grid.trajectory import Trajectory
 from scenarios.schema.timeline import Span
 from study.finished import Run
-from study.judge.caveats import notes_before, notes_of_single_agents, notes_of_tracking, short_warm_up, slow_links
+from study.judge.caveats import (
+    notes_before,
+    notes_of_single_agents,
+    notes_of_tracking,
+    notes_of_what_is_missed,
+    short_warm_up,
+    slow_links,
+)
 from study.judge.over_time import Energies, Recorder, setpoint_columns
 from study.judge.problem import SnapshotProblem
 from study.judge.results import make_result
@@ -94,6 +101,7 @@ class _Tracker:
         journal = self._journal
         journal.note(*notes_before(self._setup.scenario, [self._setup.base_grid or self._setup.grid]))
         journal.note(*notes_of_single_agents(self._setup.scenario))
+        journal.note(*notes_of_what_is_missed(self._setup.scenario))
         if self._setup.outlook and (foresight := self._setup.outlook.foresight_note()):
             journal.note(foresight)
         journal.warn(*slow_links(self._setup))

@@ -107,3 +107,9 @@ def test_only_a_tracked_day_marks_its_events():
     scenario = two_prices(events=[{"at_s": 1800, "scale_loads": 2}], policy="none", reference="none")
     assert not panels_of("dispatch", study.plan(scenario, solver="ipopt"))["Import"].events
     assert panels_of("dispatch", study.track(scenario))["Import"].events
+
+
+def test_runs_of_other_profiles_are_told_apart_by_a_number():
+    keys = {"policy": "none", "reference": "none"}
+    runs = [study.track(two_prices(prices, **keys)) for prices in ((10, 100), (10, 90), (10, 100))]
+    assert figure_named("dispatch", runs).groups == [f"run {k}: profiles no. {n}" for k, n in ((1, 1), (2, 2), (3, 1))]

@@ -148,6 +148,14 @@ def test_the_plan_with_foresight_has_the_real_grids_events_and_visits():
     assert study.track(trading(car, events=events)).result.tracking.regret == pytest.approx(0, abs=1e-5)
 
 
+def test_a_car_or_an_event_that_the_timeline_misses_gets_a_note():
+    """Before the start at 02:00, a time of day means the next day."""
+    keys = {"timeline__start": "2h", "events": [{"at_s": "01:30", "scale_loads": 2}]}
+    car, event = study.track(day(CAR | {"arrives_s": "01:00"}, BATTERY, **keys)).result.notes
+    assert car.startswith("car: never there during the timeline, from 02:00 to 04:00")
+    assert "do not happen: at day 2, 01:30" in event
+
+
 def test_what_the_stores_lack_stands_beside_the_regret(tmp_path, capsys):
     hasty = CAR | LOSSLESS | {"leaves_s": 1800}
     absent = CAR | {"id": "absent", "arrives_s": 20_000}
