@@ -16,14 +16,19 @@ import study
 from benchmarks.page import Table, shown
 from benchmarks.studies import ieee123_commands
 
-SOURCE_PU, VM_MIN_PU, VM_MAX_PU = 1.02, 0.95, 1.05
-LOAD_SCALE, PV_PER_LOAD = 0.3, 2
+SOURCE_PU = 1.02
+VM_MIN_PU = 0.95
+VM_MAX_PU = 1.05
+LOAD_SCALE = 0.3
+PV_PER_LOAD = 2
 TIMES = 2
 
 ByNode = dict[str, float]  # as in "114.1"
 
 
 class Answer(NamedTuple):
+    """What one tool found, and how long it took."""
+
     reading_s: float
     solving_s: float
     pv_kw: ByNode
@@ -34,7 +39,8 @@ Tool = Callable[[ByNode, Path], Answer]  # from the PV that is available, and a 
 
 
 def measure() -> Table:
-    available, name = _available_kw(), f"distopf {version('distopf')}"
+    available = _available_kw()
+    name = f"distopf {version('distopf')}"
     tools: dict[str, Tool | None] = {
         "`newton`, simulated": partial(_ours, study.run),
         "our IPOPT": partial(_ours, study.solve),
@@ -54,7 +60,8 @@ def measure() -> Table:
 def _cells(tool: Tool, available: ByNode) -> list[str]:
     with tempfile.TemporaryDirectory() as folder:
         answers = [tool(available, Path(folder)) for _ in range(TIMES)]  # the first also pays for imports
-    own, true = answers[0].vm_pu, _engine_voltages(answers[0].pv_kw)
+    own = answers[0].vm_pu
+    true = _engine_voltages(answers[0].pv_kw)
     return [
         f"{min(answer.reading_s for answer in answers):.2f} s",
         f"{min(answer.solving_s for answer in answers):.2f} s",

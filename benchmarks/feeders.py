@@ -5,7 +5,9 @@ from random import Random
 from typing import Any
 
 KV = 20.0
-LOAD_MW, SOLAR_MVA = 3.0, 14.0  # in all, whatever the size
+# in all, whatever the size
+LOAD_MW = 3.0
+SOLAR_MVA = 14.0
 UNCHECKED_RISE_PU = 0.08  # at full sun
 CHANCE_OF_FORK = 0.2
 
@@ -15,7 +17,8 @@ def solar_feeder(buses: int, boxes: bool = False, seed: int = 1) -> dict[str, An
 
     With `boxes`, the devices have box limits and quadratic costs, which pandapower can state too.
     """
-    rng, far_buses = Random(seed), range(1, buses)
+    rng = Random(seed)
+    far_buses = range(1, buses)
     parent = {k: rng.randrange(k) if rng.random() < CHANCE_OF_FORK else k - 1 for k in far_buses}
     load = {k: LOAD_MW / buses * rng.uniform(0.5, 1.5) for k in far_buses}
     solar = {k: 2 * SOLAR_MVA / buses * rng.uniform(0.5, 1.5) for k in far_buses if k % 2}

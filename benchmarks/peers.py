@@ -139,6 +139,7 @@ def _as_pandapower(scenario: Keys) -> Any:
     }
     generators = pp.create_sgens(net, column(devices, "bus", int), 0.0, controllable=True, **bounds)
     welfares = column(devices, "welfare", dict)
-    linear, quadratic = column(welfares, "linear", lambda slope: -slope), column(welfares, "target_weight")
+    linear = column(welfares, "linear", lambda slope: -slope)
+    quadratic = column(welfares, "target_weight")
     pp.create_poly_costs(net, generators, "sgen", cp1_eur_per_mw=linear, cp2_eur_per_mw2=quadratic)
     return net

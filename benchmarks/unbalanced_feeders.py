@@ -8,7 +8,8 @@ from grid.phases.network import PhaseBus
 
 Keys = dict[str, Any]
 
-KV, LOAD_MW = 12.47, 2.0
+KV = 12.47
+LOAD_MW = 2.0
 ABC = [1, 2, 3]
 
 
@@ -16,7 +17,8 @@ class RandomFeeder:
     """A three-phase trunk with laterals, up to two regulators in series, and service transformers of three kinds."""
 
     def __init__(self, rng: Random) -> None:
-        self._rng, count = rng, rng.randint(5, 24)
+        self._rng = rng
+        count = rng.randint(5, 24)
         self._mw = LOAD_MW / count
         self.network: Keys = {
             "frequency_hz": 60,
@@ -24,7 +26,9 @@ class RandomFeeder:
             "buses": [{"id": "0", "kv": KV}],
             **{table: [] for table in ("lines", "transformers", "capacitors", "loads")},
         }
-        phases_at, trunk, km = {"0": ABC}, "0", rng.uniform(10, 40) / count
+        phases_at = {"0": ABC}
+        trunk = "0"
+        km = rng.uniform(10, 40) / count
         regulated = rng.sample(range(1, count), rng.choice((0, 1, 1, 2)))
         for k in range(1, count + 1):
             if k in regulated:
@@ -109,7 +113,8 @@ class RandomFeeder:
 def random_study(rng: Random, network: Keys, grid: PhaseGrid) -> Keys:
     """PV and flexible loads where the loads of `grid` are, under one of three kinds of welfare. `network` states it."""
     loaded = [bus for bus in grid.buses if bus.has_load]
-    price, welfare = 10 ** rng.uniform(-1, 2), rng.choice(("fair", "linear", "quadratic"))
+    price = 10 ** rng.uniform(-1, 2)
+    welfare = rng.choice(("fair", "linear", "quadratic"))
     sun = rng.uniform(0.5, 4)
     devices = []
     for k in range(rng.randint(3, 20)):

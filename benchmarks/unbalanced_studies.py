@@ -19,13 +19,17 @@ from study.store.result import Result
 
 STUDIES = 200
 PAGE = Path("docs/unbalanced.md")
-SETPOINTS, VOLTAGES_PU = 1e-4, 1e-5
+SETPOINTS = 1e-4
+VOLTAGES_PU = 1e-5
 
 SAME = "agree, to 1e-4 in set-points and 1e-5 pu"
 AS_GOOD = "agree in welfare, but less closely in those"
-INFEASIBLE, LOCAL, GAVE_UP = "infeasible", "another local optimum", "gave up"
+INFEASIBLE = "infeasible"
+LOCAL = "another local optimum"
+GAVE_UP = "gave up"
 COLLAPSED = "both end beyond voltage collapse, and the verdict refuses it"
-UNCOMPARED, FALSE = "IPOPT found no optimum to compare with", "falsely converged"
+UNCOMPARED = "IPOPT found no optimum to compare with"
+FALSE = "falsely converged"
 
 
 def seeded_study(seed: int) -> Keys:
