@@ -37,7 +37,7 @@ def added_devices(
     addition: AddPvSpec | AddBatteriesSpec, network: NetworkSpec, ids_in_use: Iterable[str]
 ) -> Iterator[DeviceSpec]:
     """One for each site with load. It is named after its kind and its site, with a + if that id is in use."""
-    taken = set(ids_in_use)
+    taken = {*ids_in_use, *(bank.id for bank in network.capacitors if bank.steps)}  # such a bank is a device too
     for site in _sites(network):
         if site.load_mw <= 0:
             continue

@@ -163,3 +163,9 @@ def test_a_plan_takes_steps_as_continuous_and_says_so():
     assert not result.controls
     assert result.welfare == pytest.approx(2 * study.solve(load(village())).result.search.continuous_welfare, rel=1e-5)
     assert sum("planned as continuous" in note for note in result.notes) == 2
+
+
+def test_an_added_device_does_not_take_the_id_of_a_bank():
+    scenario = load(village(bank={"id": "pvc"}, add_pv={"per_load": 1}))
+    assert "pvc+" in [device.id for device in scenario.devices]
+    assert load(scenario) == scenario
