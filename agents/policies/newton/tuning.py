@@ -127,4 +127,5 @@ LOOK_AHEAD_S = 86400.0  # a plan reaches so far beyond the next one's start, as 
 PLAN_STIFFNESS = 5.0  # a change of the price by the feeder's top price moves a store a tenth of its size off its plan
 SOC_RESERVE = 0.005  # a plan keeps so far inside the limits on a charge, as tracking follows it only roughly
 LAST_CHARGE_S = 20.0  # a store offers no more power than it could keep up for this long, which is a few rounds
+LAST_HOURS = 0.1  # from this time before a car leaves, it holds to its plan no more firmly than then
 HASTE = 0.9  # a car charges at full power once it needs this share of the time that it has left

@@ -66,7 +66,6 @@ def trading_data(periods: Sequence[Device], price_level: float) -> dict[str, Arr
         "rating": device.s_max,
         "q_per_p": device.q_per_p,
         "first_q": [each.centre().imag for each in periods],
-        "target_weight": welfare.target_weight,
         "q_linear": welfare.q_linear,
         "q_weight": welfare.q_weight,
         "converter_loss": welfare.converter_loss,
@@ -116,6 +115,7 @@ def _changing_data(periods: Sequence[Device]) -> dict[str, ArrayLike]:
         "q_min": [low for low, _ in q_ranges],
         "q_max": [high for _, high in q_ranges],
         "linear": [device.welfare.linear for device in periods],
+        "target_weight": [device.welfare.target_weight for device in periods],
         "target": [device.welfare.target for device in periods],
     }
 

@@ -42,7 +42,7 @@ class Dispatcher:
         welfare = Welfare(
             linear=2 * own.converter_loss * power - price,  # so that at the planned price it has no other wish
             target=power,
-            target_weight=tuning.PLAN_STIFFNESS * self._price_level / device.size,
+            target_weight=self._stiffness(time_s) * self._price_level / device.size,
             converter_loss=own.converter_loss,
             q_linear=own.q_linear,
             q_weight=own.q_weight,
@@ -59,6 +59,11 @@ class Dispatcher:
         side = math.copysign(1, rated)
         lasting = side * self._store.power_for(last_soc - self.soc, tuning.LAST_CHARGE_S / 3600)
         return side * min(max(lasting, tuning.LEAST_SUN * device.size), abs(rated), tuning.MOST_SUN * device.s_max)
+
+    def _stiffness(self, time_s: float) -> float:
+        """It grows in the last hour before a car leaves, as there is ever less time to make up for giving way."""
+        hours_left = (self._store.leaves_s - time_s) / 3600
+        return tuning.PLAN_STIFFNESS / clip(hours_left, tuning.LAST_HOURS, 1.0)
 
     def _wish(self, time_s: float, most_charge: float) -> tuple[float, float]:
         """The power to inject, and the price that is expected."""
