@@ -1,9 +1,10 @@
 """An agent's view and its plan as JSON. A view may hold either kind of bus or line, and these may hold matrices."""
 
+from dataclasses import replace
 from typing import Annotated, Any, cast
 
 import numpy as np
-from pydantic import BeforeValidator, ConfigDict, PlainSerializer, TypeAdapter
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, PlainSerializer, TypeAdapter
 from pydantic_core import to_jsonable_python
 
 from agents.plans import checked_plan
@@ -71,4 +72,11 @@ def _with_arrays(value: Any) -> Any:
         raise ValueError(f"not an array: {error}") from None
 
 
-SentView = Annotated[BusView | LineView, BeforeValidator(_unpacked), PlainSerializer(_packed)]
+def _with_tuple(view: BusView | LineView) -> BusView | LineView:
+    """From JSON, pydantic makes a list of any sequence."""
+    return replace(view, bus_by_period=tuple(view.bus_by_period)) if isinstance(view, BusView) else view
+
+
+SentView = Annotated[
+    BusView | LineView, BeforeValidator(_unpacked), AfterValidator(_with_tuple), PlainSerializer(_packed)
+]

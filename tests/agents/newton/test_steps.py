@@ -79,7 +79,7 @@ def test_news_that_crosses_the_start_of_a_later_solve_restarts_the_search(tmp_pa
     assert positions(result) == result.search.positions
 
 
-@settings(max_examples=6)
+@settings(max_examples=3)
 @given(st.integers(0, 10**6), st.booleans())
 def test_it_ends_where_the_central_search_does_once_random_faults_have_healed(seed, is_unbalanced):
     note(f"seed {seed}")

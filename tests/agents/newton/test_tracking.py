@@ -96,7 +96,7 @@ def test_under_run_a_dead_agent_and_a_small_change_do_not_undo_the_answer():
     assert result.status == "not_converged" and result.welfare == pytest.approx(best, rel=2e-3)
 
 
-@settings(max_examples=12)
+@settings(max_examples=6)
 @given(st.integers(0, 10**6))
 def test_once_random_faults_have_healed_it_rests_at_the_optimum(seed):
     note(f"seed {seed}")

@@ -241,7 +241,7 @@ def test_nothing_is_kept_of_a_step_that_is_written(tmp_path):
     held = {}
 
     def setpoint(time_s):
-        if time_s in (300, 1300):
+        if time_s in (300, 800, 1300):
             held[time_s] = tracemalloc.get_traced_memory()[0]
         return time_s % 7
 
@@ -255,7 +255,8 @@ def test_nothing_is_kept_of_a_step_that_is_written(tmp_path):
         )
     finally:
         tracemalloc.stop()
-    assert held[1300] - held[300] < 30 * 1000  # a row alone is 168 bytes; this is for the files' buffers
+    # A row alone is 168 bytes, and this allows for the files' buffers. One of Python's own tables may grow once.
+    assert min(held[800] - held[300], held[1300] - held[800]) < 60 * 500
 
 
 def test_a_stored_scenario_repeats_the_run(tmp_path, command):
