@@ -7,7 +7,7 @@ run: .venv/.base
 	$(BIN)/python sim.py scenarios/ieee13.yaml
 
 test: .venv/.dev
-	$(BIN)/python -m pytest -n 2
+	$(BIN)/python -m pytest -n 2 --dist worksteal
 
 # We use the internals of these libraries, so they are also tested at the lowest versions that pyproject.toml allows.
 test-oldest: .venv/.dev

@@ -7,7 +7,7 @@ import study
 if TYPE_CHECKING:
     from study import InputError, Result, Run, Scenario, load, open_run, plan, run, solve, track
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["InputError", "Result", "Run", "Scenario", "load", "open_run", "plan", "run", "solve", "track"]
 
 
