@@ -1,15 +1,18 @@
 """The best set-points for all periods at once, by IPOPT: the OPF of each period, tied by the energy in the stores."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from statistics import median
 
 import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
+from grid.device import Device
 from grid.horizon import Horizon
-from grid.power_flow import OperatingPoint, Phasors, middle_controls
+from grid.network import Grid
+from grid.power_flow import Controls, OperatingPoint, Phasors, middle_controls
 from reference.ipopt import state_problem
 from reference.program import Program
 from reference.storage import Directions, Energy
@@ -30,16 +33,40 @@ class PlanSolution:
 
 def solve_plan(horizon: Horizon, directions: ArrayLike | None = None) -> PlanSolution:
     """`directions` is periods × devices: -1 to charge only, +1 to discharge only, 0 for either."""
-    solution = _solve(horizon, directions)
+    starts = [middle_controls(grid) for grid in horizon.grids]
+    solution = _solve(horizon, starts, directions)
     if solution.solved:
         return solution
     # IPOPT's other rule for the barrier takes another path.
-    return _solve(horizon, directions, mu_strategy="adaptive")
+    return _solve(horizon, starts, directions, mu_strategy="adaptive")
 
 
-def _solve(horizon: Horizon, directions: ArrayLike | None, **ipopt_options: str) -> PlanSolution:
+def solve_plan_near(horizon: Horizon, starts: Sequence[Controls], reach: float) -> PlanSolution:
+    """The best plan in which each control moves by at most that share of its size, and no store changes direction."""
+    grids = tuple(map(_with_directions_of, horizon.grids, starts))
+    return _solve(Horizon(horizon.periods, grids), starts, None, reach)
+
+
+def _with_directions_of(grid: Grid, controls: Controls) -> Grid:
+    powers = iter(controls.setpoints.real.tolist())
+
+    def one_way(device: Device, power: float) -> Device:
+        low, high = device.p_range
+        return replace(device, p_range=(0.0, high) if power > 0 else (low, 0.0)) if device.store else device
+
+    buses = [bus.with_devices(tuple(map(one_way, bus.devices, powers)), bus.supply) for bus in grid.buses]
+    return grid.with_buses(buses)
+
+
+def _solve(
+    horizon: Horizon,
+    starts: Sequence[Controls],
+    directions: ArrayLike | None,
+    reach: float = math.inf,
+    **ipopt_options: str,
+) -> PlanSolution:
     program = Program()
-    periods = [state_problem(program, grid, middle_controls(grid)) for grid in horizon.grids]
+    periods = [state_problem(program, grid, start, reach) for grid, start in zip(horizon.grids, starts, strict=True)]
     dispatches, circuits, costs = zip(*periods, strict=True)
     energy = Energy(program, horizon, dispatches)
     program.require(energy.shortfalls, high=0)

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from grid.device import Device
 from grid.evaluation import Limit, reached_limits
@@ -12,7 +12,10 @@ from grid.network import Bus, Grid
 from grid.storage import Store
 from grid.trajectory import Trajectory
 from study.clock import Clock
-from study.judge.problem import CentralAnswer, NearestMiss, OpfProblem
+from study.judge.problem import NEIGHBOURHOOD, CentralAnswer, NearestMiss, OpfProblem
+
+if TYPE_CHECKING:
+    from reference.planning import PlanSolution
 
 SOC_TOLERANCE = 1e-4  # of a store's capacity
 NOTICEABLE = 0.1  # of that tolerance: a store that ends short by less is taken to have its `soc_end`
@@ -35,15 +38,13 @@ class PlanProblem(OpfProblem):
     def solve(self, solver: str, directions: Any = None) -> CentralAnswer:
         from reference.planning import solve_plan  # casadi is loaded only when it is needed
 
-        solution = solve_plan(Horizon(self.periods, self.grids), directions)
-        return CentralAnswer(
-            solved=solution.solved,
-            reason=solution.reason,
-            iterations=solution.iterations,
-            iterates=[Trajectory(solution.points)],
-            prices=solution.prices,
-            bound=solution.bound,
-        )
+        return _central_answer(solve_plan(Horizon(self.periods, self.grids), directions))
+
+    def best_near(self, points: Trajectory) -> CentralAnswer:
+        from reference.planning import solve_plan_near
+
+        starts = [point.controls for _, point in self.by_period(points)]
+        return _central_answer(solve_plan_near(Horizon(self.periods, self.grids), starts, NEIGHBOURHOOD))
 
     def nearest_miss(self) -> NearestMiss | None:
         from reference.diagnosis import diagnose_plan
@@ -157,6 +158,17 @@ class PlanProblem(OpfProblem):
     def _when(self, limit: Limit) -> str:
         assert limit.at_s is not None
         return self._clock.text(limit.at_s)
+
+
+def _central_answer(solution: "PlanSolution") -> CentralAnswer:
+    return CentralAnswer(
+        solved=solution.solved,
+        reason=solution.reason,
+        iterations=solution.iterations,
+        iterates=[Trajectory(solution.points)],
+        prices=solution.prices,
+        bound=solution.bound,
+    )
 
 
 def _surroundings(grid: Grid, bus: int) -> tuple[set[str], set[str]]:

@@ -81,9 +81,9 @@ class OpfProblem(ABC):
     def nearest_miss(self) -> NearestMiss | None:
         """None if the search itself fails, which says nothing about the problem."""
 
-    def best_near(self, points: Trajectory) -> CentralAnswer | None:
-        """The optimum within a small neighbourhood, or None if this kind of problem has no such search."""
-        return None
+    @abstractmethod
+    def best_near(self, points: Trajectory) -> CentralAnswer:
+        """The optimum within a small neighbourhood."""
 
     def obstacle(self, points: Trajectory, violations: list[Limit]) -> str:
         """What keeps these least-violating points from being feasible, if the violations alone do not tell."""

@@ -213,9 +213,7 @@ def _how_they_differ(problem: OpfProblem, points: Trajectory, optimum: Trajector
         finding = "this is not the reference's optimum"
     elif _rises_all_the_way(problem, points, optimum):
         finding = "they had not converged, as a better point lies close by"
-    elif (nearby := problem.best_near(points)) is None:
-        finding = "this is not the reference's optimum"
-    elif _matches(problem, points, nearby):
+    elif _matches(problem, points, problem.best_near(points)):
         finding = "this is another local optimum"
     else:
         finding = "they had not converged, as a better point lies close by"

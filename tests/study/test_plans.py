@@ -2,6 +2,7 @@
 
 import csv
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,9 @@ import pytest
 
 import study
 from agents import BusPlan, BusPolicy, BusState, LinePlan, LinePolicy, LineState, Policy
+from grid.power_flow import middle_controls
 from grid.scale import scales_by_bus
+from reference.planning import solve_plan_near
 from scenarios.horizon import build_horizon
 from study import InputError
 from tests.answers import case
@@ -234,3 +237,15 @@ def test_a_change_of_load_that_is_meant_for_the_second_hour_gets_a_note(for_s, l
     run = study.plan(two_prices(events=[{"at_s": "1h", "scale_loads": 2, "for_s": for_s}]), solver="ipopt")
     assert list(run.table("timeline").load_mw) == [load_mw, load_mw]
     assert any(note in text for text in run.result.notes)
+
+
+def test_the_best_plan_nearby_moves_a_store_by_its_reach_and_keeps_its_directions():
+    horizon = build_horizon(two_prices())
+
+    def best_near(powers):
+        middles = map(middle_controls, horizon.grids)
+        starts = [replace(middle, setpoints=np.array([p + 0j])) for middle, p in zip(middles, powers, strict=True)]
+        return [point.controls.setpoints[0].real for point in solve_plan_near(horizon, starts, reach=0.02).points]
+
+    assert best_near([-0.5, 0.405]) == pytest.approx([-0.52, 0.81 * 0.52], abs=1e-5)
+    assert best_near([0.001, -0.002]) == pytest.approx([0, 0], abs=1e-5)  # the wrong way round, it can only rest
