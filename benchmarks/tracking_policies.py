@@ -48,7 +48,7 @@ def with_switchgear() -> Table:
         result = async_opf.track(async_opf.load("ieee13-stepped", keys)).result
         assert result.tracking
         moves = sum(result.tracking.moves.values())
-        rows.append(shown([f"`{policy}`", "automatic" if is_automatic else "its own", *_scores(result), str(moves)]))
+        rows.append(shown([f"`{policy}`", "automatic" if is_automatic else "moved by the agents", *_scores(result), str(moves)]))
     return rows
 
 
