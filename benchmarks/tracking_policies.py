@@ -48,7 +48,8 @@ def with_switchgear() -> Table:
         result = async_opf.track(async_opf.load("ieee13-stepped", keys)).result
         assert result.tracking
         moves = sum(result.tracking.moves.values())
-        rows.append(shown([f"`{policy}`", "automatic" if is_automatic else "moved by the agents", *_scores(result), str(moves)]))
+        controls = "automatic" if is_automatic else "moved by the agents"
+        rows.append(shown([f"`{policy}`", controls, *_scores(result), str(moves)]))
     return rows
 
 

@@ -12,7 +12,6 @@ KEEP = 0.1  # a slack or a dual keeps this share of its value in a full step, wh
 KEEP_POSITIVE = 0.25  # and |V|² keeps this share, as a line's equations divide by it
 TO_BOUNDARY = 0.99  # a damped step takes a slack or a dual at most this share of the way to 0
 LEAST_FIRST_SLACK = 0.1  # a limit that is violated or tight at the start still needs room to move
-LEAST_SLACK = 1e-12  # that the barrier asks for; a smaller one would drown in the rounding of the limit's value
 WIDENING = 0.01  # of each limit, times μ, so that one that can only just be met still has an inside
 FEASIBLE = 1e-7  # a limit holds if it is exceeded by no more than this
 LEAST_STEP = 1e-3  # a damped step that the limits cut to less than this share shows that they cannot all hold
@@ -31,7 +30,7 @@ LAST_BARRIER = 1e-10  # times the feeder's finest price, over its top price
 # In a plan, a store that is indifferent has a slope of 1 / μ, and its rounding must stay below the slopes of order μ.
 LAST_PLAN_BARRIER = 1e-8
 GOOD_BARRIER = 1e-3  # it costs about this share of the welfare, so from here on a point may be set in the grid
-LATE_BARRIER = 1e-5  # from here on, steps should be short
+LATE_BARRIER = 1e-5  # from here on, it is clear whether a store burns energy
 CALM = 0.05  # a move that is small enough for the point to be trusted
 AT_REST = 1e-5  # a move that is small enough to stop
 SLOW_SHRINK = 0.5  # of μ in a round of a slow attempt
@@ -39,7 +38,6 @@ DAMPED_SHRINK = 0.2  # the most that μ shrinks by after a damped step
 
 # Free taps leave directions in which the cost is all but flat, and only the barrier keeps a step along those short.
 BARRIER_FLOOR = 0.3  # after a step that a limit held back, μ falls no lower than this times the move squared
-MOST_LATE_MOVE = 0.5  # a longer one shows that the taps have slid off, and ends an attempt that has a successor
 
 
 class Attempt(NamedTuple):

@@ -167,3 +167,14 @@ def test_QUICK_SENDS_outlast_a_run_of_losses_but_do_not_flood_a_dead_neighbour()
     assert 10 < len(resends(courier, 1000)) < 25
     courier.tick_slow()
     assert len(courier.flush()) == 1
+
+
+def test_an_idle_device_with_a_penalty_price_does_not_cost_accuracy():
+    def welfare(*dear):
+        costs = [1, 1, *dear]
+        generator = {"bus": "1", "kind": "generator", "p_mw": [0, 1], "q_mvar": [-1, 1]}
+        devices = [generator | {"id": f"g{k}", "welfare": {"linear": -cost}} for k, cost in enumerate(costs)]
+        document = chain(2, devices=devices, objective={"import_cost": 2}, policy="newton", reference="none")
+        return async_opf.run(async_opf.load(document)).result.welfare
+
+    assert welfare(1e8) == pytest.approx(welfare(), abs=1e-5)

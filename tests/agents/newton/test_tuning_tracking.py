@@ -120,6 +120,13 @@ def test_FAR_starts_anew_when_the_price_turns_negative():
     assert tracked(two_pvs(3, 6, 0), JUMP_S, price=[50, 50, -50, -50]).result.messages.sent < 400
 
 
+def test_FAR_keeps_a_jump_of_the_price_from_leading_to_the_other_solution_of_a_weak_feeders_power_flow():
+    document = two_pvs(3, 6, 1)
+    for line in document["network"]["lines"]:
+        line["r_ohm_per_km"] = line["x_ohm_per_km"] = 10
+    assert tracked(document, JUMP_S, price=[-0.5, -0.5, 50, 50]).result.tracking.voltage_broken_s == 0
+
+
 def test_RESTING_DRIFT_does_not_rest_only_to_be_woken_while_the_load_rises():
     """It takes 1,289 messages, and 1,589 without it."""
     run = tracked(two_pvs(6, 3, 1), [0, 100], price=[1, 1], homes=[1, 1.5], sun=[0.3, 0.3])

@@ -167,7 +167,7 @@ class NewtonSystem:
         outputs = [iterate, matrix, ca.horzcat(own_gradient, coupling), own_curve, _worst(is_violated, is_sound)]
 
         # A limit that is new has a slack of 0. It starts on the central path.
-        targets = ca.fmax(barrier * model.weight, tuning.LEAST_SLACK * self._duals)
+        targets = ca.repmat(barrier * model.weight, self._duals.numel())
         is_new = self._slacks == 0
         slacks = ca.if_else(is_new, ca.fmax(-excess, tuning.LEAST_FIRST_SLACK), self._slacks)
         first_duals = ca.if_else(is_new, targets / slacks, self._duals)

@@ -80,7 +80,7 @@ class Leader:
                 return self._fail("broken")
             return self.announce("shortened", shares=answer.shares)
         self.steps_at_last += self.barrier == self.last_barrier
-        if not answer.curve or answer.move > self._most_move():
+        if not answer.curve or answer.move > self.attempts[self._attempt].most_move:
             return self._fail("broken")
         if answer.is_relaxed and answer.move < tuning.CALM:
             return self.new_epoch(self._attempt, commits=True)
@@ -140,13 +140,6 @@ class Leader:
         elif is_creeping and self.barrier == self.last_barrier:
             self._reflection /= 2
         self._last_move = bid.move
-
-    def _most_move(self) -> float:
-        """A longer one shows that this attempt is running away."""
-        most_move = self.attempts[self._attempt].most_move
-        if self._scale.has_free_taps and self.barrier < tuning.LATE_BARRIER and not self._attempt:
-            return tuning.MOST_LATE_MOVE
-        return most_move
 
     def _shrink(self, bid: Bid) -> float:
         """The factor on the barrier."""

@@ -28,6 +28,7 @@ class TrackingLeader(Leader):
 
     def new_epoch(self, attempt: int = 0, **more: Any) -> Round:
         self._trusted_steps = 0
+        self._should_stay_near = False  # the steps go on from a point that was trusted, even if a jolt has come since
         self._turn: Turn | None = None
         self._aim(is_settling=False)
         return super().new_epoch(attempt, **more)
@@ -57,7 +58,7 @@ class TrackingLeader(Leader):
 
     def go_on(self, bid: Bid) -> Round:
         assert isinstance(bid, TrackingBid)
-        if self.is_trusted and bid.move > tuning.FAR:
+        if self._should_stay_near and bid.move > tuning.FAR:
             return self.new_epoch()
         if self._turn and self._turn.is_weighing:
             return self._go_on_with_turn(self._turn, bid)
@@ -70,6 +71,7 @@ class TrackingLeader(Leader):
         self.is_trusted = is_near and bid.drift < tuning.JOLT
         self._is_delivered = bid.is_delivered
         if self.is_trusted:
+            self._should_stay_near = True
             self.steps = 1  # only the rounds since the last trusted one count against an attempt
             self._trusted_steps = 1 if bid.is_switching else self._trusted_steps + 1
         else:
@@ -100,6 +102,7 @@ class TrackingLeader(Leader):
     def _give_turn(self, turn: Turn, bid: Bid) -> Round:
         """Until the control has decided, and the rounds have calmed down again, the grid keeps its settings."""
         self._turn = turn
+        self._should_stay_near = False  # a capacitor's step may be its whole size
         self._stage_steps = 0
         self._trusted_steps = 0
         self.steps_at_last = 0
