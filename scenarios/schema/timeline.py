@@ -30,7 +30,7 @@ _ROUNDING_S = 1e-6  # a sum of steps may fall this far short of the row that it 
 
 def _as_column(value: Any) -> "array[float]":
     try:
-        numbers = map(float, value.split()) if isinstance(value, str) else value
+        numbers = map(float, value.split() if isinstance(value, str) else value)  # YAML's numbers come as text
         column = value if isinstance(value, array) and value.typecode == "d" else array("d", numbers)
     except (TypeError, ValueError, OverflowError):
         raise ValueError("must be a list of numbers, or numbers between spaces") from None

@@ -230,3 +230,12 @@ def test_any_value_anywhere_is_read_or_refused_cleanly(data):
         assert error.problems
     else:
         assert len(grid.lines) == len(grid.buses) - len(grid.supplies)
+
+
+def test_a_file_can_hold_its_profiles_as_lists(tmp_path):
+    path = tmp_path / "inline.yaml"
+    path.write_text(
+        "network: {slack: {bus: a}, buses: [{id: a, kv: 1}], loads: [{bus: a, p_mw: 1}], load_profile: homes}\n"
+        "profiles: {time_s: [0, 9e2], factors: {homes: [0.5, 1]}}\n"
+    )
+    assert study.load(path).profiles.factor("homes", 450) == 0.75
