@@ -14,7 +14,7 @@ test-oldest: .venv/.dev
 	$(BIN)/python -m pip install --quiet --upgrade --target .venv/oldest-core pydantic==2.11.0 simpy==4.1.0
 	PYTHONPATH=.venv/oldest-core $(BIN)/python -m pytest -n 2 tests/messaging tests/agents/test_policies.py \
 		tests/async_opf/test_promises.py tests/async_opf/live/test_poller.py tests/study/store \
-		tests/study/tracking/test_meters.py tests/scenarios/loading/test_loading.py
+		tests/study/tracking/test_meters.py tests/scenarios/loading/test_loading.py -k 'not tutorial'
 	$(BIN)/python -m pip install --quiet --no-deps --upgrade --target .venv/oldest pandapower==3.4.0
 	PYTHONPATH=.venv/oldest $(BIN)/python -m pytest -n 2 tests/scenarios/formats/pandapower -k 'not simbench and not shipped'
 

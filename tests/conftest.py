@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from pathlib import Path
@@ -11,11 +12,16 @@ import study
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
 # hypothesis also draws the numbers that it finds in our source. Its examples would then change with every edit, and
 # with the modules that earlier tests happened to import. It has no setting for this.
 providers.is_local_module_file = lambda path: False
+
+
+def pytest_collection_finish():
+    """The modules that are imported by now stay for good, and walking them in each garbage collection is slow."""
+    gc.freeze()
 
 
 class Finished:

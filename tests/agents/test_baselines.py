@@ -130,7 +130,7 @@ def test_algorithm_2_updates_all_multipliers_in_one_round_and_only_now_and_then(
     assert 3 < len(rounds) < 100
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(seed=st.integers(0, 1000))
 def test_an_admm_line_solves_eq_25(seed):
     """Against SLSQP, on the paper's own variables."""

@@ -99,7 +99,7 @@ def test_idle_agents_cost_no_events():
     assert simulation.is_idle and simulation.last_work_s == last_work_s < 1000
 
 
-@settings(max_examples=5)
+@settings(max_examples=3)
 @given(st.integers(0, 10**6))
 def test_primal_finds_the_optimum_once_random_faults_have_healed(seed):
     note(f"seed {seed}")

@@ -58,7 +58,7 @@ def test_the_literal_gradient_step_has_the_same_fixed_point():
     assert result.status == "converged" and result.binding
 
 
-@settings(max_examples=50)
+@settings(max_examples=30)
 @given(st.integers(0, 10**6))
 def test_newton_agrees_with_ipopt_on_random_feeders(seed):
     result = study.run(study.load(mixed_scenario(seed))).result

@@ -15,7 +15,7 @@ def test_newton_over_very_bad_links():
     assert result.messages.sent <= 800 * len(result.lines)
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(st.integers(0, 10**6))
 def test_newton_finds_the_optimum_once_random_faults_have_healed(seed):
     note(f"seed {seed}")

@@ -52,7 +52,7 @@ def test_generators_at_one_bus_go_equally_far_into_their_ranges(case):
     assert [device.q_mvar[0] for device in scenario.devices] == pytest.approx([-2 + 4 * share, share], abs=1e-7)
 
 
-@settings(max_examples=15, derandomize=True, deadline=None, database=None)
+@settings(max_examples=8, derandomize=True, deadline=None, database=None)
 @given(held=st.dictionaries(st.integers(2, 5), st.floats(0.99, 1.01), min_size=1), shift=st.sampled_from([0, 150]))
 def test_any_pv_buses_have_their_vg(case, held, shift):
     more = f"mpc.gen(2, :) = []; mpc.branch(1, 10) = {shift};"

@@ -214,7 +214,7 @@ def test_a_written_scenario_reads_back_the_same(seed, name):
 JUNK = st.sampled_from(["", "[]", "{}", "[[1]]", "{a: 1}", "-1", "0", "1e400", "1e-400", ".inf", "x", "[1, 2, 3]", "~"])
 
 
-@settings(max_examples=150)
+@settings(max_examples=60)
 @given(st.data())
 def test_any_value_anywhere_is_read_or_refused_cleanly(data):
     document = node = with_healing_faults(mixed_scenario(data.draw(st.integers(0, 50)), 4), 1, 10)

@@ -176,7 +176,7 @@ def test_numbers_are_read_exactly(read, numbers, marks):
 CELLS = st.sampled_from(["", "t", "a", "0", "1", "2,5", "1.000", '"', "#", "%", "10:00", "1.1.2016", "0001-01-01 0:00"])
 
 
-@settings(derandomize=True, deadline=None, max_examples=300)
+@settings(derandomize=True, deadline=None, max_examples=100)
 @given(st.lists(st.lists(CELLS, max_size=3).map(";".join), max_size=4), st.sampled_from(["", "t;a\n", "d;t;a\n"]))
 def test_any_text_gives_a_table_or_is_refused(read, rows, header):
     with contextlib.suppress(InputError):

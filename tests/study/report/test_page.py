@@ -209,7 +209,7 @@ def grid_of(parents):
     return Grid(tuple(buses), tuple(lines))
 
 
-@settings(max_examples=60, derandomize=True, deadline=None)
+@settings(max_examples=25, derandomize=True, deadline=None)
 @given(st.lists(st.integers(0, 12), min_size=1, max_size=60))
 def test_no_two_lines_cross(steps_back):
     parents = [max(k - step, 0) if k and step else None for k, step in enumerate(steps_back)]

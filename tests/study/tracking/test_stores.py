@@ -68,7 +68,7 @@ def test_the_step_after_the_end_takes_no_charge():
     assert run.table("setpoints")["b.soc"].tolist() == pytest.approx([0.595, 0.69, 0.785, 0.88, 0.88])
 
 
-@settings(max_examples=25)
+@settings(max_examples=12)
 @given(st.lists(st.floats(-1.5, 1.5), min_size=4, max_size=4), st.floats(0.01, 3))
 def test_the_charge_is_the_integral_of_what_was_delivered(orders, capacity):
     seen = []

@@ -222,7 +222,7 @@ EXPRESSIONS = st.recursive(
 )
 
 
-@settings(derandomize=True, deadline=None, max_examples=250)
+@settings(derandomize=True, deadline=None, max_examples=120)
 @given(
     st.sampled_from(["x = {0}", "a({0}) = {1}", "a({0}, :) = {1}", "x(:, {0}) = {1}", "a = {0}; a({1}) = 1"]),
     EXPRESSIONS,

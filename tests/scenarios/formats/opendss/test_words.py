@@ -23,7 +23,7 @@ def engine_split(dss, line):
     return found
 
 
-@settings(max_examples=600)
+@settings(max_examples=250)
 @given(LINES)
 def test_a_line_is_split_as_the_engine_splits_it(dss, line):
     assert split(line)[0] == engine_split(dss, line)

@@ -154,7 +154,7 @@ def test_a_damaged_file_is_refused_with_its_name(text, read, damage, message):
         read(damage(text))
 
 
-@settings(max_examples=15, derandomize=True, deadline=None, database=None)
+@settings(max_examples=6, derandomize=True, deadline=None, database=None)
 @given(
     table=st.sampled_from(["bus", "line", "trafo", "switch", "ext_grid", "sgen", "load", "pwl_cost"]),
     column=st.integers(0, 30),

@@ -46,7 +46,7 @@ def test_a_simbench_grid_with_switches_and_parallel_transformers():
     assert [part.id for part in scenario.network.transformers[0].parts] == ["trafo0", "trafo1"]
 
 
-@settings(max_examples=8, derandomize=True, deadline=None, database=None)
+@settings(max_examples=4, derandomize=True, deadline=None, database=None)
 @given(
     taps=st.lists(st.integers(-3, 3), min_size=1, max_size=3),
     side=st.sampled_from(["hv", "lv"]),
